@@ -1,0 +1,53 @@
+"""Two-stage stochastic linear programming, with statistical bounds on how good the decision is."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from sdexp import generators as generators
+    from sdexp.api import describe as describe
+    from sdexp.api import evaluate as evaluate
+    from sdexp.api import solve as solve
+    from sdexp.api import value as value
+    from sdexp.errors import SdexpError as SdexpError
+    from sdexp.formats import load_library as load_library
+    from sdexp.formats import read_model as read_model
+    from sdexp.formats import read_smps as read_smps
+    from sdexp.formats import write_extensive as write_extensive
+    from sdexp.formats import write_smps as write_smps
+    from sdexp.model.arrays import build_problem as build_problem
+    from sdexp.model.problem import Problem as Problem
+    from sdexp.results import Evaluation as Evaluation
+    from sdexp.results import Interval as Interval
+    from sdexp.results import Result as Result
+    from sdexp.results import ValueResult as ValueResult
+    from sdexp.settings import Tolerance as Tolerance
+
+# Names load on first use, so that `--help` does not wait for SciPy and Numba.
+_HOMES = {
+    "api": ("describe", "evaluate", "solve", "value"),
+    "errors": ("SdexpError",),
+    "formats": ("load_library", "read_model", "read_smps", "write_extensive", "write_smps"),
+    "model.arrays": ("build_problem",),
+    "model.problem": ("Problem",),
+    "results": ("Evaluation", "Interval", "Result", "ValueResult"),
+    "settings": ("Tolerance",),
+}
+__all__ = ["generators", *(name for names in _HOMES.values() for name in names)]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "generators":
+        return import_module("sdexp.generators")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"sdexp.{home}"), name)
+    raise AttributeError(f"module 'sdexp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

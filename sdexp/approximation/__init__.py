@@ -1,0 +1,1 @@
+"""Lower approximations of the recourse: pools of dual solutions, cuts and minorants."""

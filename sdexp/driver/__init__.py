@@ -1,0 +1,1 @@
+"""A run from end to end: replications, then the decision, then its validation."""

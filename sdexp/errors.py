@@ -1,0 +1,33 @@
+"""The errors that sdexp raises on purpose. Each message names its cause and stands on its own."""
+
+
+class SdexpError(Exception):
+    """Base of every deliberate error. The command line prints these without a traceback."""
+
+
+class InputError(SdexpError, ValueError):
+    """A file, an array or a setting is malformed."""
+
+
+class UnsupportedError(SdexpError, ValueError):
+    """The input is well formed, but the chosen method, or sdexp as a whole, does not take it."""
+
+
+class InfeasibleError(SdexpError):
+    """No first-stage decision is feasible."""
+
+
+class UnboundedError(SdexpError):
+    """The problem, or its recourse, is unbounded."""
+
+
+class SolverError(SdexpError):
+    """Every engine failed on one LP or QP, or the workers were lost."""
+
+
+class CheckpointError(SdexpError):
+    """A checkpoint cannot be read, written or used for this run."""
+
+
+class SdexpWarning(UserWarning):
+    """Something was adjusted or lost that the user should know about."""

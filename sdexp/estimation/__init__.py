@@ -1,0 +1,1 @@
+"""Intervals, validation and control variates."""

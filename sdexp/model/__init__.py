@@ -1,0 +1,1 @@
+"""The problem, its distributions and its samplers."""

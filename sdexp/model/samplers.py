@@ -1,0 +1,66 @@
+"""Streams of outcomes: Monte Carlo, Latin hypercube and scrambled Sobol."""
+
+from __future__ import annotations
+
+import warnings
+from enum import IntEnum
+
+import numpy as np
+from scipy.stats import qmc
+
+from sdexp.model.distributions import Distribution
+from sdexp.model.types import Floats
+
+_EDGE = 2.0**-31  # half a cell of SciPy's Sobol grid: keeps every point inside the open cube
+
+
+class Purpose(IntEnum):
+    """What a random stream is for. Streams of different purposes, or indices, are independent."""
+
+    REPLICATION = 0
+    BOOTSTRAP = 1
+    VALIDATION = 2
+    CONTROL_MEAN = 3
+    PILOT = 4
+    SCREENING = 5
+    SEARCH = 6
+    VALUE = 7
+
+
+def generator(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose), *index)))
+
+
+class Stream:
+    """Successive outcomes. Under `mc` and `sobol` they do not depend on how the draws are split up.
+
+    Under `lhs` each draw is a Latin hypercube of its own.
+    """
+
+    def __init__(self, distribution: Distribution, sampler: str, rng: np.random.Generator) -> None:
+        self._distribution, self._sampler, self._rng = distribution, sampler, rng
+        self._width = len(distribution.blocks)
+        self._sobol = None
+        if sampler == "sobol" and self._width:
+            self._sobol = qmc.Sobol(min(self._width, qmc.Sobol.MAXDIM), rng=rng)
+
+    def draw(self, count: int) -> Floats:
+        """The next `count` outcomes, one to a row."""
+        if self._sobol is not None:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The balance properties")
+                points = self._sobol.random(count) + _EDGE
+            if self._width > points.shape[1]:
+                points = np.hstack([points, self._rng.random((count, self._width - points.shape[1]))])
+        elif self._sampler == "lhs" and self._width:
+            points = qmc.LatinHypercube(self._width, rng=self._rng).random(count)
+        else:
+            points = self._rng.random((count, self._width))
+        return self._distribution.transform(np.clip(points, 1e-16, 1 - 1e-16))
+
+
+def merge_repeats(outcomes: Floats) -> tuple[Floats, Floats]:
+    """The distinct outcomes of a sample, in order of first appearance, and the share of each."""
+    _, first, counts = np.unique(outcomes, axis=0, return_index=True, return_counts=True)
+    order = np.argsort(first)
+    return outcomes[first[order]], counts[order] / len(outcomes)

@@ -1,0 +1,106 @@
+"""What a run is asked to do, checked once. Messages use the command line's names for the keys."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from sdexp.errors import InputError
+
+PROTOCOLS = ("certified", "classic")
+SAMPLERS = ("mc", "lhs", "sobol")
+MASTER_SOLVERS = ("auto", "daqp", "highs", "osqp")
+RECOURSE_SOLVERS = ("auto", "highs", "network", "simplex")
+
+
+def check_choice(key: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{key} is {value!r}; it accepts {', '.join(choices)}")
+
+
+def check_count(key: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{key} is {value!r}; it accepts a whole number of at least {least}")
+
+
+def check_number(key: str, value: object, low: float, high: float = math.inf, ends: str = "()") -> None:
+    """`ends` says which ends belong to the range, as in interval notation."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (low < number < high or (number, ends[0]) == (low, "[") or (number, ends[1]) == (high, "]")):
+        accepted = f"above {low:g}" if high == math.inf else f"in {ends[0]}{low:g}, {high:g}{ends[1]}"
+        raise InputError(f"{key} is {value!r}; it accepts a number {accepted}")
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """`epsilon` is the relative in-sample gap; `window` is how many outcomes the pool must be stable for."""
+
+    epsilon: float
+    window: int
+    name: str = "custom"
+
+    def __post_init__(self) -> None:
+        check_number("tol.epsilon", self.epsilon, 0, 1)
+        check_count("tol.window", self.window, 2)
+
+    @classmethod
+    def of(cls, tol: str | float | Tolerance) -> Tolerance:
+        """A profile by name, or a bare ε with the window of the first profile that is at least as tight."""
+        if isinstance(tol, Tolerance):
+            return tol
+        if isinstance(tol, str):
+            check_choice("tol", tol, TOLERANCES)
+            return TOLERANCES[tol]
+        check_number("tol", tol, 0, 1)
+        return cls(
+            tol, next((t for t in TOLERANCES.values() if t.epsilon <= tol), TOLERANCES["tight"]).window
+        )
+
+    def tighter(self) -> Tolerance:
+        """The next profile; past `tight`, twice the window and half of ε."""
+        for profile in TOLERANCES.values():
+            if profile.epsilon < self.epsilon and profile.window > self.window:
+                return profile
+        return Tolerance(self.epsilon / 2, self.window * 2)
+
+
+TOLERANCES = {
+    "loose": Tolerance(1e-2, 64, "loose"),
+    "nominal": Tolerance(1e-3, 256, "nominal"),
+    "tight": Tolerance(1e-4, 512, "tight"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a run's numbers. Where and how fast it runs is not here."""
+
+    method: str = "sd"
+    tolerance: Tolerance = TOLERANCES["nominal"]
+    protocol: str = "certified"
+    replications: int = 30
+    seed: int = 0
+    target_gap: float | None = None
+    risk_weight: float = 0.0
+    risk_level: float = 0.95
+    master_solver: str = "auto"
+    recourse_solver: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)  # the method's own
+
+    def __post_init__(self) -> None:
+        check_choice("protocol", self.protocol, PROTOCOLS)
+        check_count("replications", self.replications)
+        check_count("seed", self.seed, 0)
+        if self.target_gap is not None:
+            check_number("target_gap", self.target_gap, 0)
+        check_number("risk.weight", self.risk_weight, 0, 1, "[]")
+        check_number("risk.level", self.risk_level, 0, 1, "[)")
+        check_choice("master.solver", self.master_solver, MASTER_SOLVERS)
+        check_choice("recourse.solver", self.recourse_solver, RECOURSE_SOLVERS)
+
+    @property
+    def certified(self) -> bool:
+        return self.protocol == "certified"
