@@ -1,0 +1,3 @@
+# One decision, with a random cost.
+_target_: sdexp.generators.diamond
+name: diamond
