@@ -1,0 +1,3 @@
+# A public test problem, from SDEXP_DATA or from the download cache.
+_target_: sdexp.formats.load_library
+name: ???

@@ -1,0 +1,2 @@
+name: evaluate
+decision: ???  # a CSV file with the columns name and value

@@ -1,0 +1,2 @@
+name: log
+folder: ???  # the folder of a run, or of a sweep

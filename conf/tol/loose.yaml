@@ -1,0 +1,3 @@
+name: loose
+epsilon: 0.01
+window: 64

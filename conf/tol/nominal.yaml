@@ -1,0 +1,3 @@
+name: nominal
+epsilon: 0.001
+window: 256

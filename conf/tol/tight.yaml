@@ -1,0 +1,3 @@
+name: tight
+epsilon: 0.0001
+window: 512

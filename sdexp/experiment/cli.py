@@ -1,0 +1,106 @@
+"""The command line: its flags, its help, and how it ends."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+
+from sdexp import __version__
+from sdexp.experiment.config.files import options
+
+_EXAMPLES = """Solve a two-stage stochastic linear program, with bounds on how good the decision is.
+
+  sdexp                                          a small built-in instance
+  sdexp instance=retail140 method=sd tol=tight
+  sdexp instance=smps instance.path=models/ssn   your own SMPS files
+  sdexp instance=model instance.path=plant.yaml  your own LP and spreadsheet
+  sdexp -m instance=baa99,retail14 tol=loose,nominal
+  sdexp resume=outputs/DAY/RUN tol=tight         go on from an earlier run"""
+
+_GROUPS = {
+    "instance": "retail",
+    "method": "sd",
+    "tol": "nominal",
+    "protocol": "certified",
+    "task": "solve",
+    "tracking": "mlflow",
+    "parallel": "local",
+    "experiment": "none",
+}
+
+_KEYS = """keys (--cfg job shows all of them, also those of the chosen instance and method):
+  replications=30                  independent runs behind the bounds
+  seed=0                           the same seed gives the same numbers
+  workers=N                        processes; all usable cores by default
+  time_limit=SECONDS               then finish with the bounds so far
+  target_gap=0.001                 tighten until the relative gap is below this
+  resume=FOLDER                    go on from an earlier run
+  checkpoint_seconds=30            how often a replication saves its state
+  risk.weight=0 risk.level=0.95    mean-CVaR objective
+  instance.path, instance.name     for smps and model; for library
+  method.sampler                   mc, lhs or sobol
+  method.sample_size=200           for saa, saa_lhs and ph
+  master.solver, recourse.solver   auto, or an engine by name
+  task.decision, task.format       a CSV file to evaluate; smps or mps to export
+  task.folder                      a run to log to MLflow afterwards
+  tracking.uri, tracking.experiment, parallel.address
+
+Each run gets its own folder under outputs/. The manual is docs/configuration.md."""
+
+
+def _parser() -> argparse.ArgumentParser:
+    groups = [
+        f"  {f'{group}={default}':<20} {', '.join(options(group))}" for group, default in _GROUPS.items()
+    ]
+    parser = argparse.ArgumentParser(
+        prog="sdexp",
+        usage="sdexp [-m] [GROUP=OPTION ...] [KEY=VALUE ...]",
+        description=_EXAMPLES,
+        epilog="\n".join(["groups, with their defaults and options:", *groups, "", _KEYS]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("overrides", nargs="*", help=argparse.SUPPRESS)
+    add("-m", "--multirun", action="store_true", help="sweep over comma-separated values")
+    add("-cd", "--config-dir", metavar="FOLDER", help="more config files, such as instance/mine.yaml")
+    add("-cn", "--config-name", metavar="NAME", default="config", help="another primary config file")
+    add("-c", "--cfg", choices=["job", "hydra", "all"], help="show the configuration; run nothing")
+    add("--resolve", action="store_true", help="with --cfg: resolve interpolations")
+    add("-p", "--package", help="with --cfg: show this part only")
+    add(
+        "-i",
+        "--info",
+        nargs="?",
+        const="all",
+        choices=["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"],
+        metavar="TOPIC",
+        help="Hydra's account of the configuration",
+    )
+    add("--version", action="version", version=f"sdexp {__version__}")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    arguments = _parser().parse_intermixed_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may be outside the terminal's alphabet
+
+    # Imported here so that --help loads nothing but the standard library.
+    from sdexp.experiment import console
+    from sdexp.experiment.failures import Interruption, explain
+
+    with Interruption() as interruption, console.plain_warnings():
+        try:
+            from sdexp.experiment.launch import launch
+
+            return launch(arguments)
+        except KeyboardInterrupt:
+            console.complain("Interrupted.")
+            return interruption.exit_status
+        except Exception as error:
+            console.complain(f"error: {explain(error)}")
+            return 1

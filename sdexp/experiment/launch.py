@@ -1,0 +1,110 @@
+"""One command through Hydra: show its configuration, run it, or sweep."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.hydra import Hydra
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from sdexp.errors import InputError
+from sdexp.experiment import console
+from sdexp.experiment.config import schema
+from sdexp.experiment.config.composer import composer, planned_jobs
+from sdexp.experiment.config.overrides import escape, prepare, quote, split, unquote
+from sdexp.experiment.config.resume import register_earlier
+from sdexp.experiment.job import run_job
+from sdexp.experiment.tracking.client import RECORDER
+from sdexp.experiment.tracking.location import store_uri
+
+
+@dataclass(frozen=True)
+class _Command:
+    hydra: Hydra
+    config_name: str
+    overrides: list[str]
+    config: DictConfig
+    origin: dict[str, Any]
+
+    def pin_folder(self, kind: str) -> tuple[Path, list[str]]:
+        """The folder, and overrides that keep Hydra to it: its pattern gives a new name each time."""
+        name = str(self.config.hydra[kind].dir)
+        resume = self.config.get("resume")
+        if resume and Path(resume).resolve() == Path(name).resolve():
+            raise InputError(f"resume leaves {resume} as it is, so hydra.{kind}.dir must be another folder")
+        return Path(name).absolute(), [*self.overrides, f"hydra.{kind}.dir={quote(escape(name))}"]
+
+
+def _run(command: _Command) -> int:
+    values = schema.plain(command.config)
+    store_uri(schema.check(values).tracking.uri)  # a refused command leaves no folder behind
+    _, overrides = command.pin_folder("run")
+    outcome: list[Exception] = []
+
+    def task(config: DictConfig) -> None:
+        try:
+            run_job(config, origin=command.origin)
+        except Exception as error:  # kept from Hydra, which would add a line of its own to the message
+            outcome.append(error)
+
+    command.hydra.run(command.config_name, task, overrides)
+    if outcome:
+        raise outcome[0]
+    return 0
+
+
+def _sweep(command: _Command) -> int:
+    import psutil
+
+    from sdexp.experiment.sweep import end_local_jobs, plan, summarise
+
+    folder, overrides = command.pin_folder("sweep")
+    launcher = command.config.hydra.launcher
+    jobs = planned_jobs(command.hydra, command.config, command.overrides)
+    sweep = plan(launcher, jobs, folder)
+    console.say(f"Sweep{f' of {len(jobs)} jobs' if jobs else ''} in {folder}")
+    before = set(psutil.Process().children(recursive=True))
+    try:
+        task = partial(run_job, origin=command.origin, sweep=sweep)
+        command.hydra.multirun(command.config_name, task, [*overrides, "hydra.mode=MULTIRUN"])
+    except BaseException as error:
+        end_local_jobs(before)
+        lost = "killed" if isinstance(error, KeyboardInterrupt) else "failed"
+        if launcher._target_.endswith("SlurmLauncher"):
+            lost = "running"
+            console.complain("Jobs that were submitted to SLURM go on; scancel ends them.")
+        if any(folder.glob("*/*")):
+            summarise(sweep, folder, lost)
+        raise
+    return 0 if summarise(sweep, folder, "failed") else 1
+
+
+def launch(arguments: Namespace) -> int:
+    """Carry out a parsed command line, and return its exit status."""
+    typed = dict(map(split, arguments.overrides))
+    resume = unquote(typed.get("resume") or "null")
+    config_dir = arguments.config_dir and str(Path(arguments.config_dir).absolute())
+    origin = {"directory": str(Path.cwd()), "config_dir": config_dir}
+    with composer(arguments.config_dir) as hydra:
+        name = arguments.config_name
+        if resume != "null":
+            name = register_earlier(Path(resume).expanduser(), name)
+        commas_sweep = arguments.multirun or typed.get("experiment", "none") not in ("none", "null")
+        overrides = prepare(arguments.overrides, commas_sweep, absolute=resume != "null")
+        if arguments.cfg:
+            hydra.show_cfg(name, overrides, arguments.cfg, arguments.package, arguments.resolve)
+            return 0
+        if arguments.info:
+            hydra.show_info(arguments.info, name, overrides)
+            return 0
+        sweeping = arguments.multirun or hydra.get_mode(name, overrides) == RunMode.MULTIRUN
+        config = hydra.compose_config(name, overrides, RunMode.MULTIRUN if sweeping else RunMode.RUN)
+        try:
+            return (_sweep if sweeping else _run)(_Command(hydra, name, overrides, config, origin))
+        finally:
+            RECORDER.close()

@@ -1,0 +1,1 @@
+"""MLflow tracking. Only the recorder, a process of its own, imports MLflow."""
