@@ -1,0 +1,144 @@
+"""Checkpoints as bytes: a zip of one JSON document and `.npy` arrays. They hold no pickles."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import os
+import uuid
+import zipfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from sdexp.errors import CheckpointError
+
+FORMAT = 1
+MAX_BYTES = 8 << 30  # of all members, decompressed
+MAX_DOCUMENT_BYTES = 256 << 20
+_DOCUMENT = "state.json"
+_PROBE_BYTES = 1 << 15
+
+Place = list[str | int]
+
+
+def _without_arrays(value: Any, place: Place, arrays: list[tuple[Place, np.ndarray]]) -> Any:
+    """Arrays become null, and are listed by their place, so that no key or value is reserved."""
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays.append((place, value))
+        return None
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: _without_arrays(item, [*place, key], arrays) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_arrays(item, [*place, index], arrays) for index, item in enumerate(value)]
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise CheckpointError(
+        f"cannot store the {type(value).__name__} at {place}: a checkpoint takes numbers, text, lists, "
+        "arrays without objects, and dictionaries with text keys"
+    )
+
+
+def _add(archive: zipfile.ZipFile, name: str, data: bytes) -> None:
+    # Deflating full-precision floats is slow and saves little, so try a piece first.
+    piece = data[len(data) // 2 :][:_PROBE_BYTES]
+    shrinks = len(zlib.compress(piece, 1)) < 0.7 * len(piece)
+    archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED, 1)
+
+
+def _check_size(members: list[zipfile.ZipInfo]) -> None:
+    total = sum(member.file_size for member in members)
+    if total > MAX_BYTES or any(
+        m.filename == _DOCUMENT and m.file_size > MAX_DOCUMENT_BYTES for m in members
+    ):
+        raise CheckpointError(
+            f"the checkpoint unpacks to {total:,} bytes; the limit is {MAX_BYTES:,}, "
+            f"of which {MAX_DOCUMENT_BYTES:,} outside arrays"
+        )
+
+
+def encode(state: dict[str, Any]) -> bytes:
+    """Floats come back exactly, inf and nan included. Tuples come back as lists."""
+    arrays: list[tuple[Place, np.ndarray]] = []
+    plain = _without_arrays(state, [], arrays)
+    document = {"format": FORMAT, "state": plain, "arrays": [place for place, _ in arrays]}
+    output = io.BytesIO()
+    with zipfile.ZipFile(output, "w") as archive:
+        _add(archive, _DOCUMENT, json.dumps(document).encode())
+        for number, (_, array) in enumerate(arrays):
+            member = io.BytesIO()
+            np.save(member, array, allow_pickle=False)
+            _add(archive, f"{number}.npy", member.getvalue())
+        _check_size(archive.infolist())
+    return output.getvalue()
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> bytes:
+    with archive.open(name) as member:
+        return member.read(archive.getinfo(name).file_size + 1)  # to the end, where the CRC is checked
+
+
+def _array(data: bytes) -> np.ndarray:
+    member = io.BytesIO(data)
+    read_header = npy.read_array_header_1_0 if npy.read_magic(member) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(member)
+    if math.prod(shape) * dtype.itemsize != len(data) - member.tell():
+        raise ValueError("an array's header does not match its size")
+    member.seek(0)
+    return npy.read_array(member, allow_pickle=False)
+
+
+def _unpack(archive: zipfile.ZipFile) -> dict[str, Any]:
+    _check_size(archive.infolist())
+    document = json.loads(_read(archive, _DOCUMENT))
+    if document["format"] > FORMAT:
+        raise CheckpointError(
+            f"the checkpoint has format {document['format']}, and this sdexp reads up to {FORMAT}; upgrade sdexp"
+        )
+    state = dict(document["state"])
+    for number, (*parents, last) in enumerate(document["arrays"]):
+        holder = state
+        for step in parents:
+            holder = holder[step]
+        holder[last] = _array(_read(archive, f"{number}.npy"))
+    return state
+
+
+def decode(data: bytes) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _unpack(archive)
+    except CheckpointError:
+        raise
+    except Exception as error:  # damage surfaces as almost any type, from zipfile, zlib, json or NumPy
+        raise CheckpointError(f"the checkpoint is damaged, or is not one ({error})") from error
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Whatever happens, `path` holds either its old contents or all of `data`."""
+    path = Path(path)
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise CheckpointError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+    with suppress(OSError):  # not every system can sync a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
