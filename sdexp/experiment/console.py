@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 from rich import progress as bars
 from rich.cells import cell_len
@@ -28,13 +29,20 @@ def _printable(text: str) -> str:
     return _CONTROLS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def say(*lines: str) -> None:
+def _write(stream: TextIO, text: str) -> None:
     """One write for all the lines, so that those of parallel jobs do not mix."""
-    print(_printable("\n".join(lines) + "\n"), end="", flush=True)
+    try:
+        print(_printable(text + "\n"), end="", file=stream, flush=True)
+    except BrokenPipeError:  # the reader has gone, as `head` does; the run's files are still wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def say(*lines: str) -> None:
+    _write(sys.stdout, "\n".join(lines))
 
 
 def complain(text: str) -> None:
-    print(_printable(text + "\n"), end="", file=sys.stderr, flush=True)
+    _write(sys.stderr, text)
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

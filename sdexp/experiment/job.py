@@ -144,7 +144,7 @@ def run_job(composed: DictConfig, *, origin: dict[str, Any], sweep: Sweep | None
     In a sweep it raises no error, because Hydra would report only the first.
     """
     # Unresolved, because a folder's name may hold `${`.
-    hydra: Any = OmegaConf.to_container(HydraConfig.get())  # type: ignore[arg-type]
+    hydra: Any = OmegaConf.to_container(HydraConfig.get())
     folder, number = Path(hydra["runtime"]["output_dir"]), int(hydra["job"]["num"]) if sweep else 0
     run, objective, failure = None, None, None
     with console.plain_warnings():
@@ -165,5 +165,6 @@ def run_job(composed: DictConfig, *, origin: dict[str, Any], sweep: Sweep | None
             failure = explain(error)
             console.complain(f"error in job {number}: {failure}")
     if sweep:
-        write_json(folder / Ending.FILE, asdict(Ending(sweep.name, number, failure, run and run.viewing)))
+        ending = Ending(sweep.name, number, failure, run.viewing if run else None)
+        write_json(folder / Ending.FILE, asdict(ending))
     return objective

@@ -15,7 +15,7 @@ from omegaconf import DictConfig
 from sdexp.errors import InputError
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
-from sdexp.experiment.config.composer import composer, planned_jobs
+from sdexp.experiment.config.composer import anchored, composer, outline, planned_jobs
 from sdexp.experiment.config.overrides import escape, prepare, quote, split, unquote
 from sdexp.experiment.config.resume import register_earlier
 from sdexp.experiment.job import run_job
@@ -37,24 +37,30 @@ class _Command:
         resume = self.config.get("resume")
         if resume and Path(resume).resolve() == Path(name).resolve():
             raise InputError(f"resume leaves {resume} as it is, so hydra.{kind}.dir must be another folder")
-        return Path(name).absolute(), [*self.overrides, f"hydra.{kind}.dir={quote(escape(name))}"]
+        folder, overrides = (
+            Path(name).absolute(),
+            [*self.overrides, f"hydra.{kind}.dir={quote(escape(name))}"],
+        )
+        if "${" in str(folder):  # Hydra would read it as an interpolation when it saves its own files
+            overrides.append("hydra.output_subdir=null")
+        return folder, overrides
 
 
 def _run(command: _Command) -> int:
     values = schema.plain(command.config)
     store_uri(schema.check(values).tracking.uri)  # a refused command leaves no folder behind
     _, overrides = command.pin_folder("run")
-    outcome: list[Exception] = []
+    errors: list[Exception] = []
 
     def task(config: DictConfig) -> None:
         try:
             run_job(config, origin=command.origin)
         except Exception as error:  # kept from Hydra, which would add a line of its own to the message
-            outcome.append(error)
+            errors.append(error)
 
     command.hydra.run(command.config_name, task, overrides)
-    if outcome:
-        raise outcome[0]
+    if errors:
+        raise errors[0]
     return 0
 
 
@@ -67,11 +73,15 @@ def _sweep(command: _Command) -> int:
     launcher = command.config.hydra.launcher
     jobs = planned_jobs(command.hydra, command.config, command.overrides)
     sweep = plan(launcher, jobs, folder)
-    console.say(f"Sweep{f' of {len(jobs)} jobs' if jobs else ''} in {folder}")
+    console.say(f"Sweep{f' of {len(jobs)} jobs' if len(jobs) > 1 else ''} in {folder}")
     before = set(psutil.Process().children(recursive=True))
     try:
         task = partial(run_job, origin=command.origin, sweep=sweep)
-        command.hydra.multirun(command.config_name, task, [*overrides, "hydra.mode=MULTIRUN"])
+        command.hydra.multirun(
+            command.config_name,
+            task,
+            [*anchored(command.hydra, command.config, overrides), "hydra.mode=MULTIRUN"],
+        )
     except BaseException as error:
         end_local_jobs(before)
         lost = "killed" if isinstance(error, KeyboardInterrupt) else "failed"
@@ -90,20 +100,26 @@ def launch(arguments: Namespace) -> int:
     resume = unquote(typed.get("resume") or "null")
     config_dir = arguments.config_dir and str(Path(arguments.config_dir).absolute())
     origin = {"directory": str(Path.cwd()), "config_dir": config_dir}
-    with composer(arguments.config_dir) as hydra:
+    may_sweep = (
+        arguments.multirun
+        or arguments.config_name != "config"
+        or bool({"experiment", "hydra.mode"} & set(typed))
+    )
+    with composer(config_dir) as hydra:
         name = arguments.config_name
         if resume != "null":
             name = register_earlier(Path(resume).expanduser(), name)
-        commas_sweep = arguments.multirun or typed.get("experiment", "none") not in ("none", "null")
-        overrides = prepare(arguments.overrides, commas_sweep, absolute=resume != "null")
+        overrides = prepare(arguments.overrides, may_sweep, absolute=resume != "null")
         if arguments.cfg:
             hydra.show_cfg(name, overrides, arguments.cfg, arguments.package, arguments.resolve)
             return 0
         if arguments.info:
             hydra.show_info(arguments.info, name, overrides)
             return 0
-        sweeping = arguments.multirun or hydra.get_mode(name, overrides) == RunMode.MULTIRUN
-        config = hydra.compose_config(name, overrides, RunMode.MULTIRUN if sweeping else RunMode.RUN)
+        config = outline(hydra, name, overrides) if may_sweep else None
+        sweeping = config is not None and (arguments.multirun or config.hydra.mode == RunMode.MULTIRUN)
+        if config is None or not sweeping:
+            config = hydra.compose_config(name, overrides, RunMode.RUN)
         try:
             return (_sweep if sweeping else _run)(_Command(hydra, name, overrides, config, origin))
         finally:

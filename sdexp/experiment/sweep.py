@@ -109,7 +109,8 @@ def _table(rows: dict[int, _Row]) -> list[str]:
 
 
 def _write_files(rows: dict[int, _Row], folder: Path) -> list[Path]:
-    lines, runs = [], []
+    lines = []
+    runs: list[dict[str, Any]] = []
     for number, row in rows.items():
         figures = {key: value for key, value, _ in metrics(row.result)} if row.result else {}
         names = [row.result["instance"]["name"], row.result.get("method")] if row.result else [None, None]

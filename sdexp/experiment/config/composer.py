@@ -7,6 +7,7 @@ tells its caller nothing about a sweep. The dependency is pinned to the 1.3 seri
 from __future__ import annotations
 
 import secrets
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,14 +19,20 @@ from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 from yaml import YAMLError
 
-from sdexp.errors import InputError
+from sdexp.errors import InputError, SdexpWarning
 from sdexp.experiment.config.files import CONFIG_FOLDER
+from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import unknown_key
+
+_OPEN_GROUPS = ("instance", "method", "task", "parallel")  # their keys differ from option to option
+_OPEN_PREFIXES = tuple(f"{group}." for group in _OPEN_GROUPS)
 
 
 def _translate(error: Exception) -> InputError:
@@ -57,8 +64,12 @@ def composer(config_dir: str | None) -> Iterator[Hydra]:
     if config_dir is not None:
         if not Path(config_dir).is_dir():
             raise InputError(f"--config-dir {config_dir} is not a folder")
-        # Before our own files, so that a user's instance/ssn.yaml is not hidden by ours.
-        search_path.prepend("command-line", f"file://{Path(config_dir).absolute()}", SearchPathQuery("main"))
+        search_path.prepend("command-line", f"file://{config_dir}", SearchPathQuery("schema"))
+        for path in Path(config_dir).glob("*/*.yaml"):
+            ours = CONFIG_FOLDER / path.relative_to(config_dir)
+            if ours.exists() and not ours.samefile(path):
+                message = f"{path} is hidden by the built-in file of that name; rename it"
+                warnings.warn(message, SdexpWarning, stacklevel=2)
     try:
         yield Hydra.create_main_hydra2("sdexp", search_path)
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
@@ -67,11 +78,37 @@ def composer(config_dir: str | None) -> Iterator[Hydra]:
         GlobalHydra.instance().clear()
 
 
+def _with_params(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[Override]:
+    """The overrides of a sweep: the config's own, then the command's, which supersede them."""
+    lines = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
+    return OverridesParser.create(hydra.config_loader).parse_overrides(lines + overrides)
+
+
+def outline(hydra: Hydra, config_name: str, overrides: list[str]) -> DictConfig:
+    """The configuration of a sweep as a whole, without the keys that depend on a job's choice of options."""
+    general = [override for override in overrides if not split(override)[0].startswith(_OPEN_PREFIXES)]
+    return hydra.compose_config(config_name, general, RunMode.MULTIRUN)
+
+
+def anchored(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[str]:
+    """Name each swept group's first option ahead of the sweep over it, which then supersedes it.
+
+    Hydra first composes a sweep with the *default* option of such a group, and so would refuse
+    `method=saa,saa_lhs method.sample_size=50`, since `sd` has no such key.
+    """
+    lines = []
+    for override in _with_params(hydra, config, overrides):
+        key, line = override.get_key_element(), str(override.input_line)
+        if key in _OPEN_GROUPS and override.is_sweep_override():
+            lines.append(f"{key}={next(iter(override.sweep_string_iterator()))}")
+        if key in _OPEN_GROUPS or line in overrides:
+            lines.append(line)
+    return lines
+
+
 def planned_jobs(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[list[str]]:
     """Each job's overrides. Empty under a sweeper that chooses its jobs as it goes."""
-    sweeper = config.hydra.sweeper
-    if not sweeper._target_.endswith(BasicSweeper.__name__):
+    if not config.hydra.sweeper._target_.endswith(BasicSweeper.__name__):
         return []
-    lines = [f"{key}={value}" for key, value in (sweeper.params or {}).items()] + overrides
-    parsed = OverridesParser.create(hydra.config_loader).parse_overrides(lines)
+    parsed = _with_params(hydra, config, overrides)
     return BasicSweeper.split_arguments([item for item in parsed if not item.is_hydra_override()], None)[0]

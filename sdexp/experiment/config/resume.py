@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
@@ -16,7 +17,7 @@ _GROUPS = ("instance", "method", "tol", "task", "tracking", "parallel")
 
 
 def _has_checkpoints(folder: Path) -> bool:
-    return any((folder / CHECKPOINTS).glob("*"))
+    return any((folder / CHECKPOINTS).glob("[!.]*"))  # hidden files are unfinished writes
 
 
 def register_earlier(folder: Path, config_name: str) -> str:
@@ -31,7 +32,7 @@ def register_earlier(folder: Path, config_name: str) -> str:
             raise InputError(f"resume: {folder} is a sweep; resume its runs one by one, such as {jobs[0]}")
         raise InputError(f"resume: {folder} is not the folder of an earlier run")
     record = Record.read(folder)
-    saved = {**record.config, "resume": None}
+    saved: dict[str, Any] = {**record.config, "resume": None}
     saved["instance"] = {**saved["instance"], "_origin_": record.origin}
     if saved["tracking"]["uri"] and record.store:
         saved["tracking"] = {**saved["tracking"], "uri": record.store}

@@ -1,0 +1,103 @@
+"""Running sdexp, and reading what it leaves."""
+
+import csv
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+QUICK = ("workers=1", "replications=3", "tol=loose")
+SMALL = ("instance=baa99", *QUICK)
+UNTRACKED = (*SMALL, "tracking=none")
+BAA99_OPTIMUM = -238.778
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def after(self, start):
+        """The rest of the one line of the output that starts so."""
+        (line,) = (line for line in self.out.splitlines() if line.startswith(start))
+        return line.removeprefix(start).strip()
+
+    @property
+    def folder(self):
+        assert self.status == 0, self.err
+        return Path(self.after("Files:"))
+
+    @property
+    def result(self):
+        return read_json(self.folder / "result.json")
+
+
+def read_json(path):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(Path(path).read_text(encoding="utf-8"), parse_constant=refuse)
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def start(*words):
+    """A command in a process group of its own, as a shell would start it."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "sdexp", *map(str, words)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def finish(process):
+    out, err = process.communicate(timeout=400)
+    return Outcome(process.returncode, out, err)
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def family(process):
+    return psutil.Process(process.pid).children(recursive=True)
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def reserved_port():
+    """A socket of ours that is bound but not listening, so connections to it are refused."""
+    holder = socket.socket()
+    holder.bind(("127.0.0.1", 0))
+    return holder
+
+
+def store(uri=None):
+    from mlflow import MlflowClient
+
+    return MlflowClient(uri or f"sqlite:///{Path('outputs/mlflow.db').absolute()}")
+
+
+def tracked_runs(uri=None, experiment="sdexp"):
+    client = store(uri)
+    found = client.get_experiment_by_name(experiment)
+    return client.search_runs([found.experiment_id], order_by=["start_time"]) if found else []

@@ -1,0 +1,122 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import sdexp
+from sdexp.experiment.config.files import CONFIG_FOLDER, options
+from sdexp.methods import METHODS
+from sdexp.settings import TOLERANCES
+from tests.experiment.commands import QUICK, UNTRACKED, read_json
+
+
+def load(group):
+    return {
+        name: yaml.safe_load((CONFIG_FOLDER / group / f"{name}.yaml").read_text()) for name in options(group)
+    }
+
+
+def test_files_agree_with_the_library():
+    assert load("method") == {name: {"name": name, **method.options} for name, method in METHODS.items()}
+    assert load("tol") == {name: vars(tolerance) for name, tolerance in TOLERANCES.items()}
+
+
+def test_help_lists_the_options_and_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "sdexp", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert all(word in done.stdout for word in ("retail140", "saa_lhs", "table_3_5", "target_gap"))
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert not loaded & {"numpy", "hydra", "mlflow", "rich"}
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("replication=3", "unknown key replication (did you mean replications?)"),
+        ("+colour=red", "unknown key colour"),
+        ("+risk.wieght=1", "did you mean risk.weight?"),
+        ("+method.max_itr=3", "unknown key method.max_itr"),
+        ("+method.seed=3 task=describe", "unknown key method.seed"),
+        ("+instance.shops=3", "unknown key instance.shops"),
+        ("+task.decision=x.csv", "goes with task=evaluate"),
+        ("instance.path=x", "goes with instance=model or instance=smps"),
+        ("method=simplex", "method is 'simplex'; it accepts extensive, lshaped"),
+        ("method.sampler=dice", "it accepts mc, lhs, sobol"),
+        ("replications=0", "replications is 0; it accepts a whole number of at least 1"),
+        ("replications=2.5", "replications is 2.5; it accepts a whole number"),
+        ("workers=0", "workers is 0"),
+        ("time_limit=soon", "time_limit is 'soon'; it accepts a number"),
+        ("tol.epsilon=-1", "tol.epsilon is -1.0; it accepts a number in (0, 1)"),
+        ("tol=-1", "tol is -1.0"),
+        ("risk=3", "is a group of keys"),
+        ("~seed", "seed is needed"),
+        ("seed=1,2", "--multirun"),
+        ("seed=${nope}", "'nope' not found"),
+        ("instance=model", "instance.path is needed"),
+        ("instance._target_=nowhere.make", "not a function that can be imported"),
+        ("task=export task.format=lp", "it accepts smps, mps"),
+        ("parallel=dask", "parallel.address is needed"),
+        ("tracking.uri=mlruns", "no longer keeps runs in a plain folder"),
+        ("resume=nowhere", "not the folder of an earlier run"),
+        ("task=log task.folder=nowhere", "holds no run"),
+        ("model.mps", "is not KEY=VALUE"),
+        ("--config-dir nowhere", "is not a folder"),
+        ("-m method=sd,simplex", "method is 'simplex'"),
+    ],
+)
+def test_a_bad_command_gets_one_message(cli, command, message):
+    outcome = cli("tracking=none", *command.split())
+    assert outcome.status == 1
+    assert outcome.err.startswith("error: ") and outcome.err.count("error") == 1
+    assert message in outcome.err
+
+
+def test_a_bare_tolerance_is_custom(cli):
+    result = cli("instance=baa99", "workers=1", "replications=2", "tracking=none", "tol=0.02").result
+    assert result["tolerance"] == {"name": "custom", "epsilon": 0.02, "window": 64}
+
+
+@pytest.mark.parametrize(
+    "name", ["données", "a,b", "a b (1)", "${x}", "${", "it's", "a=[1]", "2024", "a\\${b}"]
+)
+@pytest.mark.parametrize("flags", [(), ("-m",)])
+def test_any_path_is_ordinary(cli, name, flags):
+    sdexp.write_smps(sdexp.generators.baa(products=2), name)
+    outcome = cli(*flags, "instance=smps", f"instance.path={name}", "task=describe")
+    assert outcome.status == 0, outcome.err
+    (path,) = Path("outputs").rglob("description.json")
+    assert read_json(path)["scenarios"] == 2500
+
+
+def test_a_path_may_be_quoted_for_hydra_too(cli):
+    outcome = cli("instance=smps", "instance.path='é, b'", "--cfg", "job", "--package", "instance.path")
+    assert outcome.out.strip() == "é, b"
+
+
+def test_a_users_generator_plugs_in(cli):
+    Path("mine/instance").mkdir(parents=True)
+    Path("mine/my_shops.py").write_text(
+        "from sdexp.generators import retail\n"
+        "def make(shops, label):\n"
+        "    return retail(locations=shops, name=label)\n"
+    )
+    Path("mine/instance/shops.yaml").write_text("_target_: my_shops.make\nshops: 2\nlabel: x\n")
+    own = ("--config-dir", "mine", "instance=shops")
+    result = cli(*own, "instance.shops=3", "instance.label=é", "tracking=none", *QUICK).result
+    assert (result["instance"]["name"], len(result["decision"])) == ("é", 3)
+    assert "missing a required argument: 'label'" in cli(*own, "~instance.label", "task=describe").err
+
+
+def test_a_hidden_config_file_is_pointed_out(cli):
+    Path("mine/tol").mkdir(parents=True)
+    Path("mine/tol/loose.yaml").write_text("name: mine\n")
+    assert "loose.yaml is hidden" in cli("--config-dir", "mine", "--cfg", "job").err
+
+
+def test_a_broken_config_file_is_named(cli):
+    Path("mine/tol").mkdir(parents=True)
+    Path("mine/tol/broken.yaml").write_text("name: [\n")
+    outcome = cli("--config-dir", "mine", *UNTRACKED, "tol=broken")
+    assert outcome.status == 1 and "broken.yaml" in outcome.err

@@ -1,0 +1,108 @@
+import os
+import signal
+from pathlib import Path
+
+import pytest
+from omegaconf import OmegaConf
+
+from sdexp.experiment.config.files import options
+from sdexp.experiment.sweep import plan
+from tests.experiment.commands import (
+    BAA99_OPTIMUM,
+    SMALL,
+    UNTRACKED,
+    alive,
+    family,
+    finish,
+    read_csv,
+    start,
+    tracked_runs,
+    wait_for,
+)
+
+
+def test_a_failed_job_is_marked_and_the_others_go_on(cli):
+    outcome = cli("-m", *SMALL, "instance.products=0,2", "method=sd,saa", "hydra.sweep.dir=x")
+    assert outcome.status == 1 and "job 1 failed: instance.products is 0" in outcome.out
+    rows = read_csv("x/summary.csv")
+    assert [row["status"] for row in rows] == ["failed", "failed", "converged", "converged"]
+    assert rows[3]["overrides"] == "instance.products=2 method=saa"
+    assert float(rows[3]["objective"]) == pytest.approx(BAA99_OPTIMUM, rel=0.01)
+    runs = tracked_runs()
+    assert [run.info.status for run in runs] == ["FAILED", "FAILED", "FINISHED", "FINISHED"]
+    assert {run.data.tags["sweep"] for run in runs} == {"x-" + outcome.after("Sweep x-")}
+    assert "mlflow ui" in outcome.after("MLflow:")
+    assert "is a sweep" in cli("resume=x").err
+
+    report = cli("task=report", "hydra.run.dir=y")
+    assert report.after("Comparing the finished runs of sdexp:") == "2"
+    assert {path.suffix for path in Path("y").iterdir()} >= {".html", ".csv", ".tex"}
+    assert {path.name for path in Path("y").glob("*.html")} == {
+        path.name for path in Path("x").glob("*.html")
+    }
+
+
+def test_a_report_needs_a_store(cli):
+    assert "there is no store" in cli("task=report").err
+    assert not Path("outputs/mlflow.db").exists()
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_launchers_give_the_same_numbers(cli, launcher):
+    words = ("-m", *UNTRACKED, "replications=0,3", "hydra.sweep.dir=x", f"hydra/launcher={launcher}")
+    outcome = finish(start(*words))
+    assert outcome.status == 1 and "Traceback" not in outcome.err
+    failed, solved = read_csv("x/summary.csv")
+    assert failed["error"].startswith("replications is 0")
+    assert float(solved["lower_bound"]) == cli(*UNTRACKED).result["lower_bound"]["mean"]
+
+
+@pytest.mark.parametrize(
+    ("launcher", "jobs", "workers"),
+    [("Basic", 4, None), ("Slurm", 4, None), ("Local", 4, 2), ("Joblib", 2, 4), ("Joblib", 40, 2)],
+)
+def test_jobs_share_the_cores(monkeypatch, launcher, jobs, workers):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
+    config = OmegaConf.create({"_target_": f"plugin.{launcher}Launcher", "n_jobs": 4})
+    assert plan(config, [[f"seed={seed}"] for seed in range(jobs)], Path("x")).workers == workers
+
+
+def test_ctrl_c_ends_a_parallel_sweep():
+    long = ("instance=retail14", "tol=tight", "replications=500", "seed=0,1,2", "hydra.sweep.dir=x")
+    process = start("-m", *long, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    wait_for(lambda: Path("outputs/mlflow.db").exists() and len(tracked_runs()) == 2)
+    helpers = family(process)
+    os.killpg(process.pid, signal.SIGINT)
+    outcome = finish(process)
+    assert outcome.status == 130 and "Traceback" not in outcome.err
+    wait_for(lambda: not any(map(alive, helpers)), 20)
+    assert {run.info.status for run in tracked_runs()} == {"KILLED"}
+    assert [row["status"] for row in read_csv("x/summary.csv")][:2] == ["killed", "killed"]
+    assert f"resume={Path('x/0').absolute()}" in outcome.after("job 0 goes on with:")
+
+
+def test_an_experiment_sweeps_without_flags(cli):
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/pair.yaml").write_text(
+        "# @package _global_\ntracking: {experiment: pair}\n"
+        "hydra: {mode: MULTIRUN, sweeper: {params: {method: 'saa,saa_lhs', protocol: classic}}}\n"
+    )
+    assert (
+        cli(
+            "--config-dir",
+            "mine",
+            "experiment=pair",
+            *UNTRACKED,
+            "method.sample_size=20",
+            "hydra.sweep.dir=x",
+        ).status
+        == 0
+    )
+    rows = [(row["overrides"], row["method"], float(row["sample_size"])) for row in read_csv("x/summary.csv")]
+    assert rows == [("method=saa", "saa", 20), ("method=saa_lhs", "saa_lhs", 20)]
+
+
+@pytest.mark.parametrize("name", options("experiment"))
+def test_ready_experiments_compose(cli, name):
+    outcome = cli(f"experiment={name}", "--cfg", "job", "--package", "tracking.experiment")
+    assert outcome.out.strip() == name
