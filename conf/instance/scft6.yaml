@@ -6,7 +6,7 @@ centres: 3
 customers: 6
 links: 14
 products: 1
-demand_spread: 0.35
+demand_spread: 0.6
 freight_spread: 0.2
 random_freight_share: 0.1
 seed: 0

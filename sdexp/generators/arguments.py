@@ -45,7 +45,7 @@ def check_size(columns: int) -> None:
     """Refuse a mistyped size before it fills the memory."""
     if columns > MAX_COLUMNS:
         raise UnsupportedError(
-            f"these sizes give about {columns:,} columns, and the limit is {MAX_COLUMNS:,}; choose smaller ones"
+            f"these sizes give about {columns:,} columns; choose sizes within the limit of {MAX_COLUMNS:,}"
         )
 
 

@@ -88,8 +88,9 @@ def read_points(path: Path, label: str, ignore: list[str]) -> tuple[list[str], F
     points = np.column_stack([_numbers(table[name]) for name in features])
     if (bad := ~np.isfinite(points)).any():
         row, column = np.argwhere(bad)[0]
+        cell = table[features[column]].iloc[row]
         raise InputError(
-            f"{path}, row {table.index[row]}: {features[column]!r} holds {table[features[column]].iloc[row]!r}, "
+            f"{path}, row {table.index[row]}: {features[column]!r} holds {cell!r}, "
             "which is not a finite number; mend it, or list the column in instance.ignore"
         )
     words = table[label].str.strip()

@@ -18,8 +18,8 @@ from sdexp.model.types import Bools, Floats, Ints
 
 _NOTE = "Synthetic: generated from a seeded map, so its optimum is not that of the library's sgsc or lgsc."
 _MONTHS = 3
-_SCORES = np.arange(-2.0, 3.0)  # with these weights: mean 0, variance 1
-_WEIGHTS = (1, 4, 6, 4, 1)
+_SCORES = np.array([-4, -2, 1, 4, 14]) / np.sqrt(19.75)  # with these weights: mean 0, variance 1, and skewed
+_WEIGHTS = (4, 5, 4, 2, 1)
 # Costs are for one unit of a product of value 1; freight is a fixed part plus a part for distance.
 _PRODUCTION, _HOLDING, _THROUGHPUT, _UNMET, _BOUGHT_IN = 20.0, 1.0, 0.5, 200.0, 250.0
 _ROAD, _RAIL = (6.0, 40.0), (2.0, 8.0)
@@ -97,7 +97,9 @@ class _Product:
         for sites, columns in self.carried:
             (plan.technology if month == 1 else stage).put(row[sites], columns)
 
-        made = stage.columns(self._names("make", month, plants), _PRODUCTION * value, 0, self.flow[plants])
+        made = stage.columns(
+            self._names("make", month, plants), _PRODUCTION * value, 0, 1.1 * self.flow[plants]
+        )
         stock = stage.columns(self._names("stock", month, facilities), _HOLDING * value, 0.1 * self.flow)
         stage.put(row[plants], made)
         stage.put(balance, stock, -1.0)
@@ -119,7 +121,7 @@ class _Product:
                 plan.feed("cost", freight_index, columns=shipped[spot[used]], loadings=rate[spot[used]])
         if month:
             stage.put(balance, stage.columns(self._names("buy_in", month, facilities), _BOUGHT_IN * value))
-            factors = np.maximum(0.0, 1 + spread * _SCORES)
+            factors = 1 + spread * _SCORES
             plan.feed(
                 "rhs", plan.variables(Discrete(mean * factors, _WEIGHTS) for mean in self.demand), demand
             )
@@ -132,7 +134,7 @@ def scft(
     customers: int = 6,
     links: int | None = 14,
     products: int = 1,
-    demand_spread: float = 0.35,
+    demand_spread: float = 0.6,
     freight_spread: float = 0.2,
     random_freight_share: float = 0.1,
     seed: int = 0,
@@ -146,7 +148,7 @@ def scft(
     """
     arguments.check_counts(plants=plants, centres=centres, customers=customers, products=products)
     arguments.check_counts(0, seed=seed)
-    arguments.check_not_negative(0.4, demand_spread=demand_spread, freight_spread=freight_spread)
+    arguments.check_not_negative(0.8, demand_spread=demand_spread, freight_spread=freight_spread)
     arguments.check_not_negative(1, random_freight_share=random_freight_share)
     least, most = centres + customers, centres * (plants + customers)
     links = min(2 * least, most) if links is None else links

@@ -20,7 +20,7 @@ _DEMAND_PROBABILITIES = np.array([0.25, 0.3, 0.28, 0.12, 0.05])
 
 
 def _network(nodes: int, links: int, rng: np.random.Generator) -> sparse.csr_array:
-    """Lengths of the links, above the diagonal: a spanning tree of random points, then the shortest others."""
+    """Link lengths, above the diagonal: a spanning tree of random points, then the shortest others."""
     distances = pdist(rng.random((nodes, 2)))
     tree = csgraph.minimum_spanning_tree(squareform(distances)).toarray()
     chosen = np.lexsort((distances, squareform(tree + tree.T) == 0))[:links]
@@ -55,7 +55,7 @@ def ssn(
     links: int | None = 89,
     pairs: int | None = 86,
     paths: int | None = 620,
-    budget: float = 1.0,
+    budget: float = 2.0,
     seed: int = 0,
     name: str = "ssn",
 ) -> Problem:

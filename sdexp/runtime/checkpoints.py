@@ -99,7 +99,7 @@ def _unpack(archive: zipfile.ZipFile) -> dict[str, Any]:
     document = json.loads(_read(archive, _DOCUMENT))
     if document["format"] > FORMAT:
         raise CheckpointError(
-            f"the checkpoint has format {document['format']}, and this sdexp reads up to {FORMAT}; upgrade sdexp"
+            f"the checkpoint has format {document['format']}, which is newer than {FORMAT}; upgrade sdexp"
         )
     state = dict(document["state"])
     for number, (*parents, last) in enumerate(document["arrays"]):

@@ -55,7 +55,7 @@ class ClusterExecutor(RemoteExecutor):
             ) from None
         except OSError as error:
             raise SolverError(
-                f"no Dask scheduler answers at {address}; start one with `dask scheduler`, or check parallel.address"
+                f"no Dask scheduler answers at {address}; start `dask scheduler`, or mend parallel.address"
             ) from error
         self._threads, self._counted, self._staffed = 0, -math.inf, time.monotonic()
         try:
@@ -146,7 +146,7 @@ class ClusterExecutor(RemoteExecutor):
                 with (
                     suppress(SolverError),
                     self._connected(),
-                ):  # the work is done, whatever became of the cluster
+                ):  # the work is done either way
                     self._client.run(tasks.forget, self._keys(), on_error="ignore", callback_timeout=2)
         finally:
             with suppress(OSError):

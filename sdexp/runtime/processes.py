@@ -1,4 +1,4 @@
-"""Worker processes on this machine. Each is a loky pool of one, so that a task can be sent to a known worker."""
+"""Local worker processes. Each is a loky pool of one, so that a task can be sent to a known worker."""
 
 from __future__ import annotations
 
@@ -130,7 +130,7 @@ class ProcessExecutor(RemoteExecutor):
             answer = job.future.result()
         except loky.process_executor.TerminatedWorkerError as error:
             raise SolverError(
-                "a worker process died, most likely for lack of memory; try fewer workers or a looser tolerance"
+                "a worker process died, most likely for lack of memory; try fewer workers or a looser tol"
             ) from error
         if answer is None:
             self._send(job, with_payload=True)
