@@ -53,10 +53,10 @@ class Outcomes:
                 f"{MAX_CELLS:,} numbers; use fewer outcomes, or split them into independent blocks"
             )
         table = self._table()
-        for target, finite in zip(self.targets, np.isfinite(table).all(axis=0), strict=True):
-            if not finite:
+        for target, values in zip(self.targets, table.T, strict=True):
+            if not np.isfinite(values).all():
                 raise InputError(
-                    f"{self.core.label(target)} has no finite value in the core, so every outcome must give one"
+                    f"{self.core.label(target)} is not finite in the core, so every outcome must give it"
                 )
         randomness.add(list(self.targets), Discrete(table, self.probabilities), self.mode, self.where)
 

@@ -99,7 +99,7 @@ def _listed(path: Path) -> dict[str, Path]:
 
 
 def _search(folder: Path, role: str, stem: str | None, known_stems: list[str]) -> Path:
-    """The one file for this role: of the stem that was asked for, else of a known file's, else the only one."""
+    """The file for this role: of the stem that was asked for, else of a known file's, else the only one."""
     files = [
         file for file in sorted(folder.iterdir()) if _role(file) == role and not file.name.startswith(".")
     ]

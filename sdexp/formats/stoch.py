@@ -11,7 +11,7 @@ from sdexp.formats.core import Core, Target
 from sdexp.formats.joint import Joint, Linear, Normal, Outcomes
 from sdexp.formats.laws import SMPS_LAWS, scipy_law, smps_law
 from sdexp.formats.randomness import MODES, Randomness
-from sdexp.formats.text import Names, located, number, shown, to_float, unknown, warn
+from sdexp.formats.text import Names, limit, located, number, shown, to_float, unknown, warn
 from sdexp.model.distributions import Block, Discrete
 
 _LAWS = {
@@ -253,7 +253,7 @@ class _Reader:
         if law == "CONSTANT":
             return Discrete([number(fields[3]) if fields[3:] and to_float(fields[3]) is not None else 1.0])
         if law == "SCIPY" and len(fields) > 3:
-            return scipy_law(fields[3], [number(field) for field in fields[4:]])
+            return scipy_law(fields[3], [limit(field) for field in fields[4:]])
         if law not in SMPS_LAWS:
             raise _malformed(f"RV, a name and one of {', '.join(SMPS_LAWS)}, CONSTANT or SCIPY", fields)
         return self._named_law(law, *self._two_numbers(fields[3:], fields))
