@@ -5,5 +5,5 @@ nodes: 31
 links: 89
 pairs: 86
 paths: 620
-budget: 2.0
+budget: 1.8
 seed: 0

@@ -91,7 +91,7 @@ class _Product:
         facilities, customers = np.split(np.arange(len(chain.sites)), [chain.facilities])
         plants = facilities[: chain.plants]
         # Each row is what comes in less what goes out, so a column has one +1 and one −1 at most.
-        balance = stage.equations(self._names("balance", month, facilities), 0 if month else -0.3 * self.flow)
+        balance = stage.equations(self._names("balance", month, facilities), 0 if month else -0.6 * self.flow)
         demand = stage.rows(self._names("demand", month, customers), lower=0 if month else self.demand)
         row = np.append(balance, demand)
         for sites, columns in self.carried:

@@ -29,7 +29,7 @@ def _network(nodes: int, links: int, rng: np.random.Generator) -> sparse.csr_arr
 
 
 def _routes(network: sparse.csr_array, ends: Ints, paths: int) -> list[tuple[int, int, list[int]]]:
-    """(pair, rank, links) of `paths` routes: every pair's shortest, then every pair's second, and so on."""
+    """(pair, rank, links) of up to `paths` routes: every pair's shortest, then its second, and so on."""
     link_at = {frozenset(map(int, pair)): k for k, pair in enumerate(zip(*network.nonzero(), strict=True))}
     depth, found = -(-paths // len(ends)), 0
     while True:
@@ -42,10 +42,8 @@ def _routes(network: sparse.csr_array, ends: Ints, paths: int) -> list[tuple[int
                     route.append(link_at[frozenset((node, previous[node]))])
                     node = previous[node]
                 routes.append((pair, rank, route))
-        if len(routes) >= paths:
+        if len(routes) >= paths or len(routes) == found:
             return sorted(sorted(routes, key=lambda route: route[1])[:paths])
-        if len(routes) == found:
-            raise InputError(f"instance.paths is {paths}, but this network has only {found}; add links")
         depth, found = 2 * depth, len(routes)
 
 
@@ -55,7 +53,7 @@ def ssn(
     links: int | None = 89,
     pairs: int | None = 86,
     paths: int | None = 620,
-    budget: float = 2.0,
+    budget: float = 1.8,
     seed: int = 0,
     name: str = "ssn",
 ) -> Problem:
@@ -71,15 +69,17 @@ def ssn(
     links, pairs = (min(3 * nodes, most) if size is None else size for size in (links, pairs))
     arguments.check_between("links", links, nodes - 1, most, f"with {nodes} nodes")
     arguments.check_between("pairs", pairs, 1, most, f"with {nodes} nodes")
-    paths = pairs * min(7, links - nodes + 2) if paths is None else paths
-    arguments.check_between("paths", paths, pairs, 100 * pairs, f"with {pairs} pairs")
+    if paths is not None:
+        arguments.check_between("paths", paths, pairs, 100 * pairs, f"with {pairs} pairs")
     rng = np.random.default_rng(seed)
     network = _network(nodes, links, rng)
     ends = np.transpose(np.triu_indices(nodes, 1))[np.sort(rng.choice(most, pairs, replace=False))]
     demands = [
         Discrete(size * _DEMAND_FACTORS, _DEMAND_PROBABILITIES) for size in rng.lognormal(1.5, 0.8, pairs)
     ]
-    routes = _routes(network, ends, paths)
+    routes = _routes(network, ends, paths or 7 * pairs)
+    if len(routes) < (paths or 0):
+        raise InputError(f"instance.paths is {paths}, but this network has only {len(routes)}; add links")
     need = sum(demands[pair].mean[0] * len(route) for pair, rank, route in routes if rank == 0)
     pair_of, rank_of = np.array([route[:2] for route in routes]).T
 

@@ -84,7 +84,7 @@ class ClusterExecutor(RemoteExecutor):
             self._threads, self._counted = threads, now
             if now - self._staffed > PATIENCE_SECONDS:
                 raise SolverError(
-                    f"the Dask scheduler at {self._address} has had no workers for {PATIENCE_SECONDS:g} seconds; "
+                    f"Dask at {self._address} has had no workers for {PATIENCE_SECONDS:g} seconds; "
                     f"start some with `dask worker {self._address}`"
                 )
         return self._threads
