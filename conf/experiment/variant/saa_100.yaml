@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /method: saa
+
+method:
+  sample_size: 100
