@@ -51,7 +51,7 @@ class Core:
         return self.columns.add(name) if position is None else position
 
     def plain(self, name: str) -> str:
-        return unquote(name) if self.escaped else name
+        return unquote(name.rstrip("%")) if self.escaped else name
 
     def row_name(self, row: int) -> str:
         return self.plain(self.rows.names[row])

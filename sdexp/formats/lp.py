@@ -61,7 +61,8 @@ class _Reader:
         core, text = self.core, read_text(self.path)
         readers = {"objective": self._objective, "rows": self._row, "bounds": self._bound}
         with located(self):
-            for section, self.tokens in self._sections(text):
+            for section, tokens in self._sections(text):
+                self.tokens = tokens
                 if section == "objective" and not self.tokens:
                     self._objective()
                 while self.tokens:

@@ -38,14 +38,13 @@ def _escape(name: str, escaping: bool = False) -> str:
     return field
 
 
-def _fields(names: Sequence[str], escaping: bool) -> list[str]:
-    """Distinct fields. A name that both stages use is spelt, the second time, wholly in escapes."""
+def _fields(names: Sequence[str]) -> list[str]:
+    """Distinct escaped fields. A name that both stages use, or an empty one, ends in a bare percent sign."""
     taken: dict[str, None] = {}
     for name in names:
-        field = _escape(name, escaping)
-        field = _percent(name) if field in taken else field
-        if not field or field in taken:
-            raise UnsupportedError(f"the name {name!r} cannot be written in MPS; rename it")
+        field = _escape(name, escaping=True)
+        while not field or field in taken:
+            field += "%"
         taken[field] = None
     return list(taken)
 
@@ -62,12 +61,13 @@ def to_core(
     A row with two finite bounds has the lower one as its right-hand side, unless it is in `from_upper`.
     """
     core = Core(problem.name)
-    groups = [list(columns), list(rows), [problem.name or "problem"]]
-    fields = [_fields(names, False) if len(set(names)) == len(names) else [] for names in groups[:2]]
-    core.escaped = fields != groups[:2] or _escape(groups[2][0]) != groups[2][0]
-    if core.escaped:
-        fields = [_fields(names, True) for names in groups[:2]]
-    core.name, core.sense, core.vectors = _escape(groups[2][0], core.escaped), problem.sense, dict(VECTORS)
+    title = problem.name or "problem"
+    core.escaped = any(
+        len(set(names)) < len(names) or any(not name or _escape(name) != name for name in names)
+        for names in (columns, rows, [title])
+    )
+    fields = [_fields(names) if core.escaped else names for names in (columns, rows)]
+    core.name, core.sense, core.vectors = _escape(title, core.escaped), problem.sense, dict(VECTORS)
     for name in fields[0]:
         core.columns.add(name)
     for row, (lower, upper) in enumerate(

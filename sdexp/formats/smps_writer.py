@@ -32,6 +32,10 @@ def write_smps(problem: Problem, folder: PathLike) -> list[Path]:
     columns, rows = first.column_names + second.column_names, first.row_names + second.row_names
     # A row whose bounds move apart hangs from its upper bound if that is the one that stays put.
     from_upper = {row for row in one_sided if not moves.get(("upper", row))}
+    for row in one_sided:  # their stored bounds may cross; `_forms` gives them their range
+        if program.row_lower[row] > program.row_upper[row]:
+            anchor = (program.row_upper if row in from_upper else program.row_lower)[row]
+            program.row_lower[row] = program.row_upper[row] = anchor
     core = to_core(problem, program, columns, rows, from_upper)
     stoch = list(_stoch(problem, core, _forms(problem, core, moves)))  # this also puts means in the core
     stem = re.sub(r"[^\w-]+", "_", problem.name)[:50].strip("_-") or "problem"
@@ -69,7 +73,7 @@ def _moves(problem: Problem) -> tuple[dict[Entry | tuple[str, int], Terms], set[
 
 def _forms(problem: Problem, core: Core, moves: dict[Entry | tuple[str, int], Terms]) -> dict[Target, Terms]:
     """What is added to each random number of the core."""
-    first, forms = problem.first, {}
+    first, second, forms = problem.first, problem.second, {}
     for key, terms in moves.items():
         if isinstance(key, Entry):
             column = key.column + (0 if key.kind == "technology" else first.columns)
@@ -80,8 +84,9 @@ def _forms(problem: Problem, core: Core, moves: dict[Entry | tuple[str, int], Te
         row = key[1]
         lower, upper = moves.get(("lower", row), {}), moves.get(("upper", row), {})
         forms[Target("rhs", row)] = upper if core.types[row] == "L" else lower
-        width, stored = _plus(upper, lower, -1.0), core.get(Target("range", row))
-        if width and math.isfinite(stored):
+        width = _plus(upper, lower, -1.0)
+        stored = float(second.row_upper[row - first.rows] - second.row_lower[row - first.rows])
+        if (width or stored < 0) and math.isfinite(stored):
             if span(problem.distribution.blocks, stored, width)[0] < -1e-9:
                 raise UnsupportedError(
                     f"the lower bound of row {core.row_name(row)!r} can pass its upper bound, which SMPS "
