@@ -134,7 +134,8 @@ def _time(result: Result) -> Chart | None:
         phases["the rest"] = rest
     if len(phases) < 2:
         return None
-    caption = f"{number(total, 3)} CPU seconds over all workers, in {number(result['wall_seconds'], 3)} s of wall time."
+    wall = number(result["wall_seconds"], 3)
+    caption = f"{number(total, 3)} CPU seconds over all workers, in {wall} seconds of wall time."
     x = Axis("CPU seconds", [0, 1.05 * max(phases.values())], tight=True)
     chart = Chart("Where the time went", caption, x, Rows(list(phases)))
     for row, spent in enumerate(phases.values()):

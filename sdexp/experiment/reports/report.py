@@ -88,9 +88,10 @@ def _facts(result: Result) -> list[tuple[str, str]]:
             "recourse engine": result["engine"],
             "seed": str(result["seed"]),
         }
+    cpu, wall = number(result["cpu_seconds"]["total"], 3), number(result["wall_seconds"], 3)
     facts |= {
         "LP solves": ", ".join(f"{solves:,} to {phase}" for phase, solves in result["lp_solves"].items()),
-        "time": f"{number(result['cpu_seconds']['total'], 3)} s CPU, {number(result['wall_seconds'], 3)} s wall",
+        "time": f"{cpu} s CPU, {wall} s wall",
         "fingerprint": instance["fingerprint"][:16],
     }
     return [(label, text) for label, text in facts.items() if text]

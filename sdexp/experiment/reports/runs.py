@@ -31,7 +31,7 @@ class Run:
 
     @property
     def method(self) -> str:
-        method = self.result.get("method", "evaluation")
+        method = str(self.result.get("method", "evaluation"))
         return METHOD_NAMES.get(method, method)
 
     @property

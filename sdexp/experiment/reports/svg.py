@@ -43,7 +43,7 @@ class Axis:
     def _log_ticks(self) -> list[tuple[float, str]]:
         low, high = self.span
         factors = (1, 2, 5) if self._high - self._low < 3 else (1,)
-        values = [f * 10.0**k for k in range(math.floor(self._low), math.ceil(self._high)) for f in factors]
+        values = [f * 10.0**k for k in range(math.floor(self._low), int(self._high) + 1) for f in factors]
         return [(value, number(value)) for value in values if low <= value <= high]
 
     def share(self, value: float) -> float:

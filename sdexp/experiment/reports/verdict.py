@@ -41,7 +41,7 @@ def risk_weight(result: Result) -> float:
 
 
 def objective_name(result: Result) -> str:
-    """An evaluation does not record its risk weight, which shows only as an objective that is not the mean."""
+    """An evaluation records no risk weight, which shows only as an objective that is not the mean."""
     weighted = risk_weight(result) > 0
     if "risk" not in result and result["cost"] and known(result["objective"]):
         mean, objective = result["cost"]["mean"], result["objective"]

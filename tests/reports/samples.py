@@ -1,0 +1,91 @@
+"""Results with known figures, and a reader of the pages made from them."""
+
+from dataclasses import fields
+from html.parser import HTMLParser
+
+from sdexp import results
+from sdexp.results import CostProfile, Feasibility, Interval, Replication, Spread
+
+HOSTILE = ["<script>alert(1)</script>", "=1+1", "仓库_Ω & {{ 7*7 }}", '"><img src=x>', r"\input{x}%$#^~"]
+
+
+def instance(**changes):
+    sizes = {"first_stage": {"columns": 2, "rows": 0}, "second_stage": {"columns": 7, "rows": 4}}
+    return (
+        {"name": "plant", "sense": "min", "random_variables": 2, "fingerprint": "f" * 64, "note": ""}
+        | sizes
+        | changes
+    )
+
+
+def result(kind=results.Result, **changes):
+    trace = {"sample_size": [1, 50, 200], "estimate": [80, 97, 99], "stability": [0.5, float("nan"), 1]}
+    quantiles = {"0.01": 60, "0.05": 70, "0.25": 90, "0.5": 99, "0.75": 110, "0.95": 130, "0.99": 150}
+    values = {
+        "status": "converged",
+        "instance": instance(),
+        "protocol": "certified",
+        "objective": Interval(100, 0.5),
+        "decision": {"north": 12.5, "south": -3.0},
+        "cost": CostProfile(
+            Interval(100, 0.5), 0.95, Interval(140, 2), quantiles, [50, 100, 160], [0.6, 0.4]
+        ),
+        "feasibility": Feasibility(False, 3000, 0.0, 0.001),
+        "lp_solves": {"solve": 900, "validate": 3000},
+        "cpu_seconds": {"total": 10.0, "solve": 6.0, "certify": 2.0, "compromise": 0.5, "validate": 1.5},
+        "wall_seconds": 6.0,
+        "notes": [],
+        "method": "sd",
+        "tolerance": {"name": "nominal", "epsilon": 1e-3, "window": 256},
+        "seed": 0,
+        "risk": {"weight": 0.0, "level": 0.95},
+        "engine": "highs",
+        "lower_bound": Interval(99, 1),
+        "upper_bound": Interval(100, 0.5),
+        "average_gap": 1.0,
+        "pessimistic_gap": 2.5,
+        "pessimistic_gap_relative": 0.025,
+        "sample_size": Spread(200, 0),
+        "replications": [Replication(200, bound, 4.0, "converged", 450, trace) for bound in (98.9, 99.1)],
+        "average_decision": changes.get("decision", {"north": 12.4, "south": -3.0}),
+        "compromise_distance": 0.008,
+    } | changes
+    return kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values}).to_dict()
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.source = path.read_text(encoding="utf-8")
+        self.elements, self.rows, self._pieces, self._open = [], [], [], None
+        self.feed(self.source)
+        self.tags = {tag for tag, _ in self.elements}
+        self.text = " ".join(" ".join(self._pieces).split())
+        self.charts = [attrs["aria-label"] for _, attrs in self.elements if "aria-label" in attrs]
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, dict(attrs)))
+        if tag == "tr":
+            self.rows.append([])
+        elif tag in ("td", "th"):
+            self.rows[-1].append("")
+        if tag in ("td", "th", "style"):
+            self._open = tag
+
+    def handle_endtag(self, tag):
+        if tag == self._open:
+            self._open = None
+
+    def handle_data(self, data):
+        if self._open != "style":
+            self._pieces.append(data)
+        if self._open in ("td", "th"):
+            self.rows[-1][-1] += data
+
+    @property
+    def inert(self):
+        """Nothing on it runs, or is fetched."""
+        attributes = {name for _, attrs in self.elements for name in attrs}
+        return not (
+            {"script", "img", "link"} & self.tags or {"src", "href"} & attributes or "url(" in self.source
+        )

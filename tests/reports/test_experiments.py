@@ -1,0 +1,28 @@
+import pytest
+from hydra.types import RunMode
+
+from sdexp.experiment.config.composer import composer, outline, planned_jobs
+
+# the number of jobs, and the instance, method and sample size of the last
+EXPERIMENTS = {
+    "table_3_1": (5, "ssn", "saa_lhs", 5000),
+    "table_3_2": (3, "ssn", "sd", None),
+    "table_3_5": (12, "20term", "sd", None),
+    "table_4_3": (2, "lgsc", "rcsd", None),
+    "table_5_5": (48, "scft46", "saa", 200),
+    "saa_vs_lhs": (45, "scft6", "saa_lhs", 200),
+}
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_an_experiment_plans_its_sweep(name):
+    overrides = [f"experiment={name}"]
+    with composer(None) as hydra:
+        sweep = outline(hydra, "config", overrides)
+        jobs = planned_jobs(hydra, sweep, overrides)
+        last = hydra.compose_config("config", jobs[-1], RunMode.RUN)
+    assert sweep.hydra.mode == RunMode.MULTIRUN
+    assert (last.tracking.experiment, last.protocol) == (name, "classic")
+    assert (len(jobs), last.instance.name, last.method.name, last.method.get("sample_size")) == EXPERIMENTS[
+        name
+    ]
