@@ -28,7 +28,7 @@ def page(tmp_path):
 
 def test_a_full_report(page):
     report = page()
-    assert "expected cost is between 99.50 and 100.50, with 95% confidence" in report.text
+    assert "expected cost is between 99.50 and 100.50 (a 95% interval)" in report.text
     assert "With about 95% confidence, no other decision saves more than 2.5 (2.5%)" in report.text
     assert "nine outcomes out of ten the cost lies between 70 and 130" in report.text
     assert ["south", "−3", ""] in report.rows

@@ -37,7 +37,7 @@ def _points(runs: list[Run]) -> dict[str, list[_Point]]:
         series[run.series].append(
             _Point(run.sample_size, run.setting, {s: known(run.bound(s)) for s in _SIDES})
         )
-        if run.published and "lower" in run.published:
+        if run.published and "lower" in run.published and not run.published["caveat"]:
             size = run.published.get("sample_size", run.sample_size)
             point = _Point(size, _PUBLISHED, {side: as_estimate(run.published[side]) for side in _SIDES})
             if point not in (points := series[f"{_PUBLISHED} {run.method}"]):

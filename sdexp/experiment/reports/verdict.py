@@ -62,7 +62,7 @@ def _worth(result: Result) -> str:
     if not objective["half_width"]:
         return f"{subject} {interval(objective)}, with no sampling error."
     low, high = (within(end, objective["half_width"]) for end in ends(objective))
-    return f"{subject} between {low} and {high}, with 95% confidence."
+    return f"{subject} between {low} and {high} (a 95% interval)."
 
 
 def _optimality(result: Result) -> str:
