@@ -21,6 +21,8 @@ _SPELLINGS = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_TO_ASCII = {0xFEE0 + code: code for code in range(33, 127)} | {0x2212: ord("-"), 0x200B: None}  # full-width
+_ACCOUNTING = re.compile(r"\((.+)\)|(.+)-")  # two ways to write a negative number
 _CURRENCY = re.compile(r"\s*[$€£¥₹]\s*")
 
 
@@ -46,8 +48,10 @@ def _readings(cell: object) -> dict[str, float]:
     plain = cell.strip()
     if not plain.isascii():
         spaced = "".join(" " if unicodedata.category(letter) == "Zs" else letter for letter in plain)
-        plain = spaced.replace("−", "-").replace("\u200b", "")
+        plain = spaced.translate(_TO_ASCII)
     plain = _CURRENCY.sub("", plain.removeprefix("'"), count=1)
+    if plain.endswith((")", "-")) and (negative := _ACCOUNTING.fullmatch(plain)):
+        plain = f"-{negative[1] or negative[2]}"
     values = {mark: _reading(plain, mark) for mark in MARKS}
     return {
         mark: value for mark, value in values.items() if value is not None and math.fabs(value) < INFINITY

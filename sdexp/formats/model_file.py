@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fnmatch
+import math
 import re
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from sdexp.formats.lp import read_lp
 from sdexp.formats.model_laws import read_law
 from sdexp.formats.mps import read_mps
 from sdexp.formats.nodes import Node, read_yaml
-from sdexp.formats.randomness import MODES, Randomness
+from sdexp.formats.randomness import MODES, Randomness, Terms
 from sdexp.formats.stages import assemble
 from sdexp.formats.tables import Table, read_table
 from sdexp.formats.text import Names, PathLike, located, unknown, warn
@@ -23,7 +24,8 @@ from sdexp.model.distributions import Discrete
 from sdexp.model.problem import Problem
 from sdexp.model.types import Bools, Floats
 
-_TARGET_KEYS = ("rhs", "cost", "row", "column", "lower", "upper", "range", "apply")
+_TARGETS = ("rhs", "cost", "row", "column", "lower", "upper", "range")
+_USE_KEYS = (*_TARGETS, "apply", "factor")
 # Pyomo writes a row `demand` as c_l_demand_, and linopy can add #12 to a name.
 _DECORATED = re.compile(r"c_[elu]_(.+)_|(.+)#\d+")
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt", re.IGNORECASE)
@@ -126,26 +128,40 @@ class _Model:
         if "distribution" not in fields:
             words = ", ".join(map(repr, fields))
             raise item.error(f"a random entry needs the key 'distribution' or 'table'; this one has {words}")
-        law = read_law(item, fields, _TARGET_KEYS)
-        target, mode = self._target(item, fields)
-        with located(item):
-            self.randomness.add([target], law, mode, str(item))
+        self._use(item, *self.randomness.include(read_law(item, fields, _USE_KEYS))[0])
 
-    def _target(self, item: Node, fields: dict[str, Node]) -> tuple[Target, str]:
+    def _use(self, item: Node, constant: float, terms: Terms) -> None:
+        """Feed one variable to the target that the item names."""
+        fields = item.fields()
+        target = self._target(item, fields)
         mode = fields["apply"].text().upper() if "apply" in fields else "REPLACE"
         if mode not in MODES:
             raise fields["apply"].error(f"apply accepts {', '.join(MODES).lower()}")
-        match [key for key in _TARGET_KEYS[:-1] if key in fields]:
+        factor = fields["factor"].number() if "factor" in fields else 1.0
+        blocks, stored = self.randomness.blocks, self.core.get(target)
+        mean = constant + sum(weight * float(blocks[index].mean[at]) for (index, at), weight in terms.items())
+        # Modelling libraries move terms across the inequality, which turns their sign.
+        if mode == "REPLACE" and "factor" not in fields and math.isfinite(stored) and stored * mean < 0:
+            warn(
+                f"{item}: {self.core.label(target)} is {stored:g} in the core, but its law's mean is {mean:g}; "
+                "add `factor: -1` if the core has it on the other side, or `factor: 1` if this is meant"
+            )
+        scaled = {variable: factor * weight for variable, weight in terms.items()}
+        with located(item):
+            self.randomness.define(target, factor * constant, scaled, mode, str(item))
+
+    def _target(self, item: Node, fields: dict[str, Node]) -> Target:
+        match [key for key in _TARGETS if key in fields]:
             case ["rhs" | "range" as key]:
-                return Target(key, self.rows.find(fields[key])), mode
+                return Target(key, self.rows.find(fields[key]))
             case ["lower" | "upper" as key]:
-                return Target(key, -1, self.columns.find(fields[key])), mode
+                return Target(key, -1, self.columns.find(fields[key]))
             case ["cost"]:
-                return Target("coefficient", self.core.objective, self.columns.find(fields["cost"])), mode
+                return Target("coefficient", self.core.objective, self.columns.find(fields["cost"]))
             case ["row", "column"]:
                 return Target(
                     "coefficient", self.rows.find(fields["row"]), self.columns.find(fields["column"])
-                ), mode
+                )
         raise item.error(
             "say what is random with one of rhs, cost, lower, upper, range, or with row and column"
         )
@@ -169,10 +185,8 @@ class _Model:
         variables = self.randomness.include(Discrete(values[:, : len(columns)], weights))
         for (constant, terms), uses in zip(variables, columns.values(), strict=True):
             for use in uses.items() or [uses]:
-                use.check_keys(use.fields(), [], _TARGET_KEYS)
-                target, mode = self._target(use, use.fields())
-                with located(use):
-                    self.randomness.define(target, constant, terms, mode, str(use))
+                use.check_keys(use.fields(), [], _USE_KEYS)
+                self._use(use, constant, terms)
 
 
 def _check_no_summary(table: Table) -> None:

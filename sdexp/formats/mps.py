@@ -66,6 +66,7 @@ class _Reader:
         self.objective_name: str | None = None
         self.in_markers = False
         self.sense_given = False
+        self.titles: dict[str, str] = {}  # a name after a keyword stands in if the lines give none
         self.unused: set[tuple[str, str]] = set()
 
     def read(self) -> Core:
@@ -120,6 +121,8 @@ class _Reader:
             self._sense(rest)
         elif self.section == "OBJNAME":
             self._objective_name(rest)
+        elif self.section in ("RHS", "RANGES", "BOUNDS"):
+            self.titles[self.section] = rest[0]
         elif self.section == "QSECTION" and self.core.rows.find(rest[0]) != self.core.objective:
             raise UnsupportedError(f"row {rest[0]!r} is quadratic; only the objective may be")
 
@@ -232,6 +235,7 @@ class _Reader:
         if core.objective < 0:
             named = f" named {self.objective_name!r}" if self.objective_name else ""
             raise InputError(f"there is no objective: ROWS needs a row of type N{named}")
+        core.vectors = self.titles | core.vectors
         # PuLP records the sense only in a comment.
         if not self.sense_given and re.match(r"\*SENSE:Max", self.cards.text, re.IGNORECASE):
             core.sense = "max"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -27,6 +28,8 @@ def _percent(text: str) -> str:
 
 def _escape(name: str, escaping: bool = False) -> str:
     """The name as one field that no reader takes for a keyword or a comment."""
+    if not unicodedata.is_normalized("NFC", name):  # reading would compose it
+        return _percent(name)
     field = "".join(
         _percent(letter)
         if letter == " " or not letter.isprintable() or (escaping and letter == "%")

@@ -85,7 +85,7 @@ class Node:
 
 
 def read_yaml(path: Path) -> Node:
-    text = read_text(path)
+    text = read_text(path).replace("\u00a0", " ")  # text copied from a web page has no-break spaces
     if len(text) > MAX_YAML:
         raise InputError(f"{path} passes the limit of {MAX_YAML // 2**20} MiB; put its outcomes in a table")
     try:

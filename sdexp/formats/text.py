@@ -9,6 +9,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 import warnings
 import zlib
 from collections.abc import Collection, Iterator
@@ -29,6 +30,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def warn(message: str) -> None:
@@ -77,13 +81,13 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _decode_line(line: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1")
+def _decode_legacy(content: bytes, path: Path) -> str:
+    """What is UTF-8 stays so, since such a file may carry a comment or a letter in an older encoding."""
+    text = content.decode("utf-8", "surrogateescape")
+    # Western languages do not string accented letters together like this; other code pages do.
+    if re.search(rb"[\x80-\xff]{4}", content):
+        warn(f"{path} is not UTF-8, and was read as Windows-1252; if its names look wrong, save it as UTF-8")
+    return text.translate(_WINDOWS_1252)
 
 
 def decode(content: bytes, path: Path) -> str:
@@ -95,10 +99,10 @@ def decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if wide:
             raise InputError(f"{path} starts as {wide.upper()} text, but is damaged or cut short") from None
-        # Line by line, since a UTF-8 file may carry a comment in an older encoding.
-        text = "".join(map(_decode_line, content.splitlines(keepends=True)))
+        text = _decode_legacy(content, path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file: it holds zero bytes")
+    text = unicodedata.normalize("NFC", text)  # macOS stores an accent apart from its letter
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

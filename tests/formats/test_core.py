@@ -34,8 +34,15 @@ def test_the_objectives_rhs_is_the_negated_constant(tmp_path):
 
 @pytest.mark.parametrize(
     ("kind", "width", "bounds"),
-    [("E", 4, (10, 14)), ("E", -4, (6, 10)), ("L", 4, (6, 10)), ("L", -4, (6, 10)), ("G", 4, (10, 14)), ("G", -4, (10, 14))],
-)  # fmt: skip
+    [
+        ("E", 4, (10, 14)),
+        ("E", -4, (6, 10)),
+        ("L", 4, (6, 10)),
+        ("L", -4, (6, 10)),
+        ("G", 4, (10, 14)),
+        ("G", -4, (10, 14)),
+    ],
+)
 def test_ranges(tmp_path, kind, width, bounds):
     core = CORE.replace(" G  DEM", f" {kind}  DEM").replace("BOUNDS", f"RANGES\n R DEMAND {width}\nBOUNDS")
     second = read(tmp_path, "", core).second
@@ -98,6 +105,11 @@ def test_integer_recourse_is_not_relaxed(tmp_path):
 def test_markers_without_bounds_mean_binary(tmp_path):
     with pytest.warns(SdexpWarning, match="means binary"):
         assert read(tmp_path, core=marked("Y")).second.upper.tolist() == [1, 90]
+
+
+def test_a_vector_named_only_after_its_keyword(tmp_path):
+    core = CORE.replace("RHS\n    RHS ", "RHS  RIGHT\n    ")
+    assert read(tmp_path, "INDEP DISCRETE\n RIGHT DEMAND 4 1", core).second.row_lower[1] == 4
 
 
 def test_extra_free_rows_and_vectors(tmp_path):

@@ -83,6 +83,8 @@ def test_laws(tmp_path, law, mean, std):
     "table",
     [
         "Größe,Price\n1250,2.5\n20,4\n",
+        "Gro\u0308ße,Price\n1250,２．５\n20,4\n",
+        b"Gr\xf6" + "ße,Price\n1250,2.5\n20,4\n".encode(),
         "Größe;Price\r\n1.250;2,5\r\n20;4\r\n".encode("cp1252"),
         "Größe\tPrice\n1 250\t2,50 €\n20\t4\n".encode("utf-16"),
         'Sales, by day\n\nDay, PRICE , größe,Note\n1,2.5,"1,250",\n,,,\n\n2,$4,20,"a\nb"'.encode("utf-8-sig"),
@@ -91,6 +93,14 @@ def test_laws(tmp_path, law, mean, std):
 )
 def test_tables_as_people_save_them(tmp_path, table):
     assert model(tmp_path, TABLE, table).distribution.blocks[0].values.tolist() == [[1250, 2.5], [20, 4]]
+
+
+def test_a_sign_that_the_core_has_turned(tmp_path):
+    core = LP.replace("x[1] + short >= 10", "- x[1] - short <= -10")
+    entry = "{rhs: demand, distribution: discrete, values: [10, 10, 10, 20]}"
+    with pytest.warns(SdexpWarning, match="is -10 in the core, but its law's mean is 12.5; add `factor: -1`"):
+        model(tmp_path, entry, core=core)
+    assert optimum(model(tmp_path, entry.replace("}", ", factor: -1}"), core=core)) == pytest.approx(OPTIMUM)
 
 
 def workbook(path, **sheets):
@@ -228,4 +238,15 @@ def test_decisions_as_people_save_them(tmp_path, content):
 def test_faults_in_a_decision(tmp_path, content, message):
     (tmp_path / "d.csv").write_text(content)
     with pytest.raises(SdexpError, match=message):
+        read_decision(tmp_path / "d.csv")
+
+
+def test_negative_numbers_as_accountants_write_them(tmp_path):
+    (tmp_path / "d.csv").write_text("name,value\na,(80.5)\nb,2-\n")
+    assert read_decision(tmp_path / "d.csv") == {"a": -80.5, "b": -2}
+
+
+def test_another_code_page_is_not_misread_in_silence(tmp_path):
+    (tmp_path / "d.csv").write_text("name,value\nсклад,1\n", encoding="cp1251")
+    with pytest.warns(SdexpWarning, match="save it as UTF-8"):
         read_decision(tmp_path / "d.csv")

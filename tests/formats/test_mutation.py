@@ -13,7 +13,8 @@ from sdexp.formats.library import INSTANCES
 from tests.formats.support import CORE, write
 
 ROUNDS = int(os.environ.get("SDEXP_MUTATIONS", "150"))
-WORDS = b"nan inf -1 0 1e308 1e19 1e-320 1,5 RHS BL SC RV UP FR N ENDATA ROOT * ' \" [ ] { : - &a *a << \x00 \xff <= end"
+WORDS = b"nan inf -1 0 1e308 1e19 1e-320 1,5 RHS BL SC RV UP FR N ENDATA ROOT "
+WORDS += b"* ' \" [ ] { : - &a *a << \x00 \xff <= end"
 STOCH = """INDEP DISCRETE
  RHS DEMAND 10 TWO 0.75
  RHS DEMAND 20 TWO 0.25

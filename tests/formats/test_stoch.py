@@ -68,12 +68,14 @@ def test_gamma_says_how_it_was_read(tmp_path):
 
 
 def test_a_block_inherits_from_its_first_outcome(tmp_path):
-    stoch = "BLOCKS DISCRETE\n BL B TWO .5\n RHS DEMAND 5\n S COST 4\n BL B TWO .3\n S COST 0\n BL B TWO .2\n RHS DEMAND 6"
+    stoch = "BLOCKS DISCRETE\n BL B TWO .5\n RHS DEMAND 5\n S COST 4"
+    stoch += "\n BL B TWO .3\n S COST 0\n BL B TWO .2\n RHS DEMAND 6"
     assert demands_and_costs(read(tmp_path, stoch)) == [(5, 4), (5, 0), (6, 4)]
 
 
 def test_a_scenario_inherits_from_its_parent(tmp_path):
-    stoch = "SCENARIOS\n SC A ROOT .5 ONE\n RHS DEMAND 5\n SC B A .2 TWO\n S COST 7\n SC C B .2 TWO\n RHS DEMAND 6"
+    stoch = "SCENARIOS\n SC A ROOT .5 ONE\n RHS DEMAND 5\n SC B A .2 TWO\n S COST 7"
+    stoch += "\n SC C B .2 TWO\n RHS DEMAND 6"
     assert demands_and_costs(read(tmp_path, stoch + "\n SC D ROOT .1 TWO")) == [
         (5, 3),
         (5, 7),
