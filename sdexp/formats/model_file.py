@@ -143,7 +143,7 @@ class _Model:
         # Modelling libraries move terms across the inequality, which turns their sign.
         if mode == "REPLACE" and "factor" not in fields and math.isfinite(stored) and stored * mean < 0:
             warn(
-                f"{item}: {self.core.label(target)} is {stored:g} in the core, but its law's mean is {mean:g}; "
+                f"{item}: {self.core.label(target)} is {stored:g} in the core, but its mean is {mean:g}; "
                 "add `factor: -1` if the core has it on the other side, or `factor: 1` if this is meant"
             )
         scaled = {variable: factor * weight for variable, weight in terms.items()}

@@ -98,7 +98,7 @@ def test_tables_as_people_save_them(tmp_path, table):
 def test_a_sign_that_the_core_has_turned(tmp_path):
     core = LP.replace("x[1] + short >= 10", "- x[1] - short <= -10")
     entry = "{rhs: demand, distribution: discrete, values: [10, 10, 10, 20]}"
-    with pytest.warns(SdexpWarning, match="is -10 in the core, but its law's mean is 12.5; add `factor: -1`"):
+    with pytest.warns(SdexpWarning, match="is -10 in the core, but its mean is 12.5; add `factor: -1`"):
         model(tmp_path, entry, core=core)
     assert optimum(model(tmp_path, entry.replace("}", ", factor: -1}"), core=core)) == pytest.approx(OPTIMUM)
 
