@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -34,10 +35,13 @@ def _table(path: Path) -> pd.DataFrame:
     """The cells under the header, indexed by row number in the file. Empty rows are dropped."""
     text = _text(path)
     body = text.lstrip("\r\n")
-    separator = max(";\t,", key=body.partition("\n")[0].count)
+    header, _, rows = body.partition("\n")
+    separator = max(";\t,", key=header.count)
+    if separator != ",":
+        rows = re.sub(r",(?=\d)", ".", rows)  # decimal commas
     try:
         cells = pd.read_csv(
-            io.StringIO(body),
+            io.StringIO(f"{header}\n{rows}"),
             sep=separator,
             header=None,
             dtype=object,
@@ -49,10 +53,7 @@ def _table(path: Path) -> pd.DataFrame:
     cells.index += 1 + text[: len(text) - len(body)].count("\n")
     cells.columns = pd.Index([name.strip() for name in cells.iloc[0]])
     cells = cells.iloc[1:]
-    cells = cells[(cells != "").any(axis=1)]
-    if separator != "," and "," in body:
-        cells = cells.replace(r"^(\s*[-+]?\d*),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", regex=True)
-    return cells
+    return cells[(cells.to_numpy() != "").any(axis=1)]
 
 
 def _column(path: Path, table: pd.DataFrame, key: str, wanted: str) -> str:
