@@ -1,5 +1,9 @@
 """The errors that sdexp raises on purpose. Each message names its cause and stands on its own."""
 
+NO_DECISION = (
+    "the problem is infeasible: no first-stage decision leaves a feasible second stage in every outcome"
+)
+
 
 class SdexpError(Exception):
     """Base of every deliberate error. The command line prints these without a traceback."""

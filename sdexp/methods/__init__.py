@@ -1,1 +1,43 @@
-"""x"""
+"""The methods, one to a file, and which problems each of them takes."""
+
+from __future__ import annotations
+
+import math
+import pkgutil
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from sdexp.errors import UnsupportedError
+from sdexp.methods.base import Method, features
+from sdexp.model.problem import Problem
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for module in pkgutil.iter_modules(__path__)
+    for method in getattr(import_module(f"{__name__}.{module.name}"), "METHODS", ())
+}
+
+
+def objection(method: Method, problem: Problem, options: Mapping[str, Any] | None = None) -> str | None:
+    """Why the method does not take the problem, if it does not."""
+    for feature, where in features(problem).items():
+        if feature not in method.accepts:
+            return where
+    limit, count = (options or method.options).get("max_scenarios"), problem.distribution.scenarios
+    if limit is not None and count is not None and count > limit:
+        shown = f"{count:,}" if count < 10**12 else f"about 10^{math.log10(count):.0f}"
+        return f"there are {shown} scenarios, and method.max_scenarios is {limit:,}"
+    return None
+
+
+def require_accepted(method: Method, problem: Problem, options: Mapping[str, Any]) -> None:
+    if reason := objection(method, problem, options):
+        others = [name for name, other in METHODS.items() if not objection(other, problem)]
+        advice = f"These methods take it: {', '.join(others)}"
+        if not others:
+            advice = (
+                "Only method=extensive takes integer recourse, and only over a finite distribution of limited "
+                "size; task=export task.format=mps writes a sampled extensive form for a MILP solver"
+            )
+        raise UnsupportedError(f"method={method.name} cannot solve this problem: {reason}. {advice}")

@@ -15,7 +15,7 @@ import hashlib
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,8 @@ from sdexp.model.distributions import Discrete, Distribution
 from sdexp.model.types import Bools, Floats, Ints
 
 Kind = Literal["rhs", "cost", "technology", "matrix", "row_lower", "row_upper", "lower", "upper"]
+# These change the second stage's own matrix or bounds, so one outcome's duals do not serve another.
+UNSHIFTED: tuple[Kind, ...] = ("matrix", "row_lower", "row_upper", "lower", "upper")
 
 
 class Entry(NamedTuple):
@@ -201,10 +203,10 @@ class Problem:
         where = f"row {stage.row_names[row]!r}" if row >= 0 else f"column {stage.column_names[column]!r}"
         return f"the {what} of {where}"
 
-    def first_cost(self, x: Floats) -> float:
-        """c·x + ½ x·Q x, without the constant."""
-        curved = 0.0 if self.quadratic is None else 0.5 * x @ (self.quadratic @ x)
-        return float(self.first.cost @ x + curved)
+    def first_cost(self, x: Floats) -> Any:
+        """c·x + ½ x·Q x, without the constant, for one decision or for a row of them each."""
+        curved = 0.0 if self.quadratic is None else 0.5 * (x * (x @ self.quadratic)).sum(axis=-1)
+        return x @ self.first.cost + curved
 
     def realise(self, outcome: Floats) -> tuple[Stage, sparse.csr_array]:
         """The second stage and T at one outcome. Plain and slow: the engines have their own batched forms."""

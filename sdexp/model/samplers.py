@@ -44,6 +44,13 @@ class Stream:
         if sampler == "sobol" and self._width:
             self._sobol = qmc.Sobol(min(self._width, qmc.Sobol.MAXDIM), rng=rng)
 
+    def skip(self, count: int) -> None:
+        """Pass over outcomes of an `mc` or `sobol` stream without forming them."""
+        if self._sobol is not None and count:
+            self._sobol.fast_forward(count)
+        plain = self._width - (0 if self._sobol is None else self._sobol.d)
+        self._rng.bit_generator.advance(count * plain)  # type: ignore[attr-defined]
+
     def draw(self, count: int) -> Floats:
         """The next `count` outcomes, one to a row."""
         if self._sobol is not None:
@@ -64,3 +71,18 @@ def merge_repeats(outcomes: Floats) -> tuple[Floats, Floats]:
     _, first, counts = np.unique(outcomes, axis=0, return_index=True, return_counts=True)
     order = np.argsort(first)
     return outcomes[first[order]], counts[order] / len(outcomes)
+
+
+def corner_outcomes(distribution: Distribution, count: int = 32) -> Floats:
+    """Possible outcomes at the edge of the support: all low, all high, and random mixtures of the two.
+
+    The outcomes in which a decision has recourse form a convex set, so these are the likeliest to fail.
+    """
+    rng = generator(0, Purpose.PILOT, 0, 0)
+    directions = rng.standard_normal((count, distribution.dimension))
+    directions[0], directions[1] = -1.0, 1.0
+    directions /= np.where(distribution.std > 0, distribution.std, 1.0)
+    typical = Stream(distribution, "mc", rng).draw(count)
+    return merge_repeats(
+        np.array([distribution.extreme(*pair) for pair in zip(directions, typical, strict=True)])
+    )[0]

@@ -1,0 +1,41 @@
+"""The passes over the cuts that the interior-point method makes in each iteration."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdexp.engines.compiled import kernel
+from sdexp.model.types import Floats, Ints
+
+
+@kernel
+def centre_slopes(slopes: Floats, starts: Ints, weights: Floats, means: Floats, spread: Floats) -> int:
+    """Find each group's weighted mean slope, and rows R with RᵀR = Σ weight (slope − mean)(slope − mean)ᵀ.
+
+    Welford's recurrence needs one row fewer than the group has cuts, and subtracts no large numbers.
+    Returns the number of rows written to `spread`.
+    """
+    count = 0
+    for group in range(len(starts) - 1):
+        total = weights[starts[group]]
+        for k in range(slopes.shape[1]):
+            means[group, k] = slopes[starts[group], k]
+        for cut in range(starts[group] + 1, starts[group + 1]):
+            share = weights[cut] / (total + weights[cut])
+            root = np.sqrt(share * total)
+            total += weights[cut]
+            for k in range(slopes.shape[1]):
+                difference = slopes[cut, k] - means[group, k]
+                spread[count, k] = root * difference
+                means[group, k] += share * difference
+            count += 1
+    return count
+
+
+@kernel
+def longest_step(values: Floats, changes: Floats) -> float:
+    """The largest step, up to 1e3, that keeps `values` from going negative."""
+    worst = 1e-3
+    for k in range(len(values)):
+        worst = max(worst, -changes[k] / values[k])
+    return 1.0 / worst

@@ -1,0 +1,140 @@
+"""Solve a frozen sample problem, with a lower bound that is valid whenever it stops.
+
+This is a proximal multi-cut method. Between exact passes, the pool prices the master's proposals at no LP
+cost. The bound comes from the model's unregularised minimum: its multipliers combine the cuts into one
+minorant, and HiGHS minimises that over the first stage, with no box.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdexp.approximation.bundle import Bundle, Proposal, minimum_of_piece
+from sdexp.approximation.sample import SampleProblem, Tangents
+from sdexp.engines.master import project, require_feasible
+from sdexp.methods.start import Start
+from sdexp.model.types import Floats
+from sdexp.runtime.clock import Clock
+
+_RECENT = 4096  # members of the pool that price a proposal
+_POOL_ROUNDS = int(os.environ.get("PR", 2))
+V = os.environ.get("V")
+
+
+@dataclass(frozen=True)
+class Goal:
+    epsilon: float  # stop at this relative gap
+    passes: int  # or, unfinished, after this many exact passes
+    noise: float = 0.0  # or when the gap is this share of the sample's own standard error
+    exact: bool = False  # an integer search has no budget of its own
+
+
+@dataclass
+class Certificate:
+    x: Floats
+    value: float  # exact, on the sample
+    bound: float
+    pieces: list[Floats]  # minorants of the sample's expected recourse
+    rho: float
+    values: list[float]  # the incumbent's, after each pass
+    stop_reason: str = "gap closed"
+
+    def offer(self, tangents: Tangents) -> bool:
+        """Take a newly evaluated point if it is better."""
+        better = tangents.total < self.value
+        if better:
+            self.x, self.value = tangents.x, tangents.total
+        if self.value < np.inf:
+            self.values.append(self.value)
+        return better
+
+    def is_closed(self, goal: Goal, start: Start) -> bool:
+        return self.value < np.inf and self.value - self.bound <= goal.epsilon * start.magnitude(self.value)
+
+
+def _target(goal: Goal, start: Start, sample: SampleProblem, incumbent: Tangents) -> float:
+    deviations = incumbent.values - sample.weights @ incumbent.values
+    error = np.sqrt((sample.weights @ deviations**2) * sample.weights.min())
+    return max(goal.epsilon * start.magnitude(incumbent.total), goal.noise * float(error))
+
+
+def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: Clock) -> Certificate:
+    incumbent = sample.evaluate_feasible(x)
+    bundle, rho, last = Bundle(sample, incumbent), start.rho, sample.passes + goal.passes
+    found = Certificate(
+        incumbent.x, incumbent.total, -np.inf, [sample.average(incumbent)], rho, [incumbent.total]
+    )
+    target = _target(goal, start, sample, incumbent)
+
+    def enrich(x: Floats) -> float:
+        return bundle.add(sample.price(x, _RECENT), incumbent.x, 0.02 * target)
+
+    def propose() -> Proposal:
+        """The proximal step, once the pool has little to add to the model there."""
+        proposal = bundle.minimise(incumbent.x, rho, 0.05 * target)
+        for _ in range(_POOL_ROUNDS):
+            if clock.expired or enrich(proposal.x) < max(
+                0.5 * (incumbent.total - proposal.value), 0.1 * target
+            ):
+                break
+            proposal = bundle.minimise(incumbent.x, rho, 0.05 * target)
+        return proposal
+
+    def raise_bound() -> None:
+        lowest = bundle.minimise(incumbent.x, 1e-10 * start.rho, 0.02 * target)
+        found.bound = max(
+            found.bound, minimum_of_piece(sample.problem, sample.region, lowest.piece, lowest.x)
+        )
+        found.pieces.append(lowest.piece)
+        if V:
+            print(
+                "   lb",
+                incumbent.total - lowest.value,
+                incumbent.total - found.bound,
+                np.linalg.norm(lowest.x - incumbent.x) / start.radius,
+            )
+        if incumbent.total - found.bound > target:
+            enrich(lowest.x)
+
+    enrich(start.x)
+    while True:
+        spent = clock.expired or sample.passes >= last
+        proposal = None if spent else propose()
+        if proposal is None or incumbent.total - proposal.value < 0.5 * target:
+            raise_bound()
+            if incumbent.total - found.bound <= target:
+                break
+            if spent and (found.bound > -np.inf or sample.passes >= last + 10 or clock.remaining < -5):
+                found.stop_reason = "time limit" if clock.expired else "pass limit"
+                break
+            # The model is right nearby, so its minimum lies further out: look there.
+            rho = max(rho / 4, 1e-9 * start.rho)
+            proposal = propose()
+        predicted, cuts = incumbent.total - proposal.value, len(sample.region.matrix)
+        trial = sample.evaluate(project(sample.region, proposal.x))
+        bundle.add(trial, incumbent.x, 0.002 * target)
+        gain = incumbent.total - trial.total
+        if V:
+            print(
+                sample.passes,
+                f"{incumbent.total:.6f} target {target:.2g} pred {predicted / target:.2f} gain {gain / target:.2f} rho {rho / start.rho:.3g} cuts {len(bundle._idle)} step {np.linalg.norm(trial.x - incumbent.x) / start.radius:.3f}",
+            )
+        if len(sample.region.matrix) > cuts:
+            require_feasible(sample.region)
+        if trial.total < np.inf:
+            found.pieces.append(sample.average(trial))
+            if gain > 0.5 * predicted:
+                rho = max(rho / (8 if gain > 0.9 * predicted else 2), 1e-12 * start.rho)
+            elif gain < -predicted and predicted > target:
+                rho *= min(1 - gain / predicted, 8) / 1.3
+        if gain > 0:
+            incumbent, target = trial, _target(goal, start, sample, trial)
+        elif sample.region.violation(incumbent.x) > 1e-7:  # a cut from beyond the sample has ruled it out
+            incumbent = sample.evaluate_feasible(incumbent.x)
+            bundle.add(incumbent, incumbent.x, 0.0)
+        found.values.append(incumbent.total)
+    found.x, found.value, found.bound = incumbent.x, incumbent.total, min(found.bound, incumbent.total)
+    return found

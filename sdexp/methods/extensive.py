@@ -1,0 +1,92 @@
+"""The deterministic equivalent, solved whole by HiGHS. It alone takes integer recourse."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sdexp.engines.highs import Status, solve_interruptibly
+from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError, UnsupportedError
+from sdexp.methods.base import Finding, Job, Method, State
+from sdexp.model.extensive import extensive_form
+from sdexp.model.problem import Problem
+from sdexp.model.types import Floats
+from sdexp.runtime.clock import Clock
+
+MAX_NONZEROS = 50_000_000
+
+
+def solve_extensive(
+    problem: Problem, outcomes: Floats, weights: Floats, size: int, clock: Clock
+) -> Finding | None:
+    """None if time ran out before there was a decision."""
+    nonzeros = len(outcomes) * (problem.second.matrix.nnz + problem.technology.nnz + len(problem.entries))
+    if nonzeros > MAX_NONZEROS:
+        raise UnsupportedError(
+            f"the extensive form would have {nonzeros:,} nonzeros, and the limit is {MAX_NONZEROS:,}. "
+            "Use method=lshaped, or method=saa with method.solver=lshaped"
+        )
+    program = extensive_form(problem, outcomes, weights)
+    if problem.quadratic is not None and program.integer is not None and program.integer.any():
+        raise UnsupportedError(
+            "HiGHS takes no quadratic cost together with integer columns; use method=lshaped or sd"
+        )
+    # Small weights would sink the second stage's costs below the solver's tolerance.
+    scale = float(len(outcomes))
+    quadratic = None if problem.quadratic is None else scale * problem.quadratic
+    program = replace(program, cost=scale * program.cost, quadratic=quadratic)
+    answer = solve_interruptibly(
+        program, clock.remaining, mip_rel_gap=1e-8, mip_abs_gap=0.0, dual_feasibility_tolerance=1e-9
+    )
+    if answer.status == Status.INFEASIBLE:
+        raise InfeasibleError(NO_DECISION)
+    if answer.status == Status.UNBOUNDED:
+        raise UnboundedError(
+            "the problem is unbounded. Look for a missing bound or row, or a cost with the wrong sign"
+        )
+    if answer.status == Status.FAILED or (answer.x is None and clock.deadline == np.inf):
+        raise SolverError("HiGHS failed on the extensive form; try method=lshaped, or method.solver=lshaped")
+    if answer.x is None:
+        return None
+    limited, x = answer.status == Status.LIMIT, answer.x[: problem.first.columns]
+    reason, value = ("time limit", None) if limited else ("optimal", answer.objective / scale)
+    return Finding(
+        np.where(problem.first.integer, x.round(), x),
+        answer.bound / scale,
+        size,
+        reason,
+        limited,
+        value=value,
+        lp_solves=1,
+    )
+
+
+def unfinished(job: Job, size: int) -> Finding:
+    """What is left when HiGHS had no time: the starting point, and no bound."""
+    if job.problem.first.integer.any():
+        raise SolverError(
+            "time_limit ended the run before HiGHS had found an integer decision; allow more time"
+        )
+    return Finding(job.start.x, -np.inf, size, "time limit", limited=True)
+
+
+def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
+    outcomes, weights = job.problem.distribution.enumerate()
+    finding = solve_extensive(job.problem, outcomes, weights, len(weights), clock) or unfinished(
+        job, len(weights)
+    )
+    return replace(finding, whole_support=True), None
+
+
+METHODS = [
+    Method(
+        "extensive",
+        replicate,
+        options={"max_scenarios": 200_000},
+        accepts=frozenset(
+            {"integer first stage", "integer recourse", "random matrix or bounds", "quadratic"}
+        ),
+        exact=lambda problem, options: True,
+    )
+]
