@@ -15,6 +15,7 @@ from omegaconf import DictConfig
 
 from sdexp.errors import SdexpWarning
 from sdexp.experiment import console, summary
+from sdexp.experiment.config.overrides import split, unquote
 from sdexp.experiment.context import Sweep
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import RESULT, Record, read_json, run_folders, write_csv
@@ -39,7 +40,8 @@ def plan(launcher: DictConfig, jobs: list[list[str]], folder: Path) -> Sweep:
     elif kind == "LocalLauncher":  # submitit's, which starts them all
         at_once = count
     common = set.intersection(*map(set, jobs)) if len(jobs) > 1 else set()
-    labels = [" ".join(item.lstrip("+") for item in job if item not in common) for job in jobs]
+    varied = [[split(item) for item in job if item not in common] for job in jobs]
+    labels = [" ".join(f"{key}={unquote(value)}" for key, value in job) for job in varied]
     name = f"{folder.name}-{secrets.token_hex(2)}"  # a folder may be used again
     return Sweep(name, labels, max(1, cores // at_once) if at_once > 1 else None)
 

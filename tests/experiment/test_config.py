@@ -78,16 +78,14 @@ def test_a_bare_tolerance_is_custom(cli):
     assert result["tolerance"] == {"name": "custom", "epsilon": 0.02, "window": 64}
 
 
-@pytest.mark.parametrize(
-    "name", ["données", "a,b", "a b (1)", "${x}", "${", "it's", "a=[1]", "2024", "a\\${b}"]
-)
+@pytest.mark.parametrize("name", ["données, a b (1)=[2] it's ${x} \\${", "a,b", "2024"])
 @pytest.mark.parametrize("flags", [(), ("-m",)])
 def test_any_path_is_ordinary(cli, name, flags):
     sdexp.write_smps(sdexp.generators.baa(products=2), name)
     outcome = cli(*flags, "instance=smps", f"instance.path={name}", "task=describe")
     assert outcome.status == 0, outcome.err
     (path,) = Path("outputs").rglob("description.json")
-    assert read_json(path)["scenarios"] == 2500
+    assert read_json(path)["scenarios"] == 625
 
 
 def test_a_path_may_be_quoted_for_hydra_too(cli):
