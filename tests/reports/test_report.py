@@ -1,5 +1,6 @@
 import pytest
 
+import sdexp
 from sdexp.experiment.reports import numbers, write_report
 from sdexp.experiment.reports.svg import Axis, Chart
 from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Replication, ValueResult
@@ -82,6 +83,18 @@ def test_the_words_fit_the_result(page, changes, said, unsaid):
     assert said in text
     assert unsaid not in text
     assert "None" not in text
+
+
+@pytest.mark.parametrize(
+    ("method", "words"), [("sd", "no other decision saves"), ("lshaped", "It is optimal")]
+)
+def test_a_solved_problem(tmp_path, method, words):
+    solved = sdexp.solve(sdexp.generators.baa(), method, "loose", replications=4, workers=1)
+    write_report(solved.to_dict(), tmp_path / "report.html")
+    report = Page(tmp_path / "report.html")
+    assert "expected cost is −238." in report.text
+    assert words in report.text
+    assert ("Vertex stability" in report.charts) == (method == "sd")
 
 
 def test_an_evaluation_claims_nothing_about_the_optimum(page):

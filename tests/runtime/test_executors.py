@@ -6,6 +6,7 @@ import joblib
 import pytest
 from threadpoolctl import threadpool_limits
 
+import sdexp
 from sdexp.errors import InfeasibleError, InputError
 from sdexp.runtime.executors import open_executor
 from tests.runtime import work
@@ -82,6 +83,15 @@ def test_errors_arrive_as_themselves(executor):
     with pytest.raises(InfeasibleError, match="no decision"):
         executor.map(work.fail_or_hang, None, ["fail"])
     assert executor.map(work.square, work.Shared(), [4])[0].value == 16
+
+
+def test_a_solve_gives_the_same_numbers_wherever_it_runs(cluster):
+    places = [{"workers": 1}, {"workers": 2}, {"address": cluster.address}]
+    results = [
+        sdexp.solve(sdexp.generators.retail(), tol="loose", replications=4, **place) for place in places
+    ]
+    inline, *others = [(result.decision, result.lower_bound, result.upper_bound) for result in results]
+    assert others == [inline, inline]
 
 
 def test_the_default_is_every_usable_core():

@@ -25,9 +25,7 @@ def _bounds(result: Result) -> Chart | None:
     own, other = ("upper", "lower") if minimises(result) else ("lower", "upper")
     caption = f"Bars are 95% intervals. The {own} bound is this decision's own {noun(result)}."
     if len(singles) > 1:
-        caption += (
-            f" The replications' {other} bounds range from {number(min(singles))} to {number(max(singles))}."
-        )
+        caption += f" On their own, the replications gave {number(min(singles))} to {number(max(singles))}."
     x = Axis(objective_name(result), [end for estimate in estimates.values() for end in ends(estimate)])
     chart = Chart("Bounds on the optimum", caption, x, Rows(list(estimates)))
     for row, (name, estimate) in enumerate(estimates.items()):

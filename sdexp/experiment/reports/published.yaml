@@ -4,7 +4,7 @@
 credit: >-
   Published figures are from Y. Liu, Computational Stochastic Programming with Stochastic Decomposition,
   doctoral dissertation, University of Southern California, 2016. Its table 3.1 quotes Linderoth, Shapiro and
-  Wright (2006). Its times are for CPLEX on other hardware, so compare them with care.
+  Wright (2006). Its own runs have 30 replications and use CPLEX on other hardware, so compare times with care.
 
 generated:
   baa99:
