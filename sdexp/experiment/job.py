@@ -64,6 +64,14 @@ def _new_record(values: dict[str, Any], job: Job) -> Record:
     )
 
 
+def _run_name(instance: str, config: schema.Config, job: Job) -> str:
+    """Short enough for MLflow's list of runs, such as `retail sd loose seed=2`."""
+    task = config.task.name
+    words = [instance, config.method["name"] if task == "solve" else task, config.tol.tolerance().name]
+    varied = job.sweep.label(job.number).split(" ") if job.sweep else []
+    return " ".join(words + [word for word in varied if word and word.rpartition("=")[2] not in words])
+
+
 class _Run:
     """A job that solves. Its record is on disk before the slow imports, so it can be resumed from then on."""
 
@@ -91,10 +99,7 @@ class _Run:
         if self._replaces:
             warnings.warn(f"this run replaces the one in {job.folder}", SdexpWarning, stacklevel=2)
             clear_results(job.folder)
-        parts = [problem.name, config.method["name"], config.tol.tolerance().name]
-        if config.task.name != "solve":
-            parts[1:] = [config.task.name]
-        record.name = " ".join(parts) if job.sweep is None else f"{problem.name}: {record.name}"
+        record.name = _run_name(problem.name, config, job)
         record.fingerprint = problem.fingerprint
         record.write(job.folder)
         self._tracked = True

@@ -31,6 +31,7 @@ def test_a_failed_job_is_marked_and_the_others_go_on(cli):
     runs = tracked_runs()
     assert [run.info.status for run in runs] == ["FAILED", "FAILED", "FINISHED", "FINISHED"]
     assert {run.data.tags["sweep"] for run in runs} == {"x-" + outcome.after("Sweep x-")}
+    assert runs[3].info.run_name == "baa99 saa loose instance.products=2"
     assert "mlflow ui" in outcome.after("MLflow:")
     assert "is a sweep" in cli("resume=x").err
 

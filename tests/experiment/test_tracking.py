@@ -30,8 +30,8 @@ def test_a_run_is_logged_whole(cli, monkeypatch):
     outcome = cli(*SMALL, "seed=5", "instance.name=<b>[=1+1]", "tracking.experiment=a, b")
     result, command = outcome.result, shlex.split(outcome.after("MLflow:"))
     assert outcome.err == "" and [path.name for path in Path().iterdir()] == ["outputs"]
-    assert Path(command[2]).is_file() and command[3:5] == ["ui", "--backend-store-uri"]
-    (run,) = tracked_runs(command[5], "a, b")
+    assert Path(command[3]).is_file() and command[4:6] == ["ui", "--backend-store-uri"]
+    (run,) = tracked_runs(command[6], "a, b")
     params, metrics, tags = run.data.params, run.data.metrics, run.data.tags
 
     assert run.info.status == "FINISHED"
@@ -44,12 +44,12 @@ def test_a_run_is_logged_whole(cli, monkeypatch):
     assert tags["fingerprint"] == result["instance"]["fingerprint"] and "version.highspy" in tags
 
     def series(key):
-        history = store(command[5]).get_metric_history(run.info.run_id, key)
+        history = store(command[6]).get_metric_history(run.info.run_id, key)
         return [point.value for point in sorted(history, key=lambda point: point.step)]
 
     assert series("replication.bound") == [item["bound"] for item in result["replications"]]
     assert series("trace.estimate")[-1] == result["replications"][0]["trace"]["estimate"][-1]
-    artifacts = {item.path for item in store(command[5]).list_artifacts(run.info.run_id)}
+    artifacts = {item.path for item in store(command[6]).list_artifacts(run.info.run_id)}
     assert artifacts == {"result.json", "decision.csv", "replications.csv", "report.html"}
 
 

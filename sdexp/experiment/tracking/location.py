@@ -14,6 +14,8 @@ from sdexp.experiment.tracking.content import hide_password
 
 _SQLITE = "sqlite:///"
 _DEFAULT = Path("outputs/mlflow.db")
+# Looking at runs needs none of MLflow's job runners, which take more than a gigabyte.
+_UI_SETTINGS = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
 
 
 def sqlite_uri(path: Path) -> str:
@@ -47,6 +49,6 @@ def viewing_line(uri: str, experiment_id: str) -> str:
         return f"{hide_password(uri).rstrip('/')}/#/experiments/{experiment_id}/runs"
     script = Path(sysconfig.get_path("scripts")) / "mlflow"
     program = [str(script)] if script.is_file() else [sys.executable, "-m", "mlflow"]
-    quiet = os.name != "nt" and os.environ.get("MLFLOW_DISABLE_TELEMETRY", "true") == "true"
-    prefix = ["env", "MLFLOW_DISABLE_TELEMETRY=true"] if quiet else []
-    return shell_command(*prefix, *program, "ui", "--backend-store-uri", hide_password(uri))
+    settings = [f"{name}={os.environ.get(name, value)}" for name, value in _UI_SETTINGS.items()]
+    prefix = [] if os.name == "nt" else ["env", *settings]
+    return shell_command(*prefix, *program, "ui", "--backend-store-uri", hide_password(uri), "--workers", "1")

@@ -11,6 +11,9 @@ from mlflow.exceptions import MlflowException
 
 from sdexp.experiment.tracking.location import sqlite_path, sqlite_uri
 
+# Without this, the UI opens the experiment on its pages for language models, and not on the runs.
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+
 
 def _artifact_root(database: Path) -> Path:
     return database.parent / "mlartifacts"
@@ -47,8 +50,9 @@ def ensure_experiment(client: MlflowClient, uri: str, name: str) -> str:
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         database = sqlite_path(uri)
+        artifacts = _artifact_root(database).as_uri() if database else None
         try:
-            return client.create_experiment(name, _artifact_root(database).as_uri() if database else None)
+            return client.create_experiment(name, artifacts, _EXPERIMENT_TAGS)
         except MlflowException:
             if (experiment := client.get_experiment_by_name(name)) is None:  # else another run was first
                 raise
