@@ -86,6 +86,7 @@ class Evaluation:
     status: str  # "converged", or "limit" if a limit on time or samples ended the work first
     instance: dict[str, Any]  # name, sense, random_variables, first_stage, second_stage, fingerprint, note
     protocol: str
+    risk: dict[str, float]  # weight, level
     objective: Interval | None
     decision: dict[str, float]
     cost: CostProfile | None
@@ -107,7 +108,6 @@ class Result(Evaluation):
     method: str
     tolerance: dict[str, Any]  # name, epsilon, window: the last one used
     seed: int
-    risk: dict[str, float]  # weight, level
     engine: str  # the recourse engine that was used
     lower_bound: Interval | None
     upper_bound: Interval | None

@@ -68,10 +68,10 @@ class Minorants:
             del self._selections[index]
             self.incumbent -= index < self.incumbent
 
-    def by_outcome(self, table: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
+    def by_outcome(self, multipliers: Floats, table: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
         """For the minorants with a multiplier: the multipliers, each outcome's term in each at x, and each
         outcome's slope in the tender under the multipliers."""
-        active, size = np.flatnonzero(self.multipliers), len(self._filler_rows)
+        active, size = np.flatnonzero(multipliers), len(self._filler_rows)
         offsets, rows = (
             np.tile(self._filler_offsets.rows, (len(active), 1)),
             np.tile(self._filler_rows.rows, (len(active), 1)),
@@ -80,12 +80,12 @@ class Minorants:
             own_offsets, own_rows = self._selections[index]
             offsets[k, : len(own_rows)], rows[k, : len(own_rows)] = own_offsets, own_rows
         values = offsets + np.append(table @ (self._link @ x), 0.0)[rows]  # row −1 is the floor's
-        shares = (rows.T >= 0) * self.multipliers[active]
+        shares = (rows.T >= 0) * multipliers[active]
         starts = np.arange(size + 1) * len(active)
         mixture = sparse.csr_array(
             (shares.ravel(), np.maximum(rows.T, 0).ravel(), starts), (size, len(table))
         )
-        return self.multipliers[active], values, mixture @ table
+        return multipliers[active], values, mixture @ table
 
     def state(self) -> dict[str, Any]:
         return {

@@ -134,6 +134,7 @@ class Run:
         return {
             "instance": summarise(self.problem),
             "protocol": self.settings.protocol,
+            "risk": {"weight": self.settings.risk_weight, "level": self.settings.risk_level},
             "lp_solves": dict(self.lp_solves),
             "cpu_seconds": {"total": self._cpu_seconds(), **self.cpu},
             "wall_seconds": time.time() - self._began,

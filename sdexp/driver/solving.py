@@ -145,7 +145,6 @@ def conclude(run: Run, job: Job, slots: Sequence[Slot], stage: int) -> Result:
         method=job.settings.method,
         tolerance=asdict(job.settings.tolerance),
         seed=job.settings.seed,
-        risk={"weight": job.settings.risk_weight, "level": job.settings.risk_level},
         engine=job.recourse().name,
         decision=run.named(x),
         sample_size=Spread(float(sizes.mean()), float(sizes.std(ddof=1)) if len(sizes) > 1 else 0.0),

@@ -82,9 +82,10 @@ class Model:
         self.highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
 
     @property
-    def iterations(self) -> int:
-        """Simplex iterations of the last solve: a measure of work that does not depend on the machine."""
-        return max(int(self.highs.getInfo().simplex_iteration_count), 0)
+    def work(self) -> int:
+        """What the last solve took, in a measure that does not depend on the machine."""
+        iterations = max(self.highs.getInfo().simplex_iteration_count, 0) + 200  # setting up counts too
+        return int(iterations * (self.highs.getNumCol() + self.highs.getNumRow()))
 
     def run(self) -> Status:
         self.highs.run()

@@ -21,6 +21,7 @@ from sdexp.runtime.executors import Executor
 
 BATCHES = 32
 _CHUNK = 1024
+_GRACE = 4.0  # seconds past a time limit that are worth an interval which can be believed
 
 # (workspace, outcomes) -> one row of values for each outcome. It must pickle.
 Measure = Callable[[Workspace, Floats], Floats]
@@ -95,13 +96,15 @@ class Batches:
         self._pace = (time.perf_counter() - began) / (size - self.size)
         self.values, self.size = np.concatenate([self.values, new], axis=1) if self.size else new, size
 
-    def has_time_for(self, size: int) -> bool:
-        return self._pace * (size - self.size) < max(self._bench.clock.remaining, 0.5)
+    def has_time_for(self, size: int, grace: float = 0.0) -> bool:
+        return self._pace * (size - self.size) < max(self._bench.clock.remaining, grace)
 
     def begin(self, size: int) -> None:
         """Grow to a first size: under a time limit by steps, as far as it allows."""
-        self.grow(size if self._bench.clock.deadline == np.inf else min(size, 2))
-        while self.size < size and self.has_time_for(following := min(4 * self.size, size)):
+        self.grow(size if self._bench.clock.deadline == np.inf else 1)
+        if self.size < size:  # the first step may have waited for the compiler, so it does not set the pace
+            self.grow(2)
+        while self.size < size and self.has_time_for(following := min(4 * self.size, size), _GRACE):
             self.grow(following)
 
     def outcomes(self, where: Floats, most: int) -> Floats:

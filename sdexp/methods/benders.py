@@ -48,7 +48,7 @@ class Benders:
         self._model = Model(program, **tolerances, **options)
         self._known_cuts = {cut.tobytes() for cut in sample.region.cuts}
         self._epigraph = -free
-        self.iterations = 0  # of the simplex method, in all masters so far
+        self.work = 0  # of all masters so far
         self.add(first)
 
     def add_pieces(self, pieces: Floats) -> None:
@@ -105,7 +105,7 @@ class Benders:
 
     def _solve(self, clock: Clock) -> Answer:
         answer = self._model.solve(max(clock.remaining, 1.0))
-        self.iterations += self._model.iterations
+        self.work += self._model.work
         return answer
 
     def iterate(self, found: Certificate, clock: Clock) -> bool:

@@ -7,7 +7,6 @@ minorant, and HiGHS minimises that over the first stage, with no box.
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,8 +19,7 @@ from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 
 _RECENT = 4096  # members of the pool that price a proposal
-_POOL_ROUNDS = int(os.environ.get("PR", 2))
-V = os.environ.get("V")
+_POOL_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -89,13 +87,6 @@ def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: C
             found.bound, minimum_of_piece(sample.problem, sample.region, lowest.piece, lowest.x)
         )
         found.pieces.append(lowest.piece)
-        if V:
-            print(
-                "   lb",
-                incumbent.total - lowest.value,
-                incumbent.total - found.bound,
-                np.linalg.norm(lowest.x - incumbent.x) / start.radius,
-            )
         if incumbent.total - found.bound > target:
             enrich(lowest.x)
 
@@ -117,11 +108,6 @@ def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: C
         trial = sample.evaluate(project(sample.region, proposal.x))
         bundle.add(trial, incumbent.x, 0.002 * target)
         gain = incumbent.total - trial.total
-        if V:
-            print(
-                sample.passes,
-                f"{incumbent.total:.6f} target {target:.2g} pred {predicted / target:.2f} gain {gain / target:.2f} rho {rho / start.rho:.3g} cuts {len(bundle._idle)} step {np.linalg.norm(trial.x - incumbent.x) / start.radius:.3f}",
-            )
         if len(sample.region.matrix) > cuts:
             require_feasible(sample.region)
         if trial.total < np.inf:

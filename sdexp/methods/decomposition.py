@@ -21,6 +21,9 @@ CHUNK = 256  # outcomes are drawn this many at a time, and a replication can pau
 _ACCEPT = 0.2  # (3.8)
 # In units of the problem's own curvature. Starting low lets the first candidates travel, and fills the pool.
 _FIRST_RHO, _RHO_RANGE = 1e-3, (1e-6, 1e4)
+# The bootstrap's gap shrinks as ρ grows, so the published rule stops whenever ρ happens to wander high.
+# Under `certified` it is judged at this fixed ρ, and the sample size depends on the problem and ε alone.
+_TEST_RHO = 30.0
 _SCALARS = ("rho", "predicted", "last_step", "iteration", "next_test")
 _VECTORS = ("incumbent", "candidate")
 
@@ -65,7 +68,8 @@ class Decomposition:
         if refresh:
             self.minorants.replace_incumbent(at_incumbent, self.lists.slopes)
         self._judge_candidate(count)
-        self._solve_master()
+        self.candidate, self.minorants.multipliers, self.predicted = self._propose(self.rho)
+        self.minorants.drop(keep=len(self.incumbent) + 2)  # the next candidate's makes n1 + 3
         self.iteration += 1
 
     def model(self, x: Floats) -> float:
@@ -104,41 +108,43 @@ class Decomposition:
             self.incumbent, self.last_step, estimate = self.candidate, step, at_candidate
             self.minorants.incumbent = len(self.minorants.pieces) - 1
         else:
-            self.rho /= 0.95**count
+            self.rho /= 0.95 ** min(count, 8)
         self.rho = min(
             max(self.rho, _RHO_RANGE[0] * self._job.start.rho), _RHO_RANGE[1] * self._job.start.rho
         )
         self.history.append((len(self), estimate, self.stability.ratios[-1], len(self.pool)))
 
-    def _solve_master(self) -> None:
+    def _propose(self, rho: float) -> tuple[Floats, Floats, float]:
+        """The master's answer, its multipliers, and the change that the model predicts there."""
         minorants, quadratic = self.minorants, self._problem.quadratic
         gradient = self._problem.first.cost + (0.0 if quadratic is None else quadratic @ self.incumbent)
         heights, slopes = minorants.values(self.incumbent), minorants.pieces[:, 1:] + gradient
-        self.candidate, minorants.multipliers = self._master.solve(
-            self.region, self.incumbent, self.rho, heights, slopes, minorants.multipliers
-        )
-        require_bounded(self.candidate)
-        self.predicted = min(self.model(self.candidate) - self.history[-1][1], 0.0)
-        minorants.drop(keep=len(self.incumbent) + 2)  # the next candidate's makes n1 + 3
+        x, multipliers = self._master.solve(self.region, self.incumbent, rho, heights, slopes, minorants.multipliers)
+        require_bounded(x)
+        return x, multipliers, min(self.model(x) - self.history[-1][1], 0.0)
 
     def is_settled(self) -> bool:
         """The three-part rule. After a failed bootstrap, the next waits for 2% more outcomes."""
-        tolerance, size = self._job.settings.tolerance, len(self)
+        settings, size = self._job.settings, len(self)
         magnitude = self._job.start.magnitude(self.history[-1][1])
         if size < self.next_test or -self.predicted > stopping.PRETEST_GAP * magnitude:
             return False
-        if not self.stability.holds(tolerance.window):
+        if not self.stability.holds(settings.tolerance.window):
             return False
         self.next_test = size + size // 50
-        step = self.candidate - self.incumbent
+        rho, x, multipliers, predicted = self.rho, self.candidate, self.minorants.multipliers, self.predicted
+        if settings.certified:
+            rho = _TEST_RHO * self._job.start.rho
+            x, multipliers, predicted = self._propose(rho)
+        step = x - self.incumbent
         return stopping.bootstrap_holds(
-            *self.minorants.by_outcome(self.lists.slopes, self.incumbent),
+            *self.minorants.by_outcome(multipliers, self.lists.slopes, self.incumbent),
             self.recourse.coupling.link,
             step,
-            self.rho,
-            decrease=-self.predicted - 0.5 * self.rho * float(step @ step),
-            tolerance=tolerance.epsilon * magnitude,
-            rng=generator(self._job.settings.seed, Purpose.BOOTSTRAP, self._index, size),
+            rho,
+            decrease=-predicted - 0.5 * rho * float(step @ step),
+            tolerance=settings.tolerance.epsilon * magnitude,
+            rng=generator(settings.seed, Purpose.BOOTSTRAP, self._index, size),
         )
 
     def forget_warm_starts(self) -> None:

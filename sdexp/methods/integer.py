@@ -1,4 +1,4 @@
-"""An integer or mixed first stage (§6.3): Benders from the relaxation's cuts, helped by local search.
+"""An integer or mixed first stage (§6.3): Benders from the relaxation's cuts, helped by heuristics.
 
 The budgets count work, not seconds, so that a seed gives the same answer on any machine. When one runs
 out, the bound is the best of the relaxation's and the masters' dual bounds.
@@ -10,82 +10,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.approximation.sample import SampleProblem, Tangents
-from sdexp.errors import InfeasibleError, SolverError
+from sdexp.approximation.sample import SampleProblem
+from sdexp.errors import SolverError
 from sdexp.methods.benders import Benders
-from sdexp.methods.certify import Certificate, Goal, certify
+from sdexp.methods.certify import Certificate, Goal
+from sdexp.methods.heuristics import dive, local_search, polish
 from sdexp.methods.start import Start
-from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 
 _GROUPS = 4
 _NODES = 200  # in one master
-_ROUNDS, _MASTER_ITERATIONS = 300, 20_000
+_ROUNDS = 300
+_MASTER_WORK, _STALL_ROUNDS = 3e6, 10  # past this work, the search goes on only while the gap closes briskly
 _SEARCH_WORK = 1e8  # LPs × their effort
-_MOST_MOVES = 20_000
-_PATIENCE = 400  # passes without a gain
-
-
-def _neighbours(sample: SampleProblem, x: Floats, gradient: Floats) -> Floats:
-    """The feasible points with one integer column lowered by one, or one raised, or both."""
-    stage, region = sample.problem.first, sample.region
-    down = np.flatnonzero(stage.integer & (x - 1 >= region.lower - 1e-9))
-    up = np.flatnonzero(stage.integer & (x + 1 <= region.upper + 1e-9))
-    side = int(np.sqrt(min(_MOST_MOVES, 4e6 / len(x))))
-    down, up = (
-        down[np.argsort(-gradient[down], kind="stable")[:side]],
-        up[np.argsort(gradient[up], kind="stable")[:side]],
-    )
-    lowered, raised = (grid.ravel() for grid in np.meshgrid(np.append(down, -1), np.append(up, -1)))
-    points = np.tile(np.append(x, 0.0), (len(lowered), 1))  # index −1 is a spare column: no change
-    points[np.arange(len(points)), lowered] -= 1
-    points[np.arange(len(points)), raised] += 1
-    points = points[lowered != raised, :-1]
-    levels = points @ region.matrix.T
-    return points[((levels >= region.row_lower - 1e-9) & (levels <= region.row_upper + 1e-9)).all(axis=1)]
-
-
-def _local_search(sample: SampleProblem, found: Certificate, passes: int, clock: Clock) -> list[Tangents]:
-    """Try neighbours in the order of their best known lower bounds. Returns the improvements."""
-    problem, improvements, last = sample.problem, [], sample.passes + passes
-    current: Tangents | None = sample.evaluate(found.x)
-    while current is not None and current.total < np.inf:
-        found.pieces.append(sample.average(current))
-        points, pieces = (
-            _neighbours(sample, current.x, problem.first.cost + found.pieces[-1][1:]),
-            np.array(found.pieces),
-        )
-        first_costs = problem.first_cost(points)
-        floors = first_costs + (pieces[:, 0] + points @ pieces[:, 1:].T).max(axis=1)
-        current, patience = None, min(sample.passes + _PATIENCE, last)
-        while current is None and sample.passes < patience and not clock.expired:
-            if floors.min(initial=np.inf) >= found.value - 1e-9:
-                break
-            best = floors.argmin()
-            trial, floors[best] = sample.evaluate(points[best]), np.inf
-            if trial.total < found.value - 1e-9 and found.offer(trial):
-                improvements.append(current := trial)
-            elif trial.total < np.inf:
-                found.pieces.append(piece := sample.average(trial))
-                floors = np.maximum(floors, first_costs + piece[0] + points @ piece[1:])
-    return improvements
-
-
-def _polish(
-    sample: SampleProblem, start: Start, found: Certificate, goal: Goal, clock: Clock
-) -> Tangents | None:
-    """Optimise the continuous columns with the integer ones held."""
-    whole, integer = sample.region, sample.problem.first.integer
-    sample.region = replace(
-        whole, lower=np.where(integer, found.x, whole.lower), upper=np.where(integer, found.x, whole.upper)
-    )
-    try:
-        x = certify(sample, start, found.x, replace(goal, passes=10), clock).x
-    except InfeasibleError:  # a cut from beyond the sample rules these integers out
-        return None
-    finally:
-        sample.region = replace(sample.region, lower=whole.lower, upper=whole.upper)
-    return sample.evaluate(np.where(integer, found.x, x))
 
 
 def solve_integer(
@@ -103,24 +40,28 @@ def solve_integer(
 
     def improve() -> None:
         nonlocal passes, searched
+        dived = dive(sample, start, relaxed.x, clock) if searched == np.inf else None
+        if dived is not None and (tangents := polish(sample, start, dived, goal, clock)):
+            found.offer(tangents)
+            master.add(tangents)
         before = sample.passes
-        better = _local_search(sample, found, passes, clock)
+        better = local_search(sample, found, passes, clock)
         passes -= sample.passes - before
-        if not sample.problem.first.integer.all() and (
-            polished := _polish(sample, start, found, goal, clock)
-        ):
-            found.offer(polished)
-            better.append(polished)
+        if tangents := polish(sample, start, found.x, goal, clock):
+            found.offer(tangents)
+            better.append(tangents)
         for tangents in better[-5:]:
             master.add(tangents)
         searched = found.value
 
-    found.stop_reason = "search budget"
+    found.stop_reason, gaps = "search budget", []
     for round_ in range(goal.passes if goal.exact else _ROUNDS):
         learnt = master.iterate(found, clock)
         if sample.region.violation(found.x) > 1e-6:  # a later feasibility cut has ruled the incumbent out
             found.value = searched = np.inf
-        spent = not learnt or clock.expired or (not goal.exact and master.iterations > _MASTER_ITERATIONS)
+        gaps.append(found.value - found.bound)
+        stalled = len(gaps) > _STALL_ROUNDS and not gaps[-1] < 0.6 * gaps[-1 - _STALL_ROUNDS]
+        spent = not learnt or clock.expired or (not goal.exact and stalled and master.work > _MASTER_WORK)
         # Most small problems close within a few rounds, so the search waits for those.
         if (round_ % 5 == 4 or spent) and found.value < searched and not found.is_closed(goal, start):
             improve()

@@ -28,7 +28,7 @@ class _Descent:
     """Steps from the starting point. The decision is the average of the later half of them."""
 
     def __init__(self, job: Job, recourse: Recourse, region: Region, length: float) -> None:
-        self._problem, self._recourse, self._length = job.problem, recourse, length
+        self._problem, self._recourse, self.length = job.problem, recourse, length
         self.region, self._x = region, project(region, job.start.x)
         self.points: list[Floats] = []
         self.costs: list[float] = []
@@ -46,7 +46,7 @@ class _Descent:
         self.points.append(x)
         self.costs.append(problem.first_cost(x) + value)
         gradient = problem.first.cost + slope + (0.0 if problem.quadratic is None else problem.quadratic @ x)
-        self._x = project(self.region, x - self._length * gradient)
+        self._x = project(self.region, x - self.length * gradient)
         require_bounded(self._x)
 
     @property
@@ -75,16 +75,18 @@ def _pilot(job: Job, index: int, recourse: Recourse, clock: Clock) -> tuple[floa
         costs[length] = sample.evaluate_feasible(descent.decision).total
         if clock.expired:
             break
-    return min(
-        min(costs, key=costs.__getitem__) * np.sqrt(_PILOT_STEPS / job.options["iterations"]), longest
-    ), sample.region
+    return min(costs, key=costs.__getitem__), sample.region
 
 
 def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
     recourse, batch, iterations = job.recourse(), job.options["batch"], job.options["iterations"]
     length, region = _pilot(job, index, recourse, clock.share(0.3))
     descent = _Descent(job, recourse, region, length)
-    for outcomes in np.split(_outcomes(job, index, batch * iterations), iterations):
+    for step, outcomes in enumerate(np.split(_outcomes(job, index, batch * iterations), iterations)):
+        # The first half travels at the pilot's pace. The half that is averaged slows to the robust
+        # method's step, which shrinks with the root of the number of iterations.
+        late = max(2 * step / iterations - 1, 0.0)
+        descent.length = length * min(_PILOT_STEPS / iterations, 1.0) ** (late / 2)
         descent.step(outcomes)
         if clock.expired:
             break

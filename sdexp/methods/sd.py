@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from dataclasses import replace
 
@@ -19,14 +18,14 @@ from sdexp.runtime.clock import Clock
 
 _TRACE_POINTS = 200
 _PASSES = 40
-_NOISE = float(os.environ.get("NZ", 0.02))
+_NOISE = 0.02  # a gap this small beside the sample's standard error cannot show in the interval
 
 
 def _batch(job: Job, size: int) -> int:
     """Outcomes for the next master solve: a power of two that grows with the master and the sample."""
     if job.options["batch"] or not job.settings.certified:
         return int(job.options["batch"] or 1)
-    return 1 << (min(max(int(os.environ.get("B", 4)), size // 64), CHUNK).bit_length() - 1)
+    return 1 << (min(max(4, len(job.start.x) // 32, size // 64), CHUNK).bit_length() - 1)
 
 
 def _balanced(size: int) -> int:

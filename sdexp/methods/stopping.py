@@ -16,7 +16,7 @@ from sdexp.model.types import Floats
 
 OLD_SHARE = 0.9  # of the outcomes: the pool's members found up to then are its older ones
 PRETEST_GAP = 0.01
-_LEAST_MEAN, _MOST_VARIANCE = 0.95, 1e-5
+_LEAST_MEAN, _MOST_VARIANCE = 0.95, 2e-6  # the dissertation prints 1e-5; its authors' program uses this
 _RESAMPLES, _PASS_SHARE = 50, 0.95
 
 

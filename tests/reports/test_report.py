@@ -102,7 +102,8 @@ def test_an_evaluation_claims_nothing_about_the_optimum(page):
     assert "given, not optimised" in report.text
     assert "gap" not in report.text
     assert report.charts == ["Where the time went", "Distribution of the cost"]
-    assert "risk-adjusted cost is between 119" in page(Evaluation, objective=Interval(120, 0.5)).text
+    risky = page(Evaluation, objective=Interval(120, 0.5), risk={"weight": 0.5, "level": 0.95})
+    assert "risk-adjusted cost is between 119" in risky.text
 
 
 def test_a_value_result(page):

@@ -41,13 +41,7 @@ def risk_weight(result: Result) -> float:
 
 
 def objective_name(result: Result) -> str:
-    """An evaluation records no risk weight, which shows only as an objective that is not the mean."""
-    weighted = risk_weight(result) > 0
-    if "risk" not in result and result["cost"] and known(result["objective"]):
-        mean, objective = result["cost"]["mean"], result["objective"]
-        noise = (mean["half_width"] or 0) + (objective["half_width"] or 0) + 1e-7 * abs(objective["mean"])
-        weighted = abs(mean["mean"] - objective["mean"]) > noise
-    return f"{'risk-adjusted' if weighted else 'expected'} {noun(result)}"
+    return f"{'risk-adjusted' if risk_weight(result) else 'expected'} {noun(result)}"
 
 
 def _worth(result: Result) -> str:
