@@ -18,6 +18,7 @@ from sdexp.engines.pricing_kernel import BasisTables, basis_duals, best_bases
 from sdexp.engines.recourse import Solutions
 from sdexp.model.coupling import Coupling, compact, scatter
 from sdexp.model.problem import Problem
+from sdexp.model.scaling import without_far_bounds
 from sdexp.model.types import Floats, Ints
 
 _ZERO = 1e-12
@@ -28,7 +29,7 @@ class BasisPool:
     batch_limit = 16  # each costs a factorisation, which is dearer than a warm LP
 
     def __init__(self, problem: Problem, coupling: Coupling) -> None:
-        stage, costs, law = problem.second, problem.random["cost"], problem.distribution
+        stage, costs, law = without_far_bounds(problem.second), problem.random["cost"], problem.distribution
         self._coupling, self._variables = coupling, np.unique(costs.loadings.indices)
         self._mean = law.mean[self._variables]
         # A continuous variable's sampled range ends far inside this stand-in for infinity.

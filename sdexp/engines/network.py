@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sdexp.engines import network_kernel
 from sdexp.model.problem import Problem
+from sdexp.model.scaling import FAR, without_far_bounds
 from sdexp.model.types import Floats, Ints
 
 
@@ -38,7 +39,7 @@ class NetworkEngine:
     name = "network"
 
     def __init__(self, problem: Problem, rows: Ints, signs: Floats) -> None:
-        stage, root = problem.second, len(rows)
+        stage, root = without_far_bounds(problem.second), len(rows)
         incidence = sparse.hstack([stage.matrix[rows], -sparse.eye_array(root)]) * signs[:, None]
         # Shuffled arcs make each pricing block a fair sample of the whole graph.
         real = stage.columns + root
@@ -64,6 +65,7 @@ class NetworkEngine:
             rows, signs, arc[stage.columns + rows],
             bounds, bound_arcs, stage.matrix.data[stage.matrix.indptr[bounds]],
             stage.row_lower[bounds], stage.row_upper[bounds],
+            0.5 * FAR / float(np.abs(stage.matrix.data).max(initial=1.0)),
         )  # fmt: skip
         links = ("parent", "edge", "depth", "child", "after", "before", "order", "first_end")
         self._tree = network_kernel.Tree(

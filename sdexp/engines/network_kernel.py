@@ -39,6 +39,7 @@ class Graph(NamedTuple):
     bound_entry: Floats
     bound_lower: Floats
     bound_upper: Floats
+    reach: float  # far bounds are left out, and flows up to this size cannot break them
 
 
 class Tree(NamedTuple):
@@ -316,25 +317,27 @@ def _solve(graph: Graph, tree: Tree, shift: Floats, basis: Ints, dearest: float)
 
 @kernel
 def _read(graph: Graph, tree: Tree, duals: Floats, basis: Ints) -> float:
-    """Write the duals and the basis of the whole LP, and return its value."""
-    total, columns = 0.0, len(graph.arc) - len(duals)
+    """Write the duals and the basis of the whole LP, and return its value: NaN if a flow is out of reach."""
+    total, largest, columns = 0.0, 0.0, len(graph.arc) - len(duals)
     for node, row in enumerate(graph.node_row):
         arc = tree.edge[node]
         duals[row], basis[row] = graph.node_sign[node] * tree.potential[node], graph.variable[arc]
         total += graph.cost[arc] * tree.flow[node]
+        largest = max(largest, abs(tree.flow[node]))
         tree.state[arc] = 3
     for row in graph.bound_row:
         basis[row] = columns + row
     for arc in graph.special:
         if tree.state[arc] != 3:
             total += graph.cost[arc] * _resting(graph, tree, arc)
+            largest = max(largest, abs(_resting(graph, tree, arc)))
             reduced = graph.cost[arc] - tree.potential[graph.tail[arc]] + tree.potential[graph.head[arc]]
             on_upper = tree.state[arc] < 0 or (tree.state[arc] == 0 and reduced < 0)
             k = tree.upper_from[arc] if on_upper else tree.lower_from[arc]
             if k >= 0:
                 row = graph.bound_row[k]
                 duals[row], basis[row] = reduced / graph.bound_entry[k], graph.variable[arc]
-    return total
+    return total if largest <= graph.reach else np.nan
 
 
 @kernel

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines import simplex_kernel
-from sdexp.model.problem import Problem
+from sdexp.model.problem import Problem, Stage
+from sdexp.model.scaling import without_far_bounds
 from sdexp.model.types import Floats, Ints
 
 MAX_ROWS = 1000  # the inverse is dense: 8 MB at this size, and a solve costs at least rows² operations
@@ -36,6 +37,13 @@ class SimplexEngine:
         self._cost = np.append(stage.cost * column_scale, np.zeros(rows))
         self._random_columns = problem.random["cost"].columns
         self._random_scale = column_scale[self._random_columns]
+
+        def bounds(of: Stage) -> tuple[Floats, Floats]:
+            return (
+                np.append(of.lower / column_scale, of.row_lower * self._row_scale),
+                np.append(of.upper / column_scale, of.row_upper * self._row_scale),
+            )
+
         self._data = simplex_kernel.Data(
             by_column.indptr.astype(np.uint32),
             by_column.indices.astype(np.uint32),
@@ -43,8 +51,8 @@ class SimplexEngine:
             by_row.indptr.astype(np.uint32),
             by_row.indices.astype(np.uint32),
             by_row.data,
-            np.append(stage.lower / column_scale, stage.row_lower * self._row_scale),
-            np.append(stage.upper / column_scale, stage.row_upper * self._row_scale),
+            *bounds(without_far_bounds(stage)),
+            *bounds(stage),
             1e-6 * np.random.default_rng(0).uniform(1, 2, size),
         )
         self._work = simplex_kernel.Work(

@@ -29,6 +29,8 @@ class Data(NamedTuple):
     row_value: Floats
     lower: Floats
     upper: Floats
+    true_lower: Floats  # with the far bounds, which pivots ignore and the answer must keep
+    true_upper: Floats
     nudge: Floats  # small, distinct cost perturbations against dual degeneracy
 
 
@@ -166,7 +168,7 @@ def _residual(data: Data, value: Floats, shift: Floats, out: Floats) -> float:
 
 @kernel
 def _rest(data: Data, work: Work, shift: Floats) -> float:
-    """Put nonbasic variables on bounds, bend their costs to dual feasibility, and solve for the basic ones."""
+    """Put nonbasic variables on bounds, bend their costs to dual feasibility, and solve for the rest."""
     value, move, reduced, inverse, rhs = work.value, work.move, work.reduced, work.inverse, work.scratch
     for j in range(len(value)):
         lower, upper = data.lower[j], data.upper[j]
@@ -302,7 +304,7 @@ def _solve(data: Data, work: Work, cost: Floats, shift: Floats) -> bool:
         if not (
             abs(work.scratch[i]) <= slack
             and abs(work.reduced[j]) <= 10 * tolerance
-            and data.lower[j] - slack <= work.value[j] <= data.upper[j] + slack
+            and data.true_lower[j] - slack <= work.value[j] <= data.true_upper[j] + slack
         ):
             return False
     return True

@@ -14,6 +14,8 @@ from scipy import sparse
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.types import Floats
 
+FAR = 1e8  # a bound beyond this is a "big M": resting on it would round the real quantities away
+
 
 @dataclass(frozen=True)
 class Units:
@@ -96,6 +98,17 @@ def _scale_matrix(matrix: sparse.csr_array, columns: Floats, rows: Floats) -> sp
     # The ratio comes first, so that a network's ±1 stays exact.
     scaled.data *= columns[matrix.indices] / np.repeat(rows, np.diff(matrix.indptr))
     return scaled
+
+
+def without_far_bounds(stage: Stage) -> Stage:
+    """A relaxation, so its duals always give a lower bound, and the value itself if its solution is near."""
+    return replace(
+        stage,
+        lower=np.where(stage.lower < -FAR, -np.inf, stage.lower),
+        upper=np.where(stage.upper > FAR, np.inf, stage.upper),
+        row_lower=np.where(stage.row_lower < -FAR, -np.inf, stage.row_lower),
+        row_upper=np.where(stage.row_upper > FAR, np.inf, stage.row_upper),
+    )
 
 
 def standardise(problem: Problem) -> tuple[Problem, Units]:

@@ -1,0 +1,37 @@
+"""SD's minorants stay below the exact sample average as the sample grows."""
+
+import numpy as np
+import pytest
+
+from sdexp.engines.recourse import Recourse
+from sdexp.methods import METHODS
+from sdexp.methods.base import Job
+from sdexp.methods.decomposition import Decomposition
+from sdexp.methods.start import find_start
+from sdexp.model.scaling import standardise
+from sdexp.settings import Settings
+from tests.approximation.test_pools import KINDS
+from tests.engines.random_problems import random_problem
+
+
+def check_minorants(seed, protocol, random):
+    """Returns the least sample average that it met."""
+    problem, units = standardise(random_problem(seed, seed % 3 == 0, random=random, complete=True))
+    settings, rng = Settings(protocol=protocol, seed=seed), np.random.default_rng(seed)
+    job = Job(problem, "auto", settings, METHODS["sd"].settle_options(settings), find_start(problem, "auto"))
+    run, judge, least = Decomposition(job, 0), Recourse(problem, "simplex"), np.inf
+    for step in range(24):
+        run.step(1 if protocol == "classic" else 4)
+        for x in (run.incumbent, run.candidate, rng.uniform(-2, 2, 3) / units.columns):
+            average = judge.solve(run.lists.outcomes, x).values.mean()
+            assert run.minorants.values(x).max() <= average + 1e-7 * (1 + abs(average)), (seed, step)
+            least = min(least, average)
+    terms = run.minorants.by_outcome(np.ones(len(run.minorants.pieces)), run.lists.slopes, x)[1]
+    assert terms.mean(axis=1) == pytest.approx(run.minorants.values(x), abs=1e-8)
+    return least
+
+
+@pytest.mark.parametrize("protocol", ["classic", "certified"])
+@pytest.mark.parametrize("random", KINDS, ids="+".join)
+def test_minorants_lie_below_the_sample_average(protocol, random):
+    assert min(check_minorants(seed, protocol, random) for seed in range(6)) < 0  # negative recourse too

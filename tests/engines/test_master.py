@@ -1,0 +1,104 @@
+"""Every master solver against SciPy's SLSQP."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import minimize
+
+from sdexp.engines import master
+from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.errors import InfeasibleError
+from sdexp.model.region import Region
+
+SIZE = 5
+
+
+class Case:
+    """Repeated cuts, a repeated equality row, free and fixed columns, and every other time a quadratic."""
+
+    def __init__(self, seed, groups=1):
+        rng = np.random.default_rng(seed)
+        self.centre, self.rho = rng.uniform(0, 1, SIZE), 10 ** rng.uniform(-1, 1)
+        rows = rng.normal(size=(3, SIZE))[[0, 0, 1, 2]]
+        levels = rows @ self.centre
+        lower, upper = np.array([[0, 0, -np.inf, 0, self.centre[4]], [1, np.inf, np.inf, 1, self.centre[4]]])
+        self.region = Region(
+            lower, upper, rows, levels - [0, 0, np.inf, 0.2], levels + np.r_[0, 0, 0, 0.3], 4
+        )
+        root = rng.normal(size=(2, SIZE)) * (seed % 2)
+        self.quadratic, self.groups = root.T @ root, np.repeat(np.arange(groups), 6)
+        self.heights, self.slopes = rng.uniform(0, 1, 6 * groups), rng.normal(size=(6 * groups, SIZE))
+        self.heights[1], self.slopes[1] = self.heights[0], self.slopes[0]
+        self.weights = rng.dirichlet(np.ones(groups))
+
+    def expected(self):
+        """The best step from the centre."""
+        region, hessian = self.region.around(self.centre), self.quadratic + self.rho * np.eye(SIZE)
+
+        def room(z):
+            levels, cuts = region.matrix @ z[:SIZE], self.heights + self.slopes @ z[:SIZE]
+            ends = region.row_upper[2:] - levels[2:], levels[3:] - region.row_lower[3:]
+            return np.concatenate([z[SIZE:][self.groups] - cuts, *ends])
+
+        return minimize(
+            lambda z: self.weights @ z[SIZE:] + 0.5 * z[:SIZE] @ hessian @ z[:SIZE],
+            np.append(np.zeros(SIZE), np.ones(len(self.weights))),
+            jac=lambda z: np.append(hessian @ z[:SIZE], self.weights),
+            method="SLSQP",
+            bounds=[*zip(region.lower, region.upper, strict=True), *[(None, None)] * len(self.weights)],
+            constraints=[
+                {"type": "ineq", "fun": room},
+                {"type": "eq", "fun": lambda z: region.matrix[0] @ z[:SIZE]},
+            ],
+            tol=1e-13,
+        ).x[:SIZE]
+
+    def check(self, solver):
+        """Cold and then warm. Returns how many attempts failed."""
+        engine, weights = master.Master(SIZE, sparse.csr_array(self.quadratic), solver), np.zeros(6)
+        expected = self.expected()
+        for _ in range(2):
+            x, weights = engine.solve(self.region, self.centre, self.rho, self.heights, self.slopes, weights)
+            assert x - self.centre == pytest.approx(expected, abs=2e-3)
+            assert self.region.violation(x) < 1e-6
+            values = self.heights + self.slopes @ (x - self.centre)
+            assert weights.min() >= 0
+            assert (weights.sum(), weights @ values) == pytest.approx((1, values.max()), abs=1e-5)
+        return engine.fallbacks
+
+
+@pytest.mark.parametrize("solver", ["daqp", "highs", "osqp"])
+def test_each_solver_finds_the_minimiser(solver):
+    assert sum(Case(seed).check(solver) > 0 for seed in range(20)) <= 2
+
+
+@pytest.mark.parametrize("broken", [["_daqp"], ["_daqp", "_highs"]])
+@pytest.mark.parametrize("lies", [False, True])
+def test_the_fallbacks_take_over(monkeypatch, broken, lies):
+    def fail(qp, start=None):
+        return (np.zeros(len(qp.cost)), np.zeros(len(qp.lower))) if lies else None
+
+    for name in broken:
+        monkeypatch.setattr(master, name, fail)
+    for seed in range(8):
+        assert Case(seed).check("auto") >= 2 * len(broken)
+
+
+def test_the_interior_point_method_with_many_groups():
+    for seed in range(20):
+        case = Case(seed, groups=4)
+        cuts = Cuts(case.groups, case.heights - case.slopes @ case.centre, case.slopes)
+        cost = -case.quadratic @ case.centre
+        x, multipliers = solve_multicut(
+            case.region, cost, case.quadratic, np.eye(SIZE), cuts, case.weights, case.centre, case.rho
+        )
+        assert x - case.centre == pytest.approx(case.expected(), abs=1e-3)
+        values = (cuts.offsets + cuts.slopes @ x).reshape(4, 6)
+        assert (multipliers.reshape(4, 6) * values).sum(axis=1) == pytest.approx(values.max(axis=1), abs=1e-5)
+
+
+def test_projection_and_an_empty_region():
+    simplex = Region(np.zeros(3), np.full(3, np.inf), np.ones((1, 3)), np.ones(1), np.ones(1), 1)
+    assert master.project(simplex, np.array([2.0, 1.5, -1.0])) == pytest.approx([0.75, 0.25, 0])
+    with pytest.raises(InfeasibleError, match="no first-stage decision"):
+        master.project(simplex.with_cuts(np.array([[1, 1, 1, 0.5]])), np.ones(3))
