@@ -49,6 +49,7 @@ def _advance(job: Job, task: _Stretch) -> tuple[Finding | None, bytes | None]:
         return finding, None
     record = {
         "identity": task.identity,
+        "file": replication_file(task.index_),
         "request": request_of(job),
         "finding": finding and vars(finding),
         "state": state,

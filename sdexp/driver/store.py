@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,8 @@ class Store:
         self.identity, self._warn, self._failed = identity, warn, False
         self._target = None if folder is None else folder / "checkpoints"
         self._source = None if resume is None else resume / "checkpoints"
-        if resume is not None and not (resume / "checkpoints").is_dir():
-            if not (resume / ".hydra").is_dir():
+        if resume is not None and not any((resume / "checkpoints").glob("*.ckpt")):
+            if not any((resume / name).is_dir() for name in ("checkpoints", ".hydra")):
                 raise CheckpointError(
                     f"resume: {resume} is not the folder of an earlier run: it has no checkpoints"
                 )
@@ -36,18 +37,23 @@ class Store:
                 f"{folder} holds another run's checkpoints. Give this run a new folder; to go on from the "
                 "other one, name it as resume"
             )
+        if self._target is not None:
+            with suppress(OSError):  # it marks a run's folder from the start; `save` tells of a failure
+                self._target.mkdir(parents=True, exist_ok=True)
 
     @property
     def is_writing(self) -> bool:
         return self._target is not None
 
     def load(self, name: str) -> tuple[dict[str, Any], bytes] | None:
-        """An earlier checkpoint, decoded and as it is. It is copied, so this run can be resumed in its turn."""
+        """An earlier checkpoint, decoded and as it is. It is copied, so this run can be resumed too."""
         if self._source is None or not (path := self._source / name).exists():
             return None
         try:
             record = decode(data := path.read_bytes())
             theirs = dict(record["identity"])
+            if record.get("file", name) != name:  # a copy would count one sample as two
+                raise CheckpointError(f"it was written as {record['file']}")
         except (CheckpointError, OSError, KeyError, TypeError) as error:
             self._warn(f"The checkpoint {path} cannot be used ({error}). Only its own work is done again.")
             return None
@@ -68,7 +74,6 @@ class Store:
         if self._target is None:
             return
         try:
-            self._target.mkdir(parents=True, exist_ok=True)
             write_atomically(self._target / name, data)
         except (CheckpointError, OSError) as error:
             if not self._failed:

@@ -1,0 +1,49 @@
+"""Where a run is carried out does not change its numbers, and a time limit leaves valid bounds."""
+
+import pytest
+from scipy import stats
+
+from sdexp.model.arrays import build_problem
+from tests.driver.runs import PROBLEMS, numbers, solve
+from tests.runtime.conftest import Cluster
+
+
+def test_two_workers_give_the_numbers_of_one(tmp_path):
+    problem = PROBLEMS["random costs"]
+    assert numbers(solve(problem, workers=2, folder=tmp_path)) == numbers(solve(problem))
+
+
+def test_a_dask_cluster_gives_the_same_numbers_and_may_lose_a_worker(tmp_path):
+    cluster, expected = Cluster(tmp_path), numbers(solve(replications=6))
+
+    def lose_a_worker(progress):
+        if (progress.phase, progress.done) == ("replicate", 2):
+            cluster.processes[0].kill()
+
+    try:
+        cluster.add_workers(1, 1)
+        settings = {"replications": 6, "workers": None, "address": cluster.address}
+        assert numbers(solve(**settings)) == expected
+        assert numbers(solve(**settings, folder=tmp_path / "run", progress=lose_a_worker)) == expected
+        assert [process.poll() is None for process in cluster.processes] == [False, True]
+    finally:
+        cluster.close()
+
+
+@pytest.mark.parametrize("protocol", ["certified", "classic"])
+@pytest.mark.parametrize("seconds", [1e-3, 0.5])
+def test_a_time_limit_ends_with_valid_bounds(protocol, seconds):
+    newsvendor = build_problem([1], [4], [[1]], [[1]], random={0: stats.uniform(0, 8)})  # 7 at x = 6
+    result = solve(newsvendor, protocol=protocol, time_limit=seconds, min_samples=190_000, replications=30)
+    assert result.status == "limit"
+    lower, upper, x = result.lower_bound, result.upper_bound, result.decision["x0"]
+    # The clock decides the samples, so the intervals are widened until they all but never miss.
+    assert lower.mean - 100 * lower.half_width <= 7
+    assert upper.mean == pytest.approx(x + max(8 - x, 0) ** 2 / 4, abs=4 * upper.half_width + 1e-6)
+
+
+def test_a_run_ended_by_its_time_limit_can_be_finished(tmp_path):
+    assert solve(time_limit=1e-3, folder=tmp_path).status == "limit"
+    resumed = solve(resume=tmp_path)
+    assert resumed.status == "converged"
+    assert [replication.sample_size >= 300 for replication in resumed.replications] == [True] * 3
