@@ -226,13 +226,13 @@ def _pivot(graph: Graph, tree: Tree, entering: int, sign: float) -> bool:
             arc = edge[down]
             room = flow[down] - lower[arc] if tail[arc] == down else upper[arc] - flow[down]
             if room < down_room:
-                down_room, down_node = room, down
+                down_room, down_node = room, down  # type: ignore[assignment]
             down = parent[down]
         else:
             arc = edge[up]
             room = upper[arc] - flow[up] if tail[arc] == up else flow[up] - lower[arc]
             if room <= up_room:
-                up_room, up_node = room, up
+                up_room, up_node = room, up  # type: ignore[assignment]
             up = parent[up]
     width = upper[entering] - lower[entering]
     step = min(width, down_room, up_room)

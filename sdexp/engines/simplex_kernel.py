@@ -129,7 +129,7 @@ def _install(data: Data, work: Work, basis: Ints) -> None:
             at, largest = np.int64(-1), 1e-5
             for i in range(len(basic)):
                 if abs(column[i]) > largest and not wanted[basic[i]]:
-                    at, largest = i, abs(column[i])
+                    at, largest = i, abs(column[i])  # type: ignore[assignment]
             if at >= 0:
                 _exchange(work, at, np.int64(variable))
 
@@ -221,7 +221,7 @@ def _dual_simplex(data: Data, work: Work, tolerance: float) -> bool:
             j = basic[i]
             excess = max(lower[j] - value[j], value[j] - upper[j])
             if excess > tolerance and excess * excess > best * weights[i]:
-                at, best = i, excess * excess / weights[i]
+                at, best = i, excess * excess / weights[i]  # type: ignore[assignment]
         if at < 0:
             return True
         leaving = basic[at]
@@ -256,7 +256,7 @@ def _primal_simplex(data: Data, work: Work, tolerance: float) -> int:
         for j in range(len(value)):
             gain = abs(reduced[j]) if move[j] == 2.0 else -reduced[j] * move[j]
             if gain > best:
-                entering, best = j, gain
+                entering, best = j, gain  # type: ignore[assignment]
         if entering < 0:
             return steps
         sign = 1.0 if reduced[entering] < 0 else -1.0
@@ -271,7 +271,7 @@ def _primal_simplex(data: Data, work: Work, tolerance: float) -> int:
                     if not second_pass:
                         reach = min(reach, (room + 0.1 * TOLERANCE) / rate)
                     elif rate > largest and room <= reach * rate:
-                        at, largest, target = i, rate, bound
+                        at, largest, target = i, rate, bound  # type: ignore[assignment]
         width = data.upper[entering] - data.lower[entering]
         if min(width, reach) == np.inf:
             return -1
