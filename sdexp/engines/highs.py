@@ -74,6 +74,9 @@ class Model:
         rows = sparse.csr_array(matrix)
         self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
+    def add_columns(self, lower: Floats, upper: Floats) -> None:
+        self.highs.addVars(len(lower), lower, upper)
+
     def set_cost(self, cost: Floats) -> None:
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 

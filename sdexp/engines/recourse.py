@@ -102,19 +102,30 @@ class Recourse:
         else:
             values, duals = np.full(len(shifts), np.nan), np.zeros(shifts.shape)
             bases = np.empty(shifts.shape, np.int32)
-        for b in np.isnan(values).nonzero()[0]:
-            values[b], duals[b], bases[b] = self._solve_in_highs(outcomes[b], shifts[b], costs[b])
+        if len(unsolved := np.isnan(values).nonzero()[0]):
+            self._solve_in_highs(Solutions(outcomes, shifts, values, duals, bases), costs, unsolved)
         self.solves += len(outcomes)
         self.seconds += time.perf_counter() - began
         return Solutions(outcomes, shifts, values, duals, bases)
 
-    def _solve_in_highs(self, outcome: Floats, shift: Floats, costs: Floats) -> tuple[float, Floats, Ints]:
-        solution = self.highs.solve(outcome, shift, costs)
-        if solution is None:
-            violation, _, give = self.highs.least_violation(outcome, shift)
-            if violation <= ROUNDING and (solution := self.highs.solve(outcome, shift + give, costs)):
-                return solution[0] - solution[1] @ give, solution[1], solution[2]
-        return solution or (np.inf, np.zeros(len(shift)), np.full(len(shift), -1))
+    def _solve_in_highs(self, batch: Solutions, costs: Floats, unsolved: Ints) -> None:
+        """Fill in these rows of the batch. One outcome's dual ray condemns others without an LP."""
+        batch.values[unsolved], batch.duals[unsolved], batch.bases[unsolved] = np.inf, 0.0, -1
+        condemned = np.zeros(len(batch.values), bool)
+        for b in unsolved:
+            if condemned[b]:
+                continue
+            outcome, shift = batch.outcomes[b], batch.shifts[b]
+            solution, give = self.highs.solve(outcome, shift, costs[b]), np.zeros(len(shift))
+            if solution is None:
+                violation, ray, give = self.highs.least_violation(outcome, shift)
+                if violation <= ROUNDING:
+                    solution = self.highs.solve(outcome, shift + give, costs[b])
+                elif not self.problem.has_random(*UNSHIFTED):
+                    condemned |= violation + (batch.shifts - shift) @ ray > ROUNDING
+            if solution is not None:
+                value, batch.duals[b], batch.bases[b] = solution
+                batch.values[b] = value - batch.duals[b] @ give
 
     def primal(self, outcome: Floats, x: Floats) -> Floats | None:
         """The second-stage decision itself, for one outcome."""

@@ -13,6 +13,7 @@ from sdexp.engines.master import require_feasible
 from sdexp.errors import InfeasibleError, SolverError
 from sdexp.methods.certify import Certificate
 from sdexp.methods.start import Start
+from sdexp.model.extensive import extensive_form
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 
@@ -50,6 +51,16 @@ class Benders:
         self._epigraph = -free
         self.work = 0  # of all masters so far
         self.add(first)
+
+    def embed(self, outcomes: Floats, weights: Floats) -> None:
+        """Give the master its own copies of the second stage, whose cost is known not to exceed the model's."""
+        form, own = extensive_form(self._sample.problem, outcomes, weights), self._sample.problem.first.rows
+        self._model.add_columns(form.lower[self._columns :], form.upper[self._columns :])
+        rows, gap = form.matrix[own:], sparse.csr_array((form.matrix.shape[0] - own, len(self._shares)))
+        rows = sparse.hstack([rows[:, : self._columns], gap, rows[:, self._columns :]])
+        self._model.add_rows(rows, form.row_lower[own:], form.row_upper[own:])
+        total = np.concatenate([np.zeros(self._columns), self._shares[:-1], [0.0], -form.cost[self._columns :]])
+        self._model.add_rows(total[None], np.zeros(1), np.full(1, np.inf))
 
     def add_pieces(self, pieces: Floats) -> None:
         """Minorants of the whole expected recourse."""
@@ -100,7 +111,7 @@ class Benders:
             raise SolverError("HiGHS failed on a master problem; look for very large or very small numbers")
         if answer.x is None:
             return None, bound
-        x, self._epigraph = answer.x[: self._columns], answer.x[self._columns :]
+        x, self._epigraph = answer.x[: self._columns], answer.x[self._columns :][: len(self._shares)]
         return np.clip(np.where(self._integer, x.round(), x), region.lower, region.upper), bound
 
     def _solve(self, clock: Clock) -> Answer:

@@ -19,6 +19,7 @@ from sdexp.methods.start import Start
 from sdexp.runtime.clock import Clock
 
 _GROUPS = 4
+_EMBEDDED = 5000  # nonzeros of second stages that a master takes in
 _NODES = 200  # in one master
 _ROUNDS = 300
 _MASTER_WORK, _STALL_ROUNDS = 3e6, 10  # past this work, the search goes on only while the gap closes briskly
@@ -35,6 +36,13 @@ def solve_integer(
         sample, start, sample.evaluate_feasible(relaxed.x), _GROUPS, mip_rel_gap=goal.epsilon / 2, **limits
     )
     master.add_pieces(np.array(relaxed.pieces))
+    # Cuts teach a master slowly what fixed charges do. A small sample goes into it whole; of a larger one,
+    # the mean outcome does, whose recourse cost is no more than the mean's by Jensen's inequality.
+    nonzeros = sample.problem.second.matrix.nnz + sample.problem.technology.nnz
+    if len(sample.weights) * nonzeros <= _EMBEDDED:
+        master.embed(sample.outcomes, sample.weights)
+    elif nonzeros <= _EMBEDDED and not sample.problem.has_random("cost", "matrix"):
+        master.embed((sample.weights @ sample.outcomes)[None], np.ones(1))
     work = len(sample.weights) * sample.recourse.effort
     passes, searched = int(np.clip(_SEARCH_WORK / work, 20, 3000)), np.inf
 

@@ -1,0 +1,65 @@
+"""Intervals cover as often as they claim: a small, seeded version of the benchmark's study."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import sdexp
+from sdexp import build_problem
+from sdexp.estimation.intervals import mean_of
+from tests.problems import brackets, newsvendor, optimum
+
+SEEDS = 30
+
+
+def test_students_and_the_normal_interval():
+    assert mean_of(np.array([1.0, 2.0, 6.0])) == pytest.approx((3, 4.302653 * np.sqrt(7 / 3)))
+    assert mean_of(np.array([1.0, 2.0, 6.0]), student=False) == pytest.approx((3, 1.959964 * np.sqrt(7 / 3)))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [sdexp.generators.baa(), newsvendor({10: 0.5, 12: 0.4995, 40: 0.0005}, second_cost=[4000.0])],
+    ids=["baa", "a rare, costly outcome"],
+)
+def test_the_bounds_hold_a_known_optimum(problem):
+    best = optimum(problem)
+    results = [sdexp.solve(problem, tol="loose", replications=6, seed=seed, workers=1) for seed in range(SEEDS)]
+    assert sum(brackets(result, best) for result in results) >= SEEDS - 3
+
+
+def test_sampled_intervals_hold_on_a_continuous_problem():
+    size, z = 3, stats.norm.ppf(2 / 3)
+    laws = dict.fromkeys(range(size), stats.norm(100, 20))
+    problem = build_problem(np.ones(size), np.full(size, 3.0), np.eye(size), np.eye(size), random=laws)
+    held = np.zeros(2)
+    for seed in range(20):
+        result = sdexp.solve(problem, "saa", "loose", sample_size=32, replications=6, seed=seed, workers=1)
+        scores = (np.array(list(result.decision.values())) - 100) / 20
+        cost = (100 + 20 * scores + 60 * (stats.norm.pdf(scores) - scores * stats.norm.sf(scores))).sum()
+        best = size * (100 + 60 * stats.norm.pdf(z))
+        held += brackets(result, best), abs(cost - result.objective.mean) <= result.objective.half_width
+    assert held.min() >= 17
+
+
+def test_certified_bounds_are_far_narrower_than_classic_ones():
+    problem = sdexp.generators.retail()
+    certified, classic = (
+        sdexp.solve(problem, tol="loose", protocol=protocol, replications=8, workers=1)
+        for protocol in ("certified", "classic")
+    )
+    assert 0 < 4 * certified.lower_bound.half_width < classic.lower_bound.half_width
+    assert brackets(certified, 154.6, slack=0.1)
+
+
+def test_diamond():
+    result = sdexp.solve(sdexp.generators.diamond(), "rcsd", replications=6, workers=1)
+    assert brackets(result, 0.59655, slack=1e-5)
+    assert result.pessimistic_gap_relative < 0.002
+
+
+def test_a_target_gap_is_met_by_tightening():
+    result = sdexp.solve(sdexp.generators.retail(), tol="loose", replications=6, target_gap=0.003, workers=1)
+    assert result.status == "converged"
+    assert result.pessimistic_gap_relative <= 0.003
+    assert result.tolerance["epsilon"] < 0.01
