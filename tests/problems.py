@@ -65,8 +65,12 @@ PROBLEMS = {
         second_cost=[1.0, 2.5, 2.0, 1.5, 9.0, 6.0],
     ),
     "unbounded first master": newsvendor(DEMANDS, first_bounds=(None, None)),
-    "integer": planning(technology=[[-13, 0], [0, -9], [0, 0], [0, 0]], first_cost=[39, 18], first_integer=True),
-    "mixed": planning(technology=[[-13, 0], [0, -1], [0, 0], [0, 0]], first_cost=[39, 2], first_integer=[1, 0]),
+    "integer": planning(
+        technology=[[-13, 0], [0, -9], [0, 0], [0, 0]], first_cost=[39, 18], first_integer=True
+    ),
+    "mixed": planning(
+        technology=[[-13, 0], [0, -1], [0, 0], [0, 0]], first_cost=[39, 2], first_integer=[1, 0]
+    ),
     "integer recourse": planning(second_integer=True),
     "nothing random": newsvendor([20.0]),
 }
@@ -93,10 +97,17 @@ def optimum(problem, fixed=None, weight=0.0, level=0.95):
     slack, infinite = 1e-9, np.full(count, np.inf)
     answer = optimize.milp(
         np.concatenate(
-            [(1 - weight) * sign * first.cost, (1 - weight) * (weights @ prices), [weight], weight * weights / (1 - level)]
+            [
+                (1 - weight) * sign * first.cost,
+                (1 - weight) * (weights @ prices),
+                [weight],
+                weight * weights / (1 - level),
+            ]
         ),
         constraints=optimize.LinearConstraint(
-            matrix, joined("row_lower", first.row_lower, np.zeros(count)), joined("row_upper", first.row_upper, infinite)
+            matrix,
+            joined("row_lower", first.row_lower, np.zeros(count)),
+            joined("row_upper", first.row_upper, infinite),
         ),
         bounds=optimize.Bounds(
             joined("lower", first.lower if x is None else x - slack, [-np.inf], np.zeros(count)),

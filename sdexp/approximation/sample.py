@@ -92,9 +92,9 @@ class SampleProblem:
                 return tangents
         raise SolverError(_NO_RECOURSE)
 
-    def price(self, x: Floats, recent: int) -> Tangents:
-        """Each outcome's best cut at x among the pool's `recent` members. No LP is solved."""
-        members, _ = self.pool.best(self.outcomes, x, max(len(self.pool) - recent, 0))
+    def price(self, x: Floats) -> Tangents:
+        """Each outcome's best cut at x among the members of the last few passes. No LP is solved."""
+        members, _ = self.pool.best(self.outcomes, x, max(len(self.pool) - 4 * self.pool.batch_limit, 0))
         size, priced = len(members), members >= 0
         offsets, slopes = np.full(size, -np.inf), np.zeros((size, self.link.shape[0]))
         if priced.any():

@@ -75,7 +75,7 @@ class Shortlist:
         if self._pool.shared_slopes is None:
             index = np.arange(first, first + len(solutions.values))
             self._insert_own(
-                index, *exact_cuts(self._recourse, solutions, x), np.full(len(index), len(self._pool))
+                index, *exact_cuts(self._recourse, solutions, x), np.full(len(index), len(self._pool) - 1)
             )
 
     def price(self, x: Floats, old: int) -> Selection:

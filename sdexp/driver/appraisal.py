@@ -58,11 +58,9 @@ def validate(
             run.bench(workspace), x, exports, precision.wanted, precision.most_solves, *key
         )
     else:
+        share = min(estimators.CLASSIC_WIDTH / 2, (run.settings.target_gap or 1.0) / 4)
         found = estimators.validate_plainly(
-            run.bench(workspace),
-            x,
-            lambda mean: estimators.CLASSIC_WIDTH / 2 * precision.magnitude(mean),
-            *key,
+            run.bench(workspace), x, lambda mean: share * precision.magnitude(mean), *key
         )
     run.lp_solves["validate"] += found.lp_solves
     if whole:  # `classic` samples the cost, but what enumeration proved of feasibility stands

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,20 +10,20 @@ import numpy as np
 
 from sdexp.driver.run import Run
 from sdexp.engines.highs import Answer, Status, solve_program
-from sdexp.engines.recourse import Workspace
-from sdexp.errors import SolverError
+from sdexp.engines.recourse import Recourse, Workspace
+from sdexp.errors import SolverError, UnboundedError
 from sdexp.estimation.batches import BATCHES, Batches, measure_all
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.profile import in_units
 from sdexp.estimation.validation import RecourseCost
-from sdexp.model.extensive import extensive_form
+from sdexp.model.extensive import extensive_form, with_foresight
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, corner_outcomes
 from sdexp.model.types import Floats
 from sdexp.results import Interval, Result, ValueResult
 
 _ENUMERATED = 4096
-_EFFORT = 3e7  # outcomes × the nonzeros of a whole problem, which HiGHS solves from the start each time
+_EFFORT = 3e7  # outcomes × the nonzeros of a whole problem
 _SECONDS = 30.0  # for one deterministic problem
 
 
@@ -36,6 +37,16 @@ def _foreseen(problem: Problem, outcome: Floats) -> Answer:
     return answer
 
 
+def _costs_with_foresight(problem: Problem, outcomes: Floats) -> Floats:
+    if problem.quadratic is None and not problem.first.integer.any():
+        with suppress(UnboundedError):  # the way below tells which outcomes are
+            return Recourse(with_foresight(problem)).solve(outcomes, np.zeros(1)).values
+    answers = (_foreseen(problem, outcome) for outcome in outcomes)
+    return np.array(
+        [-np.inf if answer.status == Status.UNBOUNDED else answer.objective for answer in answers]
+    )
+
+
 @dataclass(frozen=True)
 class _Totals:
     """The measure: each decision's total cost, then the cost with foresight."""
@@ -44,10 +55,8 @@ class _Totals:
 
     def __call__(self, workspace: Workspace, outcomes: Floats) -> Floats:
         problem = workspace.problem
-        answers = (_foreseen(problem, outcome) for outcome in outcomes)
-        foresight = [-np.inf if answer.status == Status.UNBOUNDED else answer.objective for answer in answers]
         costs = [problem.first_cost(x) + RecourseCost(x)(workspace, outcomes)[:, 0] for x in self.decisions]
-        return np.column_stack([*costs, foresight])
+        return np.column_stack([*costs, _costs_with_foresight(problem, outcomes)])
 
 
 def _common_outcomes(run: Run, measure: _Totals) -> tuple[Floats, Any]:
@@ -57,7 +66,9 @@ def _common_outcomes(run: Run, measure: _Totals) -> tuple[Floats, Any]:
         outcomes, weights = problem.distribution.enumerate()
         if (values := measure_all(run.bench(share=0.7), measure, outcomes, 64)) is not None:
             return values, lambda column: Estimate(float(weights @ column))
-    effort = (problem.second.matrix.nnz + 2000) * (50 if problem.first.integer.any() else 1)
+    effort = (problem.second.matrix.nnz + 2000) * (
+        50 if problem.first.integer.any() else 1 if problem.quadratic is None else 5
+    )
     batches = Batches(bench, measure, "sobol" if run.settings.certified else "mc", Purpose.VALUE)
     batches.begin(1 << int(np.log2(max(_EFFORT / effort / BATCHES, 8))))
     return batches.values, batches.estimate

@@ -66,13 +66,15 @@ def _cholesky(matrix: Floats) -> Callable[[Floats], Floats]:
     return lambda rhs: lapack.dpotrs(factor, rhs, lower=True)[0]
 
 
-def _newton_system(matrix: Floats, equalities: Floats) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
-    """A solver for matrix·d − Eᵀy = rhs and E d = miss."""
+def _newton_system(
+    matrix: Floats, equalities: Floats, projector: Floats
+) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
+    """A solver for matrix·d − Eᵀy = rhs and E d = miss. `projector` is EᵀE."""
     if not len(equalities):
         solve = _cholesky(matrix)
         return lambda rhs, miss: (solve(rhs), miss)
     firmness = float(np.median(matrix.diagonal()))  # makes the matrix definite where only E pins d down
-    solve = _cholesky(matrix + firmness * (equalities.T @ equalities))
+    solve = _cholesky(matrix + firmness * projector)
     responses = solve(equalities.T)
     schur = _cholesky(equalities @ responses)
 
@@ -101,6 +103,7 @@ def solve_multicut(
     heights = cuts.offsets + slopes @ (link @ centre)
     heights -= np.maximum.reduceat(heights, starts[:-1])[groups]
     rows, sides, equalities, targets = _constraints(region, centre)
+    projector = equalities.T @ equalities
     hessian = rho * np.eye(len(centre)) + (0.0 if quadratic is None else quadratic)
     cost = cost if quadratic is None else cost + quadratic @ centre
     means, spread = np.empty((len(weights), slopes.shape[1])), np.empty(slopes.shape)
@@ -134,7 +137,7 @@ def solve_multicut(
         totals = np.add.reduceat(ratio[:count], starts[:-1])
         root = spread[: centre_slopes(slopes, starts, ratio, means, spread)]
         matrix = hessian + link.T @ (root.T @ root) @ link + (rows.T * ratio[count:]) @ rows
-        newton = _newton_system(np.asarray(matrix), equalities)
+        newton = _newton_system(np.asarray(matrix), equalities, projector)
         unmet = weights - np.add.reduceat(dual[:count], starts[:-1])
 
         aim = -dual  # the wanted change of slack × dual, over slack

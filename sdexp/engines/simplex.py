@@ -54,6 +54,7 @@ class SimplexEngine:
             *bounds(without_far_bounds(stage)),
             *bounds(stage),
             1e-6 * np.random.default_rng(0).uniform(1, 2, size),
+            np.argsort(np.diff(by_column.indptr), kind="stable"),
         )
         self._work = simplex_kernel.Work(
             inverse=np.empty((rows, rows)),

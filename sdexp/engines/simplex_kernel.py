@@ -32,6 +32,7 @@ class Data(NamedTuple):
     true_lower: Floats  # with the far bounds, which pivots ignore and the answer must keep
     true_upper: Floats
     nudge: Floats  # small, distinct cost perturbations against dual degeneracy
+    sparsest_first: Ints  # the variables, in the order that keeps the inverse sparse while a basis goes in
 
 
 class Work(NamedTuple):
@@ -123,8 +124,8 @@ def _install(data: Data, work: Work, basis: Ints) -> None:
     wanted[:] = False
     for variable in basis:
         wanted[variable] = True
-    for variable in basis:
-        if work.position[variable] < 0:
+    for variable in data.sparsest_first:
+        if wanted[variable] and work.position[variable] < 0:
             _entering_column(data, work.inverse, column, np.int64(variable))
             at, largest = np.int64(-1), 1e-5
             for i in range(len(basic)):

@@ -59,7 +59,9 @@ class Benders:
         rows, gap = form.matrix[own:], sparse.csr_array((form.matrix.shape[0] - own, len(self._shares)))
         rows = sparse.hstack([rows[:, : self._columns], gap, rows[:, self._columns :]])
         self._model.add_rows(rows, form.row_lower[own:], form.row_upper[own:])
-        total = np.concatenate([np.zeros(self._columns), self._shares[:-1], [0.0], -form.cost[self._columns :]])
+        total = np.concatenate(
+            [np.zeros(self._columns), self._shares[:-1], [0.0], -form.cost[self._columns :]]
+        )
         self._model.add_rows(total[None], np.zeros(1), np.full(1, np.inf))
 
     def add_pieces(self, pieces: Floats) -> None:

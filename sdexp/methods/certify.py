@@ -18,7 +18,6 @@ from sdexp.methods.start import Start
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 
-_RECENT = 4096  # members of the pool that price a proposal
 _POOL_ROUNDS = 2
 
 
@@ -68,7 +67,7 @@ def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: C
     target = _target(goal, start, sample, incumbent)
 
     def enrich(x: Floats) -> float:
-        return bundle.add(sample.price(x, _RECENT), incumbent.x, 0.02 * target)
+        return bundle.add(sample.price(x), incumbent.x, 0.02 * target)
 
     def propose() -> Proposal:
         """The proximal step, once the pool has little to add to the model there."""

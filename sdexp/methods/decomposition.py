@@ -119,7 +119,9 @@ class Decomposition:
         minorants, quadratic = self.minorants, self._problem.quadratic
         gradient = self._problem.first.cost + (0.0 if quadratic is None else quadratic @ self.incumbent)
         heights, slopes = minorants.values(self.incumbent), minorants.pieces[:, 1:] + gradient
-        x, multipliers = self._master.solve(self.region, self.incumbent, rho, heights, slopes, minorants.multipliers)
+        x, multipliers = self._master.solve(
+            self.region, self.incumbent, rho, heights, slopes, minorants.multipliers
+        )
         require_bounded(x)
         return x, multipliers, min(self.model(x) - self.history[-1][1], 0.0)
 

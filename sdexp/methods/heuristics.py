@@ -66,7 +66,9 @@ def local_search(sample: SampleProblem, found: Certificate, passes: int, clock: 
 
 
 def _holding(region: Region, held: Bools, values: Floats) -> Region:
-    return replace(region, lower=np.where(held, values, region.lower), upper=np.where(held, values, region.upper))
+    return replace(
+        region, lower=np.where(held, values, region.lower), upper=np.where(held, values, region.upper)
+    )
 
 
 def polish(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: Clock) -> Tangents | None:
@@ -88,7 +90,9 @@ def dive(sample: SampleProblem, start: Start, x: Floats, clock: Clock) -> Floats
     """From a relaxed solution, round the least fractional columns, solve the relaxation again on a part of
     the sample, and repeat. This finds fixed-charge designs, where a swap alone breaks the continuous part."""
     weights, free = sample.weights[:_DIVE_OUTCOMES], sample.problem.first.integer.copy()
-    part = SampleProblem(sample.recourse, sample.pool, sample.region, sample.outcomes[: len(weights)], weights / weights.sum())
+    part = SampleProblem(
+        sample.recourse, sample.pool, sample.region, sample.outcomes[: len(weights)], weights / weights.sum()
+    )
     while free.any():
         order = np.flatnonzero(free)[np.argsort(np.abs(x - x.round())[free], kind="stable")]
         other = np.where(x > x.round(), np.ceil(x), np.floor(x))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from sdexp.model.problem import Kind, Problem
+from sdexp.model.problem import Entry, Kind, Problem, Stage
 from sdexp.model.types import Bools, Floats
 
 
@@ -55,4 +55,28 @@ def extensive_form(problem: Problem, outcomes: Floats, weights: Floats) -> Progr
         row_upper=np.append(first.row_upper, copies("row_upper", "rhs", "row_upper")),
         integer=np.append(first.integer, np.tile(second.integer, count)),
         quadratic=problem.quadratic,
+    )
+
+
+def with_foresight(problem: Problem) -> Problem:
+    """The linear problem with every decision put off to the second stage. Its first stage is one idle column."""
+    first, second = problem.first, problem.second
+    vectors = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
+    matrix = sparse.block_array([[first.matrix, None], [problem.technology, second.matrix]])
+    rows, columns = (tuple(map(str, range(size))) for size in matrix.shape)
+    both = {name: np.append(getattr(first, name), getattr(second, name)) for name in vectors}
+    nothing, zero = np.zeros(0), np.zeros(1)
+
+    def moved(kind: Kind, row: int, column: int) -> Entry:
+        row += first.rows * (row >= 0)
+        if kind == "technology":
+            return Entry("matrix", row, column)
+        return Entry(kind, row, column + first.columns * (column >= 0))
+
+    return replace(
+        problem,
+        first=Stage(zero, zero, zero, sparse.csr_array((0, 1)), nothing, nothing, ("idle",), ()),
+        second=Stage(matrix=matrix, column_names=columns, row_names=rows, **both),
+        technology=sparse.csr_array((len(rows), 1)),
+        entries=tuple(moved(*entry) for entry in problem.entries),
     )

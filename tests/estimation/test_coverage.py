@@ -24,7 +24,9 @@ def test_students_and_the_normal_interval():
 )
 def test_the_bounds_hold_a_known_optimum(problem):
     best = optimum(problem)
-    results = [sdexp.solve(problem, tol="loose", replications=6, seed=seed, workers=1) for seed in range(SEEDS)]
+    results = [
+        sdexp.solve(problem, tol="loose", replications=6, seed=seed, workers=1) for seed in range(SEEDS)
+    ]
     assert sum(brackets(result, best) for result in results) >= SEEDS - 3
 
 

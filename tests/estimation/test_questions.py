@@ -24,7 +24,10 @@ def order(problem, amount):
 @pytest.mark.parametrize("name", ["plain", "maximisation", "random costs", "integer"])
 def test_mean_cvar(name, method):
     problem, risk = PROBLEMS[name], {"weight": 0.6, "level": 0.8}
-    result, best = sdexp.solve(problem, method, risk_weight=0.6, risk_level=0.8, **QUICK), optimum(problem, **risk)
+    result, best = (
+        sdexp.solve(problem, method, risk_weight=0.6, risk_level=0.8, **QUICK),
+        optimum(problem, **risk),
+    )
     assert brackets(result, best, slack=1e-3 * abs(best))
     assert result.objective.mean == pytest.approx(best, rel=0.01)
     assert result.cost.mean.mean == pytest.approx(optimum(problem, result.decision), rel=1e-6)
@@ -33,14 +36,24 @@ def test_mean_cvar(name, method):
 
 
 def test_weight_zero_gives_the_plain_result():
-    plain, zero = (sdexp.solve(PROBLEMS["plain"], **QUICK, **risk) for risk in ({}, {"risk_weight": 0, "risk_level": 0.5}))
-    assert (plain.decision, plain.lower_bound, plain.objective) == (zero.decision, zero.lower_bound, zero.objective)
+    plain, zero = (
+        sdexp.solve(PROBLEMS["plain"], **QUICK, **risk)
+        for risk in ({}, {"risk_weight": 0, "risk_level": 0.5})
+    )
+    assert (plain.decision, plain.lower_bound, plain.objective) == (
+        zero.decision,
+        zero.lower_bound,
+        zero.objective,
+    )
 
 
 def test_evaluate_is_exact_on_a_small_support():
     problem = newsvendor(DEMANDS, constant=7.0)
     result = sdexp.evaluate(problem, order(problem, 35), workers=1, risk_level=0.8)
-    assert (result.objective.mean, result.objective.half_width) == (pytest.approx(42 + 0.25 * 45 + 0.1 * 135), 0)
+    assert (result.objective.mean, result.objective.half_width) == (
+        pytest.approx(42 + 0.25 * 45 + 0.1 * 135),
+        0,
+    )
     assert [result.cost.quantiles[q] for q in ("0.5", "0.75", "0.95")] == pytest.approx([42, 87, 177])
     assert result.cost.cvar.mean == pytest.approx((87 + 177) / 2)
 
@@ -88,7 +101,9 @@ def farmer():
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("method", ["sd", "lshaped"])
 def test_the_farmers_values(method, sign):
-    result = sdexp.value(farmer() if sign > 0 else as_maximisation(farmer()), method, replications=6, workers=1)
+    result = sdexp.value(
+        farmer() if sign > 0 else as_maximisation(farmer()), method, replications=6, workers=1
+    )
     assert sign * result.ev.mean == pytest.approx(-118_600)
     assert sign * result.eev.mean == pytest.approx(-107_240)
     assert sign * result.wait_and_see.mean == pytest.approx(-115_405.556)
@@ -99,7 +114,12 @@ def test_the_farmers_values(method, sign):
 def test_values_by_sampling():
     result = sdexp.value(newsvendor(stats.norm(100, 20)), **QUICK)
     best, naive = 100 + 60 * stats.norm.pdf(stats.norm.ppf(2 / 3)), 100 + 60 * stats.norm.pdf(0)
-    for found, truth in ((result.eev, naive), (result.wait_and_see, 100), (result.vss, naive - best), (result.evpi, best - 100)):
+    for found, truth in (
+        (result.eev, naive),
+        (result.wait_and_see, 100),
+        (result.vss, naive - best),
+        (result.evpi, best - 100),
+    ):
         assert abs(found.mean - truth) <= 1.5 * found.half_width < 1
 
 
@@ -115,15 +135,21 @@ def test_svm_matches_scikit_learn(tmp_path):
     labels = rng.choice([-1, 1], 3000)
     points = rng.normal(size=(3000, 5)) + 0.5 * labels[:, None]
     pd.DataFrame(points).assign(label=labels).to_csv(tmp_path / "points.csv", index=False)
-    fit = LinearSVC(loss="hinge", C=10 / 3000, intercept_scaling=100, max_iter=100_000, random_state=0).fit(points, labels)
-    theirs = 0.5 * (fit.coef_**2).sum() + 10 * np.maximum(0, 1 - labels * fit.decision_function(points)).mean()
-    result = sdexp.solve(sdexp.generators.svm(tmp_path / "points.csv"), replications=6, workers=1)
+    fit = LinearSVC(loss="hinge", C=10 / 3000, intercept_scaling=100, max_iter=100_000, random_state=0).fit(
+        points, labels
+    )
+    theirs = (
+        0.5 * (fit.coef_**2).sum() + 10 * np.maximum(0, 1 - labels * fit.decision_function(points)).mean()
+    )
+    result = sdexp.solve(sdexp.generators.svm(path=tmp_path / "points.csv"), replications=6, workers=1)
     assert result.objective.mean == pytest.approx(theirs, rel=0.005)
 
 
 def test_a_table_of_a_hundred_thousand_outcomes():
     demands = np.random.default_rng(0).gamma(4, 25, 100_000)
-    problem = replace(build_problem([1], [3], [[1]], [[1]], outcomes=pd.DataFrame({0: demands})), name="history")
+    problem = replace(
+        build_problem([1], [3], [[1]], [[1]], outcomes=pd.DataFrame({0: demands})), name="history"
+    )
     x = np.quantile(demands, 2 / 3)
     result = sdexp.solve(problem, **QUICK)
     assert result.objective.half_width == 0

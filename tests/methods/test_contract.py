@@ -130,5 +130,7 @@ def test_a_bad_setting_is_named(arguments, message):
 
 
 def test_an_exact_method_states_its_limit():
-    with pytest.raises(UnsupportedError, match=r"about 10\^1\d scenarios, and method.max_scenarios is 200,000"):
+    with pytest.raises(
+        UnsupportedError, match=r"about 10\^1\d scenarios, and method.max_scenarios is 200,000"
+    ):
         sdexp.solve(sdexp.generators.retail(locations=8), "lshaped")

@@ -20,7 +20,11 @@ each_method = pytest.mark.parametrize("method", ["sd", "saa", "lshaped", "extens
     ("problem", "error", "message"),
     [
         (planning(first_rhs=[-1]), InfeasibleError, "first stage is infeasible"),
-        (newsvendor(DEMANDS, first_bounds=(0, 60), second_bounds=(0, 5)), InfeasibleError, "problem is infeasible"),
+        (
+            newsvendor(DEMANDS, first_bounds=(0, 60), second_bounds=(0, 5)),
+            InfeasibleError,
+            "problem is infeasible",
+        ),
         (newsvendor(DEMANDS, first_cost=[-1.0]), UnboundedError, "problem is unbounded"),
         (newsvendor(DEMANDS, second_cost=[-3.0]), UnboundedError, "recourse is unbounded"),
         (newsvendor(DEMANDS, first_integer=True, first_bounds=(0.2, 0.8)), InfeasibleError, "infeasible"),
@@ -43,7 +47,9 @@ def test_a_problem_may_be_bounded_though_its_mean_value_problem_is_not(method):
 @pytest.mark.parametrize("method", ["sd", "saa", "sa", "ph"])
 def test_a_rare_infeasible_outcome_is_never_missed(method, protocol):
     problem = newsvendor({10: 0.6, 20: 0.399, 70: 0.001}, second_bounds=(0, 25))
-    result = sdexp.solve(problem, method, protocol=protocol, **QUICK | ({"iterations": 50} if method == "sa" else {}))
+    result = sdexp.solve(
+        problem, method, protocol=protocol, **QUICK | ({"iterations": 50} if method == "sa" else {})
+    )
     assert next(iter(result.decision.values())) == pytest.approx(45, abs=0.5)
     assert optimum(problem, result.decision) < np.inf
     assert result.feasibility.exact
@@ -78,7 +84,9 @@ def in_other_units(problem, cost=1.0, columns=1.0):
     return replace(problem, first=first, second=second, technology=problem.technology / columns)
 
 
-@pytest.mark.parametrize(("method", "protocol"), [("sd", "certified"), ("sd", "classic"), ("saa", "certified")])
+@pytest.mark.parametrize(
+    ("method", "protocol"), [("sd", "certified"), ("sd", "classic"), ("saa", "certified")]
+)
 def test_units_sense_and_constant_change_the_answer_only_as_they_should(method, protocol):
     # Classic SD is left where its path ends, and on BAA's ties the last bit of the data can change that path.
     problem = sdexp.generators.baa() if protocol == "certified" else PROBLEMS["plain"]
@@ -95,7 +103,9 @@ def test_units_sense_and_constant_change_the_answer_only_as_they_should(method, 
         assert result.sample_size == base.sample_size
         assert (result.objective.mean - constant) / cost == pytest.approx(base.objective.mean, rel=1e-5)
         assert (bound.mean - constant) / cost == pytest.approx(base.lower_bound.mean, rel=1e-4)
-        assert np.array([*result.decision.values()]) / columns == pytest.approx([*base.decision.values()], rel=1e-3)
+        assert np.array([*result.decision.values()]) / columns == pytest.approx(
+            [*base.decision.values()], rel=1e-3
+        )
 
 
 def test_an_optimum_of_zero_still_converges():
@@ -109,7 +119,9 @@ def test_an_optimum_of_zero_still_converges():
 def test_decomposition_matches_the_extensive_form_on_random_problems(seed):
     rng = np.random.default_rng(seed)
     columns, rows, scale = 5, 6, 10.0 ** rng.integers(-2, 5)
-    recourse = np.hstack([rng.normal(size=(rows, 7)) * (rng.random((rows, 7)) < 0.5), np.eye(rows), -np.eye(rows)])
+    recourse = np.hstack(
+        [rng.normal(size=(rows, 7)) * (rng.random((rows, 7)) < 0.5), np.eye(rows), -np.eye(rows)]
+    )
     problem = build_problem(
         rng.normal(size=columns), np.append(rng.normal(size=7), rng.uniform(2, 30, 2 * rows)),
         rng.normal(size=(rows, columns)) * 10.0 ** rng.integers(-1, 2, columns), recourse, scale * rng.normal(size=rows), "=",

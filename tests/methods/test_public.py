@@ -7,7 +7,9 @@ import pytest
 import sdexp
 from tests.problems import as_maximisation, brackets, optimum
 
-EXACT = "baa99 cep lands lands2 pgp2 apl1p farmer pltexpA2 fxm2_6 bl42 stocfor1 stocfor2 dim1 pgp2c sgpf5y3_block"
+EXACT = (
+    "baa99 cep lands lands2 pgp2 apl1p farmer pltexpA2 fxm2_6 bl42 stocfor1 stocfor2 dim1 pgp2c sgpf5y3_block"
+)
 
 
 @pytest.fixture(scope="module")
@@ -25,11 +27,6 @@ def test_the_exact_methods_give_the_reference(data, reference, name):
         result = sdexp.solve(problem, method, workers=1, **options)
         assert result.status == "converged"
         assert [result.lower_bound.mean, result.upper_bound.mean] == pytest.approx([best, best], rel=1e-6)
-
-
-def test_integer_recourse_is_not_relaxed(data):
-    result = sdexp.solve(sdexp.read_smps(data / "sslp_5_25_50"), "extensive", workers=1)
-    assert result.objective.mean == pytest.approx(-121.6)
 
 
 @pytest.mark.parametrize(

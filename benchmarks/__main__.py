@@ -1,0 +1,78 @@
+"""Run benchmarks, print their tables as Markdown, and save them under outputs/benchmarks."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from pathlib import Path
+
+from benchmarks import accuracy, baseline, coverage, engines, long_runs, reading, variety
+from benchmarks.support import Effort, Rows
+from sdexp.errors import SdexpError
+
+BENCHMARKS = {
+    "headline": long_runs.headline,
+    "startup": long_runs.startup,
+    "certified": accuracy.certified,
+    "classic": accuracy.classic,
+    "chapter5": accuracy.chapter5,
+    "coverage": coverage.coverage,
+    "target_coverage": coverage.target_coverage,
+    "baseline": baseline.same_gap,
+    "extensive": baseline.same_sample,
+    "validation": baseline.validation,
+    "engines": engines.engines,
+    "starts": engines.starts,
+    "lp_share": engines.lp_share,
+    "growth": engines.growth,
+    "limits": long_runs.limits,
+    "resume": long_runs.resume,
+    "workers": long_runs.workers,
+    "random_costs": variety.random_costs,
+    "integer": variety.integer,
+    "other_methods": variety.other_methods,
+    "svm": variety.svm,
+    "reading": lambda effort: reading.run(effort.quick),
+}
+
+
+def _line(cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"  # type: ignore[call-overload]
+
+
+def _print_table(rows: Rows, path: Path) -> None:
+    """Row by row, so that an interrupted benchmark keeps what it has measured."""
+    lines: list[str] = []
+    for row in rows:
+        new = [*([] if lines else [_line(row), _line(["---"] * len(row))]), _line(row.values())]
+        lines += new
+        print(*new, sep="\n", flush=True)
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"by default all: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that everything runs")
+    parser.add_argument("--replications", type=int, help="instead of each benchmark's own number")
+    parser.add_argument(
+        "--only", nargs="+", default=(), metavar="INSTANCE", help="leave out the other instances"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
+    folder = Path("outputs/benchmarks")
+    folder.mkdir(parents=True, exist_ok=True)
+    effort = Effort(arguments.quick, arguments.replications, tuple(arguments.only))
+    for name in arguments.names or BENCHMARKS:
+        print(f"\n## {name}\n", flush=True)
+        began = time.perf_counter()
+        try:
+            _print_table(BENCHMARKS[name](effort), folder / f"{name}.md")
+        except SdexpError as error:
+            raise SystemExit(f"{name}: {error}") from None
+        print(f"\n({time.perf_counter() - began:.0f} s)", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""The second-stage engines, where a replication's time goes, and how time and memory grow."""
+
+from __future__ import annotations
+
+import time
+import tracemalloc
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.support import Effort, Rows, instance, warm_up
+from sdexp.approximation.pool import make_pool
+from sdexp.engines.recourse import Recourse
+from sdexp.methods import METHODS
+from sdexp.methods.base import Finding, Job
+from sdexp.methods.start import find_start
+from sdexp.model.scaling import standardise
+from sdexp.runtime.clock import Clock
+from sdexp.settings import Settings
+
+
+def _job(name: str, **arguments: Any) -> Job:
+    problem, settings = standardise(instance(name))[0], Settings(**arguments)
+    options, solver = METHODS["sd"].settle_options(settings), settings.recourse_solver
+    return Job(problem, solver, settings, options, find_start(problem, solver))
+
+
+def _replicate(job: Job) -> tuple[Finding, float]:
+    with threadpool_limits(1):
+        began = time.perf_counter()
+        finding = METHODS["sd"].replicate(job, 0, None, Clock())[0]
+        assert finding is not None
+        return finding, time.perf_counter() - began
+
+
+def engines(effort: Effort) -> Rows:
+    """The same outcomes at the mean-value decision, each LP warm from the one before."""
+    warm_up()
+    for name in effort.instances("pgp2", "20term", "ssn", "storm", "retail140", "baa99_256"):
+        job = _job(name)
+        outcomes = job.stream(0).draw(41 if job.problem.second.columns > 10_000 else 401)
+        ours, highs = job.recourse(), Recourse(job.problem, "highs")
+        values = []
+        for engine in (ours, highs):
+            engine.solve(outcomes[:1], job.start.x)
+            engine.seconds = 0.0
+            values.append(engine.solve(outcomes[1:], job.start.x).values)
+        yield {
+            "problem": name,
+            "engine": ours.name,
+            "ms a solve": f"{1000 * ours.seconds / len(values[0]):.3f}",
+            "warm HiGHS": f"{1000 * highs.seconds / len(values[0]):.2f}",
+            "ratio": f"{highs.seconds / ours.seconds:.1f}",
+            "largest relative difference": f"{np.abs(values[0] - values[1]).max() / np.abs(values[1]).max():.0e}",
+        }
+
+
+def starts(effort: Effort) -> Rows:
+    """Pivots and milliseconds for each way to start an LP, and how often a start is already optimal."""
+    warm_up()
+    for name in effort.instances("20term", "ssn", "retail140", "baa99_256", "scft46"):
+        job = _job(name)
+        recourse, x, (stored, fresh) = job.recourse(), job.start.x, np.split(job.stream(0).draw(1024), [768])
+        pool, engine = make_pool(recourse), recourse.compiled
+        assert engine is not None
+        pool.add(recourse.solve(stored, x))
+        members, prices = pool.best(fresh, x)
+        own = recourse.solve(fresh, 0.999 * x).bases
+        best = np.where(members[:, None] >= 0, pool.bases[members], -1).astype(np.int32)
+        ways = {
+            "previous basis": (fresh, None),
+            "outcomes ordered by best vertex": (fresh[np.argsort(members)], None),
+            "best stored basis": (fresh, best),
+            "own basis at a nearby x": (fresh, own),
+        }
+        row = {"problem": name}
+        for way, (outcomes, bases) in ways.items():
+            pivots, seconds = engine.pivots, recourse.seconds
+            values = recourse.solve(outcomes, x, bases).values
+            row[way] = (
+                f"{(engine.pivots - pivots) / len(fresh):.0f}, {1000 * (recourse.seconds - seconds) / len(fresh):.2f} ms"
+            )
+        yield row | {"priced exactly by the pool": f"{np.mean(values - prices < 1e-5):.0%}"}
+
+
+def lp_share(effort: Effort) -> Rows:
+    warm_up()
+    runs = [("ssn", "classic", "highs"), ("ssn", "classic", "auto")]
+    runs += [(name, "certified", "auto") for name in ("ssn", "20term", "retail140", "baa99_256", "scft46")]
+    for name, protocol, solver in [("20term", "classic", "auto")] if effort.quick else runs:
+        job = _job(name, protocol=protocol, recourse_solver=solver)
+        finding, seconds = _replicate(job)
+        yield {
+            "problem": name,
+            "protocol": protocol,
+            "engine": job.recourse().name,
+            "outcomes": f"{finding.sample_size:,}",
+            "LPs": f"{finding.lp_solves:,}",
+            "seconds": f"{seconds:.1f}",
+            "in the LP solver": f"{finding.lp_seconds / seconds:.0%}",
+        }
+
+
+def growth(effort: Effort) -> Rows:
+    """One certified replication. Memory is the peak of what it allocates, from a second, traced run."""
+    warm_up()
+    size = 32 if effort.quick else 512
+    for change, cases in (
+        ("samples × 10", [("ssn", size), ("ssn", 10 * size)]),
+        ("retailers × 10", [("retail14", 2 * size), ("retail140", 2 * size)]),
+    ):
+        measured = []
+        for name, samples in cases:
+            job = _job(name, options={"min_samples": samples, "max_samples": samples})
+            seconds = _replicate(job)[1]
+            tracemalloc.start()
+            _replicate(job)
+            measured.append((seconds, tracemalloc.get_traced_memory()[1] / 2**20))
+            tracemalloc.stop()
+        (small_time, small_memory), (time_, memory) = measured
+        yield {
+            "change": change,
+            "from, to": ", ".join(f"{name} with {samples:,}" for name, samples in cases),
+            "seconds": f"{small_time:.2f}, {time_:.2f}",
+            "time ratio": f"{time_ / small_time:.1f}",
+            "MB": f"{small_memory:.0f}, {memory:.0f}",
+            "memory ratio": f"{memory / small_memory:.1f}",
+        }

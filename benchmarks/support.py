@@ -1,0 +1,84 @@
+"""What the benchmarks share: instances by name, effort, and the way figures are written."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+import sdexp
+from sdexp import Interval, Problem, Result, generators
+
+Rows = Iterable[dict[str, Any]]
+ROOT = Path(__file__).parent.parent
+
+
+@dataclass(frozen=True)
+class Effort:
+    quick: bool = False
+    asked_replications: int | None = None
+    only: tuple[str, ...] = ()
+
+    def replications(self, full: int = 30) -> int:
+        return self.asked_replications or (2 if self.quick else full)
+
+    def tol(self, full: str = "nominal") -> str:
+        return "loose" if self.quick else full
+
+    def instances(self, *names: str) -> list[str]:
+        """Those asked for; in quick mode, the first two."""
+        if self.only:
+            return [name for name in names if name in self.only]
+        return list(names[:2] if self.quick else names)
+
+
+@cache
+def generated(name: str) -> Problem:
+    """A named instance, from its file under conf/instance."""
+    arguments = yaml.safe_load((ROOT / "conf" / "instance" / f"{name}.yaml").read_text(encoding="utf-8"))
+    return getattr(generators, arguments.pop("_target_").rpartition(".")[2])(**arguments)
+
+
+@cache
+def instance(name: str) -> Problem:
+    """The public problem of that name, or else the generated one. So `ssn` is the classic."""
+    built_in = ("retail14", "retail140", "baa99_20", "baa99_256", "scft6", "scft46", "chaining", "diamond")
+    return generated(name) if name in built_in else sdexp.load_library(name)
+
+
+def warm_up() -> None:
+    """Start the workers and load the compiled code, outside any timing."""
+    for problem in (generators.retail(), generators.diamond()):
+        for workers in (1, None):
+            sdexp.solve(problem, tol="loose", replications=4, workers=workers)
+
+
+def interval(value: Interval | None) -> str:
+    if value is None:
+        return "none"
+    digits = max(6 - int(math.log10(max(abs(value.mean), 1))), 0)
+    if value.half_width:
+        digits = min(max(1 - math.floor(math.log10(value.half_width)), 0), digits + 1)
+    return f"{value.mean:,.{digits}f}" + (f" ± {value.half_width:,.{digits}f}" if value.half_width else "")
+
+
+def percent(share: float | None) -> str:
+    return "none" if share is None else f"{100 * share:.2g}%" if abs(share) < 0.1 else f"{share:.0%}"
+
+
+def bounds(result: Result) -> dict[str, str]:
+    return {
+        "lower": interval(result.lower_bound),
+        "upper": interval(result.upper_bound),
+        "gap": percent(result.pessimistic_gap_relative),
+        "outcomes": f"{result.sample_size.mean:,.0f}",
+    }
+
+
+def times(result: Result) -> dict[str, str]:
+    return {"CPU s": f"{result.cpu_seconds['total']:,.1f}", "wall s": f"{result.wall_seconds:,.1f}"}
