@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdexp.approximation.growing import Growing
-from sdexp.engines.pricing_kernel import best_columns
 from sdexp.engines.recourse import Solutions
 from sdexp.model.coupling import Coupling
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats, Ints
 
-_BLOCK = 1 << 18  # scores at a time: they stay in the processor's cache
+_BLOCK = 1 << 17  # scores at a time: they stay in the processor's cache
 
 
 class Planes(NamedTuple):
@@ -25,10 +24,14 @@ class Planes(NamedTuple):
     def highest(self, deviations: Floats) -> tuple[Ints, Floats]:
         index, values = np.empty(len(deviations), np.int64), np.empty(len(deviations))
         single, rows = deviations.astype(np.float32), max(64, _BLOCK // len(self.heights))
+        top = self.heights.max()
+        relative = (self.heights - top).astype(np.float32)  # small numbers, which single precision keeps well
         for at in range(0, len(single), rows):
-            block = slice(at, at + rows)
-            best_columns(single[block] @ self.gradients.T, self.heights, index[block], values[block])
-        return index, values
+            scores = single[at : at + rows] @ self.gradients.T
+            scores += relative
+            index[at : at + rows] = best = scores.argmax(axis=1)
+            values[at : at + rows] = scores[np.arange(len(best)), best]
+        return index, values + top
 
 
 class VertexPool:

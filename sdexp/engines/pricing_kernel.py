@@ -10,17 +10,6 @@ from sdexp.engines.compiled import kernel
 from sdexp.model.types import Floats, Ints
 
 
-@kernel
-def best_columns(scores: Floats, heights: Floats, columns: Ints, best: Floats) -> None:
-    """For each row, the argmax and the max of scores + heights, with no temporary array."""
-    for i in range(len(scores)):
-        top, at = scores[i, 0] + heights[0], 0
-        for j in range(1, len(heights)):
-            if scores[i, j] + heights[j] > top:
-                top, at = scores[i, j] + heights[j], j
-        columns[i], best[i] = at, top
-
-
 class Lists(NamedTuple):
     """For each outcome, a few cuts: an offset, a row of a table of slopes, its vertex, and its last win."""
 

@@ -23,7 +23,7 @@ from sdexp.model.types import Floats, Ints
 _MOST_PLANES = 2048
 _PILOT_LPS, _PILOT_PRICES = 256, 8192
 _ENUMERATED = 200_000
-_FIRST_SIZE, _LAST_SIZE = 512, 1 << 17  # of each batch
+_FIRST_SIZE, _LAST_SIZE = 1024, 1 << 17  # of each batch
 _WORK = 5e11  # multiplications for one expectation: some seconds
 
 
@@ -94,7 +94,7 @@ class ControlMean:
     def __init__(self, bench: Bench, control: Control, *key: int) -> None:
         law, control = bench.workspace.problem.distribution, replace(control, bases=control.bases[:0])
         self._batches = Batches(bench, control, "sobol", Purpose.CONTROL_MEAN, *key)
-        self._work = len(control.planes.heights) * (law.dimension + 40) + 1500 * law.dimension
+        self._work = len(control.planes.heights) * (law.dimension + 20) + 1500 * law.dimension
         if law.scenarios is not None and law.scenarios <= _ENUMERATED:
             outcomes, weights = law.enumerate()
             if (values := measure_all(bench, control, outcomes, 1 << 14)) is not None:

@@ -18,6 +18,7 @@ from sdexp.methods.start import Start
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 
+_FIRST_RHO = 0.1  # times the problem's own curvature
 _POOL_ROUNDS = 2
 
 
@@ -60,7 +61,7 @@ def _target(goal: Goal, start: Start, sample: SampleProblem, incumbent: Tangents
 
 def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: Clock) -> Certificate:
     incumbent = sample.evaluate_feasible(x)
-    bundle, rho, last = Bundle(sample, incumbent), start.rho, sample.passes + goal.passes
+    bundle, rho, last = Bundle(sample, incumbent), _FIRST_RHO * start.rho, sample.passes + goal.passes
     found = Certificate(
         incumbent.x, incumbent.total, -np.inf, [sample.average(incumbent)], rho, [incumbent.total]
     )

@@ -35,7 +35,7 @@ def solve(problem, method, **options):
 def test_a_method_brackets_the_optimum_or_refuses(name, method, options):
     problem, best = PROBLEMS[name], true_optimum(name)
     if reason := sdexp.describe(problem)["methods"][method]:
-        with pytest.raises(UnsupportedError, match="These methods take it: .*extensive") as refusal:
+        with pytest.raises(UnsupportedError, match=r"These methods take it: .*extensive") as refusal:
             solve(problem, method, **options)
         assert reason in str(refusal.value)
         return
@@ -85,7 +85,7 @@ def test_a_quadratic_first_stage(method, options):
 def test_a_continuous_distribution(method, options):
     problem, z = newsvendor(stats.norm(100, 20)), stats.norm.ppf(2 / 3)
     if method in ("lshaped", "extensive"):
-        with pytest.raises(UnsupportedError, match="continuous.*sd"):
+        with pytest.raises(UnsupportedError, match=r"continuous.*sd"):
             solve(problem, method, **options)
         return
     result, best = solve(problem, method, **options), 100 + 3 * 20 * stats.norm.pdf(z)
