@@ -34,11 +34,12 @@ class Control:
     mean: Floats
     cost_gradient: Floats
     lp_solves: int
+    cap: float = np.inf
 
     def price(self, outcomes: Floats) -> tuple[Ints, Floats]:
         deviations = outcomes - self.mean
         index, values = self.planes.highest(deviations)
-        return index, values + deviations @ self.cost_gradient
+        return index, np.minimum(values + deviations @ self.cost_gradient, self.cap)
 
     def __call__(self, workspace: Workspace, outcomes: Floats) -> Floats:
         return self.price(outcomes)[1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,18 @@ def controlled_bound(
     The luck is how much cheaper or dearer the sample is than the distribution, as a control variate prices
     it. Each half of the replications is judged by a control built from the other half, so the correction
     has mean zero. The error in each control's expectation is part of the half-width.
+
+    The control is capped at the dearest price that samples commonly hold. Uncapped, it would charge every
+    replication for a rare disaster that none of them saw, and so none could hedge against: the bounds would
+    agree closely on a value above the optimum. Capped, an unseen disaster only leaves the bound low.
     """
     corrected, halves, means, solves = bounds.copy(), np.arange(len(bounds)) % 2, [], 0
     for half in (0, 1):
         others = np.flatnonzero(halves != half)
         vertices = [exported for index in others if (exported := exports[index]) is not None]
         control = build_control(bench, decisions[others].mean(axis=0), vertices, key, half)
+        dearest = [control.price(sample_of(int(index)))[1].max() for index in others]
+        control = replace(control, cap=float(np.quantile(dearest, 0.75, method="lower")))
         for index in np.flatnonzero(halves == half):
             corrected[index] -= control.price(sample_of(int(index)))[1].mean()
         means.append(ControlMean(bench, control, key, half))

@@ -39,7 +39,7 @@ def _trace(run: Decomposition) -> dict[str, list[float]]:
     return dict(zip(("sample_size", "estimate", "stability", "pool"), points.T.tolist(), strict=True))
 
 
-def _finish(job: Job, run: Decomposition, reason: str, clock: Clock) -> Finding:
+def _finish(job: Job, run: Decomposition, x: Floats, reason: str, clock: Clock) -> Finding:
     limited, recourse = reason != "in-sample rule", run.recourse
     if not job.settings.certified and not job.problem.first.integer.any():
         return Finding(
@@ -50,7 +50,7 @@ def _finish(job: Job, run: Decomposition, reason: str, clock: Clock) -> Finding:
     began = time.process_time()
     sample = SampleProblem(recourse, run.pool, run.region, *merge_repeats(run.lists.outcomes))
     goal = Goal(job.settings.tolerance.epsilon / 10, _PASSES, _NOISE)
-    finding = solve_frozen(job, sample, run.incumbent, len(run), goal, clock)
+    finding = solve_frozen(job, sample, x, len(run), goal, clock)
     return replace(
         finding,
         stop_reason=f"{reason}; certification: {finding.stop_reason}",
@@ -65,13 +65,15 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
     run, options, tolerance = Decomposition(job, index), job.options, job.settings.tolerance
     asked = [tolerance.epsilon, tolerance.window, options["min_samples"]]
     final = None  # the sample size to stop at, once the rule has been met
+    certified = None  # the decision at an earlier tolerance: a better start for certification than SD's own
     if state is not None:
+        certified = state["certified"]
         run.restore(state["run"])
         final = state["final"] if state["asked"] == asked else None
     sampling = clock.share(0.3) if job.settings.certified else clock
 
     def snapshot() -> State:
-        return {"run": run.state(), "final": final, "asked": asked}
+        return {"run": run.state(), "final": final, "asked": asked, "certified": certified}
 
     while len(run) < (last := min(final or options["max_samples"], options["max_samples"])):
         if len(run) and sampling.expired:
@@ -86,7 +88,8 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
                 return None, snapshot()
     reason = "in-sample rule" if final else "sample limit" if len(run) >= last else "time limit"
     stopped = snapshot()  # its arrays are views, and certification only appends to the pool
-    return _finish(job, run, reason, clock), stopped
+    finding = _finish(job, run, run.incumbent if certified is None else certified, reason, clock)
+    return finding, stopped | {"certified": finding.x}
 
 
 def _outcomes(job: Job, index: int, size: int) -> Floats:
