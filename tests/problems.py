@@ -72,6 +72,17 @@ PROBLEMS = {
         technology=[[-13, 0], [0, -1], [0, 0], [0, 0]], first_cost=[39, 2], first_integer=[1, 0]
     ),
     "integer recourse": planning(second_integer=True),
+    "unlinked stages": newsvendor(DEMANDS, technology=[[0]], first_bounds=(1, 5)),
+    "no second-stage rows": build_problem(
+        [1],
+        [1],
+        np.zeros((0, 1)),
+        np.zeros((0, 1)),
+        [],
+        [],
+        second_bounds=(1, 2),
+        random={("cost", 0): [-3, 1]},
+    ),
     "nothing random": newsvendor([20.0]),
 }
 

@@ -101,6 +101,6 @@ class Minorants:
         self.pieces, self.multipliers = state["pieces"].copy(), state["multipliers"].copy()
         self.incumbent = state["incumbent"]
         parts = (np.split(part, np.cumsum(state["lengths"])[:-1]) for part in state["selections"])
-        self._selections = list(zip(*parts, strict=True))  # type: ignore[arg-type]
+        self._selections = list(zip(*parts, strict=True))
         self._filler_offsets.extend(state["filler"][0])
         self._filler_rows.extend(state["filler"][1])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdexp.driver.run import Run
-from sdexp.engines.recourse import Workspace
+from sdexp.engines.workspace import Workspace
 from sdexp.estimation import validation as estimators
 from sdexp.estimation.profile import cost_profile, in_units, value_at_risk
 from sdexp.estimation.validation import Validation

@@ -10,7 +10,7 @@ import numpy as np
 from sdexp.driver.appraisal import Appraisal, Precision, appraise
 from sdexp.driver.run import Run
 from sdexp.engines.master import project
-from sdexp.engines.recourse import Workspace
+from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES, Batches
 from sdexp.estimation.validation import RecourseCost
 from sdexp.methods import METHODS

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.engines.recourse import Workspace
+from sdexp.engines.workspace import Workspace
 from sdexp.errors import SdexpWarning, UnsupportedError
 from sdexp.estimation.batches import Bench
 from sdexp.model.problem import Problem

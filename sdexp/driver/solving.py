@@ -130,7 +130,9 @@ def conclude(run: Run, job: Job, slots: Sequence[Slot], stage: int) -> Result:
     if lower and (cost := appraisal.validation.cost) and findings[0].whole_support and not cost.half_width:
         lower = Estimate(min(lower.mean, cost.mean))  # two exact values can cross only by rounding
     fields, bound = appraisal.fields(run), None if lower is None else in_units(lower, run.units)
-    sides = (bound, fields["objective"]) if run.problem.sense == "min" else (fields["objective"], bound)
+    below, above = (
+        (bound, fields["objective"]) if run.problem.sense == "min" else (fields["objective"], bound)
+    )
     limited = [finding for finding in findings if finding.limited]
     if limited:
         run.notes.append(
@@ -153,7 +155,7 @@ def conclude(run: Run, job: Job, slots: Sequence[Slot], stage: int) -> Result:
             for pair in zip(findings, (slots[i].cpu_seconds for i in indices), strict=True)
         ],
         **fields,
-        **_gaps(*sides, fields["objective"]),
+        **_gaps(below, above, fields["objective"]),
         **_average(run, findings, x, precision, stage),
         **run.accounts(),
     )

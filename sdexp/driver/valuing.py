@@ -10,7 +10,8 @@ import numpy as np
 
 from sdexp.driver.run import Run
 from sdexp.engines.highs import Answer, Status, solve_program
-from sdexp.engines.recourse import Recourse, Workspace
+from sdexp.engines.recourse import Recourse
+from sdexp.engines.workspace import Workspace
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.estimation.batches import BATCHES, Batches, measure_all
 from sdexp.estimation.intervals import Estimate

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -155,24 +153,3 @@ class Recourse:
                     "the problem is infeasible: some outcome has no feasible recourse, whatever the decision"
                 )
         return np.array(cuts).reshape(-1, len(x) + 1)
-
-
-@dataclass(frozen=True, eq=False)
-class Workspace:
-    """A problem that goes to each worker once, and keeps its engine there."""
-
-    problem: Problem
-    solver: str
-
-    @cached_property
-    def _recourse(self) -> Recourse:
-        return Recourse(self.problem, self.solver)
-
-    def recourse(self) -> Recourse:
-        """The engine, with no memory of earlier tasks."""
-        self._recourse.reset()
-        self._recourse.solves, self._recourse.seconds = 0, 0.0
-        return self._recourse
-
-    def __getstate__(self) -> dict[str, object]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}

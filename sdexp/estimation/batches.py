@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.engines.recourse import Workspace
+from sdexp.engines.workspace import Workspace
 from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.types import Floats

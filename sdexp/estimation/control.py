@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from sdexp.approximation.vertices import Planes, VertexPool
-from sdexp.engines.recourse import Recourse, Workspace
+from sdexp.engines.recourse import Recourse
+from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES, Batches, Bench, measure_all
 from sdexp.estimation.intervals import Estimate
-from sdexp.model.problem import Problem
+from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.types import Floats, Ints
 
@@ -60,7 +61,8 @@ def _with_shifts_only(problem: Problem) -> Problem:
 def build_control(bench: Bench, x: Floats, exports: Sequence[dict[str, Any]], *key: int) -> Control:
     """From the replications' `exports` of their vertices or, if there are none, from a pilot of LPs."""
     problem, law = bench.workspace.problem, bench.workspace.problem.distribution
-    recourse = bench.workspace.recourse() if exports else Recourse(_with_shifts_only(problem))
+    fixed = not problem.has_random("cost", *UNSHIFTED) and not problem.second.integer.any()
+    recourse = bench.workspace.recourse() if fixed else Recourse(_with_shifts_only(problem))
     stream, pool = (
         Stream(law, "sobol", generator(bench.seed, Purpose.PILOT, *key)),
         VertexPool(problem, recourse.coupling),

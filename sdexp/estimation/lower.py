@@ -36,10 +36,10 @@ def controlled_bound(
     """
     corrected, halves, means, solves = bounds.copy(), np.arange(len(bounds)) % 2, [], 0
     for half in (0, 1):
-        others = np.flatnonzero(halves != half)
+        others = np.flatnonzero(halves != half).tolist()
         vertices = [exported for index in others if (exported := exports[index]) is not None]
         control = build_control(bench, decisions[others].mean(axis=0), vertices, key, half)
-        dearest = [control.price(sample_of(int(index)))[1].max() for index in others]
+        dearest = [control.price(sample_of(index))[1].max() for index in others]
         control = replace(control, cap=float(np.quantile(dearest, 0.75, method="lower")))
         for index in np.flatnonzero(halves == half):
             corrected[index] -= control.price(sample_of(int(index)))[1].mean()

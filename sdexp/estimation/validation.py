@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.engines.recourse import Workspace
+from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES, Batches, Bench, measure_all
 from sdexp.estimation.control import Control, ControlMean, build_control
 from sdexp.estimation.intervals import Estimate

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sdexp.engines.recourse import Workspace
+from sdexp.engines.workspace import Workspace
 from sdexp.errors import InputError
 from sdexp.methods.start import Start
 from sdexp.model.problem import UNSHIFTED, Problem

@@ -10,6 +10,7 @@ from scipy import sparse
 from sdexp.engines.highs import Status, solve_program
 from sdexp.engines.master import project, require_feasible
 from sdexp.engines.recourse import Recourse
+from sdexp.engines.workspace import open_recourse
 from sdexp.errors import NO_DECISION, InfeasibleError, UnboundedError
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import UNSHIFTED, Problem
@@ -107,7 +108,7 @@ def find_start(problem: Problem, solver: str) -> Start:
     solved = answer.status == Status.OPTIMAL and answer.x is not None
     x = project(region, answer.x[:columns] if solved else _sampled_solution(problem, region))  # type: ignore[index]
 
-    return measure_start(Recourse(problem, solver), x)
+    return measure_start(open_recourse(problem, solver), x)
 
 
 def measure_start(recourse: Recourse, x: Floats) -> Start:

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -225,10 +225,7 @@ class Problem:
             else:
                 for name in ("row_lower", "row_upper") if kind == "rhs" else (kind,):
                     data[name][rows if name.startswith("row") else columns] += change
-        names = {"column_names": second.column_names, "row_names": second.row_names}
-        return Stage(matrix=matrices["matrix"], integer=second.integer, **data, **names), matrices[
-            "technology"
-        ]
+        return replace(second, matrix=matrices["matrix"], **data), matrices["technology"]
 
     @cached_property
     def fingerprint(self) -> str:

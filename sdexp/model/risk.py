@@ -7,12 +7,21 @@ The first-stage cost is certain, so it passes through CVaR unchanged.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from sdexp.model.problem import Entry, Problem, Stage
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RiskProblem(Problem):
+    """The rewritten problem remembers the plain one, whose faster engine can solve it."""
+
+    plain: Problem
+    weight: float
+    level: float
 
 
 def _unused(name: str, names: tuple[str, ...]) -> str:
@@ -33,7 +42,7 @@ def _with_column(stage: Stage, name: str, cost: float, lower: float) -> Stage:
     )
 
 
-def with_cvar(problem: Problem, weight: float, level: float) -> Problem:
+def with_cvar(problem: Problem, weight: float, level: float) -> RiskProblem:
     """Rewrite a minimisation."""
     rows, columns = problem.second.rows, problem.first.columns
     second = replace(problem.second, cost=(1 - weight) * problem.second.cost)
@@ -51,8 +60,12 @@ def with_cvar(problem: Problem, weight: float, level: float) -> Problem:
     if quadratic is not None:
         quadratic = quadratic.copy()
         quadratic.resize((columns + 1, columns + 1))
-    return replace(
-        problem,
+    return RiskProblem(
+        name=problem.name,
+        distribution=problem.distribution,
+        plain=problem,
+        weight=weight,
+        level=level,
         first=_with_column(problem.first, "cvar_threshold", weight, -np.inf),
         second=second,
         technology=sparse.block_diag([problem.technology, sparse.eye_array(1)]),

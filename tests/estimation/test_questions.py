@@ -10,7 +10,11 @@ from sklearn.svm import LinearSVC
 
 import sdexp
 from sdexp import build_problem
+from sdexp.engines.recourse import Recourse
+from sdexp.engines.workspace import open_recourse
 from sdexp.errors import InputError
+from sdexp.model.risk import with_cvar
+from sdexp.model.samplers import Stream
 from tests.problems import DEMANDS, PROBLEMS, as_maximisation, brackets, newsvendor, optimum
 
 QUICK = {"tol": "loose", "replications": 6, "workers": 1}
@@ -154,3 +158,16 @@ def test_a_table_of_a_hundred_thousand_outcomes():
     result = sdexp.solve(problem, **QUICK)
     assert result.objective.half_width == 0
     assert result.objective.mean == pytest.approx(x + 3 * np.maximum(demands - x, 0).mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize("weight", [0.3, 1.0])
+def test_risk_keeps_the_plain_engine_and_matches_the_rewritten_lp(weight):
+    problem = with_cvar(sdexp.generators.retail(), weight, 0.8)
+    outcomes, x = Stream(problem.distribution, "mc", np.random.default_rng(0)).draw(40), np.full(8, 170.0)
+    fast, whole = open_recourse(problem), Recourse(problem, "highs")
+    found = fast.solve(outcomes, x, fast.solve(outcomes, 0.9 * x).bases)
+    assert fast.name == "network"
+    assert found.values == pytest.approx(whole.solve(outcomes, x).values)
+    elsewhere = whole.solve(outcomes[::-1], 1.1 * x)
+    planes = found.values + ((elsewhere.shifts - found.shifts) * found.duals).sum(axis=1)
+    assert (planes <= elsewhere.values + 1e-6).all()
