@@ -17,6 +17,7 @@ BENCHMARKS = {
     "classic": accuracy.classic,
     "chapter5": accuracy.chapter5,
     "coverage": coverage.coverage,
+    "classic_coverage": coverage.classic_coverage,
     "target_coverage": coverage.target_coverage,
     "baseline": baseline.same_gap,
     "extensive": baseline.same_sample,

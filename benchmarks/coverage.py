@@ -67,12 +67,15 @@ def _study(name: str, seeds: int, **settings: Any) -> dict[str, Any]:
     }
 
 
-def coverage(effort: Effort) -> Rows:
-    for protocol, seeds in (("certified", (200, 40)), ("classic", (40, 20))):
-        for name in effort.instances(*EXACT, *ESTIMATED):
-            count = 4 if effort.quick else seeds[name in ESTIMATED]
-            settings = {"protocol": protocol, "tol": effort.tol(), "replications": effort.replications(10)}
-            yield {"problem": name, "protocol": protocol, **_study(name, count, **settings)}
+def coverage(effort: Effort, protocol: str = "certified", seeds: tuple[int, int] = (200, 40)) -> Rows:
+    for name in effort.instances(*EXACT, *ESTIMATED):
+        count = 4 if effort.quick else seeds[name in ESTIMATED]
+        settings = {"protocol": protocol, "tol": effort.tol(), "replications": effort.replications(10)}
+        yield {"problem": name, "protocol": protocol, **_study(name, count, **settings)}
+
+
+def classic_coverage(effort: Effort) -> Rows:
+    return coverage(effort, "classic", (20, 10))
 
 
 def target_coverage(effort: Effort) -> Rows:

@@ -62,8 +62,3 @@ def run(quick: bool) -> list[dict]:
             }
         )
     return rows
-
-
-if __name__ == "__main__":
-    for row in run(quick=False):
-        print(row)

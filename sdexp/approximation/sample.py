@@ -16,7 +16,7 @@ from sdexp.model.types import Floats, Ints
 _CHUNK = 1024  # LPs at a time
 _FEASIBILITY_ROUNDS = 500
 _NO_RECOURSE = f"{_FEASIBILITY_ROUNDS} rounds of feasibility cuts found no decision with feasible recourse"
-_ENDLESS = 1e10  # in a standardised problem, a decision this large is running away
+_ENDLESS = 1e10  # a decision this many times larger than where it began is running away
 
 
 class Tangents(NamedTuple):
@@ -29,11 +29,12 @@ class Tangents(NamedTuple):
     slopes: Floats
 
 
-def require_bounded(x: Floats) -> None:
-    if np.abs(x).max() > _ENDLESS:
+def require_bounded(x: Floats, start: Floats) -> None:
+    if np.abs(x).max() > _ENDLESS * max(np.abs(start).max(), 1.0):
         raise UnboundedError(
             "the problem is unbounded, at least on a sample of its outcomes: the first-stage decision "
-            "improves without end. Look for a missing bound or row, or a cost with the wrong sign"
+            "improves without end. Look for a missing bound or row, or a cost with the wrong sign. "
+            "If only rare outcomes bound it, raise method.min_samples or method.sample_size"
         )
 
 
@@ -60,11 +61,13 @@ class SampleProblem:
         self.problem, self.link = recourse.problem, recourse.coupling.link
         self.outcomes, self.weights = outcomes, weights
         self.passes = 0
+        self._first: Floats | None = None
         self._bases = np.full((len(outcomes), self.problem.second.rows), -1, np.int32)
 
     def evaluate(self, x: Floats) -> Tangents:
         """Solve every outcome's LP at x, each from its own last basis. If some are infeasible, cut x off."""
-        require_bounded(x)
+        self._first = x if self._first is None else self._first
+        require_bounded(x, self._first)
         size = len(self.outcomes)
         values, offsets, slopes = np.empty(size), np.empty(size), np.empty((size, self.link.shape[0]))
         stride = -(-size // max(self.pool.batch_limit, 1))

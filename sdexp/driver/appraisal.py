@@ -53,14 +53,15 @@ def validate(
         run.lp_solves["validate"] += whole.lp_solves if whole else 0
         if whole and (precision.exact or run.settings.certified or whole.cost is None):
             return whole
+    least = estimators.least_size(run.settings.risk_level)
     if run.settings.certified:
         found = estimators.validate_controlled(
-            run.bench(workspace), x, exports, precision.wanted, precision.most_solves, *key
+            run.bench(workspace), x, exports, precision.wanted, least, precision.most_solves, *key
         )
     else:
         share = min(estimators.CLASSIC_WIDTH / 2, (run.settings.target_gap or 1.0) / 4)
         found = estimators.validate_plainly(
-            run.bench(workspace), x, lambda mean: share * precision.magnitude(mean), *key
+            run.bench(workspace), x, lambda mean: share * precision.magnitude(mean), least, *key
         )
     run.lp_solves["validate"] += found.lp_solves
     if whole:  # `classic` samples the cost, but what enumeration proved of feasibility stands

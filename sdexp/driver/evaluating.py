@@ -9,9 +9,11 @@ import numpy as np
 
 from sdexp.driver.appraisal import Precision, appraise, note_feasibility
 from sdexp.driver.run import Run
-from sdexp.errors import InputError
+from sdexp.engines.master import project
+from sdexp.errors import InfeasibleError, InputError
 from sdexp.methods.start import measure_start
 from sdexp.model.problem import Stage
+from sdexp.model.region import Region
 from sdexp.model.types import Floats
 from sdexp.results import Evaluation
 
@@ -72,6 +74,21 @@ def _precision(run: Run, x: Floats) -> Precision:
     )
 
 
+def _within_rounding(run: Run, x: Floats, failures: Floats) -> Floats | None:
+    """The nearest point that these infeasible outcomes allow, if it differs from x only in the last digits."""
+    problem = run.plain.problem
+    if not len(failures) or problem.second.integer.any():
+        return None
+    try:
+        nearby = project(
+            Region.of(problem.first).with_cuts(run.plain.recourse().feasibility_cuts(failures, x)), x
+        )
+    except InfeasibleError:
+        return None
+    slack = np.where(problem.first.integer, 1e-9, _SLACK * np.maximum(np.abs(x), 0.1))
+    return nearby if (np.abs(nearby - x) <= slack).all() else None
+
+
 def evaluate_run(run: Run, decision: Mapping[str, float]) -> Evaluation:
     given = _as_vector(run.problem.first, decision)
     _require_feasible(run.problem.first, given, run.units.columns)
@@ -79,6 +96,14 @@ def evaluate_run(run: Run, decision: Mapping[str, float]) -> Evaluation:
     run.report("validate", 0, 1)
     with run.timed("validate"):
         appraisal = appraise(run, x, [], _precision(run, x), 0, 100)
+        if (nearby := _within_rounding(run, x, appraisal.validation.failures)) is not None:
+            run.notes.append(
+                "The decision misses feasible recourse by a rounding error, and was moved by that much."
+            )
+            appraisal, given = (
+                appraise(run, nearby, [], _precision(run, nearby), 0, 101),
+                nearby * run.units.columns,
+            )
     run.report("validate", 1, 1)
     note_feasibility(run, appraisal.validation)
     return Evaluation(

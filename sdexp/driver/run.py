@@ -14,6 +14,7 @@ import numpy as np
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import SdexpWarning, UnsupportedError
 from sdexp.estimation.batches import Bench
+from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.model.problem import Problem
 from sdexp.model.risk import with_cvar
 from sdexp.model.scaling import standardise
@@ -82,6 +83,8 @@ class Run:
         if settings.risk_weight:
             rewritten = with_cvar(scaled, settings.risk_weight, settings.risk_level)
             self.workspace = Workspace(rewritten, settings.recourse_solver)
+        if not can_enumerate(self.plain):
+            least_size(settings.risk_level)  # refuses now, and not after the replications
         self.cpu = dict.fromkeys(("solve", "certify", "compromise", "validate"), 0.0)
         self.lp_solves: Counter[str] = Counter(solve=0, validate=0)
         self.notes: list[str] = []

@@ -22,6 +22,7 @@ from sdexp.methods.compromise import average_decision
 from sdexp.model.types import Floats
 from sdexp.results import Interval, Replication, Result, Spread
 
+_WIDE_GAP = 0.1
 _LEAST_EFFORT = 2e7  # that validation may spend however cheap the replications were
 
 
@@ -115,6 +116,23 @@ def _replication(run: Run, finding: Finding, cpu_seconds: float) -> Replication:
     return Replication(finding.sample_size, bound, cpu_seconds, finding.stop_reason, finding.lp_solves, trace)
 
 
+def _note_wide_gap(run: Run, job: Job, lower: Estimate, cost: Estimate, promised: float | None) -> bool:
+    """Say so if the decision costs far more than the method believed. True if an exact method was wrong."""
+    magnitude = job.start.magnitude(cost.mean)
+    if promised is not None and cost.mean - cost.half_width - promised > 1e-5 * magnitude:
+        run.notes.append(
+            "The decision costs more than the solver computed, so it may not be optimal. "
+            "Look for a very large coefficient (a big M), and make it as small as the model allows."
+        )
+        return True
+    if cost.mean - cost.half_width - lower.mean - lower.half_width > _WIDE_GAP * magnitude:
+        run.notes.append(
+            "The bounds are far apart. If rare outcomes are very costly, the samples may have missed them: "
+            "set target_gap, or ask for larger samples."
+        )
+    return False
+
+
 def conclude(run: Run, job: Job, slots: Sequence[Slot], stage: int) -> Result:
     """`stage` counts the tightenings, so that each is judged on fresh outcomes."""
     indices = [index for index, slot in enumerate(slots) if slot.finding is not None]
@@ -141,6 +159,10 @@ def conclude(run: Run, job: Job, slots: Sequence[Slot], stage: int) -> Result:
     unfinished = (
         limited or len(findings) < len(slots) or appraisal.validation.limited or not fields["objective"]
     )
+    if not unfinished and lower and (cost := appraisal.validation.cost):
+        unfinished = _note_wide_gap(
+            run, job, lower, cost, findings[0].value if findings[0].whole_support else None
+        )
     sizes = np.array([finding.sample_size for finding in findings])
     return Result(
         status="limit" if unfinished else "converged",

@@ -128,7 +128,9 @@ def solve_multicut(
         broken, miss = rows @ step - sides - slack[count:], targets - equalities @ step
         gap = slack @ dual
         infeasibility = np.abs(np.append(broken, miss)).max(initial=0.0) / (1 + np.abs(step).max())
-        error = max(gap / accuracy, np.abs(gradient).max() / (1e-9 * steepness), infeasibility / 1e-10)
+        error = max(
+            gap / accuracy, np.abs(gradient).max() / (1e-9 * min(steepness, 100.0)), infeasibility / 1e-10
+        )
         if error < best_error:
             best, best_error = (step, dual), error
         if not error > 1 or gap < 1e-5 * accuracy:

@@ -22,6 +22,7 @@ from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.types import Floats, Ints
 
 _MOST_PLANES = 2048
+_TAIL = 1e-9
 _PILOT_LPS, _PILOT_PRICES = 256, 8192
 _ENUMERATED = 200_000
 _FIRST_SIZE, _LAST_SIZE = 1024, 1 << 17  # of each batch
@@ -67,7 +68,7 @@ def build_control(bench: Bench, x: Floats, exports: Sequence[dict[str, Any]], *k
         Stream(law, "sobol", generator(bench.seed, Purpose.PILOT, *key)),
         VertexPool(problem, recourse.coupling),
     )
-    solutions = recourse.solve(corner_outcomes(law), x)
+    solutions = recourse.solve(corner_outcomes(law, _TAIL), x)
     pool.add(solutions.take(np.isfinite(solutions.values)))
     corners = len(pool)  # these stand for rare outcomes, so they stay however seldom they win
     for _ in range(0 if exports else _PILOT_LPS // 32):

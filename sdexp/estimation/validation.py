@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdexp.engines.workspace import Workspace
+from sdexp.errors import UnsupportedError
 from sdexp.estimation.batches import BATCHES, Batches, Bench, measure_all
 from sdexp.estimation.control import Control, ControlMean, build_control
 from sdexp.estimation.intervals import Estimate
@@ -47,6 +48,16 @@ class Validation:
     failures: Floats  # some of the infeasible outcomes
     lp_solves: int
     limited: bool = False  # by the clock
+
+
+def least_size(level: float) -> int:
+    """The first size of each batch: enough for a hundred outcomes in all beyond the CVaR's level."""
+    size = max(_LEAST_SIZE, 1 << math.ceil(math.log2(100 / (1 - level) / BATCHES)))
+    if size > _MOST_SIZE:
+        raise UnsupportedError(
+            f"risk.level is {level}; where outcomes are sampled it accepts at most 0.99995, since too few lie beyond"
+        )
+    return size
 
 
 def can_enumerate(workspace: Workspace) -> bool:
@@ -87,13 +98,14 @@ def validate_controlled(
     x: Floats,
     exports: Sequence[dict[str, Any]],
     wanted: Callable[[float], float],
+    least: int,
     most: int,
     *key: int,
 ) -> Validation:
     """f(x) = c·x + E g + E(h − g), refined until the half-width is `wanted(estimate)` or `most` LPs are spent."""
     control = build_control(bench, x, exports, *key)
     batches, limited = Batches(bench, RecourseCost(x, control), "sobol", Purpose.VALIDATION, *key), False
-    batches.begin(_LEAST_SIZE)
+    batches.begin(least)
     mean, first = ControlMean(bench, control, *key), Estimate(float(bench.workspace.problem.first_cost(x)))
     while True:
         if np.isinf(batches.values).any():
@@ -111,14 +123,16 @@ def validate_controlled(
             break
         batches.grow(size)
     validation = _conclude(bench, x, batches, cost, control.lp_solves)
-    validation.limited = limited or batches.size < _LEAST_SIZE
+    validation.limited = limited or batches.size < least
     return validation
 
 
-def validate_plainly(bench: Bench, x: Floats, wanted: Callable[[float], float], *key: int) -> Validation:
+def validate_plainly(
+    bench: Bench, x: Floats, wanted: Callable[[float], float], least: int, *key: int
+) -> Validation:
     """Plain Monte Carlo with normal quantiles, as in the dissertation."""
     batches = Batches(bench, RecourseCost(x), "mc", Purpose.VALIDATION, *key)
-    batches.begin(_LEAST_SIZE // 2)
+    batches.begin(least // 2)
     first = Estimate(float(bench.workspace.problem.first_cost(x)))
     while not np.isinf(batches.values).any():
         cost = first.plus(batches.estimate(batches.values[..., 0]))

@@ -20,6 +20,7 @@ from sdexp.runtime.clock import Clock
 
 _FIRST_RHO = 0.1  # times the problem's own curvature
 _POOL_ROUNDS = 2
+_IDLE_PASSES, _ROUNDING = 12, 1e-6  # with nothing left to learn, a relative gap this small is rounding
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: C
         incumbent.x, incumbent.total, -np.inf, [sample.average(incumbent)], rho, [incumbent.total]
     )
     target = _target(goal, start, sample, incumbent)
+    gentle = min(start.rho, 10 / start.radius)  # a penalty paid at the start says nothing of ordinary slopes
 
     def enrich(x: Floats) -> float:
         return bundle.add(sample.price(x), incumbent.x, 0.02 * target)
@@ -82,7 +84,7 @@ def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: C
         return proposal
 
     def raise_bound() -> None:
-        lowest = bundle.minimise(incumbent.x, 1e-10 * start.rho, 0.02 * target)
+        lowest = bundle.minimise(incumbent.x, 1e-10 * gentle, 0.02 * target)
         found.bound = max(
             found.bound, minimum_of_piece(sample.problem, sample.region, lowest.piece, lowest.x)
         )
@@ -91,29 +93,31 @@ def certify(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: C
             enrich(lowest.x)
 
     enrich(start.x)
+    idle = 0  # passes in a row that found neither a cut nor a better point
     while True:
-        spent = clock.expired or sample.passes >= last
+        spent = clock.expired or sample.passes >= last or idle >= _IDLE_PASSES
         proposal = None if spent else propose()
         if proposal is None or incumbent.total - proposal.value < 0.5 * target:
             raise_bound()
-            if incumbent.total - found.bound <= target:
+            rounding = _ROUNDING * start.magnitude(incumbent.total) if spent else 0.0
+            if incumbent.total - found.bound <= max(target, rounding):
                 break
             if spent and (found.bound > -np.inf or sample.passes >= last + 10 or clock.remaining < -5):
                 found.stop_reason = "time limit" if clock.expired else "pass limit"
                 break
             # The model is right nearby, so its minimum lies further out: look there.
-            rho = max(rho / 4, 1e-9 * start.rho)
+            rho = max(rho / 4, 1e-9 * gentle)
             proposal = propose()
         predicted, cuts = incumbent.total - proposal.value, len(sample.region.matrix)
         trial = sample.evaluate(project(sample.region, proposal.x))
-        bundle.add(trial, incumbent.x, 0.002 * target)
-        gain = incumbent.total - trial.total
+        rise, gain = bundle.add(trial, incumbent.x, 0.002 * target), incumbent.total - trial.total
+        idle = 0 if rise or gain > 0.01 * target or trial.total == np.inf else idle + 1
         if len(sample.region.matrix) > cuts:
             require_feasible(sample.region)
         if trial.total < np.inf:
             found.pieces.append(sample.average(trial))
             if gain > 0.5 * predicted:
-                rho = max(rho / (8 if gain > 0.9 * predicted else 2), 1e-12 * start.rho)
+                rho = max(rho / (8 if gain > 0.9 * predicted else 2), 1e-12 * gentle)
             elif gain < -predicted and predicted > target:
                 rho *= min(1 - gain / predicted, 8) / 1.3
         if gain > 0:

@@ -23,7 +23,7 @@ _ACCEPT = 0.2  # (3.8)
 _FIRST_RHO, _RHO_RANGE = 1e-3, (1e-6, 1e4)
 # The bootstrap's gap shrinks as ρ grows, so the published rule stops whenever ρ happens to wander high.
 # Under `certified` it is judged at this fixed ρ, and the sample size depends on the problem and ε alone.
-_TEST_RHO = 30.0
+_TEST_RHO, _USUAL_IMBALANCE = 30.0, 10.0
 _SCALARS = ("rho", "predicted", "last_step", "iteration", "next_test")
 _VECTORS = ("incumbent", "candidate")
 
@@ -122,7 +122,7 @@ class Decomposition:
         x, multipliers = self._master.solve(
             self.region, self.incumbent, rho, heights, slopes, minorants.multipliers
         )
-        require_bounded(x)
+        require_bounded(x, self._job.start.x)
         return x, multipliers, min(self.model(x) - self.history[-1][1], 0.0)
 
     def is_settled(self) -> bool:
@@ -136,7 +136,7 @@ class Decomposition:
         self.next_test = size + size // 50
         rho, x, multipliers, predicted = self.rho, self.candidate, self.minorants.multipliers, self.predicted
         if settings.certified:
-            rho = _TEST_RHO * self._job.start.rho
+            rho = _TEST_RHO * self._job.start.rho * max(self._job.start.imbalance / _USUAL_IMBALANCE, 1.0)
             x, multipliers, predicted = self._propose(rho)
         step = x - self.incumbent
         return stopping.bootstrap_holds(

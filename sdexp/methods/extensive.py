@@ -37,7 +37,12 @@ def solve_extensive(
     quadratic = None if problem.quadratic is None else scale * problem.quadratic
     program = replace(program, cost=scale * program.cost, quadratic=quadratic)
     answer = solve_interruptibly(
-        program, clock.remaining, mip_rel_gap=1e-8, mip_abs_gap=0.0, dual_feasibility_tolerance=1e-9
+        program,
+        clock.remaining,
+        mip_rel_gap=1e-8,
+        mip_abs_gap=0.0,
+        mip_feasibility_tolerance=1e-9,
+        dual_feasibility_tolerance=1e-9,
     )
     if answer.status == Status.INFEASIBLE:
         raise InfeasibleError(NO_DECISION)

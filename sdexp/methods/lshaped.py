@@ -35,9 +35,9 @@ def _cutting_planes(job: Job, sample: SampleProblem, groups: int, goal: Goal, cl
 def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
     sample, cuts = sample_problem(job, *job.problem.distribution.enumerate()), job.options["cuts"]
     goal, size = Goal(_EPSILON, job.options["max_iterations"], exact=True), len(sample.weights)
-    if cuts == "regularised":
-        finding = solve_frozen(job, sample, job.start.x, size, goal, clock)
-    else:
+    finding = solve_frozen(job, sample, job.start.x, size, goal, clock) if cuts == "regularised" else None
+    # On badly scaled data the interior-point master can stall short of this accuracy. HiGHS then takes over.
+    if finding is None or (finding.stop_reason == "pass limit" and sample.passes < goal.passes):
         found = _cutting_planes(job, sample, 1 if cuts == "single" else _MOST_GROUPS, goal, clock)
         finding = report(sample, found, size)
     return replace(finding, whole_support=True), None

@@ -95,7 +95,11 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
 
     def lagrangian() -> float:
         tangent = np.zeros(len(centre)) if problem.quadratic is None else problem.quadratic @ centre
-        least = np.concatenate([block.least(prices[rows] + tangent) for rows, block in blocks])
+        # Prices at the very edge of what keeps a scenario bounded cross it by rounding, so draw them back.
+        for share in (1.0, 0.999, 0.99, 0.9):
+            least = np.concatenate([block.least(share * prices[rows] + tangent) for rows, block in blocks])
+            if np.isfinite(least).all():
+                break
         return float(weights @ least - 0.5 * tangent @ centre)
 
     bound, copies = lagrangian(), np.tile(centre, (len(weights), 1))

@@ -47,7 +47,7 @@ class _Descent:
         self.costs.append(problem.first_cost(x) + value)
         gradient = problem.first.cost + slope + (0.0 if problem.quadratic is None else problem.quadratic @ x)
         self._x = project(self.region, x - self.length * gradient)
-        require_bounded(self._x)
+        require_bounded(self._x, self.points[0])
 
     @property
     def decision(self) -> Floats:

@@ -28,7 +28,8 @@ class Start:
     x: Floats
     radius: float  # how far chance moves the second stage's rows
     steepness: float  # the length of a typical outcome's gradient
-    spread: float  # the standard deviation of the recourse cost
+    imbalance: float  # how much radius × steepness overstates, because rows are in different units
+    least_magnitude: float
     floor: float  # a lower bound L on the recourse cost; −inf if none was found
     trials: Floats  # outcomes that any decision must survive: a small support, or a large one's corners
 
@@ -38,8 +39,8 @@ class Start:
         return self.steepness / self.radius
 
     def magnitude(self, value: float) -> float:
-        """What a relative tolerance is relative to. The spread stands in when the objective is near zero."""
-        return max(abs(value), 0.1 * self.spread, 1e-6)
+        """What a relative tolerance is relative to. It stays sensible when the objective is near zero."""
+        return max(abs(value), self.least_magnitude)
 
 
 def _sampled_solution(problem: Problem, region: Region) -> Floats:
@@ -115,17 +116,22 @@ def measure_start(recourse: Recourse, x: Floats) -> Start:
     """The problem's scales, from a pilot sample at x. It is the same for every seed."""
     problem, law = recourse.problem, recourse.problem.distribution
     pilot = recourse.solve(Stream(law, "sobol", generator(0, Purpose.PILOT)).draw(_PILOT), x)
-    radius = float(np.linalg.norm(pilot.shifts.std(axis=0)))
+    swings = pilot.shifts.std(axis=0)
+    radius = float(np.linalg.norm(swings))
     pilot = pilot.take(np.isfinite(pilot.values))
     slopes = recourse.coupling.slopes(pilot.duals, pilot.outcomes) @ recourse.coupling.link
     steepness = np.sqrt(((problem.first.cost + slopes) ** 2).sum() / max(len(slopes), 1))
-    spread = float(pilot.values.std()) if len(slopes) else 0.0
+    row_by_row = swings @ np.sqrt((pilot.duals**2).sum(axis=0) / max(len(slopes), 1))
+    values = pilot.values if len(slopes) else np.zeros(1)
+    # A tenth of the cost's spread, unless that is a penalty's which a better decision would not pay.
+    gross = abs(problem.first_cost(x)) + np.quantile(np.abs(values), 0.25, method="lower")
     small = law.scenarios is not None and law.scenarios * recourse.effort <= _TRIAL_EFFORT
     return Start(
         x=x,
         radius=radius if radius > 1e-9 else max(0.1 * float(np.linalg.norm(x)), 1.0),
         steepness=float(steepness) if steepness > 1e-9 else float(np.linalg.norm(problem.first.cost)) or 1.0,
-        spread=spread,
+        imbalance=float(radius * steepness / row_by_row) if row_by_row > 1e-9 else 1.0,
+        least_magnitude=float(max(min(0.1 * values.std(), max(gross, 1.0)), 1e-6)),
         floor=recourse_floor(problem),
         trials=law.enumerate()[0] if small else corner_outcomes(law),
     )

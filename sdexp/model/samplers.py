@@ -73,16 +73,20 @@ def merge_repeats(outcomes: Floats) -> tuple[Floats, Floats]:
     return outcomes[first[order]], counts[order] / len(outcomes)
 
 
-def corner_outcomes(distribution: Distribution, count: int = 32) -> Floats:
+def corner_outcomes(distribution: Distribution, tail: float = 0.0, count: int = 32) -> Floats:
     """Possible outcomes at the edge of the support: all low, all high, and random mixtures of the two.
 
     The outcomes in which a decision has recourse form a convex set, so these are the likeliest to fail.
+    A variable with no end takes an ordinary value or, if `tail` is given, that far quantile.
     """
     rng = generator(0, Purpose.PILOT, 0, 0)
     directions = rng.standard_normal((count, distribution.dimension))
     directions[0], directions[1] = -1.0, 1.0
     directions /= np.where(distribution.std > 0, distribution.std, 1.0)
     typical = Stream(distribution, "mc", rng).draw(count)
+    if tail:
+        low, high = distribution.transform(np.outer([tail, 1 - tail], np.ones(len(distribution.blocks))))
+        typical = np.where(directions > 0, high, low)
     return merge_repeats(
         np.array([distribution.extreme(*pair) for pair in zip(directions, typical, strict=True)])
     )[0]

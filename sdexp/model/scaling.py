@@ -113,12 +113,20 @@ def without_far_bounds(stage: Stage) -> Stage:
 
 def standardise(problem: Problem) -> tuple[Problem, Units]:
     second, technology = problem.realise(problem.distribution.mean)
-    quantity = _quantity_unit(problem, second)
+    # An integer column keeps its own unit, so the others' must stay within reach of its effect.
+    effects = _row_maxima(sparse.csr_array(sparse.hstack([technology, second.matrix]).T))
+    effects = effects[np.append(problem.first.integer, second.integer)]
+    quantity = min(_quantity_unit(problem, second), 1e3 * effects[effects > 0].min(initial=np.inf))
     y_units = np.where(second.integer, 1.0, quantity)
     costs = problem.random["cost"]
     prices = np.abs(second.cost)
     prices[costs.columns] = np.maximum(prices[costs.columns], _spread(problem, costs.loadings))
-    cost = _typical(prices * y_units, problem.first.cost * _column_units(problem, technology, quantity, 0.0))
+    prices, first_prices = (
+        prices * y_units,
+        problem.first.cost * _column_units(problem, technology, quantity, 0.0),
+    )
+    # Most prices may be penalties, which must not push the real ones below the solvers' tolerances.
+    cost = min(_typical(prices, first_prices), 30 * _typical(np.append(prices, first_prices), quantile=0.1))
     x_units = _column_units(problem, technology, quantity, cost)
     first_rows = _row_maxima(sparse.csr_array(problem.first.matrix * x_units))
     first_rows[first_rows == 0] = 1.0
