@@ -16,6 +16,7 @@ EXACT = ("pgp2", "cep", "baa99", "lands2", "apl1p", "dim1", "sgpf5y3_block")
 # Where no exact optimum exists: retail from eight large scrambled Sobol samples, and 20term from the
 # intervals of Linderoth, Shapiro and Wright (2006) and the dissertation. Each comes with its uncertainty.
 ESTIMATED = {"retail": (154.61, 0.1), "20term": (254_305.0, 45.0)}
+_SLOW = ("sgpf5y3_block", *ESTIMATED)  # these get fewer seeds
 _ROUNDING = 1e-8
 
 
@@ -69,13 +70,13 @@ def _study(name: str, seeds: int, **settings: Any) -> dict[str, Any]:
 
 def coverage(effort: Effort, protocol: str = "certified", seeds: tuple[int, int] = (200, 40)) -> Rows:
     for name in effort.instances(*EXACT, *ESTIMATED):
-        count = 4 if effort.quick else seeds[name in ESTIMATED]
+        count = 4 if effort.quick else seeds[name in _SLOW]
         settings = {"protocol": protocol, "tol": effort.tol(), "replications": effort.replications(10)}
         yield {"problem": name, "protocol": protocol, **_study(name, count, **settings)}
 
 
 def classic_coverage(effort: Effort) -> Rows:
-    return coverage(effort, "classic", (20, 10))
+    return coverage(effort, "classic", (20, 6))
 
 
 def target_coverage(effort: Effort) -> Rows:
@@ -85,5 +86,5 @@ def target_coverage(effort: Effort) -> Rows:
         yield {
             "problem": name,
             "target gap": percent(target),
-            **_study(name, 4 if effort.quick else 100, **settings),
+            **_study(name, 4 if effort.quick else 60, **settings),
         }

@@ -115,7 +115,7 @@ def value_run(run: Run, result: Result) -> ValueResult:
             (result.objective.mean - units.constant) / units.cost,
             (result.objective.half_width or 0.0) / abs(units.cost),
         )
-        level = direct if not direct.half_width else known.plus(difference)
+        level = min(direct, known.plus(difference), key=lambda found: found.half_width)
         width = None if doubt is None else abs(units.cost) * difference.half_width + doubt
         return in_units(level, units), Interval(sign * abs(units.cost) * difference.mean, width)
 

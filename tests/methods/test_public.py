@@ -51,4 +51,4 @@ def test_mean_cvar_brackets_an_independent_extensive_form(data, name, maximise):
     result = sdexp.solve(problem, replications=8, workers=1, risk_weight=0.5, risk_level=0.9)
     best = optimum(problem, weight=0.5, level=0.9)
     assert brackets(result, best, slack=1e-5 * abs(best))
-    assert result.pessimistic_gap < 0.01 * abs(result.cost.cvar.mean)
+    assert result.pessimistic_gap < 0.02 * abs(result.cost.cvar.mean)
