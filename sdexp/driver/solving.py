@@ -23,6 +23,7 @@ from sdexp.model.types import Floats
 from sdexp.results import Interval, Replication, Result, Spread
 
 _WIDE_GAP = 0.1
+_WIDEST = 0.0015  # however wide the rest of the gap, the decision's own cost is wanted to this share, or to ε
 _LEAST_EFFORT = 2e7  # that validation may spend however cheap the replications were
 
 
@@ -68,7 +69,9 @@ def _precision(run: Run, job: Job, findings: Sequence[Finding], lower: Estimate 
     def wanted(mean: float) -> float:
         if lower is None or math.isnan(lower.half_width):
             return 10 * _negligible(run, job, mean)
-        return max(0.3 * (max(mean - lower.mean, 0.0) + lower.half_width), _negligible(run, job, mean))
+        rest = max(mean - lower.mean, 0.0) + lower.half_width
+        widest = max(job.settings.tolerance.epsilon, _WIDEST) * job.start.magnitude(mean)
+        return max(min(0.3 * rest, widest), _negligible(run, job, mean))
 
     most = max(
         sum(finding.lp_solves for finding in findings) // 3, int(_LEAST_EFFORT / job.recourse().effort)
