@@ -52,7 +52,7 @@ def same_gap(effort: Effort) -> Rows:
 
 
 def _gap_with_free_validation(result: sdexp.Result) -> float:
-    """In the baseline's favour: as if its decision's cost were known exactly, and its bound not above that."""
+    """In its favour: as if its decision's cost were known exactly, and its bound not above that."""
     if result.lower_bound is None or result.objective is None:
         return np.inf
     spread = max(result.average_gap or 0.0, 0.0) + (result.lower_bound.half_width or 0.0)

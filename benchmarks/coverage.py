@@ -39,7 +39,7 @@ def _holds(result: Result, value: float, slack: float) -> bool:
 
 
 def _trial(name: str, seed: int, settings: dict[str, Any]) -> tuple[bool, bool, bool, float]:
-    """The decision's true cost is exact on a small support, and otherwise a much finer, independent estimate."""
+    """The decision's true cost is exact on a small support, and otherwise a finer, independent estimate."""
     result = sdexp.solve(instance(name), seed=seed, workers=1, **settings)
     optimum, uncertainty = _optimum(name)
     finer = Tolerance(6e-5 if name == "retail" else 3e-5, 2)

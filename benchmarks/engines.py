@@ -46,13 +46,14 @@ def engines(effort: Effort) -> Rows:
             engine.solve(outcomes[:1], job.start.x)
             engine.seconds = 0.0
             values.append(engine.solve(outcomes[1:], job.start.x).values)
+        difference = np.abs(values[0] - values[1]).max() / np.abs(values[1]).max()
         yield {
             "problem": name,
             "engine": ours.name,
             "ms a solve": f"{1000 * ours.seconds / len(values[0]):.3f}",
             "warm HiGHS": f"{1000 * highs.seconds / len(values[0]):.2f}",
             "ratio": f"{highs.seconds / ours.seconds:.1f}",
-            "largest relative difference": f"{np.abs(values[0] - values[1]).max() / np.abs(values[1]).max():.0e}",
+            "largest relative difference": f"{difference:.0e}",
         }
 
 
@@ -78,9 +79,8 @@ def starts(effort: Effort) -> Rows:
         for way, (outcomes, bases) in ways.items():
             pivots, seconds = engine.pivots, recourse.seconds
             values = recourse.solve(outcomes, x, bases).values
-            row[way] = (
-                f"{(engine.pivots - pivots) / len(fresh):.0f}, {1000 * (recourse.seconds - seconds) / len(fresh):.2f} ms"
-            )
+            pivots, seconds = engine.pivots - pivots, recourse.seconds - seconds
+            row[way] = f"{pivots / len(fresh):.0f}, {1000 * seconds / len(fresh):.2f} ms"
         yield row | {"priced exactly by the pool": f"{np.mean(values - prices < 1e-5):.0%}"}
 
 

@@ -61,7 +61,7 @@ def other_methods(effort: Effort) -> Rows:
 
 
 def svm(effort: Effort) -> Rows:
-    """Both minimise ½|w|² + 10 · the mean hinge loss. A large intercept scaling frees scikit-learn's intercept."""
+    """Both minimise ½|w|² + 10 · the mean hinge loss. A large intercept scaling frees LinearSVC's bias."""
     warm_up()
     count, rng = 2000 if effort.quick else 100_000, np.random.default_rng(0)
     labels = rng.choice([-1, 1], count)

@@ -30,7 +30,7 @@ Callback = Callable[[Progress], None] | None
 def _require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(
-            f"expected a Problem, not {type(problem).__name__}; make one with read_smps, read_model or build_problem"
+            f"expected a Problem, not {type(problem).__name__}; use read_smps, read_model or build_problem"
         )
 
 
@@ -51,13 +51,28 @@ def _running(
 
 
 def _solve(
-    finish: Callable[[Run, Result], Any], problem: Problem, method: str, tol: str | float | Tolerance, *,
-    protocol: str = "certified", replications: int = 30, seed: int = 0, workers: int | None = None,
-    address: str | None = None, time_limit: float | None = None, target_gap: float | None = None,
-    risk_weight: float = 0.0, risk_level: float = 0.95, master_solver: str = "auto", recourse_solver: str = "auto",
-    folder: Folder = None, resume: Folder = None, checkpoint_seconds: float = 30.0, progress: Callback = None,
+    finish: Callable[[Run, Result], Any],
+    problem: Problem,
+    method: str,
+    tol: str | float | Tolerance,
+    *,
+    protocol: str = "certified",
+    replications: int = 30,
+    seed: int = 0,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit: float | None = None,
+    target_gap: float | None = None,
+    risk_weight: float = 0.0,
+    risk_level: float = 0.95,
+    master_solver: str = "auto",
+    recourse_solver: str = "auto",
+    folder: Folder = None,
+    resume: Folder = None,
+    checkpoint_seconds: float = 30.0,
+    progress: Callback = None,
     **options: Any,
-) -> Any:  # fmt: skip
+) -> Any:
     _require_problem(problem)
     check_choice("method", method, METHODS)
     check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")

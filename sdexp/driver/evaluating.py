@@ -75,7 +75,7 @@ def _precision(run: Run, x: Floats) -> Precision:
 
 
 def _within_rounding(run: Run, x: Floats, failures: Floats) -> Floats | None:
-    """The nearest point that these infeasible outcomes allow, if it differs from x only in the last digits."""
+    """The nearest point that these outcomes allow, if it differs from x only in the last digits."""
     problem = run.plain.problem
     if not len(failures) or problem.second.integer.any():
         return None

@@ -66,7 +66,8 @@ class Run:
     ) -> None:
         if problem.first.columns > MAX_FIRST_COLUMNS:
             raise UnsupportedError(
-                f"the first stage has {problem.first.columns:,} columns, and the limit is {MAX_FIRST_COLUMNS:,}; "
+                f"the first stage has {problem.first.columns:,} columns, "
+                f"and the limit is {MAX_FIRST_COLUMNS:,}; "
                 "task=export task.format=mps writes a sampled extensive form for another solver"
             )
         self._began, self._cpu_began = time.time(), time.process_time()

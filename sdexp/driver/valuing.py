@@ -1,4 +1,4 @@
-"""What modelling the uncertainty was worth: the value of the stochastic solution, and of perfect information."""
+"""What the uncertainty is worth: the value of the stochastic solution, and of perfect information."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def _common_outcomes(run: Run, measure: _Totals) -> tuple[Floats, Any]:
 
 
 def value_run(run: Run, result: Result) -> ValueResult:
-    """The best decision's cost stands in for the optimum, and how far it may be from it widens both values."""
+    """The decision's cost stands in for the optimum, and how far it may be from it widens both values."""
     problem, units = run.plain.problem, run.units
     x = np.array(list(result.decision.values())) / units.columns
     run.report("value", 0, 1)
@@ -95,9 +95,7 @@ def value_run(run: Run, result: Result) -> ValueResult:
         np.isinf(theirs).any()
         or np.isinf(RecourseCost(naive)(run.plain, corner_outcomes(problem.distribution))).any()
     ):
-        run.notes.append(
-            "The mean-value decision is infeasible in some outcomes: its expected cost, and the VSS, are infinite."
-        )
+        run.notes.append("The mean-value decision is infeasible in some outcomes: EEV and VSS are infinite.")
         theirs = np.full(theirs.shape, np.inf)
     if np.isneginf(foresight).any():
         run.notes.append("With foresight the problem is unbounded in some outcomes, so the EVPI is infinite.")

@@ -78,7 +78,7 @@ def measure_all(bench: Bench, measure: Measure, outcomes: Floats, chunk: int = _
 
 
 class Batches:
-    """Independent streams of equal length. Under `sobol` only their means are independent, not their points."""
+    """Independent streams of equal length. Under `sobol` only their means are independent."""
 
     def __init__(self, bench: Bench, measure: Measure, sampler: str, purpose: Purpose, *key: int) -> None:
         self._bench, self._measure, self._sampler = bench, measure, sampler

@@ -55,7 +55,7 @@ def least_size(level: float) -> int:
     size = max(_LEAST_SIZE, 1 << math.ceil(math.log2(100 / (1 - level) / BATCHES)))
     if size > _MOST_SIZE:
         raise UnsupportedError(
-            f"risk.level is {level}; where outcomes are sampled it accepts at most 0.99995, since too few lie beyond"
+            f"risk.level is {level}; where outcomes are sampled it accepts at most 0.99995"
         )
     return size
 
@@ -102,7 +102,7 @@ def validate_controlled(
     most: int,
     *key: int,
 ) -> Validation:
-    """f(x) = c·x + E g + E(h − g), refined until the half-width is `wanted(estimate)` or `most` LPs are spent."""
+    """f(x) = c·x + E g + E(h − g), refined to the half-width `wanted(estimate)` or for `most` LPs."""
     control = build_control(bench, x, exports, *key)
     batches, limited = Batches(bench, RecourseCost(x, control), "sobol", Purpose.VALIDATION, *key), False
     batches.begin(least)

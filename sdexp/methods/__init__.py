@@ -37,7 +37,7 @@ def require_accepted(method: Method, problem: Problem, options: Mapping[str, Any
         advice = f"These methods take it: {', '.join(others)}"
         if not others:
             advice = (
-                "Only method=extensive takes integer recourse, and only over a finite distribution of limited "
-                "size; task=export task.format=mps writes a sampled extensive form for a MILP solver"
+                "Only method=extensive takes integer recourse, and only over a finite distribution of "
+                "limited size; task=export task.format=mps writes a sampled extensive form for a MILP solver"
             )
         raise UnsupportedError(f"method={method.name} cannot solve this problem: {reason}. {advice}")

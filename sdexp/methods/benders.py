@@ -53,7 +53,7 @@ class Benders:
         self.add(first)
 
     def embed(self, outcomes: Floats, weights: Floats) -> None:
-        """Give the master its own copies of the second stage, whose cost is known not to exceed the model's."""
+        """Give the master its own copies of the second stage, whose cost cannot exceed the model's."""
         form, own = extensive_form(self._sample.problem, outcomes, weights), self._sample.problem.first.rows
         self._model.add_columns(form.lower[self._columns :], form.upper[self._columns :])
         rows, gap = form.matrix[own:], sparse.csr_array((form.matrix.shape[0] - own, len(self._shares)))

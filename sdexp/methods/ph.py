@@ -123,10 +123,17 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
         apart = np.sqrt(weights @ ((copies - centre) ** 2).sum(axis=1))
         rho *= 2.0 if apart > _IMBALANCE * moved else 0.5 if moved > _IMBALANCE * apart else 1.0
     return Finding(
-        best.x, min(bound, best.total), size, reason, limited=reason != "gap closed", whole_support=exact,
-        value=best.total, lp_solves=sample.recourse.solves + iteration * len(weights), cuts=sample.region.cuts,
+        best.x,
+        min(bound, best.total),
+        size,
+        reason,
+        limited=reason != "gap closed",
+        whole_support=exact,
+        value=best.total,
+        lp_solves=sample.recourse.solves + iteration * len(weights),
+        cuts=sample.region.cuts,
         trace={"sample_size": [size] * len(values), "estimate": values},
-    ), None  # fmt: skip
+    ), None
 
 
 METHODS = [

@@ -54,7 +54,7 @@ def _finish(job: Job, run: Decomposition, x: Floats, reason: str, clock: Clock) 
     return replace(
         finding,
         stop_reason=f"{reason}; certification: {finding.stop_reason}",
-        # Running out of passes only leaves the bound a little lower, and is how certification is meant to end.
+        # Running out of passes only leaves the bound a little lower, so it is no limit on the run.
         limited=limited or (finding.limited and finding.stop_reason != "pass limit"),
         certify_seconds=time.process_time() - began,
         trace=_trace(run),

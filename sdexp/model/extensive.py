@@ -59,7 +59,7 @@ def extensive_form(problem: Problem, outcomes: Floats, weights: Floats) -> Progr
 
 
 def with_foresight(problem: Problem) -> Problem:
-    """The linear problem with every decision put off to the second stage. Its first stage is one idle column."""
+    """The linear problem with every decision put off to the second stage. The first has one idle column."""
     first, second = problem.first, problem.second
     vectors = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
     matrix = sparse.block_array([[first.matrix, None], [problem.technology, second.matrix]])

@@ -59,9 +59,13 @@ def test_a_rare_infeasible_outcome_is_never_missed(method, protocol):
 def test_a_rare_corner_of_a_huge_support_is_found():
     size = 16
     problem = build_problem(
-        np.ones(size), np.full(size, 3.0), np.eye(size), np.eye(size), second_bounds=(0, 25),
+        np.ones(size),
+        np.full(size, 3.0),
+        np.eye(size),
+        np.eye(size),
+        second_bounds=(0, 25),
         random={row: {10: 0.6, 20: 0.3999, 70: 0.0001} for row in range(size)},
-    )  # fmt: skip
+    )
     assert min(sdexp.solve(problem, **QUICK).decision.values()) >= 45 - 1e-6
 
 
@@ -123,12 +127,23 @@ def test_decomposition_matches_the_extensive_form_on_random_problems(seed):
         [rng.normal(size=(rows, 7)) * (rng.random((rows, 7)) < 0.5), np.eye(rows), -np.eye(rows)]
     )
     problem = build_problem(
-        rng.normal(size=columns), np.append(rng.normal(size=7), rng.uniform(2, 30, 2 * rows)),
-        rng.normal(size=(rows, columns)) * 10.0 ** rng.integers(-1, 2, columns), recourse, scale * rng.normal(size=rows), "=",
-        random={0: scale * rng.normal(size=4), 1: scale * rng.normal(size=3), ("cost", seed % 7): rng.normal(size=1 + seed % 2)},
-        first_matrix=np.ones((2, columns)), first_rhs=[3 * scale] * 2, first_senses="=", first_bounds=(-scale, 4 * scale),
+        rng.normal(size=columns),
+        np.append(rng.normal(size=7), rng.uniform(2, 30, 2 * rows)),
+        rng.normal(size=(rows, columns)) * 10.0 ** rng.integers(-1, 2, columns),
+        recourse,
+        scale * rng.normal(size=rows),
+        "=",
+        random={
+            0: scale * rng.normal(size=4),
+            1: scale * rng.normal(size=3),
+            ("cost", seed % 7): rng.normal(size=1 + seed % 2),
+        },
+        first_matrix=np.ones((2, columns)),
+        first_rhs=[3 * scale] * 2,
+        first_senses="=",
+        first_bounds=(-scale, 4 * scale),
         second_bounds=[(-scale, 2 * scale)] * 7 + [(0, None)] * 2 * rows,
-    )  # fmt: skip
+    )
     best = optimum(problem)
     assert sdexp.solve(problem, "lshaped", workers=1).objective.mean == pytest.approx(best, rel=1e-6)
     assert brackets(sdexp.solve(problem, "sd", **QUICK), best, slack=0.01 * abs(best))
@@ -147,10 +162,16 @@ def test_fixed_charges_are_found_by_diving():
     # Opening a source costs little, but only two of the twelve may open.
     size, rng = 12, np.random.default_rng(1)
     problem = build_problem(
-        np.append(np.full(size, 0.1), rng.uniform(1, 2, size)), np.full(size, 6.0),
-        np.hstack([np.zeros((size, size)), np.eye(size)]), np.eye(size), rng.uniform(10, 90, size), random={0: DEMANDS},
+        np.append(np.full(size, 0.1), rng.uniform(1, 2, size)),
+        np.full(size, 6.0),
+        np.hstack([np.zeros((size, size)), np.eye(size)]),
+        np.eye(size),
+        rng.uniform(10, 90, size),
+        random={0: DEMANDS},
         first_matrix=np.vstack([np.hstack([-500 * np.eye(size), np.eye(size)]), np.repeat([1, 0], size)]),
-        first_rhs=[0] * size + [2], first_integer=np.repeat([True, False], size), first_bounds=[(0, 1)] * size + [(0, None)] * size,
-    )  # fmt: skip
+        first_rhs=[0] * size + [2],
+        first_integer=np.repeat([True, False], size),
+        first_bounds=[(0, 1)] * size + [(0, None)] * size,
+    )
     result, best = sdexp.solve(problem, "saa", **QUICK | {"replications": 2}), optimum(problem)
     assert result.objective.mean == pytest.approx(best, rel=0.01)
