@@ -18,6 +18,8 @@ TOLERANCE = 1e-9  # on bounds and reduced costs, in a standardised problem
 PIVOT = 1e-7
 ZERO = 1e-12
 REFACTOR_EVERY = 5000
+FIRM_PIVOT = 1e-2
+FAR = 6
 
 
 class Data(NamedTuple):
@@ -50,6 +52,9 @@ class Work(NamedTuple):
     candidates: Ints
     scratch: Floats
     wanted: Bools
+    order: Ints  # of the rows, in a triangular basis
+    row_count: Ints  # of the variables still open in each row; negative once the row has its variable
+    column_count: Ints  # of the rows still open in each variable's column; negative once it is settled
     counts: Ints  # updates since the inverse was rebuilt; pivots in all
 
 
@@ -118,12 +123,101 @@ def _exchange(work: Work, at: int, entering: int) -> None:
 
 
 @kernel
-def _install(data: Data, work: Work, basis: Ints) -> None:
-    """Pivot towards `basis`, leaving out any column that would make it singular."""
-    wanted, basic, column = work.wanted, work.basic, work.column
+def _close(start: Ints, index: Ints, own: Ints, crossing: Ints, line: int) -> None:
+    """Take a row or a column out of the counts."""
+    own[line] = -1
+    for k in range(start[line], start[line + 1]):
+        crossing[index[k]] -= 1
+
+
+@kernel
+def _open_entry(start: Ints, index: Ints, crossing: Ints, line: int) -> int:
+    for k in range(start[line], start[line + 1]):
+        if crossing[index[k]] > 0:
+            return np.int64(k)
+    return np.int64(-1)
+
+
+@kernel
+def _triangulate(data: Data, work: Work, basis: Ints) -> None:
+    """Make basic as much of `basis` as can be put in triangular order, and slacks in place of the rest."""
+    in_row, in_column, order, basic = work.row_count, work.column_count, work.order, work.basic
+    rows, front, back = len(basic), np.int64(0), np.int64(len(basic))
+    in_row[:], in_column[:], work.position[:] = 0, -1, -1
+    for j in basis:
+        if in_column[j] < 0:
+            in_column[j] = data.column_start[j + 1] - data.column_start[j]
+            for k in range(data.column_start[j], data.column_start[j + 1]):
+                in_row[data.column_row[k]] += 1
+    while front < back:
+        left, densest, most = back - front, np.int64(-1), np.int64(-1)
+        for j in basis:  # a variable with one open row is solved for after the others
+            if in_column[j] == 1:
+                k = _open_entry(data.column_start, data.column_row, in_row, np.int64(j))
+                i = np.int64(data.column_row[k])
+                _close(data.column_start, data.column_row, in_column, in_row, np.int64(j))
+                if abs(data.column_value[k]) > FIRM_PIVOT:
+                    back -= 1
+                    order[back], basic[i] = i, j
+                    _close(data.row_start, data.row_column, in_row, in_column, i)
+            elif in_column[j] > most:
+                densest, most = np.int64(j), in_column[j]
+        for i in range(rows):  # a row with one open variable gives it at once; one with none takes its slack
+            if in_row[i] == 1:
+                k = _open_entry(data.row_start, data.row_column, in_column, i)
+                j = np.int64(data.row_column[k])
+                _close(data.column_start, data.column_row, in_column, in_row, j)
+                basic[i] = j if abs(data.row_value[k]) > FIRM_PIVOT else len(in_column) - rows + i
+            elif in_row[i] == 0:
+                basic[i] = len(in_column) - rows + i
+            else:
+                continue
+            order[front] = i
+            front += 1
+            _close(data.row_start, data.row_column, in_row, in_column, i)
+        if back - front == left and most > 0:
+            _close(data.column_start, data.column_row, in_column, in_row, densest)
+    for i in range(rows):
+        work.position[basic[i]] = i
+
+
+@kernel
+def _invert_triangular(data: Data, work: Work) -> None:
+    inverse, position = work.inverse, work.position
+    for i in work.order:
+        target, pivot, norm = inverse[i], 1.0, 0.0
+        target[:] = 0.0
+        target[i] = 1.0
+        for k in range(data.row_start[i], data.row_start[i + 1]):
+            at, entry = position[data.row_column[k]], data.row_value[k]
+            if at == i:
+                pivot = entry
+            elif at >= 0:
+                source = inverse[at]
+                for c in range(len(target)):
+                    target[c] -= entry * source[c]
+        scale = 1.0 / pivot
+        for c in range(len(target)):
+            target[c] *= scale
+            norm += target[c] * target[c]
+        work.weights[i] = norm
+    work.counts[0] = 0
+
+
+@kernel
+def _install(data: Data, work: Work, basis: Ints, shortcut: bool) -> None:
+    """Pivot towards `basis`, leaving out any column that would make it singular.
+
+    With `shortcut`, a basis far from the present one is reached from its own triangular part.
+    """
+    wanted, basic, column, missing = work.wanted, work.basic, work.column, 0
     wanted[:] = False
     for variable in basis:
         wanted[variable] = True
+        missing += work.position[variable] < 0
+    if shortcut and missing > FAR + len(basic) // 16:
+        _triangulate(data, work, basis)
+        _invert_triangular(data, work)
     for variable in data.sparsest_first:
         if wanted[variable] and work.position[variable] < 0:
             _entering_column(data, work.inverse, column, np.int64(variable))
@@ -335,7 +429,7 @@ def solve_batch(
                 bases[b, i] = starts[b, i] if given and attempt == 0 else work.basic[i]
             if attempt or work.counts[0] > REFACTOR_EVERY:
                 reset(work)
-            _install(data, work, bases[b])
+            _install(data, work, bases[b], attempt == 0)
             if _solve(data, work, cost, shifts[b]):
                 total = 0.0
                 for j in range(len(cost)):

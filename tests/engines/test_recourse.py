@@ -169,3 +169,18 @@ def test_feasibility_cuts_remove_x_and_keep_every_feasible_decision():
             assert (feasible @ cuts[:, :-1].T <= cuts[:, -1] + 1e-7).all()
             removed, kept = removed + 1, kept + len(feasible)
     assert min(removed, kept) > 20
+
+
+@pytest.mark.parametrize("network", [True, False])
+def test_a_distant_basis_is_reached_whole(network):
+    """An outcome that starts from its own optimal basis needs no pivot, wherever the engine was before."""
+    problem = random_problem(1, network, size=80, complete=True)
+    recourse, x = Recourse(problem, "simplex"), np.zeros(3)
+    outcomes = 5 * draw(problem, np.random.default_rng(0), 6)
+    first = recourse.solve(outcomes, x)
+    for outcome, basis, value in zip(outcomes, first.bases, first.values, strict=True):
+        assert (basis < problem.second.columns).sum() > 20
+        recourse.reset()
+        pivots, again = recourse.compiled.pivots, recourse.solve(outcome[None], x, basis[None])
+        assert (again.values[0], set(again.bases[0])) == (pytest.approx(value), set(basis))
+        assert recourse.compiled.pivots == pivots
