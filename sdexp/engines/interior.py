@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from sdexp.engines.interior_kernel import centre_slopes, longest_step
 from sdexp.model.coupling import compact
@@ -55,33 +55,44 @@ def _constraints(region: Region, centre: Floats) -> tuple[Any, Floats, Floats, F
     return inequalities, np.append(lower[below], -upper[above]), equalities, sides
 
 
-def _cholesky(matrix: Floats) -> Callable[[Floats], Floats]:
-    """A solver for a semidefinite matrix, whose diagonal is raised as little as it takes."""
+def _cholesky(matrix: Floats) -> Floats:
+    """The lower factor of a semidefinite matrix, whose diagonal is raised as little as it takes."""
     diagonal = matrix.diagonal().copy()
     for lift in 10.0 ** np.arange(-15, 3, 2):
         np.fill_diagonal(matrix, diagonal * (1 + lift) + lift * 1e-12)
-        factor, failed = lapack.dpotrf(matrix, lower=True, clean=False)
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)  # .T is LAPACK's own order
         if not failed:
             break
-    return lambda rhs: lapack.dpotrs(factor, rhs, lower=True)[0]
+    return factor
+
+
+def _add_weighted_square(matrix: Floats, rows: Any, weights: Floats) -> None:
+    """Add rowsᵀ·diag(weights)·rows in place."""
+    square = (rows.T * weights) @ rows
+    if sparse.issparse(square):
+        square = square.tocoo()
+        matrix[square.row, square.col] += square.data
+    else:
+        matrix += square
 
 
 def _newton_system(
     matrix: Floats, equalities: Floats, projector: Floats
 ) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
-    """A solver for matrix·d − Eᵀy = rhs and E d = miss. `projector` is EᵀE."""
+    """A solver for matrix·d − Eᵀy = rhs and E d = miss. `projector` is EᵀE, and `matrix` is overwritten."""
     if not len(equalities):
-        solve = _cholesky(matrix)
-        return lambda rhs, miss: (solve(rhs), miss)
+        factor = _cholesky(matrix)
+        return lambda rhs, miss: (lapack.dpotrs(factor, rhs, lower=True)[0], miss)
     firmness = float(np.median(matrix.diagonal()))  # makes the matrix definite where only E pins d down
-    solve = _cholesky(matrix + firmness * projector)
-    responses = solve(equalities.T)
-    schur = _cholesky(equalities @ responses)
+    matrix += firmness * projector
+    factor = _cholesky(matrix)
+    halves = blas.dtrsm(1.0, factor, equalities.T, lower=True)
+    schur = _cholesky(halves.T @ halves)
 
     def both(rhs: Floats, miss: Floats) -> tuple[Floats, Floats]:
-        free = solve(rhs + firmness * (miss @ equalities))
-        prices = schur(miss - equalities @ free)
-        return free + responses @ prices, prices
+        half = blas.dtrsv(factor, rhs + firmness * (miss @ equalities), lower=True)
+        prices = lapack.dpotrs(schur, miss - half @ halves, lower=True)[0]
+        return blas.dtrsv(factor, half + halves @ prices, lower=True, trans=True), prices
 
     return both
 
@@ -103,7 +114,7 @@ def solve_multicut(
     heights = cuts.offsets + slopes @ (link @ centre)
     heights -= np.maximum.reduceat(heights, starts[:-1])[groups]
     rows, sides, equalities, targets = _constraints(region, centre)
-    projector = equalities.T @ equalities
+    projector, transposed = equalities.T @ equalities, link.T.tocsr() if sparse.issparse(link) else link.T
     hessian = rho * np.eye(len(centre)) + (0.0 if quadratic is None else quadratic)
     cost = cost if quadratic is None else cost + quadratic @ centre
     means, spread = np.empty((len(weights), slopes.shape[1])), np.empty(slopes.shape)
@@ -123,8 +134,8 @@ def solve_multicut(
 
     for _ in range(_MAX_ITERATIONS):
         gradient = (
-            hessian @ step + cost + (dual[:count] @ slopes) @ link - dual[count:] @ rows - prices @ equalities
-        )
+            hessian @ step + cost + transposed @ (dual[:count] @ slopes) - dual[count:] @ rows
+        ) - prices @ equalities
         broken, miss = rows @ step - sides - slack[count:], targets - equalities @ step
         gap = slack @ dual
         infeasibility = np.abs(np.append(broken, miss)).max(initial=0.0) / (1 + np.abs(step).max())
@@ -138,14 +149,16 @@ def solve_multicut(
         ratio = dual / slack
         totals = np.add.reduceat(ratio[:count], starts[:-1])
         root = spread[: centre_slopes(slopes, starts, ratio, means, spread)]
-        matrix = hessian + link.T @ (root.T @ root) @ link + (rows.T * ratio[count:]) @ rows
-        newton = _newton_system(np.asarray(matrix), equalities, projector)
+        matrix = transposed @ np.ascontiguousarray((transposed @ (root.T @ root)).T)
+        matrix += hessian
+        _add_weighted_square(matrix, rows, ratio[count:])
+        newton = _newton_system(matrix, equalities, projector)
         unmet = weights - np.add.reduceat(dual[:count], starts[:-1])
 
         aim = -dual  # the wanted change of slack × dual, over slack
         for corrector in (False, True):
             lift = (np.add.reduceat(aim[:count], starts[:-1]) - unmet) / totals
-            pull = ((aim[:count] - ratio[:count] * lift[groups]) @ slopes) @ link
+            pull = transposed @ ((aim[:count] - ratio[:count] * lift[groups]) @ slopes)
             move, repricing = newton((aim[count:] - ratio[count:] * broken) @ rows - gradient - pull, miss)
             tender = link @ move
             slack_change = np.append((lift + means @ tender)[groups] - slopes @ tender, rows @ move + broken)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from typing import NamedTuple
 
 import daqp
@@ -21,6 +22,7 @@ _CURVATURE = 1e-3
 _EQUALITY = 5  # DAQP's flag
 _TOLERANCES = {"daqp": 1e-8, "highs": 1e-6, "osqp": 1e-6}
 _ORDERS = {"auto": ("warm", "daqp", "highs"), "highs": ("highs", "daqp"), "osqp": ("osqp", "daqp", "highs")}
+_log = logging.getLogger(__name__)
 
 
 class _Qp(NamedTuple):
@@ -83,7 +85,6 @@ class Master:
         self._order = _ORDERS["auto" if solver == "daqp" else solver]
         self._hessian = np.diag(np.append(np.ones(columns), _CURVATURE))
         self._region_multipliers = np.zeros(0)
-        self.fallbacks = 0
 
     def reset(self) -> None:
         self._region_multipliers = np.zeros(0)
@@ -107,7 +108,7 @@ class Master:
                 return np.minimum(
                     np.maximum(centre + answer[0][:-1], region.lower), region.upper
                 ), weights / weights.sum()
-            self.fallbacks += 1
+            _log.debug("the answer of %s to a master failed its check", attempt)
         require_feasible(region)
         cuts = Cuts(np.zeros(len(heights), int), heights - slopes @ centre, slopes)
         # The slopes already hold Q·centre, which the interior-point method adds by itself.

@@ -54,7 +54,7 @@ class Case:
         ).x[:SIZE]
 
     def check(self, solver):
-        """Cold and then warm. Returns how many attempts failed."""
+        """Cold and then warm."""
         engine, weights = master.Master(SIZE, sparse.csr_array(self.quadratic), solver), np.zeros(6)
         expected = self.expected()
         for _ in range(2):
@@ -64,24 +64,29 @@ class Case:
             values = self.heights + self.slopes @ (x - self.centre)
             assert weights.min() >= 0
             assert (weights.sum(), weights @ values) == pytest.approx((1, values.max()), abs=1e-5)
-        return engine.fallbacks
 
 
 @pytest.mark.parametrize("solver", ["daqp", "highs", "osqp"])
-def test_each_solver_finds_the_minimiser(solver):
-    assert sum(Case(seed).check(solver) > 0 for seed in range(20)) <= 2
+def test_each_solver_finds_the_minimiser(solver, caplog):
+    caplog.set_level("DEBUG", master.__name__)
+    for seed in range(20):
+        Case(seed).check(solver)
+    assert len(caplog.records) <= 4  # the answers that another solver had to replace
 
 
 @pytest.mark.parametrize("broken", [["_daqp"], ["_daqp", "_highs"]])
 @pytest.mark.parametrize("lies", [False, True])
-def test_the_fallbacks_take_over(monkeypatch, broken, lies):
+def test_the_fallbacks_take_over(monkeypatch, caplog, broken, lies):
     def fail(qp, start=None):
         return (np.zeros(len(qp.cost)), np.zeros(len(qp.lower))) if lies else None
 
     for name in broken:
         monkeypatch.setattr(master, name, fail)
+    caplog.set_level("DEBUG", master.__name__)
     for seed in range(8):
-        assert Case(seed).check("auto") >= 2 * len(broken)
+        caplog.clear()
+        Case(seed).check("auto")
+        assert len(caplog.records) >= 2 * len(broken)
 
 
 def test_the_interior_point_method_with_many_groups():
