@@ -24,6 +24,9 @@ _FIRST_RHO, _RHO_RANGE = 1e-3, (1e-6, 1e4)
 # The bootstrap's gap shrinks as ρ grows, so the published rule stops whenever ρ happens to wander high.
 # Under `certified` it is judged at this fixed ρ, and the sample size depends on the problem and ε alone.
 _TEST_RHO, _USUAL_IMBALANCE = 30.0, 10.0
+# With few columns ρ can instead sink for good, and then that rule never stops. So after this many windows
+# `classic` is judged at no less than the problem's own curvature.
+_PATIENCE = 8
 _SCALARS = ("rho", "predicted", "last_step", "iteration", "next_test")
 _VECTORS = ("incumbent", "candidate")
 
@@ -125,6 +128,13 @@ class Decomposition:
         require_bounded(x, self._job.start.x)
         return x, multipliers, min(self.model(x) - self.history[-1][1], 0.0)
 
+    def _test_rho(self) -> float:
+        settings, start = self._job.settings, self._job.start
+        curvature = start.rho * max(start.imbalance / _USUAL_IMBALANCE, 1.0)
+        if settings.certified:
+            return _TEST_RHO * curvature
+        return max(self.rho, curvature) if len(self) > _PATIENCE * settings.tolerance.window else self.rho
+
     def is_settled(self) -> bool:
         """The three-part rule. After a failed bootstrap, the next waits for 2% more outcomes."""
         settings, size = self._job.settings, len(self)
@@ -134,9 +144,8 @@ class Decomposition:
         if not self.stability.holds(settings.tolerance.window):
             return False
         self.next_test = size + size // 50
-        rho, x, multipliers, predicted = self.rho, self.candidate, self.minorants.multipliers, self.predicted
-        if settings.certified:
-            rho = _TEST_RHO * self._job.start.rho * max(self._job.start.imbalance / _USUAL_IMBALANCE, 1.0)
+        x, multipliers, predicted = self.candidate, self.minorants.multipliers, self.predicted
+        if (rho := self._test_rho()) != self.rho:
             x, multipliers, predicted = self._propose(rho)
         step = x - self.incumbent
         return stopping.bootstrap_holds(

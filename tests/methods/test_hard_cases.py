@@ -175,3 +175,10 @@ def test_fixed_charges_are_found_by_diving():
     )
     result, best = sdexp.solve(problem, "saa", **QUICK | {"replications": 2}), optimum(problem)
     assert result.objective.mean == pytest.approx(best, rel=0.01)
+
+
+@pytest.mark.parametrize("demand", [stats.uniform(50, 100), stats.norm(100, 20), stats.expon(scale=100)])
+def test_classic_sd_stops_on_one_column(demand):
+    """Here the proximal weight sinks to its floor, where the published bootstrap can never pass."""
+    result = sdexp.solve(newsvendor(demand), protocol="classic", **QUICK | {"max_samples": 2000})
+    assert {replication.stop_reason for replication in result.replications} == {"in-sample rule"}
