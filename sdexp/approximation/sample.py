@@ -62,7 +62,7 @@ class SampleProblem:
         self.outcomes, self.weights = outcomes, weights
         self.passes = 0
         self._first: Floats | None = None
-        self._bases = np.full((len(outcomes), self.problem.second.rows), -1, np.int32)
+        self.bases = np.full((len(outcomes), self.problem.second.rows), -1, np.int32)  # each outcome's last
 
     def evaluate(self, x: Floats) -> Tangents:
         """Solve every outcome's LP at x, each from its own last basis. If some are infeasible, cut x off."""
@@ -74,10 +74,11 @@ class SampleProblem:
         for at in range(0, size, _CHUNK):
             chunk = slice(at, at + _CHUNK)
             if not self.passes and len(self.pool):
-                members = self.pool.best(self.outcomes[chunk], x)[0]
-                self._bases[chunk] = np.where(members[:, None] >= 0, self.pool.bases[members], -1)
-            solutions = self.recourse.solve(self.outcomes[chunk], x, self._bases[chunk])
-            values[chunk], self._bases[chunk] = solutions.values, solutions.bases
+                unmet = at + np.flatnonzero(self.bases[chunk, 0] < 0)
+                members = self.pool.best(self.outcomes[unmet], x)[0]
+                self.bases[unmet] = np.where(members[:, None] >= 0, self.pool.bases[members], -1)
+            solutions = self.recourse.solve(self.outcomes[chunk], x, self.bases[chunk])
+            values[chunk], self.bases[chunk] = solutions.values, solutions.bases
             offsets[chunk], slopes[chunk] = exact_cuts(self.recourse, solutions, x)
             turn = np.arange(at, at + len(solutions.values)) % stride == self.passes % stride
             self.pool.add(solutions.take(turn & np.isfinite(solutions.values)))

@@ -17,6 +17,8 @@ from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 
 _TRACE_POINTS = 200
+_SETTLED = "in-sample rule"
+_KEPT_BASIC = 1 << 19  # variables of the outcomes' bases that a checkpoint holds
 _PASSES = 40
 _NOISE = 0.02  # a gap this small beside the sample's standard error cannot show in the interval
 
@@ -25,7 +27,9 @@ def _batch(job: Job, size: int) -> int:
     """Outcomes for the next master solve: a power of two that grows with the master and the sample."""
     if job.options["batch"] or not job.settings.certified:
         return int(job.options["batch"] or 1)
-    return 1 << (min(max(4, len(job.start.x) // 32, size // 64), CHUNK).bit_length() - 1)
+    columns = len(job.start.x)
+    least = 8 if columns < 32 else 4  # a small first stage needs few masters to find its way
+    return 1 << (min(max(least, columns // 32, size // 64), CHUNK).bit_length() - 1)
 
 
 def _balanced(size: int) -> int:
@@ -39,33 +43,41 @@ def _trace(run: Decomposition) -> dict[str, list[float]]:
     return dict(zip(("sample_size", "estimate", "stability", "pool"), points.T.tolist(), strict=True))
 
 
-def _finish(job: Job, run: Decomposition, x: Floats, reason: str, clock: Clock) -> Finding:
-    limited, recourse = reason != "in-sample rule", run.recourse
-    if not job.settings.certified and not job.problem.first.integer.any():
-        return Finding(
-            run.incumbent, run.model(run.incumbent), len(run), reason, limited,
-            lp_solves=recourse.solves, lp_seconds=recourse.seconds, cuts=run.region.cuts,
-            pieces=run.minorants.pieces, rho=run.rho, trace=_trace(run),
-        )  # fmt: skip
-    began = time.process_time()
-    sample = SampleProblem(recourse, run.pool, run.region, *merge_repeats(run.lists.outcomes))
+def _uncertified(run: Decomposition, reason: str) -> Finding:
+    """The dissertation's bound: the model's value at the incumbent."""
+    return Finding(
+        run.incumbent, run.model(run.incumbent), len(run), reason, reason != _SETTLED,
+        lp_solves=run.recourse.solves, lp_seconds=run.recourse.seconds, cuts=run.region.cuts,
+        pieces=run.minorants.pieces, rho=run.rho, trace=_trace(run),
+    )  # fmt: skip
+
+
+def _certified(
+    job: Job, run: Decomposition, earlier: State | None, reason: str, clock: Clock
+) -> tuple[Finding, State]:
+    """Also returns the decision and the outcomes' bases, which the next tolerance starts from."""
+    began, x = time.process_time(), run.incumbent
+    sample = SampleProblem(run.recourse, run.pool, run.region, *merge_repeats(run.lists.outcomes))
+    if earlier is not None:
+        x, sample.bases[: len(earlier["bases"])] = earlier["x"], earlier["bases"]
     goal = Goal(job.settings.tolerance.epsilon / 10, _PASSES, _NOISE)
     finding = solve_frozen(job, sample, x, len(run), goal, clock)
-    return replace(
+    finding = replace(
         finding,
         stop_reason=f"{reason}; certification: {finding.stop_reason}",
         # Running out of passes only leaves the bound a little lower, so it is no limit on the run.
-        limited=limited or (finding.limited and finding.stop_reason != "pass limit"),
+        limited=reason != _SETTLED or (finding.limited and finding.stop_reason != "pass limit"),
         certify_seconds=time.process_time() - began,
         trace=_trace(run),
     )
+    return finding, {"x": finding.x, "bases": sample.bases[: _KEPT_BASIC // max(sample.bases.shape[1], 1)]}
 
 
 def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding | None, State | None]:
     run, options, tolerance = Decomposition(job, index), job.options, job.settings.tolerance
     asked = [tolerance.epsilon, tolerance.window, options["min_samples"]]
     final = None  # the sample size to stop at, once the rule has been met
-    certified = None  # the decision at an earlier tolerance: a better start for certification than SD's own
+    certified = None  # what certification left at an earlier tolerance
     if state is not None:
         certified = state["certified"]
         run.restore(state["run"])
@@ -86,10 +98,12 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
             run.forget_warm_starts()
             if time.time() > clock.pause:
                 return None, snapshot()
-    reason = "in-sample rule" if final else "sample limit" if len(run) >= last else "time limit"
+    reason = _SETTLED if final else "sample limit" if len(run) >= last else "time limit"
     stopped = snapshot()  # its arrays are views, and certification only appends to the pool
-    finding = _finish(job, run, run.incumbent if certified is None else certified, reason, clock)
-    return finding, stopped | {"certified": finding.x}
+    if not job.settings.certified and not job.problem.first.integer.any():
+        return _uncertified(run, reason), stopped
+    finding, left = _certified(job, run, certified, reason, clock)
+    return finding, stopped | {"certified": left}
 
 
 def _outcomes(job: Job, index: int, size: int) -> Floats:
