@@ -116,8 +116,9 @@ class Result(Evaluation):
     pessimistic_gap_relative: float | None
     sample_size: Spread
     replications: list[Replication]
-    # Where the decision is a compromise: the replications' plain average, its own cost (validated under
+    # Where a compromise was formed: it, the replications' plain average, the average's cost (validated under
     # `classic` only), and the largest difference between the two, relative to the largest entry.
+    compromise_decision: dict[str, float] | None = None
     average_decision: dict[str, float] | None = None
     average_objective: Interval | None = None
     compromise_distance: float | None = None

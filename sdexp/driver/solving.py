@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdexp.driver.appraisal import Precision, note_feasibility, validate
-from sdexp.driver.decision import decide, is_screened
+from sdexp.driver.decision import decide
 from sdexp.driver.replications import Slot
 from sdexp.driver.run import Run
 from sdexp.estimation.intervals import Estimate, mean_of
@@ -92,19 +92,20 @@ def _gaps(lower: Interval | None, upper: Interval | None, objective: Interval | 
 
 
 def _average(
-    run: Run, findings: Sequence[Finding], x: Floats, precision: Precision, stage: int
+    run: Run, findings: Sequence[Finding], compromise: Floats | None, precision: Precision, stage: int
 ) -> dict[str, Any]:
     """The out-of-sample rule: the compromise and the average should agree."""
-    if len(findings) == 1 or is_screened(run) or findings[0].pieces is None:
+    if compromise is None:
         return {}
     average, objective = run.tidy(average_decision(findings)), None
     if not run.settings.certified and not run.clock.expired:
         with run.timed("validate"):
             cost = validate(run, run.workspace, average, [], precision, stage, 2, 0).cost
         objective = None if cost is None else in_units(cost, run.units)
-    ours, theirs = (np.array(list(run.named(point).values())) for point in (x, average))
+    ours, theirs = (np.array(list(run.named(point).values())) for point in (compromise, average))
     distance = np.abs(ours - theirs).max() / max(np.abs(ours).max(), np.abs(theirs).max(), 1e-300)
     return {
+        "compromise_decision": run.named(compromise),
         "average_decision": run.named(average),
         "average_objective": objective,
         "compromise_distance": float(distance),
@@ -146,7 +147,7 @@ def conclude(run: Run, job: Job, slots: Sequence[Slot], stage: int) -> Result:
     with run.timed("validate"):
         lower = _lower_bound(run, job, indices, findings, stage)
     precision = _precision(run, job, findings, lower)
-    x, appraisal = decide(run, findings, precision, stage)
+    x, compromise, appraisal = decide(run, findings, precision, stage)
     note_feasibility(run, appraisal.validation)
     if lower and (cost := appraisal.validation.cost) and findings[0].whole_support and not cost.half_width:
         lower = Estimate(min(lower.mean, cost.mean))  # two exact values can cross only by rounding
@@ -181,6 +182,6 @@ def conclude(run: Run, job: Job, slots: Sequence[Slot], stage: int) -> Result:
         ],
         **fields,
         **_gaps(below, above, fields["objective"]),
-        **_average(run, findings, x, precision, stage),
+        **_average(run, findings, compromise, precision, stage),
         **run.accounts(),
     )

@@ -97,6 +97,6 @@ def solve_run(
         ):
             missed = f"The target gap of {target:g} was not met before a limit ended the run."
             return replace(result, status="limit", notes=[*result.notes, missed])
-        run.report("decide", stage + 1, None, f"the gap is {gap:.3%}: tightening")
+        run.report("decide", 1, 1, f"the gap is {gap:.3%}: tightening")
         del run.notes[standing:]
         job, stage = _tighter(job, result), stage + 1

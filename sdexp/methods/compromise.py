@@ -21,15 +21,20 @@ def average_decision(findings: Sequence[Finding]) -> Floats:
     return np.mean([finding.x for finding in findings], axis=0)
 
 
+def _models(findings: Sequence[Finding]) -> list[Floats]:
+    return [finding.pieces for finding in findings if finding.pieces is not None]
+
+
+def model_cost(problem: Problem, findings: Sequence[Finding], x: Floats) -> float:
+    """The average of the replications' models at x."""
+    heights = [(model[:, 0] + model[:, 1:] @ x).max() for model in _models(findings)]
+    return float(problem.first_cost(x) + np.mean(heights))
+
+
 def compromise_decision(problem: Problem, region: Region, findings: Sequence[Finding]) -> Floats:
     """(3.22): minimise the average of the models, plus ρ̄/2 times the average squared distance to their
     incumbents. That distance is, up to a constant, the one to the average decision."""
-    average, models = (
-        average_decision(findings),
-        [finding.pieces for finding in findings if finding.pieces is not None],
-    )
-    if len(models) < len(findings) or len(findings) == 1:
-        return project(region, average)
+    average, models = average_decision(findings), _models(findings)
     require_feasible(region)
     pieces, groups = np.vstack(models), np.repeat(np.arange(len(models)), [len(model) for model in models])
     found = solve_multicut(

@@ -87,13 +87,16 @@ def _stability(result: Result) -> Chart | None:
 def _compromise(result: Result) -> Chart | None:
     if not (average := result.get("average_decision")):
         return None
-    entries = [(name, value, value - average[name]) for name, value in result["decision"].items()]
+    compromise = result.get("compromise_decision") or result["decision"]
+    entries = [(name, value, value - average[name]) for name, value in compromise.items()]
     entries = sorted(entries, key=lambda entry: -abs(entry[2]))[:_MOST_DOTS]
-    size = max(abs(value) for value in result["decision"].values())
+    size = max(abs(value) for value in compromise.values())
     reach = max(abs(entries[0][2]), 1e-6 * size) or 1.0
     caption = "One dot for each entry of the decision. Where the two agree, the replications do too."
     if result["compromise_distance"] is not None:
         caption += f" They differ by at most {percent(result['compromise_distance'])} of the largest entry."
+    if compromise != result["decision"]:
+        caption += " The decision is the average: on common outcomes the compromise was no better."
     x = Axis("compromise decision", [value for _, value, _ in entries])
     chart = Chart("Compromise against average", caption, x, Axis("compromise − average", [-reach, reach]))
     chart.rule("grey", y=0)
