@@ -16,6 +16,7 @@ BENCHMARKS = {
     "certified": accuracy.certified,
     "classic": accuracy.classic,
     "chapter5": accuracy.chapter5,
+    "other_instances": accuracy.other_instances,
     "coverage": coverage.coverage,
     "classic_coverage": coverage.classic_coverage,
     "target_coverage": coverage.target_coverage,

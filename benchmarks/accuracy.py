@@ -7,7 +7,8 @@ import statistics
 from typing import Any
 
 import sdexp
-from benchmarks.support import Effort, Rows, bounds, generated, instance, interval, percent, times, warm_up
+from benchmarks.commands import command_row
+from benchmarks.support import Effort, Rows, bounds, checkpointed, instance, interval, percent, times, warm_up
 from sdexp import Interval, Result
 from sdexp.experiment.reports.published import published_for
 
@@ -27,7 +28,7 @@ def certified(effort: Effort) -> Rows:
     warm_up()
     factors = []
     for name in effort.instances(*TABLE_3_5.split()):
-        result = sdexp.solve(instance(name), tol=effort.tol(), replications=effort.replications())
+        result = checkpointed(name, effort.tol(), effort.replications(), 2).result
         figures = _published(name, result)
         (lower, below), (upper, above) = figures["lower"], figures["upper"]
         gap = (upper + above - lower + below) / abs(upper)
@@ -66,17 +67,24 @@ def classic(effort: Effort) -> Rows:
         }
 
 
+def _named(effort: Effort, name: str, tol: str) -> dict[str, Any]:
+    count = effort.replications()
+    fewer = [] if count == 30 else [f"replications={count}"]
+    row = command_row(f"instance={name}", "method=sd", f"tol={tol}", *fewer)
+    shown = ("status", "lower", "upper", "gap", "outcomes", "CPU s", "wall s")
+    return {"instance": name, "tol": tol, **{key: row[key] for key in shown}}
+
+
 def chapter5(effort: Effort) -> Rows:
-    """Each tolerance is a fresh run. `headline` gives retail140 at `tight`."""
+    """Each row is a fresh run of the command line."""
     warm_up()
     for name in effort.instances(*CHAPTER_5.split()):
         for tol in ("loose",) if effort.quick else ("loose", "nominal", "tight"):
-            if (name, tol) != ("retail140", "tight"):
-                result = sdexp.solve(generated(name), tol=tol, replications=effort.replications())
-                yield {
-                    "instance": name,
-                    "tol": tol,
-                    "replications": len(result.replications),
-                    **bounds(result),
-                    **times(result),
-                }
+            yield _named(effort, name, tol)
+
+
+def other_instances(effort: Effort) -> Rows:
+    """The named instances that chapter 5 does not have."""
+    warm_up()
+    for name in effort.instances("pgp", "diamond", "svm", "ssn", "chaining"):
+        yield _named(effort, name, "loose")

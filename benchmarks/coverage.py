@@ -10,13 +10,16 @@ from joblib import Parallel, delayed
 
 import sdexp
 from benchmarks.support import Effort, Rows, instance, percent
-from sdexp import Result, Tolerance
+from sdexp import Result
+from sdexp.engines.recourse import Recourse
+from sdexp.model.samplers import Stream
 
 EXACT = ("pgp2", "cep", "baa99", "lands2", "apl1p", "dim1", "sgpf5y3_block")
 # Where no exact optimum exists: retail from eight large scrambled Sobol samples, and 20term from the
 # intervals of Linderoth, Shapiro and Wright (2006) and the dissertation. Each comes with its uncertainty.
 ESTIMATED = {"retail": (154.61, 0.1), "20term": (254_305.0, 45.0)}
-_SLOW = ("sgpf5y3_block", *ESTIMATED)  # these get fewer seeds
+_SLOW = ("sgpf5y3_block", *ESTIMATED)  # these get fewer seeds and replications
+_STREAMS, _CHUNK = 6, 1024
 _ROUNDING = 1e-8
 
 
@@ -38,16 +41,34 @@ def _holds(result: Result, value: float, slack: float) -> bool:
     )
 
 
+def _sampled_cost(name: str, decision: dict[str, float], error: float, seed: int) -> float:
+    """By plain scrambled Sobol sampling, with no control, doubled until its standard error is `error`."""
+    problem, x = instance(name), np.array(list(decision.values()))
+    recourse, law = Recourse(problem), problem.distribution
+    streams = [Stream(law, "sobol", rng) for rng in np.random.default_rng(seed).spawn(_STREAMS)]
+    means: list[list[float]] = []  # (chunks, streams)
+    while len(means) < 2 or np.mean(means, axis=0).std(ddof=1) > error * np.sqrt(_STREAMS):
+        for _ in range(len(means) or 1):
+            means.append([recourse.solve(stream.draw(_CHUNK), x).values.mean() for stream in streams])
+    return float(problem.first_cost(x) + problem.constant + np.mean(means))
+
+
+def _true_cost(name: str, result: Result, seed: int) -> float:
+    """Exact on a small support. Otherwise its error is a third of the result's, and counts against that."""
+    if name in ESTIMATED:
+        assert result.objective is not None and result.objective.half_width
+        return _sampled_cost(name, result.decision, result.objective.half_width / 6, seed)
+    exact = sdexp.evaluate(instance(name), result.decision, workers=1).objective
+    assert exact is not None and not exact.half_width
+    return exact.mean
+
+
 def _trial(name: str, seed: int, settings: dict[str, Any]) -> tuple[bool, bool, bool, float]:
-    """The decision's true cost is exact on a small support, and otherwise a finer, independent estimate."""
     result = sdexp.solve(instance(name), seed=seed, workers=1, **settings)
     optimum, uncertainty = _optimum(name)
-    finer = Tolerance(6e-5 if name == "retail" else 3e-5, 2)
-    truth = sdexp.evaluate(instance(name), result.decision, finer, seed=10**6 + seed, workers=1).objective
-    assert truth is not None and result.objective is not None
-    own = abs(result.objective.mean - truth.mean) <= (result.objective.half_width or 0) + _ROUNDING * abs(
-        truth.mean
-    )
+    truth, objective = _true_cost(name, result, 10**6 + seed), result.objective
+    assert objective is not None
+    own = abs(objective.mean - truth) <= (objective.half_width or 0) + _ROUNDING * abs(truth)
     return (
         _holds(result, optimum, 0.0),
         _holds(result, optimum, uncertainty),
@@ -71,12 +92,13 @@ def _study(name: str, seeds: int, **settings: Any) -> dict[str, Any]:
 def coverage(effort: Effort, protocol: str = "certified", seeds: tuple[int, int] = (200, 40)) -> Rows:
     for name in effort.instances(*EXACT, *ESTIMATED):
         count = 4 if effort.quick else seeds[name in _SLOW]
-        settings = {"protocol": protocol, "tol": effort.tol(), "replications": effort.replications(10)}
-        yield {"problem": name, "protocol": protocol, **_study(name, count, **settings)}
+        replications = effort.replications(5 if name in _SLOW or protocol == "classic" else 10)
+        settings = {"protocol": protocol, "replications": replications}
+        yield {"problem": name, **settings, **_study(name, count, tol=effort.tol(), **settings)}
 
 
 def classic_coverage(effort: Effort) -> Rows:
-    return coverage(effort, "classic", (20, 6))
+    return coverage(effort, "classic", (50, 20))
 
 
 def target_coverage(effort: Effort) -> Rows:

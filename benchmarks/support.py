@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import tempfile
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -51,11 +54,29 @@ def instance(name: str) -> Problem:
     return generated(name) if name in built_in else sdexp.load_library(name)
 
 
+class Checkpointed(NamedTuple):
+    result: Result
+    own_seconds: float  # of the calling process's CPU
+    largest_checkpoint: int  # bytes
+
+
+@cache
+def checkpointed(name: str, tol: str, replications: int, workers: int) -> Checkpointed:
+    """An SD run that writes checkpoints, as the command line's do. Tables that share one run it once."""
+    problem = instance(name)
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        result = sdexp.solve(problem, tol=tol, replications=replications, workers=workers, folder=folder)
+        largest = max(path.stat().st_size for path in Path(folder).rglob("*.ckpt"))
+        return Checkpointed(result, time.process_time() - began, largest)
+
+
+@cache
 def warm_up() -> None:
     """Start the workers and load the compiled code, outside any timing."""
     for problem in (generators.retail(), generators.diamond()):
-        for workers in (1, None):
-            sdexp.solve(problem, tol="loose", replications=4, workers=workers)
+        for workers, solver in product((1, None), ("auto", "simplex")):
+            sdexp.solve(problem, tol="loose", replications=2, workers=workers, recourse_solver=solver)
 
 
 def interval(value: Interval | None) -> str:

@@ -32,7 +32,7 @@ def _solved(name: str, method: str, tol: str, replications: int) -> dict[str, ob
 def random_costs(effort: Effort) -> Rows:
     warm_up()
     for name in effort.instances(
-        "diamond", "dim1", "pgp2c", "sgpf5y3_block", "transship", "sgsc", "scft46", "lgsc", "ssn_rc1"
+        "diamond", "dim1", "pgp2c", "sgpf5y3_block", "transship", "sgsc", "lgsc", "ssn_rc1"
     ):
         yield _solved(name, "rcsd", effort.tol(), effort.replications(2 if name == "ssn_rc1" else 30))
 
