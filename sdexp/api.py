@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -50,41 +52,24 @@ def _running(
         yield Run(problem, settings, executor, time_limit, progress)
 
 
-def _solve(
-    finish: Callable[[Run, Result], Any],
-    problem: Problem,
-    method: str,
-    tol: str | float | Tolerance,
-    *,
-    protocol: str = "certified",
-    replications: int = 30,
-    seed: int = 0,
-    workers: int | None = None,
-    address: str | None = None,
-    time_limit: float | None = None,
-    target_gap: float | None = None,
-    risk_weight: float = 0.0,
-    risk_level: float = 0.95,
-    master_solver: str = "auto",
-    recourse_solver: str = "auto",
-    folder: Folder = None,
-    resume: Folder = None,
-    checkpoint_seconds: float = 30.0,
-    progress: Callback = None,
-    **options: Any,
-) -> Any:
-    _require_problem(problem)
-    check_choice("method", method, METHODS)
-    check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
+def _solve(finish: Callable[[Run, Result], Any], given: SimpleNamespace) -> Any:
+    """`given` holds every argument of `solve`."""
+    _require_problem(given.problem)
+    check_choice("method", given.method, METHODS)
+    check_number("checkpoint_seconds", given.checkpoint_seconds, 0, ends="[)")
+    method = METHODS[given.method]
     settings = Settings(
-        method, Tolerance.of(tol), protocol, replications, seed, target_gap,
-        risk_weight, risk_level, master_solver, recourse_solver, options,
+        given.method, Tolerance.of(given.tol), given.protocol, given.replications, given.seed,
+        given.target_gap, given.risk_weight, given.risk_level, given.master_solver, given.recourse_solver,
+        given.options,
     )  # fmt: skip
-    options = METHODS[method].settle_options(settings)
-    require_accepted(METHODS[method], problem, options)
-    with _running(problem, settings, workers, address, time_limit, progress) as run:
-        folders = (None if path is None else Path(path) for path in (folder, resume))
-        return finish(run, solve_run(run, options, next(folders), next(folders), checkpoint_seconds))
+    options = method.settle_options(settings)
+    require_accepted(method, given.problem, options)
+    folder, resume = (None if path is None else Path(path) for path in (given.folder, given.resume))
+    with _running(
+        given.problem, settings, given.workers, given.address, given.time_limit, given.progress
+    ) as run:
+        return finish(run, solve_run(run, options, folder, resume, given.checkpoint_seconds))
 
 
 def solve(
@@ -130,13 +115,7 @@ def solve(
     >>> round(result.objective.mean)
     -239
     """
-    return _solve(
-        lambda run, result: result, problem, method, tol,
-        protocol=protocol, replications=replications, seed=seed, workers=workers, address=address,
-        time_limit=time_limit, target_gap=target_gap, risk_weight=risk_weight, risk_level=risk_level,
-        master_solver=master_solver, recourse_solver=recourse_solver, folder=folder, resume=resume,
-        checkpoint_seconds=checkpoint_seconds, progress=progress, **options,
-    )  # fmt: skip
+    return _solve(lambda run, result: result, SimpleNamespace(**locals()))
 
 
 def value(
@@ -148,7 +127,9 @@ def value(
         raise UnsupportedError("task=value compares expected costs, so it needs risk.weight=0")
     if problem.quadratic is not None and problem.first.integer.any():
         raise UnsupportedError("task=value does not take a quadratic cost together with integer columns")
-    return _solve(value_run, problem, method, tol, **settings)
+    given = inspect.signature(solve).bind(problem, method, tol, **settings)
+    given.apply_defaults()
+    return _solve(value_run, SimpleNamespace(**given.arguments))
 
 
 def evaluate(

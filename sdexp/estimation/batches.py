@@ -1,6 +1,7 @@
 """A function of the outcome, evaluated on all workers: over the whole support, or on independent batches.
 
-The split into tasks is fixed, and each has its own stream, so the numbers do not depend on the workers.
+Each batch has its own stream, and no LP starts from another batch's basis, so the numbers do not depend
+on the workers.
 """
 
 from __future__ import annotations
@@ -21,10 +22,12 @@ from sdexp.runtime.executors import Executor
 
 BATCHES = 32
 _CHUNK = 1024
+_TASKS_EACH = 2
 _GRACE = 4.0  # seconds past a time limit that are worth an interval which can be believed
 
 # (workspace, outcomes) -> one row of values for each outcome. It must pickle.
 Measure = Callable[[Workspace, Floats], Floats]
+_Key = tuple[int, Purpose, tuple[int, ...]]  # of a stream: the seed, the purpose and the indices
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Bench:
 class _Draws(NamedTuple):
     measure: Measure
     sampler: str
-    key: tuple[int, Purpose, tuple[int, ...]]
+    keys: list[_Key]
     start: int
     stop: int
 
@@ -51,15 +54,17 @@ class _Listed(NamedTuple):
     clock: Clock
 
 
-def _stream(workspace: Workspace, sampler: str, key: tuple[int, Purpose, tuple[int, ...]]) -> Stream:
+def _stream(workspace: Workspace, sampler: str, key: _Key) -> Stream:
     return Stream(workspace.problem.distribution, sampler, generator(key[0], key[1], *key[2]))
 
 
 def _measure_draws(workspace: Workspace, task: _Draws) -> Floats:
-    stream = _stream(workspace, task.sampler, task.key)
-    stream.skip(task.start)
-    sizes = [min(_CHUNK, task.stop - at) for at in range(task.start, task.stop, _CHUNK)]
-    return np.concatenate([task.measure(workspace, stream.draw(size)) for size in sizes])
+    sizes, batches = [min(_CHUNK, task.stop - at) for at in range(task.start, task.stop, _CHUNK)], []
+    for key in task.keys:
+        stream = _stream(workspace, task.sampler, key)
+        stream.skip(task.start)
+        batches.append(np.concatenate([task.measure(workspace, stream.draw(size)) for size in sizes]))
+    return np.array(batches)
 
 
 def _measure_listed(workspace: Workspace, task: _Listed) -> Floats | None:
@@ -88,9 +93,12 @@ class Batches:
         self._pace = 0.0  # wall seconds for each unit of size
 
     def grow(self, size: int) -> None:
-        tasks = [_Draws(self._measure, self._sampler, key, self.size, size) for key in self._keys]
+        # A task has a cost of its own, and carries the measure: a few for each worker are enough.
+        step = max(BATCHES // (_TASKS_EACH * max(self._bench.executor.workers, 1)), 1)
+        groups = [self._keys[at : at + step] for at in range(0, BATCHES, step)]
+        tasks = [_Draws(self._measure, self._sampler, keys, self.size, size) for keys in groups]
         began = time.perf_counter()
-        new = np.array(
+        new = np.concatenate(
             [done.value for done in self._bench.executor.map(_measure_draws, self._bench.workspace, tasks)]
         )
         self._pace = (time.perf_counter() - began) / (size - self.size)

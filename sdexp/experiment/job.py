@@ -72,6 +72,15 @@ def _run_name(instance: str, config: schema.Config, job: Job) -> str:
     return " ".join(words + [word for word in varied if word and word.rpartition("=")[2] not in words])
 
 
+def _start_workers(config: schema.Config) -> None:
+    import joblib
+
+    from sdexp.runtime.processes import start_early
+
+    if (count := min(config.workers or joblib.cpu_count(), config.replications)) > 1:
+        start_early(count, "sdexp.api")
+
+
 class _Run:
     """A job that solves. Its record is on disk before the slow imports, so it can be resumed from then on."""
 
@@ -89,6 +98,8 @@ class _Run:
             record.write(job.folder)
         if record.store is not None:
             RECORDER.start()
+        if job.sweep is None and config.parallel.address is None:
+            _start_workers(config)
 
         from sdexp.experiment import solving
         from sdexp.experiment.instances import build_instance

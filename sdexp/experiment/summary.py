@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from sdexp.experiment.console import table
+from sdexp.experiment.reports.numbers import count
 from sdexp.model.problem import Problem
 
 _SHOWN_ENTRIES = 10
@@ -21,10 +22,6 @@ _VALUE_ROWS = {
 def _number(value: float, digits: int = 7) -> str:
     """No exponent for figures of everyday size."""
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:,.{digits}g}"
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def interval(estimate: dict[str, Any] | None) -> str:
@@ -43,10 +40,10 @@ def percent(share: float | None) -> str:
 def heading(verb: str, problem: Problem, details: str = "") -> list[str]:
     sense = "minimise" if problem.sense == "min" else "maximise"
     first, second = (
-        f"{_count(stage.columns, 'column')}, {_count(stage.rows, 'row')}"
+        f"{count(stage.columns, 'column')}, {count(stage.rows, 'row')}"
         for stage in (problem.first, problem.second)
     )
-    random = _count(problem.distribution.dimension, "random variable")
+    random = count(problem.distribution.dimension, "random variable")
     lines = [f"{verb} {problem.name}{details}", f"  {sense}; first stage {first}; second {second}; {random}"]
     return lines + ([f"  {problem.note}"] if problem.note else [])
 
@@ -57,7 +54,7 @@ def description(facts: dict[str, Any]) -> list[str]:
         size = "infinitely many (a distribution is continuous)"
     else:
         size = f"{scenarios:,}" if scenarios < 10**15 else f"about 10^{math.log10(scenarios):.1f}"
-    random = ", ".join(f"{kind} {count:,}" for kind, count in facts["random"].items() if count)
+    random = ", ".join(f"{kind} {entries:,}" for kind, entries in facts["random"].items() if entries)
     integer = facts["integer"]
     rows = [
         ("random entries", random or "none"),
@@ -75,7 +72,9 @@ def _feasibility(seen: dict[str, Any]) -> str:
     outcomes = f"{seen['outcomes']:,} {'' if seen['exact'] else 'sampled '}outcomes"
     if seen["infeasible_share"]:
         return f"INFEASIBLE in {percent(seen['infeasible_share'])} of {outcomes}"
-    if seen["exact"] or not seen["infeasible_share_below"]:
+    if seen["infeasible_share_below"] is None:
+        return f"INFEASIBLE in an extreme outcome, though in none of {outcomes}"
+    if seen["exact"]:
         return f"feasible in all {outcomes}"
     below = percent(seen["infeasible_share_below"])
     return f"feasible in all {outcomes}; with 95% confidence fewer than {below} fail"
@@ -111,14 +110,14 @@ def _decision_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
 def _effort_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
     rows = []
     if "sample_size" in result:
-        size, replications = result["sample_size"], _count(len(result["replications"]), "replication")
+        size, replications = result["sample_size"], count(len(result["replications"]), "replication")
         rows.append(("sample size", f"{size['mean']:,.0f} (sd {size['std'] or 0:,.0f}) in {replications}"))
     solves, cpu = result["lp_solves"], dict(result["cpu_seconds"])
     total = cpu.pop("total")
     phases = ", ".join(f"{phase} {seconds:,.1f}" for phase, seconds in cpu.items() if seconds)
     return [
         *rows,
-        ("LP solves", ", ".join(f"{phase} {count:,}" for phase, count in solves.items())),
+        ("LP solves", ", ".join(f"{phase} {amount:,}" for phase, amount in solves.items())),
         ("CPU seconds", f"{total:,.1f}" + (f" ({phases})" if phases else "")),
         ("wall seconds", f"{result['wall_seconds']:,.1f}"),
     ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import re
 from collections import Counter
@@ -12,29 +11,14 @@ import numpy as np
 import pandas as pd
 
 from sdexp.errors import InputError
+from sdexp.formats.text import read_text
 from sdexp.model.types import Floats
-
-
-def _text(path: Path) -> str:
-    try:
-        data = path.expanduser().read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise InputError(f"{path} is not a text file; save it as CSV")
 
 
 def _table(path: Path) -> pd.DataFrame:
     """The cells under the header, indexed by row number in the file. Empty rows are dropped."""
-    text = _text(path)
-    body = text.lstrip("\r\n")
+    text = read_text(path.expanduser())
+    body = text.lstrip("\n")
     header, _, rows = body.partition("\n")
     separator = max(";\t,", key=header.count)
     if separator != ",":

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdexp.errors import InputError
-from sdexp.model.types import Floats
+from sdexp.model.types import Floats, Ints
+
+_CELLS = 1024
 
 
 class Discrete:
@@ -54,9 +56,20 @@ class Discrete:
         order = np.argsort(np.einsum("ij,j->i", standard, axis), kind="stable")
         return self.values[order], np.cumsum(self.probabilities[order])[:-1]
 
+    @cached_property
+    def _guide(self) -> Ints:
+        """The outcome of each of the unit interval's equal cells, or −1 if it has more: it saves a search."""
+        ends = np.searchsorted(self._ladder[1], np.arange(_CELLS + 2) / _CELLS, side="right")
+        return np.where(ends[:-1] == ends[1:], ends[:-1], -1)
+
     def transform(self, uniforms: Floats) -> Floats:
         values, steps = self._ladder
-        return values[np.searchsorted(steps, uniforms, side="right")]
+        if len(uniforms) < _CELLS or 8 * len(steps) > _CELLS:
+            return values[np.searchsorted(steps, uniforms, side="right")]
+        index = self._guide[(uniforms * _CELLS).astype(np.intp)]
+        unsure = np.flatnonzero(index < 0)
+        index[unsure] = np.searchsorted(steps, uniforms[unsure], side="right")
+        return values.take(index, axis=0)
 
     def extreme(self, direction: Floats) -> Floats:
         return self.values[np.argmax(self.values @ direction)]

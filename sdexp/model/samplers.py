@@ -23,8 +23,7 @@ class Purpose(IntEnum):
     CONTROL_MEAN = 3
     PILOT = 4
     SCREENING = 5
-    SEARCH = 6
-    VALUE = 7
+    VALUE = 6
 
 
 def generator(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing.resource_tracker
 import os
 import signal
@@ -11,6 +12,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 import psutil
@@ -92,6 +94,22 @@ class _Worker:
 _spare: list[_Worker] = []  # left by closed executors, so that the next one need not wait for imports
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=_spare.clear)
+
+
+def _preload(module: str) -> None:
+    gc.disable()  # collecting during the imports, and again at exit, finds nothing in what they made
+    try:
+        import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def start_early(count: int, module: str) -> None:
+    """Have workers ready for the next executor. They import `module` while the caller does the same."""
+    for _ in range(count - len(_spare)):
+        _spare.append(_Worker())
+        _spare[-1].submit(_preload, module)
 
 
 class ProcessExecutor(RemoteExecutor):

@@ -66,7 +66,7 @@ def test_a_bad_file_names_its_fault(tmp_path, text, message):
 
 
 def test_a_missing_file(tmp_path):
-    with pytest.raises(InputError, match="cannot read"):
+    with pytest.raises(InputError, match="does not exist"):
         generators.svm(path=tmp_path / "absent.csv")
 
 

@@ -54,3 +54,14 @@ def test_corners_are_possible_outcomes():
     assert np.isfinite(corners).all()
     assert set(corners[:, 0]) == {0, 1}
     assert {*map(tuple, corners[:, 1:3])} == {*map(tuple, JOINT.values)}
+
+
+@pytest.mark.parametrize("weights", [[1, 1, 2], [1e-9, 3, 1e-5, 1, 1e-9], list(range(1, 100))])
+def test_many_draws_at_once_equal_a_few_at_a_time(weights):
+    law = Discrete(np.arange(len(weights)), weights)
+    steps = np.cumsum(law.probabilities)[:-1]
+    uniforms = np.concatenate(
+        [np.linspace(0, 1, 4097), steps, np.nextafter(steps, 0), np.nextafter(steps, 1)]
+    )
+    singly = np.concatenate([law.transform(part) for part in np.array_split(uniforms, 50)])
+    assert np.array_equal(law.transform(uniforms), singly)

@@ -62,6 +62,7 @@ def test_a_full_report(page):
         ),
         ({"pessimistic_gap": -1.0}, "The bounds cross", "no other decision"),
         ({"protocol": "classic"}, "can be too hopeful", "With about"),
+        ({"feasibility": Feasibility(False, 2048, 0.0, None)}, "infeasible in an extreme", "2,048 sampled"),
         ({"status": "limit"}, "before it converged", "not safe"),
         (
             {"risk": {"weight": 0.3, "level": 0.95}},

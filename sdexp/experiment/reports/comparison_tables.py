@@ -9,7 +9,7 @@ from typing import Any
 from sdexp.experiment.reports.numbers import MISSING, interval, number, percent
 from sdexp.experiment.reports.runs import Run
 from sdexp.experiment.reports.tables import Row, Table
-from sdexp.experiment.reports.verdict import VALUE_NAMES, risk_weight
+from sdexp.experiment.reports.verdict import VALUE_NAMES, is_unsafe, risk_weight
 
 Problems = dict[str, list[Run]]
 Figures = dict[str, Any]
@@ -25,10 +25,7 @@ def _source(figures: Figures, table: str = "") -> str:
 
 
 def _status(run: Run) -> str:
-    seen = run.result["feasibility"]
-    flags = ["limit"] * (run.result["status"] == "limit") + ["infeasible"] * bool(
-        seen and seen["infeasible_share"]
-    )
+    flags = ["limit"] * (run.result["status"] == "limit") + ["infeasible"] * is_unsafe(run.result)
     return f" ({', '.join(flags)})" if flags else ""
 
 

@@ -128,12 +128,19 @@ def paragraphs(result: Result) -> list[str]:
     return [" ".join(sentences) for sentences in parts if sentences]
 
 
+def is_unsafe(result: Result) -> bool:
+    """Some outcome leaves the decision no recourse, if only one at a corner of the support."""
+    return bool(result["feasibility"]) and result["feasibility"]["infeasible_share_below"] is None
+
+
 def alerts(result: Result) -> list[str]:
     """What must be read before the figures are used."""
     found = []
-    if (seen := result["feasibility"]) and seen["infeasible_share"]:
+    if is_unsafe(result):
+        seen = result["feasibility"]
         share, outcomes = percent(seen["infeasible_share"]), count(seen["outcomes"], "outcome")
         where = f"with probability {share}" if seen["exact"] else f"in {share} of {outcomes} sampled"
+        where = where if seen["infeasible_share"] else "in an extreme outcome, too rare to be sampled"
         found.append(f"This decision is not safe to use: its second stage is infeasible {where}.")
     if result["status"] == "limit":
         found.append(
@@ -145,7 +152,7 @@ def alerts(result: Result) -> list[str]:
 
 def feasibility(result: Result) -> str | None:
     seen = result["feasibility"]
-    if not seen or seen["infeasible_share"]:
+    if not seen or is_unsafe(result):
         return None
     if seen["exact"]:
         return f"in every one of {count(seen['outcomes'], 'outcome')}"
