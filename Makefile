@@ -28,5 +28,6 @@ install:
 			$(PYTHON) -m venv --clear $(VENV); \
 		fi; \
 		$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"; \
+		$(VENV)/bin/python -m compileall -q sdexp; \
 		$(STAMP) > $(VENV)/installed; \
 	fi

@@ -85,7 +85,7 @@ def _compromise_pays(run: Run, findings: Sequence[Finding], pair: Floats) -> boo
     than the models say it gains; that allowance is for rare outcomes which only the models have seen.
     """
     problem = run.workspace.problem
-    if np.allclose(*pair, rtol=1e-9, atol=1e-9):
+    if np.allclose(pair[0], pair[1], rtol=1e-9, atol=1e-9):
         return True
     first = problem.first_cost(pair)
     if can_enumerate(run.workspace):

@@ -7,7 +7,7 @@ its primal and dual residuals have been computed afresh from A.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,7 +123,7 @@ def _exchange(work: Work, at: int, entering: int) -> None:
 
 
 @kernel
-def _close(start: Ints, index: Ints, own: Ints, crossing: Ints, line: int) -> None:
+def _close(start: Ints, index: Ints, own: Ints, crossing: Ints, line: Any) -> None:
     """Take a row or a column out of the counts."""
     own[line] = -1
     for k in range(start[line], start[line + 1]):
@@ -131,7 +131,7 @@ def _close(start: Ints, index: Ints, own: Ints, crossing: Ints, line: int) -> No
 
 
 @kernel
-def _open_entry(start: Ints, index: Ints, crossing: Ints, line: int) -> int:
+def _open_entry(start: Ints, index: Ints, crossing: Ints, line: Any) -> Any:
     for k in range(start[line], start[line + 1]):
         if crossing[index[k]] > 0:
             return np.int64(k)
@@ -142,7 +142,7 @@ def _open_entry(start: Ints, index: Ints, crossing: Ints, line: int) -> int:
 def _triangulate(data: Data, work: Work, basis: Ints) -> None:
     """Make basic as much of `basis` as can be put in triangular order, and slacks in place of the rest."""
     in_row, in_column, order, basic = work.row_count, work.column_count, work.order, work.basic
-    rows, front, back = len(basic), np.int64(0), np.int64(len(basic))
+    rows, front, back = len(basic), 0, len(basic)
     in_row[:], in_column[:], work.position[:] = 0, -1, -1
     for j in basis:
         if in_column[j] < 0:
@@ -154,20 +154,20 @@ def _triangulate(data: Data, work: Work, basis: Ints) -> None:
         for j in basis:  # a variable with one open row is solved for after the others
             if in_column[j] == 1:
                 k = _open_entry(data.column_start, data.column_row, in_row, np.int64(j))
-                i = np.int64(data.column_row[k])
+                row = np.int64(data.column_row[k])
                 _close(data.column_start, data.column_row, in_column, in_row, np.int64(j))
                 if abs(data.column_value[k]) > FIRM_PIVOT:
                     back -= 1
-                    order[back], basic[i] = i, j
-                    _close(data.row_start, data.row_column, in_row, in_column, i)
+                    order[back], basic[row] = row, j
+                    _close(data.row_start, data.row_column, in_row, in_column, row)
             elif in_column[j] > most:
                 densest, most = np.int64(j), in_column[j]
         for i in range(rows):  # a row with one open variable gives it at once; one with none takes its slack
             if in_row[i] == 1:
                 k = _open_entry(data.row_start, data.row_column, in_column, i)
-                j = np.int64(data.row_column[k])
-                _close(data.column_start, data.column_row, in_column, in_row, j)
-                basic[i] = j if abs(data.row_value[k]) > FIRM_PIVOT else len(in_column) - rows + i
+                only = np.int64(data.row_column[k])
+                _close(data.column_start, data.column_row, in_column, in_row, only)
+                basic[i] = only if abs(data.row_value[k]) > FIRM_PIVOT else len(in_column) - rows + i
             elif in_row[i] == 0:
                 basic[i] = len(in_column) - rows + i
             else:

@@ -20,6 +20,7 @@ from sdexp.experiment.folder import Record, clear_results, write_json
 from sdexp.experiment.tracking.client import RECORDER
 from sdexp.experiment.tracking.content import versions
 from sdexp.experiment.tracking.location import store_uri
+from sdexp.runtime.imports import importing
 from sdexp.settings import check_choice
 
 _SOLVING_TASKS = ("solve", "value", "evaluate")
@@ -72,15 +73,6 @@ def _run_name(instance: str, config: schema.Config, job: Job) -> str:
     return " ".join(words + [word for word in varied if word and word.rpartition("=")[2] not in words])
 
 
-def _start_workers(config: schema.Config) -> None:
-    import joblib
-
-    from sdexp.runtime.processes import start_early
-
-    if (count := min(config.workers or joblib.cpu_count(), config.replications)) > 1:
-        start_early(count, "sdexp.api")
-
-
 class _Run:
     """A job that solves. Its record is on disk before the slow imports, so it can be resumed from then on."""
 
@@ -98,11 +90,12 @@ class _Run:
             record.write(job.folder)
         if record.store is not None:
             RECORDER.start()
-        if job.sweep is None and config.parallel.address is None:
-            _start_workers(config)
+        with importing():
+            from sdexp.experiment.workers import start_workers
 
-        from sdexp.experiment import solving
-        from sdexp.experiment.instances import build_instance
+            start_workers(config, job)
+            from sdexp.experiment import solving
+            from sdexp.experiment.instances import build_instance
 
         _check_method(config)
         problem = build_instance(config.instance, job.origin)

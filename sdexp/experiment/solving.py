@@ -16,6 +16,7 @@ from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import Job
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import REPORT, write_result
+from sdexp.experiment.workers import choose_workers
 from sdexp.formats import read_decision
 from sdexp.model.problem import Problem
 from sdexp.results import Evaluation
@@ -30,7 +31,7 @@ def prepare(config: Config, job: Job, problem: Problem) -> Work:
         "tol": tolerance,
         "protocol": config.protocol,
         "seed": config.seed,
-        "workers": config.workers or (job.sweep.workers if job.sweep else None),
+        "workers": choose_workers(config, job, problem),
         "address": config.parallel.address,
         "time_limit": config.time_limit,
         "risk_weight": config.risk.weight,

@@ -28,7 +28,7 @@ def _batch(job: Job, size: int) -> int:
     if job.options["batch"] or not job.settings.certified:
         return int(job.options["batch"] or 1)
     columns = len(job.start.x)
-    least = 8 if columns < 32 else 4  # a small first stage needs few masters to find its way
+    least = min(max(128 // columns, 4), 16)  # a small first stage needs few masters to find its way
     return 1 << (min(max(least, columns // 32, size // 64), CHUNK).bit_length() - 1)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import multiprocessing.resource_tracker
 import os
 import signal
@@ -20,6 +19,7 @@ from joblib.externals import loky
 
 from sdexp.errors import SolverError
 from sdexp.runtime import tasks
+from sdexp.runtime.imports import importing
 from sdexp.runtime.scheduling import Job, RemoteExecutor
 
 _IDLE_SECONDS = 300
@@ -97,12 +97,8 @@ if sys.platform != "win32":
 
 
 def _preload(module: str) -> None:
-    gc.disable()  # collecting during the imports, and again at exit, finds nothing in what they made
-    try:
+    with importing():
         import_module(module)
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def start_early(count: int, module: str) -> None:

@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from sdexp.errors import InfeasibleError, SolverError
+from sdexp.runtime import processes
 from sdexp.runtime.executors import open_executor
 from tests.runtime import work
 
@@ -133,3 +134,17 @@ def test_workers_end_when_the_caller_is_killed(launch):
     process.kill()
     assert len(children) >= 2
     assert end_soon(children)
+
+
+def _has_loaded(module, task):
+    return module in sys.modules
+
+
+def test_workers_that_were_started_early_do_the_work(monkeypatch):
+    monkeypatch.setattr(processes, "_spare", [])
+    processes.start_early(2, "wave")
+    with open_executor(2) as executor:
+        assert [done.value for done in executor.map(_has_loaded, "wave", [1, 2])] == [True, True]
+    assert len(processes._spare) == 2
+    for worker in processes._spare:
+        worker._pool.shutdown()

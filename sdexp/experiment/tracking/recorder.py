@@ -6,7 +6,6 @@ hang the run. And a run that is killed outright is still marked so, because this
 
 from __future__ import annotations
 
-import gc
 import json
 import os
 import signal
@@ -17,6 +16,7 @@ from typing import Any
 
 from sdexp.errors import SdexpError
 from sdexp.experiment.folder import Record
+from sdexp.runtime.imports import importing
 
 _DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -40,8 +40,8 @@ def serve() -> None:
     replies, sys.stdout = sys.stdout, sys.stderr
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
-    gc.disable()  # collecting during the imports finds nothing, and takes a fifth of their time
-    from sdexp.experiment.tracking import runs
+    with importing():
+        from sdexp.experiment.tracking import runs
 
     unfinished: dict[str, dict[str, Any]] = {}
     for line in sys.stdin:
@@ -55,9 +55,6 @@ def serve() -> None:
             unfinished[request["folder"]] = request
         with suppress(OSError):  # the run may be dead by now
             print(json.dumps(reply), file=replies, flush=True)
-        if not gc.isenabled():
-            gc.freeze()
-            gc.enable()
     for folder, request in unfinished.items():
         with suppress(Exception):  # nobody is left to tell
             status = Record.read(Path(folder)).status
