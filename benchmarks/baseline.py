@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -67,6 +71,21 @@ def _highs(program: Program, solver: str, seconds: float) -> tuple[float, float 
     return time.process_time() - began, answer.objective if answer.status == Status.OPTIMAL else None
 
 
+def _scip(problem: sdexp.Problem, size: int, seconds: float) -> str:
+    """Its CPU seconds on the same extensive form, once it has read that."""
+    if find_spec("pyscipopt") is None:
+        return "needs pyscipopt"
+    model = import_module("pyscipopt").Model()
+    model.hideOutput()
+    with tempfile.TemporaryDirectory() as folder:
+        path = sdexp.write_extensive(problem, Path(folder) / "sample.mps", sample_size=size, sampler="mc")
+        model.readProblem(str(path))
+    model.setParams({"limits/time": seconds, "limits/gap": 1e-4})
+    began = time.process_time()
+    model.optimize()
+    return ("over " if model.getStatus() == "timelimit" else "") + f"{time.process_time() - began:.1f}"
+
+
 def same_sample(effort: Effort) -> Rows:
     """One replication of `saa`, against both of HiGHS's LP solvers on the very same outcomes, to 1e-4."""
     warm_up()
@@ -78,9 +97,9 @@ def same_sample(effort: Effort) -> Rows:
         seconds = ours.replications[0].cpu_seconds
         outcomes = Stream(problem.distribution, "mc", generator(0, Purpose.REPLICATION, 0)).draw(size)
         program = extensive_form(problem, outcomes, np.full(size, 1 / size))
+        allowed = _SAMPLE_PATIENCE * seconds
         runs = joblib.Parallel(2)(
-            joblib.delayed(_highs)(program, solver, _SAMPLE_PATIENCE * seconds)
-            for solver in ("simplex", "ipm")
+            joblib.delayed(_highs)(program, kind, allowed) for kind in ("simplex", "ipm")
         )
         theirs, value = min(runs, key=lambda run: (run[1] is None, run[0]))
         yield {
@@ -94,6 +113,7 @@ def same_sample(effort: Effort) -> Rows:
             "our bound, HiGHS's optimum": f"{ours.replications[0].bound:.7g}, "
             + ("stopped" if value is None else f"{value:.7g}"),
             "ratio": ("at least " if value is None else "") + f"{theirs / seconds:.0f}",
+            "SCIP CPU s": _scip(problem, size, allowed),
         }
 
 
