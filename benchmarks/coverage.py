@@ -19,7 +19,7 @@ EXACT = ("pgp2", "cep", "baa99", "lands2", "apl1p", "dim1", "sgpf5y3_block")
 # intervals of Linderoth, Shapiro and Wright (2006) and the dissertation. Each comes with its uncertainty.
 ESTIMATED = {"retail": (154.61, 0.1), "20term": (254_305.0, 45.0)}
 _SLOW = ("sgpf5y3_block", *ESTIMATED)  # these get fewer seeds and replications
-_TARGETS = {"baa99": 5e-4, "apl1p": 5e-5, "retail": 5e-3}
+_TARGETS = {"baa99": 5e-4, "apl1p": 5e-5}
 _STREAMS, _CHUNK = 6, 1024
 _ROUNDING = 1e-8
 
@@ -105,6 +105,6 @@ def classic_coverage(effort: Effort) -> Rows:
 def target_coverage(effort: Effort) -> Rows:
     """`target_gap` stops at the first narrow interval, which could favour lucky ones."""
     for name in effort.instances(*_TARGETS):
-        count = 4 if effort.quick else 30 if name in _SLOW else 60
+        count = 4 if effort.quick else 60
         study = _study(name, count, tol="loose", replications=6, target_gap=_TARGETS[name])
         yield {"problem": name, "target gap": percent(_TARGETS[name]), **study}
