@@ -10,7 +10,7 @@ import sdexp
 from benchmarks.commands import command_row
 from benchmarks.support import Effort, Rows, bounds, checkpointed, instance, interval, percent, times, warm_up
 from sdexp import Interval, Result
-from sdexp.experiment.reports.published import published_for
+from sdexp.reports.published import published_for
 
 TABLE_3_5 = "baa99 baa99-20 cep lands lands2 lands3 pgp2 retail storm 4node 20term ssn"
 CHAPTER_5 = "baa99 baa99_20 retail retail14 scft6 retail140 baa99_256 scft46"

@@ -13,7 +13,7 @@ import numpy as np
 
 import sdexp
 from benchmarks.support import Effort, Rows, instance, percent, warm_up
-from sdexp.engines.highs import Status, solve_program
+from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.engines.recourse import Recourse
 from sdexp.estimation.intervals import NORMAL_QUANTILE
 from sdexp.model.extensive import Program, extensive_form
@@ -68,7 +68,7 @@ def _highs(program: Program, solver: str, seconds: float) -> tuple[float, float 
     answer = solve_program(
         program, seconds, solver=solver, run_crossover="off", ipm_optimality_tolerance=1e-4
     )
-    return time.process_time() - began, answer.objective if answer.status == Status.OPTIMAL else None
+    return time.process_time() - began, answer.objective if answer.status == SolverStatus.OPTIMAL else None
 
 
 def _scip(problem: sdexp.Problem, size: int, seconds: float) -> str:

@@ -10,12 +10,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.support import Effort, Rows, instance, warm_up
-from sdexp.approximation.pool import make_pool
+from sdexp.algorithms.start import find_start
 from sdexp.engines.recourse import Recourse
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job
-from sdexp.methods.start import find_start
 from sdexp.model.scaling import standardise
+from sdexp.pools.pool import make_pool
 from sdexp.runtime.clock import Clock
 from sdexp.settings import Settings
 

@@ -4,9 +4,38 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, field
+from enum import StrEnum
 from typing import Any
 
 RESULT_FORMAT = 1
+
+
+class _StoredText(StrEnum):
+    """Members equal, print as, and are stored as their text."""
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class Status(_StoredText):
+    """How a run ended."""
+
+    CONVERGED = "converged"
+    LIMIT = "limit"  # a limit on time, samples or iterations ended the work first
+
+
+class StopReason(_StoredText):
+    """Why one replication, or the solve of its sample, ended."""
+
+    IN_SAMPLE_RULE = "in-sample rule"
+    GAP_CLOSED = "gap closed"
+    OPTIMAL = "optimal"
+    ALL_STEPS_TAKEN = "all steps taken"
+    TIME_LIMIT = "time limit"
+    SAMPLE_LIMIT = "sample limit"
+    PASS_LIMIT = "pass limit"
+    ITERATION_LIMIT = "iteration limit"
+    SEARCH_BUDGET = "search budget"
 
 
 def _strict(value: Any) -> Any:
@@ -15,6 +44,8 @@ def _strict(value: Any) -> Any:
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
+    if isinstance(value, StrEnum):
+        return value.value
     if isinstance(value, float):
         return float(value) + 0.0 if math.isfinite(value) else None
     return value.item() if hasattr(value, "item") else value

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdexp.algorithms.compromise import average_decision, compromise_decision, model_cost, nearest_integer
 from sdexp.driver.appraisal import Appraisal, Precision, appraise
 from sdexp.driver.run import Run
 from sdexp.engines.master import project
@@ -16,7 +17,6 @@ from sdexp.estimation.batches import BATCHES, Batches, measure_all
 from sdexp.estimation.validation import can_enumerate
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding
-from sdexp.methods.compromise import average_decision, compromise_decision, model_cost, nearest_integer
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, merge_repeats
 from sdexp.model.types import Floats

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sdexp.algorithms.start import measure_start
 from sdexp.driver.appraisal import Precision, appraise, note_feasibility
 from sdexp.driver.run import Run
 from sdexp.engines.master import project
 from sdexp.errors import InfeasibleError, InputError
-from sdexp.methods.start import measure_start
 from sdexp.model.problem import Stage
 from sdexp.model.region import Region
 from sdexp.model.types import Floats

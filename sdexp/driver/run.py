@@ -21,7 +21,7 @@ from sdexp.model.scaling import standardise
 from sdexp.model.types import Floats
 from sdexp.results import Progress
 from sdexp.runtime.clock import Clock
-from sdexp.runtime.executors import Done, Executor
+from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
 MAX_FIRST_COLUMNS = 5000  # the masters are dense in the first stage
@@ -37,22 +37,6 @@ def summarise(problem: Problem) -> dict[str, Any]:
         "fingerprint": problem.fingerprint,
         "note": problem.note,
     }
-
-
-class _Metered(Executor):
-    """Adds up the CPU time spent outside this process."""
-
-    def __init__(self, executor: Executor) -> None:
-        self._executor, self.seconds = executor, 0.0
-
-    @property
-    def workers(self) -> int:
-        return self._executor.workers
-
-    def run(self, function: Any, shared: Any, next_task: Callable[[], Any]) -> Iterator[Done]:
-        for done in self._executor.run(function, shared, next_task):
-            self.seconds += 0.0 if self._executor.in_process else done.cpu_seconds
-            yield done
 
 
 class Run:
@@ -74,7 +58,7 @@ class Run:
         self.problem, self.settings, self.executor, self._progress = (
             problem,
             settings,
-            _Metered(executor),
+            executor,
             progress,
         )
         self.clock = Clock(np.inf if time_limit is None else self._began + time_limit)
@@ -110,7 +94,7 @@ class Run:
         warnings.warn(message, SdexpWarning, stacklevel=2)
 
     def _cpu_seconds(self) -> float:
-        return time.process_time() - self._cpu_began + self.executor.seconds
+        return time.process_time() - self._cpu_began + self.executor.worker_cpu_seconds
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sdexp.algorithms.compromise import average_decision
 from sdexp.driver.appraisal import Precision, note_feasibility, validate
 from sdexp.driver.decision import decide
 from sdexp.driver.replications import Slot
@@ -18,7 +19,6 @@ from sdexp.estimation.lower import controlled_bound
 from sdexp.estimation.profile import in_units
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job
-from sdexp.methods.compromise import average_decision
 from sdexp.model.types import Floats
 from sdexp.results import Interval, Replication, Result, Spread
 

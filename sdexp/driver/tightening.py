@@ -7,13 +7,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from sdexp.algorithms.start import find_start
 from sdexp.driver.replications import load_slots, replicate, request_of
 from sdexp.driver.run import Run
 from sdexp.driver.solving import conclude
 from sdexp.driver.store import RUN, Store
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
-from sdexp.methods.start import find_start
 from sdexp.results import Result
 from sdexp.runtime.checkpoints import encode
 from sdexp.settings import Tolerance

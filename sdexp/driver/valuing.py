@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdexp.driver.run import Run
-from sdexp.engines.highs import Answer, Status, solve_program
+from sdexp.engines.highs import Answer, SolverStatus, solve_program
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import SolverError, UnboundedError
@@ -31,7 +31,7 @@ _SECONDS = 30.0  # for one deterministic problem
 def _foreseen(problem: Problem, outcome: Floats) -> Answer:
     """The deterministic problem of someone who knows the outcome."""
     answer = solve_program(extensive_form(problem, outcome[None], np.ones(1)), _SECONDS, mip_rel_gap=1e-7)
-    if answer.status in (Status.FAILED, Status.LIMIT):
+    if answer.status in (SolverStatus.FAILED, SolverStatus.LIMIT):
         raise SolverError(
             f"task=value: HiGHS did not solve one outcome's deterministic problem within {_SECONDS:g} s"
         )
@@ -44,7 +44,7 @@ def _costs_with_foresight(problem: Problem, outcomes: Floats) -> Floats:
             return Recourse(with_foresight(problem)).solve(outcomes, np.zeros(1)).values
     answers = (_foreseen(problem, outcome) for outcome in outcomes)
     return np.array(
-        [-np.inf if answer.status == Status.UNBOUNDED else answer.objective for answer in answers]
+        [-np.inf if answer.status == SolverStatus.UNBOUNDED else answer.objective for answer in answers]
     )
 
 

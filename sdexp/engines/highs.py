@@ -15,7 +15,7 @@ from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
 
 
-class Status(IntEnum):
+class SolverStatus(IntEnum):
     OPTIMAL = 0
     INFEASIBLE = 1
     UNBOUNDED = 2
@@ -25,19 +25,19 @@ class Status(IntEnum):
 
 _MODEL = highspy.HighsModelStatus
 _STATUSES = {
-    _MODEL.kOptimal: Status.OPTIMAL,
-    _MODEL.kInfeasible: Status.INFEASIBLE,
-    _MODEL.kUnbounded: Status.UNBOUNDED,
-    _MODEL.kTimeLimit: Status.LIMIT,
-    _MODEL.kIterationLimit: Status.LIMIT,
-    _MODEL.kSolutionLimit: Status.LIMIT,
-    _MODEL.kInterrupt: Status.LIMIT,
+    _MODEL.kOptimal: SolverStatus.OPTIMAL,
+    _MODEL.kInfeasible: SolverStatus.INFEASIBLE,
+    _MODEL.kUnbounded: SolverStatus.UNBOUNDED,
+    _MODEL.kTimeLimit: SolverStatus.LIMIT,
+    _MODEL.kIterationLimit: SolverStatus.LIMIT,
+    _MODEL.kSolutionLimit: SolverStatus.LIMIT,
+    _MODEL.kInterrupt: SolverStatus.LIMIT,
 }
 
 
 @dataclass(frozen=True)
 class Answer:
-    status: Status
+    status: SolverStatus
     x: Floats | None = None  # feasible, if there is one, even under a limit
     objective: float = np.inf
     bound: float = -np.inf
@@ -90,7 +90,7 @@ class Model:
         iterations = max(self.highs.getInfo().simplex_iteration_count, 0) + 200  # setting up counts too
         return int(iterations * (self.highs.getNumCol() + self.highs.getNumRow()))
 
-    def run(self) -> Status:
+    def run(self) -> SolverStatus:
         self.highs.run()
         status = _STATUSES.get(self.highs.getModelStatus())
         if status is None:  # a stale basis, or presolve cannot tell infeasible from unbounded
@@ -99,8 +99,8 @@ class Model:
             self.highs.run()
             status = _STATUSES.get(self.highs.getModelStatus())
         if status is None and self.highs.getModelStatus() == _MODEL.kUnboundedOrInfeasible:
-            return Status.UNBOUNDED if self._is_feasible() else Status.INFEASIBLE
-        return Status.FAILED if status is None else status
+            return SolverStatus.UNBOUNDED if self._is_feasible() else SolverStatus.INFEASIBLE
+        return SolverStatus.FAILED if status is None else status
 
     def _is_feasible(self) -> bool:
         lp, other = self.highs.getLp(), highspy.Highs()
@@ -114,12 +114,14 @@ class Model:
         # An LP's time limit counts from the model's first run, a MILP's from this one.
         self.set(time_limit=max(seconds, 0.01) + (0.0 if self._integer else self.highs.getRunTime()))
         status = self.run()
-        if status not in (Status.OPTIMAL, Status.LIMIT):
+        if status not in (SolverStatus.OPTIMAL, SolverStatus.LIMIT):
             return Answer(status)
         info, solution = self.highs.getInfo(), self.highs.getSolution()
         objective = info.objective_function_value
-        bound = info.mip_dual_bound if self._integer else objective if status == Status.OPTIMAL else -np.inf
-        if status == Status.LIMIT and info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        bound = (
+            info.mip_dual_bound if self._integer else objective if status == SolverStatus.OPTIMAL else -np.inf
+        )
+        if status == SolverStatus.LIMIT and info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Answer(status, bound=bound)
         return Answer(status, np.array(solution.col_value), objective, bound, np.array(solution.row_dual))
 

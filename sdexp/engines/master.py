@@ -9,7 +9,7 @@ import daqp
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import Status, solve_program
+from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.engines.interior import Cuts, solve_multicut
 from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.model.extensive import Program
@@ -61,14 +61,14 @@ def _highs(qp: _Qp) -> tuple[Floats, Floats] | None:
     size, matrix, hessian = len(qp.cost), sparse.csr_array(qp.matrix), sparse.csr_array(qp.hessian)
     sides = qp.lower[:size], qp.upper[:size], matrix, qp.lower[size:], qp.upper[size:]
     answer = solve_program(Program(qp.cost, *sides, quadratic=hessian))
-    if answer.status != Status.OPTIMAL or answer.x is None or answer.row_duals is None:
+    if answer.status != SolverStatus.OPTIMAL or answer.x is None or answer.row_duals is None:
         return None
     reduced = qp.hessian @ answer.x + qp.cost - answer.row_duals @ qp.matrix
     return answer.x, -np.append(reduced, answer.row_duals)
 
 
 def _osqp(qp: _Qp) -> tuple[Floats, Floats] | None:
-    from sdexp.engines.proximal import ProximalProgram  # OSQP is slow to import, and rarely chosen here
+    from sdexp.engines.osqp_program import ProximalProgram  # OSQP is slow to import, and rarely chosen here
 
     size = len(qp.cost)
     sides = qp.lower[:size], qp.upper[:size], sparse.csr_array(qp.matrix), qp.lower[size:], qp.upper[size:]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.engines import simplex
-from sdexp.engines.general import HighsEngine
+from sdexp.engines.highs_recourse import HighsEngine
 from sdexp.engines.network import NetworkEngine, node_signs
 from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling, compact

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.approximation.vertices import Planes, VertexPool
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES, Batches, Bench, measure_all
@@ -20,6 +19,7 @@ from sdexp.estimation.intervals import Estimate
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.vertices import Planes, VertexPool
 
 _MOST_PLANES = 2048
 _TAIL = 1e-9

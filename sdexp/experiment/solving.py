@@ -67,7 +67,7 @@ def prepare(config: Config, job: Job, problem: Problem) -> Work:
 
 def _write_report(result: dict[str, Any], path: Path) -> None:
     try:
-        from sdexp.experiment.reports import write_report
+        from sdexp.reports import write_report
 
         write_report(result, path)
     except Exception as error:

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from sdexp.experiment.console import table
-from sdexp.experiment.reports.numbers import count
 from sdexp.model.problem import Problem
+from sdexp.reports.numbers import count
 
 _SHOWN_ENTRIES = 10
 _VALUE_ROWS = {

@@ -127,7 +127,7 @@ def _write_files(rows: dict[int, _Row], folder: Path) -> list[Path]:
     )
     if runs:
         try:
-            from sdexp.experiment.reports import write_comparison
+            from sdexp.reports import write_comparison
 
             paths += write_comparison(runs, folder, runs[0]["params"]["tracking.experiment"])
         except Exception as error:

@@ -49,7 +49,7 @@ def export(config: Config, job: Job) -> None:
 
 
 def report(config: Config, job: Job) -> None:
-    from sdexp.experiment.reports import write_comparison
+    from sdexp.reports import write_comparison
 
     experiment = config.tracking.experiment
     runs = RECORDER.fetch(store_uri(config.tracking.uri), experiment)

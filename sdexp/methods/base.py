@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sdexp.algorithms.start import Start
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InputError
-from sdexp.methods.start import Start
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.types import Floats

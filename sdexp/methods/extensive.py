@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.engines.highs import Status, solve_interruptibly
+from sdexp.engines.highs import SolverStatus, solve_interruptibly
 from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError, UnsupportedError
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.model.extensive import extensive_form
@@ -44,17 +44,17 @@ def solve_extensive(
         mip_feasibility_tolerance=1e-9,
         dual_feasibility_tolerance=1e-9,
     )
-    if answer.status == Status.INFEASIBLE:
+    if answer.status == SolverStatus.INFEASIBLE:
         raise InfeasibleError(NO_DECISION)
-    if answer.status == Status.UNBOUNDED:
+    if answer.status == SolverStatus.UNBOUNDED:
         raise UnboundedError(
             "the problem is unbounded. Look for a missing bound or row, or a cost with the wrong sign"
         )
-    if answer.status == Status.FAILED or (answer.x is None and clock.deadline == np.inf):
+    if answer.status == SolverStatus.FAILED or (answer.x is None and clock.deadline == np.inf):
         raise SolverError("HiGHS failed on the extensive form; try method=lshaped, or method.solver=lshaped")
     if answer.x is None:
         return None
-    limited, x = answer.status == Status.LIMIT, answer.x[: problem.first.columns]
+    limited, x = answer.status == SolverStatus.LIMIT, answer.x[: problem.first.columns]
     reason, value = ("time limit", None) if limited else ("optimal", answer.objective / scale)
     return Finding(
         np.where(problem.first.integer, x.round(), x),

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.approximation.pool import make_pool
-from sdexp.approximation.sample import SampleProblem
-from sdexp.approximation.vertices import VertexPool
+from sdexp.algorithms.bundle import Certificate, Goal, certify
+from sdexp.algorithms.frozen_sample import SampleProblem
+from sdexp.algorithms.integer_search import solve_integer
 from sdexp.methods.base import Finding, Job, State
-from sdexp.methods.certify import Certificate, Goal, certify
-from sdexp.methods.integer import solve_integer
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
+from sdexp.pools.pool import make_pool
+from sdexp.pools.vertices import VertexPool
 from sdexp.runtime.clock import Clock
 
 _TRIAL_ROUNDS = 20

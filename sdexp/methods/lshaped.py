@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.approximation.sample import SampleProblem
+from sdexp.algorithms.benders import Benders
+from sdexp.algorithms.bundle import Certificate, Goal
+from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.methods.benders import Benders
-from sdexp.methods.certify import Certificate, Goal
 from sdexp.methods.frozen import report, sample_problem, solve_frozen
 from sdexp.runtime.clock import Clock
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import Model, Status
-from sdexp.engines.proximal import ProximalProgram
+from sdexp.engines.highs import Model, SolverStatus
+from sdexp.engines.osqp_program import ProximalProgram
 from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.methods.frozen import sample_problem
@@ -65,9 +65,9 @@ class _Block:
         cost = self._cost(prices)
         self._lp.set_cost(cost)
         answer = self._lp.solve()
-        if answer.status == Status.INFEASIBLE:
+        if answer.status == SolverStatus.INFEASIBLE:
             raise InfeasibleError(NO_DECISION)
-        if answer.x is None or answer.status != Status.OPTIMAL:
+        if answer.x is None or answer.status != SolverStatus.OPTIMAL:
             return np.full(len(prices), -np.inf)
         return (cost * answer.x).reshape(self._shape).sum(axis=1)
 

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.approximation.bundle import minimum_of_piece
-from sdexp.approximation.pool import NoPool
-from sdexp.approximation.sample import SampleProblem, require_bounded, solve_with_recourse
+from sdexp.algorithms.frozen_sample import SampleProblem, require_bounded, solve_with_recourse
+from sdexp.algorithms.multicut import minimum_of_piece
 from sdexp.engines.master import project
 from sdexp.engines.recourse import Recourse
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.types import Floats
+from sdexp.pools.pool import NoPool
 from sdexp.runtime.clock import Clock
 
 _FACTORS = (0.03, 0.3, 3.0, 30.0)  # of the step that theory suggests: the pilot chooses among them

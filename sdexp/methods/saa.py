@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from sdexp.algorithms.bundle import Goal
 from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.methods.certify import Goal
 from sdexp.methods.extensive import solve_extensive, unfinished
 from sdexp.methods.frozen import sample_problem, solve_frozen
 from sdexp.model.samplers import merge_repeats

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.approximation.sample import SampleProblem
+from sdexp.algorithms.bundle import Goal
+from sdexp.algorithms.frozen_sample import SampleProblem
+from sdexp.algorithms.sd_iteration import CHUNK, Decomposition, draw_in_chunks
 from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.methods.certify import Goal
-from sdexp.methods.decomposition import CHUNK, Decomposition, draw_in_chunks
 from sdexp.methods.frozen import solve_frozen
 from sdexp.model.samplers import merge_repeats
 from sdexp.model.types import Floats

@@ -18,8 +18,6 @@ __all__ = ["Done", "Executor", "open_executor"]
 
 
 class InlineExecutor(Executor):
-    in_process = True
-
     @property
     def workers(self) -> int:
         return 1

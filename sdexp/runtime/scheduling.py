@@ -26,7 +26,7 @@ def _numbered(function: Function, shared: Any, item: tuple[int, Any]) -> Any:
 
 
 class Executor(ABC):
-    in_process = False  # if so, the tasks' CPU time is part of the caller's own
+    worker_cpu_seconds = 0.0  # of the tasks that ran outside this process
 
     @property
     @abstractmethod
@@ -113,6 +113,7 @@ class RemoteExecutor(Executor):
                     job, answer = ended
                     jobs.remove(job)
                     self._in_flight -= 1
+                    self.worker_cpu_seconds += answer.cpu_seconds
                     yield Done(job.task, *answer)
         finally:
             self._in_flight -= len(jobs)

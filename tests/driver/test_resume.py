@@ -13,7 +13,7 @@ import pytest
 
 from sdexp.driver import replications, store
 from sdexp.errors import CheckpointError, SdexpWarning
-from sdexp.experiment.reports import write_report
+from sdexp.reports import write_report
 from sdexp.runtime.checkpoints import decode
 from tests.driver.runs import PROBLEMS, TINY, TINY_SETTINGS, contents, numbers, solve
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sdexp.approximation.pool import make_pool
 from sdexp.engines.network import node_signs
 from sdexp.engines.recourse import Recourse, choose_engine
 from sdexp.errors import InfeasibleError, UnboundedError, UnsupportedError
 from sdexp.model.arrays import build_problem
+from sdexp.pools.pool import make_pool
 from tests.engines.random_problems import draw, exact_recourse, network_matrix, random_problem
 
 ENGINES = [("network", True), ("simplex", True), ("simplex", False)]

@@ -5,7 +5,7 @@ import highspy
 import pytest
 
 import sdexp
-from sdexp.experiment import reports
+from sdexp import reports
 from sdexp.experiment.console import ProgressLines, table
 from sdexp.results import Progress
 from tests.experiment.commands import BAA99_OPTIMUM, QUICK, UNTRACKED, read_csv, read_json

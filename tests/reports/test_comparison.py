@@ -3,8 +3,8 @@ import csv
 import pytest
 
 from sdexp.errors import InputError
-from sdexp.experiment.reports import write_comparison
-from sdexp.experiment.reports.published import published_for
+from sdexp.reports import write_comparison
+from sdexp.reports.published import published_for
 from sdexp.results import Evaluation, Interval, Spread
 from tests.generators.oracle import named
 from tests.reports.samples import HOSTILE, Page, instance, result

@@ -1,8 +1,8 @@
 import pytest
 
 import sdexp
-from sdexp.experiment.reports import numbers, write_report
-from sdexp.experiment.reports.svg import Axis, Chart
+from sdexp.reports import numbers, write_report
+from sdexp.reports.svg import Axis, Chart
 from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Replication, ValueResult
 from tests.reports.samples import HOSTILE, Page, instance, result
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
 
-from sdexp.experiment.reports.numbers import number, rounded
+from sdexp.reports.numbers import number, rounded
 
 _WIDTH, _TOP, _RIGHT, _BOTTOM = 480, 10, 18, 42
 _LETTER = 6.4  # the width of a character, near enough

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.approximation.shortlist import Selection
 from sdexp.model.types import Floats
+from sdexp.pools.shortlist import Selection
 
 OLD_SHARE = 0.9  # of the outcomes: the pool's members found up to then are its older ones
 PRETEST_GAP = 0.01

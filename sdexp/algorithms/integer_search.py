@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.approximation.sample import SampleProblem
+from sdexp.algorithms.benders import Benders
+from sdexp.algorithms.bundle import Certificate, Goal
+from sdexp.algorithms.frozen_sample import SampleProblem
+from sdexp.algorithms.integer_heuristics import dive, local_search, polish
+from sdexp.algorithms.start import Start
 from sdexp.errors import SolverError
-from sdexp.methods.benders import Benders
-from sdexp.methods.certify import Certificate, Goal
-from sdexp.methods.heuristics import dive, local_search, polish
-from sdexp.methods.start import Start
 from sdexp.runtime.clock import Clock
 
 _GROUPS = 4

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from sdexp import generators
-from sdexp.experiment.reports.verdict import Result, risk_weight
+from sdexp.reports.verdict import Result, risk_weight
 from sdexp.settings import TOLERANCES
 
 

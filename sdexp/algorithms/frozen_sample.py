@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.approximation.pool import Pool, exact_cuts
 from sdexp.engines.master import project
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.pool import Pool, exact_cuts
 
 _CHUNK = 1024  # LPs at a time
 _FEASIBILITY_ROUNDS = 500

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from typing import Any as Job
+from typing import Any as State
 
 import numpy as np
 
-from sdexp.approximation.minorants import Minorants
-from sdexp.approximation.pool import make_pool
-from sdexp.approximation.sample import require_bounded, solve_with_recourse
-from sdexp.approximation.shortlist import Selection, Shortlist
+from sdexp.algorithms import sd_stopping as stopping
+from sdexp.algorithms.frozen_sample import require_bounded, solve_with_recourse
+from sdexp.algorithms.minorants import Minorants
 from sdexp.engines.master import Master, project
-from sdexp.methods import stopping
-from sdexp.methods.base import Job, State
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.pool import make_pool
+from sdexp.pools.shortlist import Selection, Shortlist
 
 CHUNK = 256  # outcomes are drawn this many at a time, and a replication can pause between chunks
 _ACCEPT = 0.2  # (3.8)

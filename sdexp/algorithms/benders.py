@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sdexp.approximation.sample import SampleProblem, Tangents
-from sdexp.engines.highs import Answer, Model, Status
+from sdexp.algorithms.bundle import Certificate
+from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
+from sdexp.algorithms.start import Start
+from sdexp.engines.highs import Answer, Model, SolverStatus
 from sdexp.engines.master import require_feasible
 from sdexp.errors import InfeasibleError, SolverError
-from sdexp.methods.certify import Certificate
-from sdexp.methods.start import Start
 from sdexp.model.extensive import extensive_form
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
@@ -97,8 +97,12 @@ class Benders:
         growing, and then gives no bound."""
         answer, region = self._solve(clock), self._sample.region
         bound = answer.bound
-        boxed = answer.status == Status.UNBOUNDED
-        while boxed and answer.status in (Status.UNBOUNDED, Status.INFEASIBLE) and self._reach < 1e13:
+        boxed = answer.status == SolverStatus.UNBOUNDED
+        while (
+            boxed
+            and answer.status in (SolverStatus.UNBOUNDED, SolverStatus.INFEASIBLE)
+            and self._reach < 1e13
+        ):
             self._reach *= 2
             self._model.set_bounds(
                 np.maximum(region.lower, self._centre - self._reach),
@@ -106,10 +110,10 @@ class Benders:
             )
             answer = self._solve(clock)
             self._model.set_bounds(region.lower, region.upper)
-        if answer.status == Status.INFEASIBLE:
+        if answer.status == SolverStatus.INFEASIBLE:
             require_feasible(region)
             raise InfeasibleError("the problem is infeasible: no integer first-stage decision is feasible")
-        if answer.status == Status.FAILED:
+        if answer.status == SolverStatus.FAILED:
             raise SolverError("HiGHS failed on a master problem; look for very large or very small numbers")
         if answer.x is None:
             return None, bound

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdexp.approximation.growing import Growing
 from sdexp.engines.recourse import Solutions
 from sdexp.model.coupling import Coupling
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.growing import Growing
 
 _BLOCK = 1 << 17  # scores at a time: they stay in the processor's cache
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdexp.approximation.growing import Growing
-from sdexp.approximation.pool import Pool, exact_cuts
 from sdexp.engines.pricing_kernel import Lists, insert_cuts, scan_lists
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.growing import Growing
+from sdexp.pools.pool import Pool, exact_cuts
 
 _LENGTH = 12
 _FULL_SCAN = 2_000_000  # multiplications that one pricing may spend on the whole pool

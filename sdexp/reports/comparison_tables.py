@@ -6,10 +6,10 @@ import statistics
 from collections.abc import Callable
 from typing import Any
 
-from sdexp.experiment.reports.numbers import MISSING, interval, number, percent
-from sdexp.experiment.reports.runs import Run
-from sdexp.experiment.reports.tables import Row, Table
-from sdexp.experiment.reports.verdict import VALUE_NAMES, is_unsafe, risk_weight
+from sdexp.reports.numbers import MISSING, interval, number, percent
+from sdexp.reports.runs import Run
+from sdexp.reports.tables import Row, Table
+from sdexp.reports.verdict import VALUE_NAMES, is_unsafe, risk_weight
 
 Problems = dict[str, list[Run]]
 Figures = dict[str, Any]

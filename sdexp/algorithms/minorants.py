@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sdexp.approximation.growing import Growing
-from sdexp.approximation.shortlist import Selection
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.growing import Growing
+from sdexp.pools.shortlist import Selection
 
 
 class Minorants:

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
+from sdexp.algorithms.sd_iteration import Decomposition
+from sdexp.algorithms.start import find_start
 from sdexp.engines.recourse import Recourse
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
-from sdexp.methods.decomposition import Decomposition
-from sdexp.methods.start import find_start
 from sdexp.model.scaling import standardise
 from sdexp.settings import Settings
-from tests.approximation.test_pools import KINDS
 from tests.engines.random_problems import random_problem
+from tests.pools.test_pools import KINDS
 
 
 def check_minorants(seed, protocol, random):

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdexp.approximation.bundle import Bundle, Proposal, minimum_of_piece
-from sdexp.approximation.sample import SampleProblem, Tangents
+from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
+from sdexp.algorithms.multicut import Bundle, Proposal, minimum_of_piece
+from sdexp.algorithms.start import Start
 from sdexp.engines.master import project, require_feasible
-from sdexp.methods.start import Start
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sdexp.approximation.bases import BasisPool
-from sdexp.approximation.vertices import VertexPool
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.model.problem import UNSHIFTED
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.bases import BasisPool
+from sdexp.pools.vertices import VertexPool
 
 
 class Pool(Protocol):

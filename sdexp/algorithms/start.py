@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import Status, solve_program
+from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.engines.master import project, require_feasible
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import open_recourse
@@ -56,9 +56,9 @@ def _sampled_solution(problem: Problem, region: Region) -> Floats:
         )
     program = replace(extensive_form(problem, outcomes, weights), integer=None)
     answer = solve_program(program)
-    if answer.status == Status.INFEASIBLE:
+    if answer.status == SolverStatus.INFEASIBLE:
         raise InfeasibleError(NO_DECISION)
-    if answer.status == Status.UNBOUNDED:
+    if answer.status == SolverStatus.UNBOUNDED:
         point = solve_program(replace(program, cost=0 * program.cost, quadratic=None)).x
         if point is not None:  # this raises if it is the second stage that has no floor
             Recourse(problem, "highs").solve(outcomes, point[: len(feasible)])
@@ -106,7 +106,7 @@ def _is_costless(problem: Problem) -> Floats:
 def find_start(problem: Problem, solver: str) -> Start:
     region, law, columns = Region.of(problem.first), problem.distribution, problem.first.columns
     answer = solve_program(replace(extensive_form(problem, law.mean[None], np.ones(1)), integer=None))
-    solved = answer.status == Status.OPTIMAL and answer.x is not None
+    solved = answer.status == SolverStatus.OPTIMAL and answer.x is not None
     x = project(region, answer.x[:columns] if solved else _sampled_solution(problem, region))  # type: ignore[index]
 
     return measure_start(open_recourse(problem, solver), x)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from sdexp.experiment.reports import verdict
-from sdexp.experiment.reports.numbers import MISSING, count, interval, known, margin, number, percent, within
-from sdexp.experiment.reports.pages import write_page
-from sdexp.experiment.reports.plots import run_charts
-from sdexp.experiment.reports.tables import Row, Table
-from sdexp.experiment.reports.verdict import Result
+from sdexp.reports import verdict
+from sdexp.reports.numbers import MISSING, count, interval, known, margin, number, percent, within
+from sdexp.reports.pages import write_page
+from sdexp.reports.plots import run_charts
+from sdexp.reports.tables import Row, Table
+from sdexp.reports.verdict import Result
 
 _SHOWN, _LISTED = 14, 5000
 

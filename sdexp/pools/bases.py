@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sdexp.approximation.growing import Growing
 from sdexp.engines.pricing_kernel import BasisTables, basis_duals, best_bases
 from sdexp.engines.recourse import Solutions
 from sdexp.model.coupling import Coupling, compact, scatter
 from sdexp.model.problem import Problem
 from sdexp.model.scaling import without_far_bounds
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.growing import Growing
 
 _ZERO = 1e-12
 _BLOCK = 1 << 18

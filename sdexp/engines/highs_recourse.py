@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import Model, Status, solve_program
+from sdexp.engines.highs import Model, SolverStatus, solve_program
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.extensive import Program
 from sdexp.model.problem import UNSHIFTED, Problem, Stage
@@ -61,14 +61,14 @@ class HighsEngine:
         if len(costs):
             highs.changeColsCost(len(costs), self._cost_columns, costs)
         status = self._model.run()
-        if status == Status.INFEASIBLE:
+        if status == SolverStatus.INFEASIBLE:
             return None
-        if status == Status.UNBOUNDED:
+        if status == SolverStatus.UNBOUNDED:
             raise UnboundedError(
                 "the recourse is unbounded: for some outcome the second stage can improve without end. "
                 "Look for a missing bound or row, or a cost with the wrong sign"
             )
-        if status != Status.OPTIMAL:
+        if status != SolverStatus.OPTIMAL:
             raise SolverError("HiGHS failed on a second-stage LP; look for very large or very small numbers")
         if self._integer:
             return highs.getObjectiveValue(), np.zeros(len(shift)), self._rows + columns

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.approximation.sample import SampleProblem, Tangents
+from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import Cuts, solve_multicut
 from sdexp.model.problem import Problem

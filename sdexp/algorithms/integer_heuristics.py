@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.approximation.sample import SampleProblem, Tangents
+from sdexp.algorithms.bundle import Certificate, Goal, certify
+from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
+from sdexp.algorithms.start import Start
 from sdexp.engines.highs import solve_program
 from sdexp.errors import InfeasibleError
-from sdexp.methods.certify import Certificate, Goal, certify
-from sdexp.methods.start import Start
 from sdexp.model.region import Region
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock

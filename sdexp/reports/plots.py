@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from sdexp.experiment.reports.numbers import ends, interval, known, number, percent
-from sdexp.experiment.reports.svg import Axis, Chart, Rows
-from sdexp.experiment.reports.verdict import Result, minimises, noun, objective_name
+from sdexp.reports.numbers import ends, interval, known, number, percent
+from sdexp.reports.svg import Axis, Chart, Rows
+from sdexp.reports.verdict import Result, minimises, noun, objective_name
 
 _MOST_TRACES, _MOST_POINTS, _MOST_DOTS = 30, 120, 1500
 _PHASES = {"solve": "solving", "certify": "certifying", "compromise": "deciding", "validate": "validating"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from sdexp.experiment.reports.numbers import count, ends, interval, known, number, percent, within
+from sdexp.reports.numbers import count, ends, interval, known, number, percent, within
 
 Result = dict[str, Any]
 

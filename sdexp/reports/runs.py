@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from sdexp.experiment.reports.published import published_for
-from sdexp.experiment.reports.verdict import METHOD_NAMES, Result, minimises
+from sdexp.reports.published import published_for
+from sdexp.reports.verdict import METHOD_NAMES, Result, minimises
 
 _IN_THE_LABEL = ("method.name", "method.sample_size", "tol.")
 _BESIDE_THE_POINT = (

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 from sdexp.errors import InputError
 from sdexp.experiment.folder import write_csv
-from sdexp.experiment.reports import published
-from sdexp.experiment.reports.comparison_tables import Problems, as_estimate, comparison_tables
-from sdexp.experiment.reports.numbers import Estimate, count, ends, interval, known
-from sdexp.experiment.reports.pages import write_page
-from sdexp.experiment.reports.runs import Run, by_problem
-from sdexp.experiment.reports.svg import Axis, Chart
-from sdexp.experiment.reports.tables import Table, escape_latex, latex
-from sdexp.experiment.reports.verdict import VALUE_NAMES, objective_name
+from sdexp.reports import published
+from sdexp.reports.comparison_tables import Problems, as_estimate, comparison_tables
+from sdexp.reports.numbers import Estimate, count, ends, interval, known
+from sdexp.reports.pages import write_page
+from sdexp.reports.runs import Run, by_problem
+from sdexp.reports.svg import Axis, Chart
+from sdexp.reports.tables import Table, escape_latex, latex
+from sdexp.reports.verdict import VALUE_NAMES, objective_name
 
 _SIDES = ("lower", "upper")
 _COLOURS = ("c0", "c1", "c2", "c3", "c4", "c5")

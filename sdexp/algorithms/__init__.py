@@ -1,0 +1,1 @@
+"""What the methods are made of. Each algorithm works on a standardised problem, in one process."""

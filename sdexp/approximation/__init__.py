@@ -1,1 +1,0 @@
-"""Lower approximations of the recourse: pools of dual solutions, cuts and minorants."""

@@ -1,0 +1,1 @@
+"""Dual solutions that price outcomes without an LP: vertices, bases and short lists."""
