@@ -20,7 +20,7 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Job:
+class RunContext:
     folder: Path
     overrides: list[str]
     origin: dict[str, Any]  # "directory" for the instance's relative paths, and "config_dir"

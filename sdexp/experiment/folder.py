@@ -77,7 +77,7 @@ def clear_results(folder: Path) -> None:
 
 
 @dataclass
-class Record:
+class RunRecord:
     """`run.json`: what is needed to resume a run, or to log it later. Written before the work starts."""
 
     name: str
@@ -106,7 +106,7 @@ class Record:
         return (folder / RECORD).is_file()
 
     @classmethod
-    def read(cls, folder: Path) -> Record:
+    def read(cls, folder: Path) -> RunRecord:
         try:
             return cls(**read_json(folder / RECORD, RECORD_FORMAT))
         except TypeError as error:
@@ -122,4 +122,4 @@ class Record:
 
 def run_folders(folder: Path) -> list[Path]:
     """The folder itself if it is a run's; else those of the runs below it."""
-    return [folder] if Record.exists(folder) else sorted(path.parent for path in folder.rglob(RECORD))
+    return [folder] if RunRecord.exists(folder) else sorted(path.parent for path in folder.rglob(RECORD))

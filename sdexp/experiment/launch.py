@@ -15,12 +15,12 @@ from omegaconf import DictConfig
 from sdexp.errors import InputError
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
-from sdexp.experiment.config.composer import anchored, composer, outline, planned_jobs
+from sdexp.experiment.config.composer import compose_sweep, open_hydra, planned_runs, with_first_options
 from sdexp.experiment.config.overrides import escape, prepare, quote, split, unquote
 from sdexp.experiment.config.resume import register_earlier
-from sdexp.experiment.job import run_job
-from sdexp.experiment.tracking.client import RECORDER
+from sdexp.experiment.lifecycle import run_job
 from sdexp.experiment.tracking.location import store_uri
+from sdexp.experiment.tracking.recorder import RECORDER
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _sweep(command: _Command) -> int:
 
     folder, overrides = command.pin_folder("sweep")
     launcher = command.config.hydra.launcher
-    jobs = planned_jobs(command.hydra, command.config, command.overrides)
+    jobs = planned_runs(command.hydra, command.config, command.overrides)
     sweep = plan(launcher, jobs, folder)
     console.say(f"Sweep{f' of {len(jobs)} jobs' if len(jobs) > 1 else ''} in {folder}")
     before = set(psutil.Process().children(recursive=True))
@@ -80,7 +80,7 @@ def _sweep(command: _Command) -> int:
         command.hydra.multirun(
             command.config_name,
             task,
-            [*anchored(command.hydra, command.config, overrides), "hydra.mode=MULTIRUN"],
+            [*with_first_options(command.hydra, command.config, overrides), "hydra.mode=MULTIRUN"],
         )
     except BaseException as error:
         end_local_jobs(before)
@@ -105,7 +105,7 @@ def launch(arguments: Namespace) -> int:
         or arguments.config_name != "config"
         or bool({"experiment", "hydra.mode"} & set(typed))
     )
-    with composer(config_dir) as hydra:
+    with open_hydra(config_dir) as hydra:
         name = arguments.config_name
         if resume != "null":
             name = register_earlier(Path(resume).expanduser(), name)
@@ -116,7 +116,7 @@ def launch(arguments: Namespace) -> int:
         if arguments.info:
             hydra.show_info(arguments.info, name, overrides)
             return 0
-        config = outline(hydra, name, overrides) if may_sweep else None
+        config = compose_sweep(hydra, name, overrides) if may_sweep else None
         sweeping = config is not None and (arguments.multirun or config.hydra.mode == RunMode.MULTIRUN)
         if config is None or not sweeping:
             config = hydra.compose_config(name, overrides, RunMode.RUN)

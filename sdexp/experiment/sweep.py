@@ -18,10 +18,10 @@ from sdexp.experiment import console, summary
 from sdexp.experiment.config.overrides import split, unquote
 from sdexp.experiment.context import Sweep
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import RESULT, Record, read_json, run_folders, write_csv
-from sdexp.experiment.job import Ending, resume_command
-from sdexp.experiment.tracking.client import RECORDER
+from sdexp.experiment.folder import RESULT, RunRecord, read_json, run_folders, write_csv
+from sdexp.experiment.lifecycle import Ending, resume_command
 from sdexp.experiment.tracking.content import metrics, parameters
+from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.results import RESULT_FORMAT
 
 _COLUMNS = (
@@ -62,7 +62,7 @@ class _Row:
     status: str = "not run"
     error: str | None = None
     folder: Path | None = None
-    record: Record | None = None
+    record: RunRecord | None = None
     result: dict[str, Any] | None = None
     viewing: str | None = None
 
@@ -77,7 +77,7 @@ def _gather(sweep: Sweep, folder: Path, lost: str) -> dict[int, _Row]:
             row = _Row(sweep.label(ending.job), status, ending.error, path.parent, viewing=ending.viewing)
             rows[ending.job] = row
     for path in run_folders(folder):
-        record = Record.read(path)
+        record = RunRecord.read(path)
         if record.sweep != sweep.name or record.job is None:
             continue
         row = rows.setdefault(record.job, _Row(""))

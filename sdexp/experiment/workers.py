@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import joblib
 
 from sdexp.experiment.config.schema import Config
-from sdexp.experiment.context import Job
+from sdexp.experiment.context import RunContext
 from sdexp.runtime.processes import start_early
 from sdexp.settings import TOLERANCES
 
@@ -18,7 +18,7 @@ _BUSY_CORES = 2  # at the start, this process and MLflow's are importing too
 _BRIEF_WORK = 6000  # replications × the second stage's nonzeros
 
 
-def start_workers(config: Config, job: Job) -> None:
+def start_workers(config: Config, job: RunContext) -> None:
     """Where cores are idle, let the workers import while this process does."""
     cores = joblib.cpu_count()
     count = min(config.workers or cores, config.replications)
@@ -36,7 +36,7 @@ def _is_brief(config: Config, problem: Problem) -> bool:
     )
 
 
-def choose_workers(config: Config, job: Job, problem: Problem) -> int | None:
+def choose_workers(config: Config, job: RunContext, problem: Problem) -> int | None:
     """None is all cores. With no idle one, a run of a few seconds is over sooner in this process."""
     if config.workers:
         return config.workers

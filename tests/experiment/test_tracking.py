@@ -9,7 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from sdexp.experiment.tracking import client
+from sdexp.experiment.tracking import recorder
 from sdexp.experiment.tracking.content import hide_password
 from tests.experiment.commands import (
     SMALL,
@@ -114,7 +114,7 @@ def test_a_server_that_was_down_gets_the_run_later(cli, serve):
 
 
 def test_a_server_that_never_answers_is_given_up(cli, monkeypatch):
-    monkeypatch.setattr(client, "_SERVER_WAIT", 1.0)
+    monkeypatch.setattr(recorder, "_SERVER_WAIT", 1.0)
     with reserved_port() as holder:
         holder.listen()
         outcome = cli(*SMALL, f"tracking.uri=http://ann:secret@127.0.0.1:{holder.getsockname()[1]}")

@@ -1,7 +1,7 @@
 import pytest
 from hydra.types import RunMode
 
-from sdexp.experiment.config.composer import composer, outline, planned_jobs
+from sdexp.experiment.config.composer import compose_sweep, open_hydra, planned_runs
 
 # the number of jobs, and the instance, method and sample size of the last
 EXPERIMENTS = {
@@ -17,9 +17,9 @@ EXPERIMENTS = {
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_an_experiment_plans_its_sweep(name):
     overrides = [f"experiment={name}"]
-    with composer(None) as hydra:
-        sweep = outline(hydra, "config", overrides)
-        jobs = planned_jobs(hydra, sweep, overrides)
+    with open_hydra(None) as hydra:
+        sweep = compose_sweep(hydra, "config", overrides)
+        jobs = planned_runs(hydra, sweep, overrides)
         last = hydra.compose_config("config", jobs[-1], RunMode.RUN)
     assert sweep.hydra.mode == RunMode.MULTIRUN
     assert (last.tracking.experiment, last.protocol) == (name, "classic")

@@ -56,7 +56,7 @@ def _translate(error: Exception) -> InputError:
 
 
 @contextmanager
-def composer(config_dir: str | None) -> Iterator[Hydra]:
+def open_hydra(config_dir: str | None) -> Iterator[Hydra]:
     """Within this context, errors of Hydra, OmegaConf and YAML become InputErrors."""
     version.setbase("1.3")
     OmegaConf.register_new_resolver("token", lambda: secrets.token_hex(4), use_cache=True, replace=True)
@@ -84,13 +84,13 @@ def _with_params(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list
     return OverridesParser.create(hydra.config_loader).parse_overrides(lines + overrides)
 
 
-def outline(hydra: Hydra, config_name: str, overrides: list[str]) -> DictConfig:
+def compose_sweep(hydra: Hydra, config_name: str, overrides: list[str]) -> DictConfig:
     """The configuration of a sweep as a whole, without the keys that depend on a job's choice of options."""
     general = [override for override in overrides if not split(override)[0].startswith(_OPEN_PREFIXES)]
     return hydra.compose_config(config_name, general, RunMode.MULTIRUN)
 
 
-def anchored(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[str]:
+def with_first_options(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[str]:
     """Name each swept group's first option ahead of the sweep over it, which then supersedes it.
 
     Hydra first composes a sweep with the *default* option of such a group, and so would refuse
@@ -106,7 +106,7 @@ def anchored(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[str
     return lines
 
 
-def planned_jobs(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[list[str]]:
+def planned_runs(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[list[str]]:
     """Each job's overrides. Empty under a sweeper that chooses its jobs as it goes."""
     if not config.hydra.sweeper._target_.endswith(BasicSweeper.__name__):
         return []

@@ -10,7 +10,7 @@ from hydra.core.config_store import ConfigStore
 
 from sdexp.errors import InputError, SdexpWarning
 from sdexp.experiment.config.overrides import escape
-from sdexp.experiment.folder import CHECKPOINTS, Record, run_folders
+from sdexp.experiment.folder import CHECKPOINTS, RunRecord, run_folders
 
 _NAME = "resumed"
 _GROUPS = ("instance", "method", "tol", "task", "tracking", "parallel")
@@ -25,13 +25,13 @@ def register_earlier(folder: Path, config_name: str) -> str:
 
     Each saved group becomes an option of that group, so overrides work on it as they always do.
     """
-    if not Record.exists(folder):
+    if not RunRecord.exists(folder):
         if _has_checkpoints(folder):  # written from Python, which saves no configuration
             return config_name
         if jobs := run_folders(folder):
             raise InputError(f"resume: {folder} is a sweep; resume its runs one by one, such as {jobs[0]}")
         raise InputError(f"resume: {folder} is not the folder of an earlier run")
-    record = Record.read(folder)
+    record = RunRecord.read(folder)
     saved: dict[str, Any] = {**record.config, "resume": None}
     saved["instance"] = {**saved["instance"], "_origin_": record.origin}
     if saved["tracking"]["uri"] and record.store:
@@ -50,10 +50,10 @@ def checkpoint_source(resume: str) -> Path | None:
     folder: Path | None = Path(resume)
     seen = set()
     while folder is not None and folder not in seen:
-        if _has_checkpoints(folder) or not Record.exists(folder):
+        if _has_checkpoints(folder) or not RunRecord.exists(folder):
             return folder
         seen.add(folder)
-        earlier = Record.read(folder).resumed
+        earlier = RunRecord.read(folder).resumed
         folder = Path(earlier) if earlier else None
     warnings.warn(f"{resume} holds no checkpoint, so the run starts afresh", SdexpWarning, stacklevel=2)
     return None

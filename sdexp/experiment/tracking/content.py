@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sdexp import __version__
-from sdexp.experiment.folder import Record
+from sdexp.experiment.folder import RunRecord
 
 TRACKING_FORMAT = "1"  # raise it when a stored name or its meaning changes
 FORMAT_TAG = "sdexp.format"
@@ -55,11 +55,11 @@ def _stored(values: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def parameters(record: Record) -> dict[str, str]:
+def parameters(record: RunRecord) -> dict[str, str]:
     return _stored(record.config)
 
 
-def tags(record: Record, folder: Path, result: dict[str, Any] | None) -> dict[str, str]:
+def tags(record: RunRecord, folder: Path, result: dict[str, Any] | None) -> dict[str, str]:
     values = {
         FORMAT_TAG: TRACKING_FORMAT,
         ID_TAG: record.id,

@@ -14,12 +14,12 @@ from omegaconf import DictConfig, OmegaConf
 from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
-from sdexp.experiment.context import Job, Sweep
+from sdexp.experiment.context import RunContext, Sweep
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import Record, clear_results, write_json
-from sdexp.experiment.tracking.client import RECORDER
+from sdexp.experiment.folder import RunRecord, clear_results, write_json
 from sdexp.experiment.tracking.content import versions
 from sdexp.experiment.tracking.location import store_uri
+from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.runtime.imports import importing
 from sdexp.settings import check_choice
 
@@ -50,9 +50,9 @@ def _check_method(config: schema.Config) -> None:
     schema.check_keys("method.", config.method_options, METHODS[config.method["name"]].options)
 
 
-def _new_record(values: dict[str, Any], job: Job) -> Record:
+def _new_record(values: dict[str, Any], job: RunContext) -> RunRecord:
     tracking, resume = values["tracking"], values["resume"]
-    return Record(
+    return RunRecord(
         name=(job.sweep and job.sweep.label(job.number)) or job.folder.name,
         config=values,
         origin=job.origin,
@@ -65,7 +65,7 @@ def _new_record(values: dict[str, Any], job: Job) -> Record:
     )
 
 
-def _run_name(instance: str, config: schema.Config, job: Job) -> str:
+def _run_name(instance: str, config: schema.Config, job: RunContext) -> str:
     """Short enough for MLflow's list of runs, such as `retail sd loose seed=2`."""
     task = config.task.name
     words = [instance, config.method["name"] if task == "solve" else task, config.tol.tolerance().name]
@@ -73,15 +73,15 @@ def _run_name(instance: str, config: schema.Config, job: Job) -> str:
     return " ".join(words + [word for word in varied if word and word.rpartition("=")[2] not in words])
 
 
-class _Run:
+class _RecordedRun:
     """A job that solves. Its record is on disk before the slow imports, so it can be resumed from then on."""
 
-    def __init__(self, values: dict[str, Any], job: Job) -> None:
+    def __init__(self, values: dict[str, Any], job: RunContext) -> None:
         self.job, self.record = job, _new_record(values, job)
         self.viewing: str | None = None
         # A single command that is refused for its input is no run; in a sweep it is a failed one.
         self._tracked = job.sweep is not None
-        self._replaces = Record.exists(job.folder)
+        self._replaces = RunRecord.exists(job.folder)
 
     def _work(self) -> dict[str, Any]:
         job, record = self.job, self.record
@@ -94,12 +94,12 @@ class _Run:
             from sdexp.experiment.workers import start_workers
 
             start_workers(config, job)
-            from sdexp.experiment import solving
+            from sdexp.experiment import result_tasks
             from sdexp.experiment.instances import build_instance
 
         _check_method(config)
         problem = build_instance(config.instance, job.origin)
-        work = solving.prepare(config, job, problem)
+        work = result_tasks.prepare(config, job, problem)
         if self._replaces:
             warnings.warn(f"this run replaces the one in {job.folder}", SdexpWarning, stacklevel=2)
             clear_results(job.folder)
@@ -108,7 +108,7 @@ class _Run:
         record.write(job.folder)
         self._tracked = True
         RECORDER.begin(job.folder, record)
-        return solving.carry_out(work, job)
+        return result_tasks.carry_out(work, job)
 
     def _end(self, status: str, error: str | None = None) -> None:
         if self._tracked or not self._replaces:
@@ -135,14 +135,14 @@ class _Run:
         return result["objective"] and result["objective"]["mean"]
 
 
-def _other_task(values: dict[str, Any], job: Job) -> None:
+def _other_task(values: dict[str, Any], job: RunContext) -> None:
     config = schema.check(values)
     if config.task.name in ("report", "log"):
         RECORDER.start()
     else:
         _check_method(config)
 
-    from sdexp.experiment.tasks import TASKS
+    from sdexp.experiment.utility_tasks import TASKS
 
     TASKS[config.task.name](config, job)
 
@@ -162,9 +162,9 @@ def run_job(composed: DictConfig, *, origin: dict[str, Any], sweep: Sweep | None
                 console.say("", f"Job {number}: {sweep.label(number)}")
             values = schema.plain(composed)
             origin = values["instance"].pop("_origin_", origin)
-            job = Job(folder, hydra["overrides"]["task"], origin, sweep, number)
+            job = RunContext(folder, hydra["overrides"]["task"], origin, sweep, number)
             if values["task"]["name"] in _SOLVING_TASKS:
-                run = _Run(values, job)
+                run = _RecordedRun(values, job)
                 objective = run.run()
             else:
                 _other_task(values, job)

@@ -13,7 +13,7 @@ from sdexp.errors import SdexpWarning
 from sdexp.experiment import console, summary
 from sdexp.experiment.config.resume import checkpoint_source
 from sdexp.experiment.config.schema import Config
-from sdexp.experiment.context import Job
+from sdexp.experiment.context import RunContext
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import REPORT, write_result
 from sdexp.experiment.workers import choose_workers
@@ -24,7 +24,7 @@ from sdexp.results import Evaluation
 Work = Callable[..., Evaluation]  # takes `progress`
 
 
-def prepare(config: Config, job: Job, problem: Problem) -> Work:
+def prepare(config: Config, job: RunContext, problem: Problem) -> Work:
     """Say what is about to be done, and return the library call that does it."""
     tolerance = config.tol.tolerance()
     shared: dict[str, Any] = {
@@ -75,7 +75,7 @@ def _write_report(result: dict[str, Any], path: Path) -> None:
         warnings.warn(message, SdexpWarning, stacklevel=2)
 
 
-def carry_out(work: Work, job: Job) -> dict[str, Any]:
+def carry_out(work: Work, job: RunContext) -> dict[str, Any]:
     """Do the work; write and show its result."""
     with console.progress(job.prefix) as progress:
         result = work(progress=progress).to_dict()

@@ -10,7 +10,7 @@ from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
 from sdexp.errors import InputError
-from sdexp.experiment.folder import ARTIFACTS, RESULT, Record, read_json
+from sdexp.experiment.folder import ARTIFACTS, RESULT, RunRecord, read_json
 from sdexp.experiment.tracking import content
 from sdexp.experiment.tracking.location import sqlite_path
 from sdexp.experiment.tracking.store import ensure_experiment, open_store
@@ -20,7 +20,7 @@ from sdexp.results import RESULT_FORMAT
 def log(uri: str, experiment: str, folder: str, status: str) -> dict[str, Any]:
     """Bring the folder's MLflow run up to date, creating it if need be. Doing so twice changes nothing."""
     path = Path(folder)
-    record = Record.read(path)
+    record = RunRecord.read(path)
     result = read_json(path / RESULT, RESULT_FORMAT) if status == "finished" else None
     client = open_store(uri)
     experiment_id = ensure_experiment(client, uri, experiment)

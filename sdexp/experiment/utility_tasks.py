@@ -11,18 +11,18 @@ from sdexp.errors import InputError
 from sdexp.experiment import console, summary
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import Config
-from sdexp.experiment.context import Job
-from sdexp.experiment.folder import Record, run_folders, write_json
+from sdexp.experiment.context import RunContext
+from sdexp.experiment.folder import RunRecord, run_folders, write_json
 from sdexp.experiment.instances import build_instance
-from sdexp.experiment.tracking.client import RECORDER
 from sdexp.experiment.tracking.location import store_uri
+from sdexp.experiment.tracking.recorder import RECORDER
 
 
 def _list_files(paths: list[Path]) -> None:
     console.say("", "Wrote", *(f"  {path}" for path in paths))
 
 
-def describe(config: Config, job: Job) -> None:
+def describe(config: Config, job: RunContext) -> None:
     problem = build_instance(config.instance, job.origin)
     facts = sdexp.describe(problem)
     console.say(*summary.heading("Instance", problem), *summary.description(facts))
@@ -36,7 +36,7 @@ def describe(config: Config, job: Job) -> None:
     _list_files([path])
 
 
-def export(config: Config, job: Job) -> None:
+def export(config: Config, job: RunContext) -> None:
     problem, task = build_instance(config.instance, job.origin), config.task
     if task.format == "smps":
         console.say(*summary.heading("Exporting", problem, " as SMPS"))
@@ -48,7 +48,7 @@ def export(config: Config, job: Job) -> None:
     _list_files([path])
 
 
-def report(config: Config, job: Job) -> None:
+def report(config: Config, job: RunContext) -> None:
     from sdexp.reports import write_comparison
 
     experiment = config.tracking.experiment
@@ -59,14 +59,14 @@ def report(config: Config, job: Job) -> None:
     _list_files(write_comparison(runs, job.folder, experiment))
 
 
-def log(config: Config, job: Job) -> None:
+def log(config: Config, job: RunContext) -> None:
     """Each run goes where it was meant to, unless the command says otherwise."""
     folders = run_folders(Path(config.task.folder).absolute())
     if not folders:
         raise InputError(f"task.folder: {config.task.folder} holds no run")
     experiment_given = any(split(override)[0] == "tracking.experiment" for override in job.overrides)
     for folder in folders:
-        record = Record.read(folder)
+        record = RunRecord.read(folder)
         uri = store_uri(config.tracking.uri or record.store)
         experiment = config.tracking.experiment if experiment_given else record.experiment
         status = "killed" if record.status == "running" else record.status
@@ -75,7 +75,7 @@ def log(config: Config, job: Job) -> None:
     console.say(f"MLflow: {viewing}")
 
 
-TASKS: dict[str, Callable[[Config, Job], None]] = {
+TASKS: dict[str, Callable[[Config, RunContext], None]] = {
     "describe": describe,
     "export": export,
     "report": report,
