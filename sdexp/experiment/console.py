@@ -3,36 +3,30 @@
 from __future__ import annotations
 
 import os
-import re
 import shlex
 import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 from rich import progress as bars
-from rich.cells import cell_len
 from rich.console import Console
 
 from sdexp.errors import SdexpWarning
+from sdexp.reports.plain_text import printable
 from sdexp.results import Progress
 
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PHASES = {"replicate": "Replications", "decide": "Decision", "validate": "Validation", "value": "Value"}
 _LINE_SECONDS = 10.0
-
-
-def _printable(text: str) -> str:
-    return _CONTROLS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def _write(stream: TextIO, text: str) -> None:
     """One write for all the lines, so that those of parallel jobs do not mix."""
     try:
-        print(_printable(text + "\n"), end="", file=stream, flush=True)
+        print(printable(text + "\n"), end="", file=stream, flush=True)
     except BrokenPipeError:  # the reader has gone, as `head` does; the run's files are still wanted
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
@@ -43,17 +37,6 @@ def say(*lines: str) -> None:
 
 def complain(text: str) -> None:
     _write(sys.stderr, text)
-
-
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Aligned lines. No cell is cut or wrapped, so that they can be copied and searched."""
-    cells = [[_printable(cell).replace("\n", " ") for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    padded = (
-        (cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
-        for row in cells
-    )
-    return [f"  {'  '.join(row)}".rstrip() for row in padded]
 
 
 def shell_command(*words: str) -> str:
@@ -113,6 +96,6 @@ def progress(prefix: str = "") -> Iterator[Callable[[Progress], None]]:
             phase = _PHASES.get(step.phase, step.phase)
             task = display.tasks[0]
             task.total, task.finished_time = step.total, None  # `update` cannot go back to an unknown total
-            display.update(bar, description=phase, completed=step.done, detail=_printable(step.detail))
+            display.update(bar, description=phase, completed=step.done, detail=printable(step.detail))
 
         yield update

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import secrets
 import shutil
 import time
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from sdexp.errors import InputError
+from sdexp.reports.files import write_csv, write_whole
 
 RECORD_FORMAT = 1
 RECORD = "run.json"
@@ -25,19 +23,8 @@ _REPLICATIONS = "replications.csv"
 ARTIFACTS = (RESULT, _DECISION, _REPLICATIONS, REPORT)
 
 
-def _write(path: Path, text: str) -> None:
-    """A reader sees the whole file or none of it."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise OSError(error.errno, error.strerror, str(path)) from error
-
-
 def write_json(path: Path, values: dict[str, Any], strict: bool = True) -> None:
-    _write(path, json.dumps(values, indent=1, ensure_ascii=False, allow_nan=not strict) + "\n")
+    write_whole(path, json.dumps(values, indent=1, ensure_ascii=False, allow_nan=not strict) + "\n")
 
 
 def read_json(path: Path, expected_format: int) -> dict[str, Any]:
@@ -49,15 +36,6 @@ def read_json(path: Path, expected_format: int) -> dict[str, Any]:
     if found != expected_format:
         raise InputError(f"{path} has format {found}, but this version of sdexp reads {expected_format}")
     return dict(values)
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    from sdexp.formats.cells import text_cell  # loads NumPy and SciPy, which a refused command never needs
-
-    text = io.StringIO()
-    cells = ([text_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in [header, *rows])
-    csv.writer(text).writerows(cells)
-    _write(path, text.getvalue())
 
 
 def write_result(folder: Path, result: dict[str, Any]) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdexp.errors import InputError
-from sdexp.experiment.folder import write_csv
 from sdexp.reports import published
 from sdexp.reports.comparison_tables import Problems, as_estimate, comparison_tables
+from sdexp.reports.files import write_csv
 from sdexp.reports.numbers import Estimate, count, ends, interval, known
 from sdexp.reports.pages import write_page
 from sdexp.reports.runs import Run, by_problem

@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from sdexp import __version__
+from sdexp.version import __version__
 
 
 @cache

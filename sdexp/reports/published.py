@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from sdexp import generators
+import sdexp.generators as generators
 from sdexp.reports.verdict import Result, risk_weight
 from sdexp.settings import TOLERANCES
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from sdexp.experiment.console import table
 from sdexp.model.problem import Problem
 from sdexp.reports.numbers import count
+from sdexp.reports.plain_text import table
 
 _SHOWN_ENTRIES = 10
 _VALUE_ROWS = {
