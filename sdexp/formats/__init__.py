@@ -1,10 +1,18 @@
-"""Reading and writing problems and decisions."""
+"""Reading and writing problems and decisions.
 
-from sdexp.formats.decision import read_decision
-from sdexp.formats.export import write_extensive
-from sdexp.formats.library import load_library
+Each format has a folder: `smps`, `model_file`, `lp_mps` and `tables`. Every reader of a problem takes the
+same three steps, whose parts lie beside this file:
+
+1. read one deterministic LP, the *core* (`core.py`);
+2. record which of its numbers are random, and how (`randomness.py`, `laws.py`);
+3. split it into two stages, which gives the `Problem` (`stages.py`).
+
+A new format is a new folder that does the first two, and a name in the list below.
+"""
+
+from sdexp.formats.lp_mps import write_extensive
 from sdexp.formats.model_file import read_model
-from sdexp.formats.smps import read_smps
-from sdexp.formats.smps_writer import write_smps
+from sdexp.formats.smps import load_library, read_smps, write_smps
+from sdexp.formats.tables import read_decision
 
 __all__ = ["load_library", "read_decision", "read_model", "read_smps", "write_extensive", "write_smps"]

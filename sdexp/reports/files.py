@@ -22,7 +22,8 @@ def write_whole(path: Path, text: str) -> None:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a CSV file in which no text is one that a spreadsheet would run as a formula."""
-    from sdexp.formats.cells import text_cell  # loads NumPy and SciPy, which a refused command never needs
+    # This loads NumPy and SciPy, which a refused command never needs.
+    from sdexp.formats.tables.formula_guard import text_cell
 
     text = io.StringIO()
     writer = csv.writer(text)

@@ -9,7 +9,7 @@ import pytest
 
 from sdexp.errors import SdexpError
 from sdexp.formats import read_decision, read_model, read_smps
-from sdexp.formats.library import INSTANCES
+from sdexp.formats.smps.library import INSTANCES
 from tests.formats.support import CORE, write
 
 ROUNDS = int(os.environ.get("SDEXP_MUTATIONS", "150"))

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.cards import Cards
 from sdexp.formats.core import Core, Target
-from sdexp.formats.joint import Joint, Linear, Normal, Outcomes
 from sdexp.formats.laws import SMPS_LAWS, scipy_law, smps_law
+from sdexp.formats.lp_mps.mps_lines import Cards
 from sdexp.formats.randomness import MODES, Randomness
+from sdexp.formats.smps.joint_distributions import Joint, Linear, Normal, Outcomes
 from sdexp.formats.text import Names, limit, located, number, shown, to_float, unknown, warn
 from sdexp.model.distributions import Block, Discrete
 

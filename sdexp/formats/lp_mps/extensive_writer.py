@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from sdexp.errors import UnsupportedError
-from sdexp.formats.mps_writer import mps_lines, to_core, write_lines
+from sdexp.formats.lp_mps.mps_writer import mps_lines, to_core, write_lines
 from sdexp.formats.text import PathLike
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem

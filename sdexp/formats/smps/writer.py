@@ -13,7 +13,7 @@ from scipy import stats
 from sdexp.errors import UnsupportedError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import parameter_names
-from sdexp.formats.mps_writer import VECTORS, card, mps_lines, to_core, write_lines
+from sdexp.formats.lp_mps.mps_writer import VECTORS, card, mps_lines, to_core, write_lines
 from sdexp.formats.randomness import Terms, span
 from sdexp.formats.text import PathLike
 from sdexp.model.distributions import Continuous, Discrete

@@ -11,14 +11,14 @@ import numpy as np
 
 from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
-from sdexp.formats.figures import MARKS, numbers
-from sdexp.formats.lp import read_lp
-from sdexp.formats.model_laws import read_law
-from sdexp.formats.mps import read_mps
-from sdexp.formats.nodes import Node, read_yaml
+from sdexp.formats.lp_mps.lp_reader import read_lp
+from sdexp.formats.lp_mps.mps_reader import read_mps
+from sdexp.formats.model_file.distributions import read_law
+from sdexp.formats.model_file.yaml_tree import Node, read_yaml
 from sdexp.formats.randomness import MODES, Randomness, Terms
 from sdexp.formats.stages import assemble
-from sdexp.formats.tables import Table, read_table
+from sdexp.formats.tables.cell_numbers import MARKS, numbers
+from sdexp.formats.tables.reader import Table, read_table
 from sdexp.formats.text import Names, PathLike, located, unknown, warn
 from sdexp.model.distributions import Discrete
 from sdexp.model.problem import Problem

@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from sdexp.errors import InputError
-from sdexp.formats.mps import read_mps
-from sdexp.formats.periods import read_time
+from sdexp.formats.lp_mps.mps_reader import read_mps
+from sdexp.formats.smps.stoch_reader import read_stoch
+from sdexp.formats.smps.time_reader import read_time
 from sdexp.formats.stages import assemble
-from sdexp.formats.stoch import read_stoch
 from sdexp.formats.text import PathLike, read_text
 from sdexp.model.problem import Problem
 

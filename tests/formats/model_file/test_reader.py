@@ -9,8 +9,8 @@ import pytest
 
 from sdexp.errors import SdexpError, SdexpWarning
 from sdexp.formats import read_decision, read_model, text
-from sdexp.formats.cells import text_cell
-from sdexp.formats.library import INSTANCES
+from sdexp.formats.smps.library import INSTANCES
+from sdexp.formats.tables.formula_guard import text_cell
 from sdexp.model.problem import Entry
 from tests.formats.support import CORE, OPTIMUM, optimum
 

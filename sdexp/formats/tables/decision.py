@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from sdexp.errors import InputError
-from sdexp.formats.cells import cell_text
-from sdexp.formats.figures import numbers
-from sdexp.formats.tables import Sheet, Table, blank, find_table, open_sheets
+from sdexp.formats.tables.cell_numbers import numbers
+from sdexp.formats.tables.formula_guard import cell_text
+from sdexp.formats.tables.reader import Sheet, Table, blank, find_table, open_sheets
 from sdexp.formats.text import PathLike
 
 

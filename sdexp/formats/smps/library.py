@@ -11,11 +11,11 @@ from typing import Any
 import yaml
 
 from sdexp.errors import InputError
-from sdexp.formats.smps import read_smps
+from sdexp.formats.smps.reader import read_smps
 from sdexp.formats.text import read_bytes, unknown, warn
 from sdexp.model.problem import Problem
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel has instances/ inside the package; a checkout has it alongside.
 INSTANCES = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
 INDEX = INSTANCES / "library.yaml"

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.cards import Cards
 from sdexp.formats.core import Core
+from sdexp.formats.lp_mps.mps_lines import Cards
 from sdexp.formats.text import limit, located, number, shown, to_float, warn
 
 ESCAPED_NAMES = "* Names are percent-encoded."

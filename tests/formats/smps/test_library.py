@@ -10,7 +10,8 @@ import pytest
 import yaml
 
 from sdexp.errors import InputError, SdexpWarning
-from sdexp.formats import library, load_library
+from sdexp.formats import load_library
+from sdexp.formats.smps import library
 from tests.formats.support import OPTIMUM, optimum, write
 
 

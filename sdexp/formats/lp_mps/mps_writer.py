@@ -13,13 +13,24 @@ from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import Core
-from sdexp.formats.mps import ESCAPED_NAMES, SECTIONS
-from sdexp.formats.stoch import KEYWORDS
+from sdexp.formats.lp_mps.keywords import STOCH_CODES, STOCH_SECTIONS, UNSUPPORTED_STOCH_SECTIONS
+from sdexp.formats.lp_mps.mps_reader import ESCAPED_NAMES, SECTIONS
 from sdexp.model.extensive import Program
 from sdexp.model.problem import Problem
 
 VECTORS = {"RHS": "RHS", "RANGES": "RNG", "BOUNDS": "BND"}
-_RESERVED = {*SECTIONS, *KEYWORDS, *VECTORS.values(), "RANGE", "MARKER", "ENDATA", "ENDDATA", "PERIODS"}
+_RESERVED = {
+    *SECTIONS,
+    *STOCH_SECTIONS,
+    *STOCH_CODES,
+    *UNSUPPORTED_STOCH_SECTIONS,
+    *VECTORS.values(),
+    "RANGE",
+    "MARKER",
+    "ENDATA",
+    "ENDDATA",
+    "PERIODS",
+}
 
 
 def _percent(text: str) -> str:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from sdexp.errors import InputError
 from sdexp.formats.laws import parameter_names, scipy_families, smps_law
-from sdexp.formats.nodes import Node
+from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.randomness import check_probabilities
 from sdexp.formats.text import located, unknown
 from sdexp.model.arrays import block_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdexp.errors import SdexpError, SdexpWarning
-from sdexp.formats import joint
+from sdexp.formats.smps import joint_distributions
 from sdexp.model.problem import Entry
 from tests.formats.support import CORE, DEMAND, OPTIMUM, optimum, read
 
@@ -205,6 +205,6 @@ def test_faults(tmp_path, stoch, message):
 
 
 def test_the_limit_on_a_joint_distribution(tmp_path, monkeypatch):
-    monkeypatch.setattr(joint, "MAX_CELLS", 1)
+    monkeypatch.setattr(joint_distributions, "MAX_CELLS", 1)
     with pytest.raises(SdexpError, match=r"pass the limit of 1 numbers; use fewer"):
         read(tmp_path)

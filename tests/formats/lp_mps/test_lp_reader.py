@@ -4,8 +4,8 @@ import pulp
 import pytest
 
 from sdexp.errors import SdexpError
-from sdexp.formats.lp import read_lp
-from sdexp.formats.mps import read_mps
+from sdexp.formats.lp_mps.lp_reader import read_lp
+from sdexp.formats.lp_mps.mps_reader import read_mps
 from tests.formats.support import highs_read
 
 # One program, in the styles of several writers: max 3x + 2gen - z + 4, with gen an integer.

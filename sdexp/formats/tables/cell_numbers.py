@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdexp.errors import InputError
-from sdexp.formats.tables import Table, blank
+from sdexp.formats.tables.reader import Table, blank
 from sdexp.formats.text import INFINITY, shown
 from sdexp.model.types import Floats
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sdexp.errors import UnsupportedError
 from sdexp.formats import load_library, read_smps, write_smps
-from sdexp.formats.mps import read_mps
+from sdexp.formats.lp_mps.mps_reader import read_mps
 from tests.formats.support import highs_read, optimum
 
 REFERENCES = Path(os.environ.get("SDEXP_DATA", "")) / "references.csv"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.cards import Cards
 from sdexp.formats.core import Core
+from sdexp.formats.lp_mps.mps_lines import Cards
 from sdexp.formats.text import Names, located, shown
 from sdexp.model.types import Bools
 
