@@ -10,7 +10,7 @@ from typing import Any
 
 from sdexp import api
 from sdexp.errors import SdexpWarning
-from sdexp.experiment import console, summary
+from sdexp.experiment import console
 from sdexp.experiment.config.resume import checkpoint_source
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
@@ -19,6 +19,7 @@ from sdexp.experiment.folder import REPORT, write_result
 from sdexp.experiment.workers import choose_workers
 from sdexp.formats import read_decision
 from sdexp.model.problem import Problem
+from sdexp.reports import summary
 from sdexp.results import Evaluation
 
 Work = Callable[..., Evaluation]  # takes `progress`

@@ -14,14 +14,16 @@ import psutil
 from omegaconf import DictConfig
 
 from sdexp.errors import SdexpWarning
-from sdexp.experiment import console, summary
+from sdexp.experiment import console
 from sdexp.experiment.config.overrides import split, unquote
 from sdexp.experiment.context import Sweep
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import RESULT, RunRecord, read_json, run_folders, write_csv
+from sdexp.experiment.folder import RESULT, RunRecord, read_json, run_folders
 from sdexp.experiment.lifecycle import Ending, resume_command
 from sdexp.experiment.tracking.content import metrics, parameters
 from sdexp.experiment.tracking.recorder import RECORDER
+from sdexp.reports import plain_text, summary
+from sdexp.reports.files import write_csv
 from sdexp.results import RESULT_FORMAT
 
 _COLUMNS = (
@@ -107,7 +109,7 @@ def _table(rows: dict[int, _Row]) -> list[str]:
                 f"{result['cpu_seconds']['total']:,.1f}",
             ]
         lines.append([str(number), row.label, row.status, *figures])
-    return console.table(lines)
+    return plain_text.table(lines)
 
 
 def _write_files(rows: dict[int, _Row], folder: Path) -> list[Path]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sdexp
 from sdexp.errors import InputError
-from sdexp.experiment import console, summary
+from sdexp.experiment import console
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
@@ -16,6 +16,7 @@ from sdexp.experiment.folder import RunRecord, run_folders, write_json
 from sdexp.experiment.instances import build_instance
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
+from sdexp.reports import summary
 
 
 def _list_files(paths: list[Path]) -> None:

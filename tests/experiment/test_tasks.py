@@ -6,7 +6,7 @@ import pytest
 
 import sdexp
 from sdexp import reports
-from sdexp.experiment.console import ProgressLines, table
+from sdexp.experiment.console import ProgressLines
 from sdexp.results import Progress
 from tests.experiment.commands import BAA99_OPTIMUM, QUICK, UNTRACKED, read_csv, read_json
 
@@ -114,7 +114,3 @@ def test_progress_lines_are_throttled(capsys):
         show(Progress("replicate", done, 25))
     counts = [line.split()[-1] for line in capsys.readouterr().out.splitlines()]
     assert counts == ["1/25", "11/25", "21/25", "25/25"]
-
-
-def test_tables_align_wide_letters():
-    assert table([("倉庫", "1"), ("a", "2")]) == ["  倉庫  1", "  a     2"]
