@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -90,8 +88,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_intermixed_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may be outside the terminal's alphabet
-
-    atexit.register(gc.freeze)  # spares the last collection, which walks all that SciPy and Numba made
 
     # Imported here so that --help loads nothing but the standard library.
     from sdexp.experiment import console

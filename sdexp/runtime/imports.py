@@ -7,7 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Collecting finds nothing in what imports make, and takes a fifth of their time, and more at exit."""
+    """Hold the collector off within the block, and exempt what the block made from later collections.
+
+    Collecting finds nothing in what imports make, and takes a fifth of their time. The last collection, at
+    exit, would walk all that SciPy and Numba made once more.
+    """
     gc.disable()
     try:
         yield
