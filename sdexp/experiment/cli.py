@@ -19,7 +19,7 @@ _EXAMPLES = """Solve a two-stage stochastic linear program, with bounds on how g
   sdexp -m instance=baa99,retail14 tol=loose,nominal
   sdexp resume=outputs/DAY/RUN tol=tight         go on from an earlier run"""
 
-_GROUPS = {
+_DEFAULT_OPTIONS = {
     "instance": "retail",
     "method": "sd",
     "tol": "nominal",
@@ -50,15 +50,22 @@ _KEYS = """keys (--cfg job shows all of them, also those of the chosen instance 
 Each run gets its own folder under outputs/. The manual is docs/configuration.md."""
 
 
+def _groups_and_keys() -> str:
+    """The end of the help: each group with its default and its options, and then the keys."""
+    lines = ["groups, with their defaults and options:"]
+    for group, default in _DEFAULT_OPTIONS.items():
+        choice = f"{group}={default}"
+        lines.append(f"  {choice:<20} {', '.join(options(group))}")
+    return "\n".join([*lines, "", _KEYS])
+
+
 def _parser() -> argparse.ArgumentParser:
-    groups = [
-        f"  {f'{group}={default}':<20} {', '.join(options(group))}" for group, default in _GROUPS.items()
-    ]
+    """The flags are Hydra's own, with their usual meanings."""
     parser = argparse.ArgumentParser(
         prog="sdexp",
         usage="sdexp [-m] [GROUP=OPTION ...] [KEY=VALUE ...]",
         description=_EXAMPLES,
-        epilog="\n".join(["groups, with their defaults and options:", *groups, "", _KEYS]),
+        epilog=_groups_and_keys(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -84,7 +91,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+    """Run one command, by default that of `sys.argv`.
+
+    Returns the exit status: 0 for success, 1 after an error, and 128 plus the number of a signal.
+    """
     arguments = _parser().parse_intermixed_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may be outside the terminal's alphabet

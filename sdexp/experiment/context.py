@@ -1,33 +1,49 @@
-"""What a task is told about the job that it runs in."""
+"""What a task is told about the run that it is part of, beyond its configuration."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
+
+
+class Origin(TypedDict):
+    """Where an instance was first given, so that a run can be resumed from any directory."""
+
+    directory: str  # the instance's relative paths start here
+    config_dir: str | None  # `--config-dir`, which may hold the module of a user's generator
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """What the jobs of a sweep share. It travels with them to other processes."""
+    """What the runs of a sweep share. It travels with them to other processes."""
 
     name: str
-    labels: list[str]  # for each job, the overrides that set it apart; empty if not known beforehand
-    workers: int | None  # each job's share of the cores; None if it has the machine to itself
+    labels: list[str]  # for each run, the overrides that set it apart; empty if not known beforehand
+    workers: int | None  # each run's share of the cores; None if it has the machine to itself
 
-    def label(self, job: int) -> str:
-        return self.labels[job] if job < len(self.labels) else ""
+    def label(self, number: int) -> str:
+        """The overrides that set a run apart, such as `method=saa seed=2`; empty if they are not known."""
+        return self.labels[number] if number < len(self.labels) else ""
 
 
 @dataclass(frozen=True)
 class RunContext:
+    """Where a run writes, what it was started with, and its place in a sweep."""
+
     folder: Path
-    overrides: list[str]
-    origin: dict[str, Any]  # "directory" for the instance's relative paths, and "config_dir"
+    overrides: list[str]  # as Hydra received them
+    origin: Origin
     sweep: Sweep | None = None
-    number: int = 0
+    number: int = 0  # its place in the sweep
+
+    @property
+    def label(self) -> str:
+        """The overrides that set this run apart in its sweep; empty for a single run."""
+        return self.sweep.label(self.number) if self.sweep else ""
 
     @property
     def prefix(self) -> str:
-        """Marks the lines of a job that shares the terminal with others."""
-        return f"[job {self.number}] " if self.sweep and self.sweep.workers else ""
+        """Marks the lines of a run that shares the terminal with others."""
+        shares_terminal = self.sweep is not None and self.sweep.workers is not None
+        return f"[job {self.number}] " if shares_terminal else ""

@@ -10,6 +10,9 @@ from typing import Any
 
 from sdexp.errors import SdexpError
 
+# A shell reports a process that a signal ended as this plus the signal's number.
+_SIGNAL_EXIT_BASE = 128
+
 
 def explain(error: BaseException) -> str:
     """One message for any error. With HYDRA_FULL_ERROR=1 the traceback is printed too."""
@@ -25,21 +28,25 @@ def explain(error: BaseException) -> str:
 
 
 class Interruption:
-    """Within this context SIGTERM acts like Ctrl-C, and both work in a background job too."""
+    """Within this context SIGTERM acts like Ctrl-C, and both work in a background process too.
+
+    After a KeyboardInterrupt, `exit_status` tells which of the two it was.
+    """
 
     def __init__(self) -> None:
-        self.exit_status = 128 + signal.SIGINT
-        self._before: dict[signal.Signals, Any] = {}
+        self.exit_status = _SIGNAL_EXIT_BASE + signal.SIGINT
+        self._earlier_handlers: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> Interruption:
-        if threading.current_thread() is threading.main_thread():
-            self._before = {kind: signal.signal(kind, self._stop) for kind in (signal.SIGINT, signal.SIGTERM)}
+        if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
+            for kind in (signal.SIGINT, signal.SIGTERM):
+                self._earlier_handlers[kind] = signal.signal(kind, self._interrupt)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for kind, handler in self._before.items():
+        for kind, handler in self._earlier_handlers.items():
             signal.signal(kind, handler)
 
-    def _stop(self, number: int, frame: object) -> None:
-        self.exit_status = 128 + number
+    def _interrupt(self, number: int, frame: object) -> None:
+        self.exit_status = _SIGNAL_EXIT_BASE + number
         raise KeyboardInterrupt

@@ -12,15 +12,30 @@ from typing import Any
 
 from sdexp.errors import InputError
 from sdexp.experiment.config.schema import check_keys
+from sdexp.experiment.context import Origin
 from sdexp.model.problem import Problem
 
 
+def build_instance(instance: dict[str, Any], origin: Origin) -> Problem:
+    """Call the function that `instance["_target_"]` names, with the other keys as its arguments."""
+    if "_target_" not in instance:
+        raise InputError("the instance's YAML file needs `_target_`, the function that returns the problem")
+    with _seen_from(origin):
+        problem = _build("instance", instance)
+    if not isinstance(problem, Problem):
+        raise InputError(f"{instance['_target_']} returned {type(problem).__name__}, not an sdexp.Problem")
+    return problem
+
+
 @contextmanager
-def _seen_from(origin: dict[str, Any]) -> Iterator[None]:
+def _seen_from(origin: Origin) -> Iterator[None]:
     """Relative paths, and a user's modules, as they were where the instance was first given."""
-    directory = origin["directory"] if Path(origin["directory"]).is_dir() else str(Path.cwd())
+    directory = origin["directory"]
+    if not Path(directory).is_dir():
+        directory = str(Path.cwd())
     # These stay on the path: workers may need the module to receive the problem.
-    sys.path += [folder for folder in (origin["config_dir"], directory) if folder and folder not in sys.path]
+    module_folders = (origin["config_dir"], directory)
+    sys.path += [folder for folder in module_folders if folder and folder not in sys.path]
     with chdir(directory):
         yield
 
@@ -34,28 +49,26 @@ def _build(key: str, node: Any) -> Any:
     arguments = {name: _build(f"{key}.{name}", item) for name, item in node.items() if name != "_target_"}
     if "_target_" not in node:
         return arguments
+    return _call(key, node["_target_"], arguments)
+
+
+def _call(key: str, target: object, arguments: dict[str, Any]) -> Any:
+    """Import the target and call it. A wrong name or argument is reported under its config key."""
     try:
-        function = resolve_name(str(node["_target_"]))
+        function = resolve_name(str(target))
         signature = inspect.signature(function)
     except (ImportError, AttributeError, TypeError, ValueError) as error:
         raise InputError(
-            f"{key}._target_ is {node['_target_']!r}, which is not a function that can be imported "
+            f"{key}._target_ is {target!r}, which is not a function that can be imported "
             f"({error}). Put its module in the current directory or in --config-dir, or install it"
         ) from error
-    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
-        check_keys(f"{key}.", arguments, signature.parameters)
+
+    parameters = signature.parameters
+    takes_any_key = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    if not takes_any_key:
+        check_keys(f"{key}.", arguments, parameters)
     try:
         signature.bind(**arguments)
     except TypeError as error:
-        raise InputError(f"{key}: {node['_target_']} is {error}") from error
+        raise InputError(f"{key}: {target} is {error}") from error
     return function(**arguments)
-
-
-def build_instance(instance: dict[str, Any], origin: dict[str, Any]) -> Problem:
-    if "_target_" not in instance:
-        raise InputError("the instance's YAML file needs `_target_`, the function that returns the problem")
-    with _seen_from(origin):
-        problem = _build("instance", instance)
-    if not isinstance(problem, Problem):
-        raise InputError(f"{instance['_target_']} returned {type(problem).__name__}, not an sdexp.Problem")
-    return problem

@@ -1,4 +1,4 @@
-"""One command through Hydra: show its configuration, run it, or sweep."""
+"""One command through Hydra: show its configuration, make one run, or sweep."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from argparse import Namespace
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from hydra._internal.hydra import Hydra
 from hydra.types import RunMode
@@ -16,111 +15,151 @@ from sdexp.errors import InputError
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
 from sdexp.experiment.config.composer import compose_sweep, open_hydra, planned_runs, with_first_options
-from sdexp.experiment.config.overrides import escape, prepare, quote, split, unquote
-from sdexp.experiment.config.resume import register_earlier
-from sdexp.experiment.lifecycle import run_job
+from sdexp.experiment.config.overrides import escape, prepare_overrides, quote, split, unquote
+from sdexp.experiment.config.resume import register_earlier_run
+from sdexp.experiment.context import Origin
+from sdexp.experiment.lifecycle import conduct_run
+from sdexp.experiment.record import RunStatus
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
 
 
 @dataclass(frozen=True)
 class _Command:
+    """A command line in the form that Hydra takes."""
+
     hydra: Hydra
-    config_name: str
+    config_name: str  # the primary config
     overrides: list[str]
-    config: DictConfig
-    origin: dict[str, Any]
-
-    def pin_folder(self, kind: str) -> tuple[Path, list[str]]:
-        """The folder, and overrides that keep Hydra to it: its pattern gives a new name each time."""
-        name = str(self.config.hydra[kind].dir)
-        resume = self.config.get("resume")
-        if resume and Path(resume).resolve() == Path(name).resolve():
-            raise InputError(f"resume leaves {resume} as it is, so hydra.{kind}.dir must be another folder")
-        folder, overrides = (
-            Path(name).absolute(),
-            [*self.overrides, f"hydra.{kind}.dir={quote(escape(name))}"],
-        )
-        if "${" in str(folder):  # Hydra would read it as an interpolation when it saves its own files
-            overrides.append("hydra.output_subdir=null")
-        return folder, overrides
-
-
-def _run(command: _Command) -> int:
-    values = schema.plain(command.config)
-    store_uri(schema.check(values).tracking.uri)  # a refused command leaves no folder behind
-    _, overrides = command.pin_folder("run")
-    errors: list[Exception] = []
-
-    def task(config: DictConfig) -> None:
-        try:
-            run_job(config, origin=command.origin)
-        except Exception as error:  # kept from Hydra, which would add a line of its own to the message
-            errors.append(error)
-
-    command.hydra.run(command.config_name, task, overrides)
-    if errors:
-        raise errors[0]
-    return 0
-
-
-def _sweep(command: _Command) -> int:
-    import psutil
-
-    from sdexp.experiment.sweep import end_local_jobs, plan, summarise
-
-    folder, overrides = command.pin_folder("sweep")
-    launcher = command.config.hydra.launcher
-    jobs = planned_runs(command.hydra, command.config, command.overrides)
-    sweep = plan(launcher, jobs, folder)
-    console.say(f"Sweep{f' of {len(jobs)} jobs' if len(jobs) > 1 else ''} in {folder}")
-    before = set(psutil.Process().children(recursive=True))
-    try:
-        task = partial(run_job, origin=command.origin, sweep=sweep)
-        command.hydra.multirun(
-            command.config_name,
-            task,
-            [*with_first_options(command.hydra, command.config, overrides), "hydra.mode=MULTIRUN"],
-        )
-    except BaseException as error:
-        end_local_jobs(before)
-        lost = "killed" if isinstance(error, KeyboardInterrupt) else "failed"
-        if launcher._target_.endswith("SlurmLauncher"):
-            lost = "running"
-            console.complain("Jobs that were submitted to SLURM go on; scancel ends them.")
-        if any(folder.glob("*/*")):
-            summarise(sweep, folder, lost)
-        raise
-    return 0 if summarise(sweep, folder, "failed") else 1
+    origin: Origin
+    multirun: bool  # whether `-m` was given
+    may_sweep: bool  # whether it was, or a config file may ask for a sweep
 
 
 def launch(arguments: Namespace) -> int:
     """Carry out a parsed command line, and return its exit status."""
-    typed = dict(map(split, arguments.overrides))
-    resume = unquote(typed.get("resume") or "null")
-    config_dir = arguments.config_dir and str(Path(arguments.config_dir).absolute())
-    origin = {"directory": str(Path.cwd()), "config_dir": config_dir}
-    may_sweep = (
-        arguments.multirun
-        or arguments.config_name != "config"
-        or bool({"experiment", "hydra.mode"} & set(typed))
-    )
-    with open_hydra(config_dir) as hydra:
-        name = arguments.config_name
-        if resume != "null":
-            name = register_earlier(Path(resume).expanduser(), name)
-        overrides = prepare(arguments.overrides, may_sweep, absolute=resume != "null")
-        if arguments.cfg:
-            hydra.show_cfg(name, overrides, arguments.cfg, arguments.package, arguments.resolve)
+    origin = _origin(arguments)
+    with open_hydra(origin["config_dir"]) as hydra:
+        command = _translate(arguments, hydra, origin)
+        if arguments.cfg or arguments.info:
+            _show_configuration(command, arguments)
             return 0
-        if arguments.info:
-            hydra.show_info(arguments.info, name, overrides)
-            return 0
-        config = compose_sweep(hydra, name, overrides) if may_sweep else None
-        sweeping = config is not None and (arguments.multirun or config.hydra.mode == RunMode.MULTIRUN)
-        if config is None or not sweeping:
-            config = hydra.compose_config(name, overrides, RunMode.RUN)
         try:
-            return (_sweep if sweeping else _run)(_Command(hydra, name, overrides, config, origin))
+            sweep_config = _compose_if_sweep(command)
+            if sweep_config is not None:
+                return _run_sweep(command, sweep_config)
+            _run_once(command)
+            return 0
         finally:
             RECORDER.close()
+
+
+def _origin(arguments: Namespace) -> Origin:
+    config_dir = arguments.config_dir and str(Path(arguments.config_dir).absolute())
+    return Origin(directory=str(Path.cwd()), config_dir=config_dir)
+
+
+def _translate(arguments: Namespace, hydra: Hydra, origin: Origin) -> _Command:
+    """Choose the primary config, which under `resume=` is the earlier run's, and quote the overrides."""
+    typed = dict(map(split, arguments.overrides))
+    resume = unquote(typed.get("resume") or "null")
+    resuming = resume != "null"
+    config_name = arguments.config_name
+    if resuming:
+        config_name = register_earlier_run(Path(resume).expanduser(), config_name)
+
+    may_set_mode = arguments.config_name != "config" or "experiment" in typed or "hydra.mode" in typed
+    may_sweep = arguments.multirun or may_set_mode
+    # A resumed instance is built in its own origin, but a path typed with it starts from this directory.
+    overrides = prepare_overrides(arguments.overrides, may_sweep=may_sweep, absolute_paths=resuming)
+    return _Command(
+        hydra=hydra,
+        config_name=config_name,
+        overrides=overrides,
+        origin=origin,
+        multirun=arguments.multirun,
+        may_sweep=may_sweep,
+    )
+
+
+def _show_configuration(command: _Command, arguments: Namespace) -> None:
+    """Answer `--cfg`, or else `--info`."""
+    if arguments.cfg:
+        command.hydra.show_cfg(
+            command.config_name, command.overrides, arguments.cfg, arguments.package, arguments.resolve
+        )
+    else:
+        command.hydra.show_info(arguments.info, command.config_name, command.overrides)
+
+
+def _compose_if_sweep(command: _Command) -> DictConfig | None:
+    """The configuration of the sweep as a whole; None if the command is a single run."""
+    if not command.may_sweep:
+        return None
+    config = compose_sweep(command.hydra, command.config_name, command.overrides)
+    sweeps = command.multirun or config.hydra.mode == RunMode.MULTIRUN
+    return config if sweeps else None
+
+
+def _pin_folder(config: DictConfig, key: str, name: str) -> list[str]:
+    """Overrides that hold `key` to the folder `name`: Hydra's pattern gives a new name each time."""
+    resume = config.get("resume")
+    if resume and Path(resume).resolve() == Path(name).resolve():
+        raise InputError(f"resume leaves {resume} as it is, so {key} must be another folder")
+    overrides = [f"{key}={quote(escape(name))}"]
+    if "${" in str(Path(name).absolute()):  # Hydra would read it as an interpolation when it saves its files
+        overrides.append("hydra.output_subdir=null")
+    return overrides
+
+
+def _run_once(command: _Command) -> None:
+    config = command.hydra.compose_config(command.config_name, command.overrides, RunMode.RUN)
+    # Checked before Hydra makes the folder, so that a refused command leaves none behind.
+    checked = schema.check(schema.plain_values(config))
+    store_uri(checked.tracking.uri)
+    pinned = _pin_folder(config, "hydra.run.dir", str(config.hydra.run.dir))
+    errors: list[Exception] = []
+
+    def task_function(composed: DictConfig) -> None:
+        try:
+            conduct_run(composed, origin=command.origin)
+        except Exception as error:  # kept from Hydra, which would add a line of its own to the message
+            errors.append(error)
+
+    command.hydra.run(command.config_name, task_function, command.overrides + pinned)
+    if errors:
+        raise errors[0]
+
+
+def _run_sweep(command: _Command, config: DictConfig) -> int:
+    """Plan the runs, hand them to Hydra's launcher, and sum up. The exit status is 1 if any run failed."""
+    # Imported here so that a single run does not load them.
+    from sdexp.experiment.sweep import child_processes, end_local_runs, plan_sweep
+    from sdexp.experiment.sweep_summary import summarise_sweep
+
+    folder_name = str(config.hydra.sweep.dir)
+    folder = Path(folder_name).absolute()
+    overrides = command.overrides + _pin_folder(config, "hydra.sweep.dir", folder_name)
+    launcher = config.hydra.launcher
+    runs = planned_runs(command.hydra, config, command.overrides)
+    sweep = plan_sweep(launcher, runs, folder)
+    size = f" of {len(runs)} jobs" if len(runs) > 1 else ""
+    console.say(f"Sweep{size} in {folder}")
+
+    earlier_children = child_processes()
+    try:
+        task_function = partial(conduct_run, origin=command.origin, sweep=sweep)
+        overrides = with_first_options(command.hydra, config, overrides)
+        command.hydra.multirun(command.config_name, task_function, [*overrides, "hydra.mode=MULTIRUN"])
+    except BaseException as error:
+        end_local_runs(spared=earlier_children)
+        unended = RunStatus.KILLED if isinstance(error, KeyboardInterrupt) else RunStatus.FAILED
+        if launcher._target_.endswith("SlurmLauncher"):
+            unended = RunStatus.RUNNING
+            console.complain("Jobs that were submitted to SLURM go on; scancel ends them.")
+        any_run_started = any(folder.glob("*/*"))
+        if any_run_started:
+            summarise_sweep(sweep, folder, unended=unended)
+        raise
+    succeeded = summarise_sweep(sweep, folder, unended=RunStatus.FAILED)
+    return 0 if succeeded else 1

@@ -1,12 +1,14 @@
-"""One job from its configuration to its end: the record, the task, and tracking."""
+"""One run from its configuration to its end: its record, its task, and its tracking.
+
+The library takes seconds to import. So it is imported inside functions here, after whatever should not wait.
+"""
 
 from __future__ import annotations
 
 import warnings
 from contextlib import suppress
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
@@ -14,166 +16,186 @@ from omegaconf import DictConfig, OmegaConf
 from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
-from sdexp.experiment.context import RunContext, Sweep
+from sdexp.experiment.config.resume import ORIGIN_KEY, resume_command
+from sdexp.experiment.context import Origin, RunContext, Sweep
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import RunRecord, clear_results, write_json
+from sdexp.experiment.folder import clear_results
+from sdexp.experiment.record import RunEnding, RunRecord, RunStatus
 from sdexp.experiment.tracking.content import versions
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.runtime.imports import importing
 from sdexp.settings import check_choice
 
-_SOLVING_TASKS = ("solve", "value", "evaluate")
+if TYPE_CHECKING:
+    from sdexp.model.problem import Problem
+
+_RESULT_TASKS = ("solve", "value", "evaluate")
+_TASKS_ON_THE_STORE = ("report", "log")
 
 
-@dataclass(frozen=True)
-class Ending:
-    """How a job of a sweep ended, as it leaves it in its folder for the summary."""
-
-    sweep: str
-    job: int
-    error: str | None
-    viewing: str | None  # how to look at it in MLflow
-    format: int = 1
-
-    FILE = ".job.json"
-
-
-def resume_command(folder: Path) -> str:
-    return console.own_command(f"resume={folder}")
-
-
-def _check_method(config: schema.Config) -> None:
-    from sdexp.methods import METHODS
-
-    check_choice("method", config.method.get("name"), METHODS)
-    schema.check_keys("method.", config.method_options, METHODS[config.method["name"]].options)
-
-
-def _new_record(values: dict[str, Any], job: RunContext) -> RunRecord:
-    tracking, resume = values["tracking"], values["resume"]
-    return RunRecord(
-        name=(job.sweep and job.sweep.label(job.number)) or job.folder.name,
-        config=values,
-        origin=job.origin,
-        overrides=job.overrides,
-        versions=versions(),
-        store=store_uri(tracking["uri"]) if tracking["name"] == "mlflow" else None,
-        resumed=str(Path(resume).absolute()) if resume else None,
-        sweep=job.sweep.name if job.sweep else None,
-        job=job.number if job.sweep else None,
-    )
-
-
-def _run_name(instance: str, config: schema.Config, job: RunContext) -> str:
-    """Short enough for MLflow's list of runs, such as `retail sd loose seed=2`."""
-    task = config.task.name
-    words = [instance, config.method["name"] if task == "solve" else task, config.tol.tolerance().name]
-    varied = job.sweep.label(job.number).split(" ") if job.sweep else []
-    return " ".join(words + [word for word in varied if word and word.rpartition("=")[2] not in words])
-
-
-class _RecordedRun:
-    """A job that solves. Its record is on disk before the slow imports, so it can be resumed from then on."""
-
-    def __init__(self, values: dict[str, Any], job: RunContext) -> None:
-        self.job, self.record = job, _new_record(values, job)
-        self.viewing: str | None = None
-        # A single command that is refused for its input is no run; in a sweep it is a failed one.
-        self._tracked = job.sweep is not None
-        self._replaces = RunRecord.exists(job.folder)
-
-    def _work(self) -> dict[str, Any]:
-        job, record = self.job, self.record
-        config = schema.check(record.config)
-        if not self._replaces:
-            record.write(job.folder)
-        if record.store is not None:
-            RECORDER.start()
-        with importing():
-            from sdexp.experiment.workers import start_workers
-
-            start_workers(config, job)
-            from sdexp.experiment import result_tasks
-            from sdexp.experiment.instances import build_instance
-
-        _check_method(config)
-        problem = build_instance(config.instance, job.origin)
-        work = result_tasks.prepare(config, job, problem)
-        if self._replaces:
-            warnings.warn(f"this run replaces the one in {job.folder}", SdexpWarning, stacklevel=2)
-            clear_results(job.folder)
-        record.name = _run_name(problem.name, config, job)
-        record.fingerprint = problem.fingerprint
-        record.write(job.folder)
-        self._tracked = True
-        RECORDER.begin(job.folder, record)
-        return result_tasks.carry_out(work, job)
-
-    def _end(self, status: str, error: str | None = None) -> None:
-        if self._tracked or not self._replaces:
-            with suppress(OSError):  # a full disk must not hide the reason for the end
-                self.record.end(self.job.folder, status, error)
-        if self._tracked:
-            self.viewing = RECORDER.finish(self.job.folder, self.record)
-
-    def run(self) -> float | None:
-        try:
-            result = self._work()
-        except KeyboardInterrupt:
-            if self.job.sweep is None:
-                console.complain(f"\nTo go on from here:\n  {resume_command(self.job.folder)}")
-            self._end("killed")
-            raise
-        except Exception as error:
-            self._end("failed", explain(error))
-            raise
-        console.say("", f"{self.job.prefix}Files:  {self.job.folder}")
-        self._end("finished")
-        if self.viewing and self.job.sweep is None:
-            console.say(f"MLflow: {self.viewing}")
-        return result["objective"] and result["objective"]["mean"]
-
-
-def _other_task(values: dict[str, Any], job: RunContext) -> None:
-    config = schema.check(values)
-    if config.task.name in ("report", "log"):
-        RECORDER.start()
-    else:
-        _check_method(config)
-
-    from sdexp.experiment.utility_tasks import TASKS
-
-    TASKS[config.task.name](config, job)
-
-
-def run_job(composed: DictConfig, *, origin: dict[str, Any], sweep: Sweep | None = None) -> float | None:
+def conduct_run(composed: DictConfig, *, origin: Origin, sweep: Sweep | None = None) -> float | None:
     """Hydra's task function. It returns the objective, which is what an optimising sweeper asks for.
 
-    In a sweep it raises no error, because Hydra would report only the first.
+    In a sweep it raises no error, because Hydra would report only the first. It leaves a `RunEnding` instead.
     """
     # Unresolved, because a folder's name may hold `${`.
-    hydra: Any = OmegaConf.to_container(HydraConfig.get())
-    folder, number = Path(hydra["runtime"]["output_dir"]), int(hydra["job"]["num"]) if sweep else 0
-    run, objective, failure = None, None, None
+    hydra_config: Any = OmegaConf.to_container(HydraConfig.get())
+    folder = Path(hydra_config["runtime"]["output_dir"])
+    number = int(hydra_config["job"]["num"]) if sweep else 0
+
+    run: _RecordedRun | None = None
+    objective: float | None = None
+    failure: str | None = None
     with console.plain_warnings():
         try:
             if sweep:
                 console.say("", f"Job {number}: {sweep.label(number)}")
-            values = schema.plain(composed)
-            origin = values["instance"].pop("_origin_", origin)
-            job = RunContext(folder, hydra["overrides"]["task"], origin, sweep, number)
-            if values["task"]["name"] in _SOLVING_TASKS:
-                run = _RecordedRun(values, job)
-                objective = run.run()
+            values = schema.plain_values(composed)
+            context = RunContext(
+                folder=folder,
+                overrides=hydra_config["overrides"]["task"],
+                origin=values["instance"].pop(ORIGIN_KEY, origin),
+                sweep=sweep,
+                number=number,
+            )
+            if values["task"]["name"] in _RESULT_TASKS:
+                run = _RecordedRun(values, context)
+                objective = run.conduct()
             else:
-                _other_task(values, job)
+                _do_utility_task(values, context)
         except Exception as error:
             if sweep is None:
                 raise
             failure = explain(error)
             console.complain(f"error in job {number}: {failure}")
     if sweep:
-        ending = Ending(sweep.name, number, failure, run.viewing if run else None)
-        write_json(folder / Ending.FILE, asdict(ending))
+        viewing_line = run.viewing_line if run else None
+        RunEnding(sweep=sweep.name, job=number, error=failure, viewing=viewing_line).write(folder)
     return objective
+
+
+class _RecordedRun:
+    """A run whose task ends in a result. However it ends, its record and MLflow say so."""
+
+    def __init__(self, values: dict[str, Any], context: RunContext) -> None:
+        self._context = context
+        self._record = _new_record(values, context)
+        self._replaces_another = RunRecord.exists(context.folder)
+        # A single command that is refused for its input is no run; in a sweep it is a failed one.
+        self._counts_as_run = context.sweep is not None
+        self.viewing_line: str | None = None  # how to look at it in MLflow, once it has ended
+
+    def conduct(self) -> float | None:
+        """Do the task, and end the record. Returns the objective's mean, if the result has one."""
+        context = self._context
+        try:
+            result = self._do_task()
+        except KeyboardInterrupt:
+            if context.sweep is None:
+                console.complain(f"\nTo go on from here:\n  {resume_command(context.folder)}")
+            self._end(RunStatus.KILLED)
+            raise
+        except Exception as error:
+            self._end(RunStatus.FAILED, explain(error))
+            raise
+        console.say("", f"{context.prefix}Files:  {context.folder}")
+        self._end(RunStatus.FINISHED)
+        if self.viewing_line and context.sweep is None:
+            console.say(f"MLflow: {self.viewing_line}")
+        objective = result["objective"]
+        return objective["mean"] if objective else None
+
+    def _do_task(self) -> dict[str, Any]:
+        context = self._context
+        config = schema.check(self._record.config)
+        if not self._replaces_another:
+            self._record.write(context.folder)  # before the slow imports: from here on it can be resumed
+
+        # The recorder and the workers do their own importing while this process does.
+        if self._record.store is not None:
+            RECORDER.start()
+        with importing():
+            from sdexp.experiment.workers import start_workers
+
+            start_workers(config, context)
+            from sdexp.experiment import result_tasks
+            from sdexp.experiment.instances import build_instance
+
+        _check_method(config)
+        problem = build_instance(config.instance, context.origin)
+        library_call = result_tasks.prepare(config, context, problem)
+        self._begin(config, problem)
+        return result_tasks.carry_out(library_call, context)
+
+    def _begin(self, config: schema.Config, problem: Problem) -> None:
+        """The input has been read: take the folder over, complete the record, and show the run in MLflow."""
+        folder = self._context.folder
+        if self._replaces_another:
+            warnings.warn(f"this run replaces the one in {folder}", SdexpWarning, stacklevel=2)
+            clear_results(folder)
+        self._record.name = _run_name(problem.name, config, self._context)
+        self._record.fingerprint = problem.fingerprint
+        self._record.write(folder)
+        self._counts_as_run = True
+        RECORDER.begin(folder, self._record)
+
+    def _end(self, status: RunStatus, error: str | None = None) -> None:
+        """A command that is no run stays out of MLflow, and leaves an earlier run's record as it was."""
+        folder = self._context.folder
+        if self._counts_as_run or not self._replaces_another:
+            with suppress(OSError):  # a full disk must not hide the reason for the end
+                self._record.end(folder, status, error)
+        if self._counts_as_run:
+            self.viewing_line = RECORDER.finish(folder, self._record)
+
+
+def _new_record(values: dict[str, Any], context: RunContext) -> RunRecord:
+    """The record as far as it is known before the problem is built."""
+    tracking = values["tracking"]
+    resume = values["resume"]
+    return RunRecord(
+        name=context.label or context.folder.name,
+        config=values,
+        origin=context.origin,
+        overrides=context.overrides,
+        versions=versions(),
+        store=store_uri(tracking["uri"]) if tracking["name"] == "mlflow" else None,
+        resumed=str(Path(resume).absolute()) if resume else None,
+        sweep=context.sweep.name if context.sweep else None,
+        job=context.number if context.sweep else None,
+    )
+
+
+def _run_name(instance: str, config: schema.Config, context: RunContext) -> str:
+    """Short enough for MLflow's list of runs, such as `retail sd loose seed=2`."""
+    action = config.method["name"] if config.task.name == "solve" else config.task.name
+    words = [instance, action, config.tol.tolerance().name]
+    not_yet_said = []
+    for override in context.label.split(" "):
+        value = override.rpartition("=")[2]
+        if override and value not in words:
+            not_yet_said.append(override)
+    return " ".join(words + not_yet_said)
+
+
+def _check_method(config: schema.Config) -> None:
+    """The part of the configuration's check that needs the library: the method's name and its keys."""
+    from sdexp.methods import METHODS
+
+    check_choice("method", config.method.get("name"), METHODS)
+    method = METHODS[config.method["name"]]
+    schema.check_keys("method.", config.method_options, method.options)
+
+
+def _do_utility_task(values: dict[str, Any], context: RunContext) -> None:
+    """Do a task that has no result, and so needs neither a record nor tracking."""
+    config = schema.check(values)
+    if config.task.name in _TASKS_ON_THE_STORE:
+        RECORDER.start()
+    else:
+        _check_method(config)
+
+    from sdexp.experiment.utility_tasks import TASKS
+
+    TASKS[config.task.name](config, context)

@@ -1,10 +1,9 @@
-"""The tasks that end in a result: solve, value and evaluate."""
+"""The tasks that end in a result: solve, value and evaluate. Here config keys become library arguments."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.config.resume import checkpoint_source
 from sdexp.experiment.config.schema import Config
+from sdexp.experiment.console import ShowProgress
 from sdexp.experiment.context import RunContext
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import REPORT, write_result
@@ -22,51 +22,108 @@ from sdexp.model.problem import Problem
 from sdexp.reports import summary
 from sdexp.results import Evaluation
 
-Work = Callable[..., Evaluation]  # takes `progress`
+# A call of `sdexp.api` that has every argument but `progress`.
+LibraryCall = Callable[[ShowProgress], Evaluation]
 
 
-def prepare(config: Config, job: RunContext, problem: Problem) -> Work:
-    """Say what is about to be done, and return the library call that does it."""
-    tolerance = config.tol.tolerance()
-    shared: dict[str, Any] = {
-        "tol": tolerance,
-        "protocol": config.protocol,
-        "seed": config.seed,
-        "workers": choose_workers(config, job, problem),
-        "address": config.parallel.address,
-        "time_limit": config.time_limit,
-        "risk_weight": config.risk.weight,
-        "risk_level": config.risk.level,
-        "recourse_solver": config.recourse.solver,
-    }
-    details = f"tol={tolerance.name} protocol={config.protocol} seed={config.seed}"
-    if config.risk.weight:
-        details += f" risk.weight={config.risk.weight:g} risk.level={config.risk.level:g}"
+def prepare(config: Config, context: RunContext, problem: Problem) -> LibraryCall:
+    """Read the task's input, say what is about to be done, and return the call that does it.
+
+    Nothing is written yet, so the input may come from a folder that this run is about to replace.
+    """
+    workers = choose_workers(config, context, problem)
     if config.task.name == "evaluate":
-        decision = read_decision(Path(config.task.decision))
-        verb = f"{job.prefix}Evaluating {config.task.decision} on"
-        console.say(*summary.heading(verb, problem, f": {details}"))
-        return partial(api.evaluate, problem, decision, **shared)
+        return _prepare_evaluation(config, context, problem, workers)
+    return _prepare_solution(config, context, problem, workers)
+
+
+def carry_out(library_call: LibraryCall, context: RunContext) -> dict[str, Any]:
+    """Make the call; write and show its result, and return that as plain data."""
+    with console.progress(context.prefix) as show_progress:
+        result = library_call(show_progress).to_dict()
+    try:
+        write_result(context.folder, result)
+        _write_report(result, context.folder / REPORT)
+    finally:  # on a full disk, the screen is all that the user gets
+        console.say(*(context.prefix + line for line in summary.closing(result)))
+    return result
+
+
+def _prepare_solution(
+    config: Config, context: RunContext, problem: Problem, workers: int | None
+) -> LibraryCall:
+    """For solve and value, which take the same arguments."""
     method = config.method["name"]
-    lines = summary.heading(f"{job.prefix}Solving", problem, f": method={method} {details}")
+    details = f": method={method} {_main_settings(config)}"
+    lines = summary.heading(f"{context.prefix}Solving", problem, details)
     resume = checkpoint_source(config.resume) if config.resume else None
-    console.say(*lines, *([f"  going on from {resume}"] if resume else []))
-    return partial(
-        api.value if config.task.name == "value" else api.solve,
-        problem,
-        method=method,
-        replications=config.replications,
-        target_gap=config.target_gap,
-        master_solver=config.master.solver,
-        folder=job.folder,
-        resume=resume,
-        checkpoint_seconds=config.checkpoint_seconds,
-        **shared,
-        **config.method_options,
-    )
+    if resume:
+        lines.append(f"  going on from {resume}")
+    console.say(*lines)
+
+    def solve(show_progress: ShowProgress) -> Evaluation:
+        entry_point = api.value if config.task.name == "value" else api.solve
+        return entry_point(
+            problem,
+            method=method,
+            tol=config.tol.tolerance(),
+            protocol=config.protocol,
+            replications=config.replications,
+            seed=config.seed,
+            workers=workers,
+            address=config.parallel.address,
+            time_limit=config.time_limit,
+            target_gap=config.target_gap,
+            risk_weight=config.risk.weight,
+            risk_level=config.risk.level,
+            master_solver=config.master.solver,
+            recourse_solver=config.recourse.solver,
+            folder=context.folder,
+            resume=resume,
+            checkpoint_seconds=config.checkpoint_seconds,
+            progress=show_progress,
+            **config.method_options,
+        )
+
+    return solve
+
+
+def _prepare_evaluation(
+    config: Config, context: RunContext, problem: Problem, workers: int | None
+) -> LibraryCall:
+    decision = read_decision(Path(config.task.decision))
+    verb = f"{context.prefix}Evaluating {config.task.decision} on"
+    console.say(*summary.heading(verb, problem, f": {_main_settings(config)}"))
+
+    def evaluate(show_progress: ShowProgress) -> Evaluation:
+        return api.evaluate(
+            problem,
+            decision=decision,
+            tol=config.tol.tolerance(),
+            protocol=config.protocol,
+            seed=config.seed,
+            workers=workers,
+            address=config.parallel.address,
+            time_limit=config.time_limit,
+            risk_weight=config.risk.weight,
+            risk_level=config.risk.level,
+            recourse_solver=config.recourse.solver,
+            progress=show_progress,
+        )
+
+    return evaluate
+
+
+def _main_settings(config: Config) -> str:
+    """The settings that a heading names, as they would be typed."""
+    words = f"tol={config.tol.tolerance().name} protocol={config.protocol} seed={config.seed}"
+    if config.risk.weight:
+        words += f" risk.weight={config.risk.weight:g} risk.level={config.risk.level:g}"
+    return words
 
 
 def _write_report(result: dict[str, Any], path: Path) -> None:
+    """A report that cannot be written is only a warning, since the result is on disk already."""
     try:
         from sdexp.reports import write_report
 
@@ -74,15 +131,3 @@ def _write_report(result: dict[str, Any], path: Path) -> None:
     except Exception as error:
         message = f"{path.name} was not written, but the result is safe: {explain(error)}"
         warnings.warn(message, SdexpWarning, stacklevel=2)
-
-
-def carry_out(work: Work, job: RunContext) -> dict[str, Any]:
-    """Do the work; write and show its result."""
-    with console.progress(job.prefix) as progress:
-        result = work(progress=progress).to_dict()
-    try:
-        write_result(job.folder, result)
-        _write_report(result, job.folder / REPORT)
-    finally:  # on a full disk, the screen is all that the user gets
-        console.say(*(job.prefix + line for line in summary.closing(result)))
-    return result

@@ -12,44 +12,53 @@ from sdexp.experiment import console
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
-from sdexp.experiment.folder import RunRecord, run_folders, write_json
+from sdexp.experiment.folder import write_json
 from sdexp.experiment.instances import build_instance
+from sdexp.experiment.record import RunRecord, run_folders
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.reports import summary
 
+_DESCRIPTION_FORMAT = 1
+# JSON readers use doubles, so a count of scenarios from this size on is given by its logarithm alone.
+_TOO_LARGE_FOR_JSON = 10**300
 
-def _list_files(paths: list[Path]) -> None:
-    console.say("", "Wrote", *(f"  {path}" for path in paths))
 
-
-def describe(config: Config, job: RunContext) -> None:
-    problem = build_instance(config.instance, job.origin)
+def describe(config: Config, context: RunContext) -> None:
+    """Show the instance's sizes and which methods apply to it, and write that as `description.json`."""
+    problem = build_instance(config.instance, context.origin)
     facts = sdexp.describe(problem)
     console.say(*summary.heading("Instance", problem), *summary.description(facts))
-    count = facts["scenarios"]
-    size = {
-        "scenarios": count if count is not None and count < 10**300 else None,  # JSON readers use doubles
-        "scenarios_log10": None if count is None else math.log10(count),
-    }
-    path = job.folder / "description.json"
-    write_json(path, {"format": 1, **facts, **size})
-    _list_files([path])
+
+    scenarios = facts["scenarios"]  # None if there are infinitely many
+    description = {"format": _DESCRIPTION_FORMAT, **facts}
+    description["scenarios_log10"] = None if scenarios is None else math.log10(scenarios)
+    if scenarios is not None and scenarios >= _TOO_LARGE_FOR_JSON:
+        description["scenarios"] = None
+    path = context.folder / "description.json"
+    write_json(path, description)
+    console.say(*console.files_written([path]))
 
 
-def export(config: Config, job: RunContext) -> None:
-    problem, task = build_instance(config.instance, job.origin), config.task
+def export(config: Config, context: RunContext) -> None:
+    """Write the instance as SMPS files, or its extensive form as one MPS file."""
+    problem = build_instance(config.instance, context.origin)
+    task = config.task
     if task.format == "smps":
         console.say(*summary.heading("Exporting", problem, " as SMPS"))
-        _list_files(sdexp.write_smps(problem, job.folder))
-        return
-    console.say(*summary.heading("Exporting", problem, " as an extensive form"))
-    path = job.folder / "extensive.mps"
-    sdexp.write_extensive(problem, path, sample_size=task.sample_size, sampler=task.sampler, seed=config.seed)
-    _list_files([path])
+        paths = sdexp.write_smps(problem, context.folder)
+    else:
+        console.say(*summary.heading("Exporting", problem, " as an extensive form"))
+        path = context.folder / "extensive.mps"
+        sdexp.write_extensive(
+            problem, path, sample_size=task.sample_size, sampler=task.sampler, seed=config.seed
+        )
+        paths = [path]
+    console.say(*console.files_written(paths))
 
 
-def report(config: Config, job: RunContext) -> None:
+def report(config: Config, context: RunContext) -> None:
+    """Write a comparison of the finished runs of an MLflow experiment."""
     from sdexp.reports import write_comparison
 
     experiment = config.tracking.experiment
@@ -57,23 +66,23 @@ def report(config: Config, job: RunContext) -> None:
     if not runs:
         raise InputError(f"the experiment {experiment!r} has no finished run; set tracking.experiment")
     console.say(f"Comparing the finished runs of {experiment}: {len(runs)}")
-    _list_files(write_comparison(runs, job.folder, experiment))
+    paths = write_comparison(runs, context.folder, experiment)
+    console.say(*console.files_written(paths))
 
 
-def log(config: Config, job: RunContext) -> None:
-    """Each run goes where it was meant to, unless the command says otherwise."""
+def log(config: Config, context: RunContext) -> None:
+    """Log earlier runs to MLflow. Each goes where it was meant to, unless the command says otherwise."""
     folders = run_folders(Path(config.task.folder).absolute())
     if not folders:
         raise InputError(f"task.folder: {config.task.folder} holds no run")
-    experiment_given = any(split(override)[0] == "tracking.experiment" for override in job.overrides)
+    typed = dict(map(split, context.overrides))
     for folder in folders:
         record = RunRecord.read(folder)
         uri = store_uri(config.tracking.uri or record.store)
-        experiment = config.tracking.experiment if experiment_given else record.experiment
-        status = "killed" if record.status == "running" else record.status
-        viewing = RECORDER.log(folder, status, uri, experiment)
-        console.say(f"Logged {folder} as {status}")
-    console.say(f"MLflow: {viewing}")
+        experiment = config.tracking.experiment if "tracking.experiment" in typed else record.experiment
+        viewing_line = RECORDER.log(folder, status=record.final_status, uri=uri, experiment=experiment)
+        console.say(f"Logged {folder} as {record.final_status}")
+    console.say(f"MLflow: {viewing_line}")
 
 
 TASKS: dict[str, Callable[[Config, RunContext], None]] = {

@@ -6,7 +6,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from sdexp.experiment.config.files import options
-from sdexp.experiment.sweep import plan
+from sdexp.experiment.sweep import plan_sweep
 from tests.experiment.commands import (
     BAA99_OPTIMUM,
     SMALL,
@@ -65,7 +65,7 @@ def test_launchers_give_the_same_numbers(cli, launcher):
 def test_jobs_share_the_cores(monkeypatch, launcher, jobs, workers):
     monkeypatch.setattr("joblib.cpu_count", lambda: 8)
     config = OmegaConf.create({"_target_": f"plugin.{launcher}Launcher", "n_jobs": 4})
-    assert plan(config, [[f"seed={seed}"] for seed in range(jobs)], Path("x")).workers == workers
+    assert plan_sweep(config, [[f"seed={seed}"] for seed in range(jobs)], Path("x")).workers == workers
 
 
 def test_ctrl_c_ends_a_parallel_sweep():

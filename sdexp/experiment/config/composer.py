@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import secrets
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -31,63 +31,96 @@ from sdexp.experiment.config.files import CONFIG_FOLDER
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import unknown_key
 
-_OPEN_GROUPS = ("instance", "method", "task", "parallel")  # their keys differ from option to option
+# The groups whose keys differ from option to option.
+_OPEN_GROUPS = ("instance", "method", "task", "parallel")
 _OPEN_PREFIXES = tuple(f"{group}." for group in _OPEN_GROUPS)
-
-
-def _translate(error: Exception) -> InputError:
-    """Hydra's complaint, without its advice to add keys with `+` or its list of search paths."""
-    cause = error.__cause__ or error
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        group, _, option = error.missing_cfg_file.rpartition("/")
-        hint = ""
-        if group == "hydra/launcher" and option.startswith("submitit"):
-            hint = ". The submitit launchers come with the extra `slurm`"
-        return InputError(f"{group} is {option!r}; it accepts {', '.join(error.options)}{hint}")
-    if isinstance(cause, ConfigAttributeError | ConfigKeyError) and isinstance(cause.parent_node, DictConfig):
-        return unknown_key(str(cause.full_key), [str(key) for key in cause.parent_node])
-    if isinstance(error, OverrideParseException):
-        return InputError(f"cannot read {error.override!r}; write KEY=VALUE, or KEY=\"'VALUE'\" for text")
-    text = str(error).partition("\nConfig search path")[0].partition("\nSearch path")[0].strip()
-    if isinstance(cause, OmegaConfBaseException):
-        detail = f"{cause.full_key}: {str(cause).splitlines()[0]}".removeprefix(": ")
-        text = detail if cause is error or not text else f"{text}: {detail}"
-    return InputError(text)
+# `${token:}` ends a folder's name, to keep apart runs that start in the same second.
+_TOKEN_BYTES = 4
 
 
 @contextmanager
 def open_hydra(config_dir: str | None) -> Iterator[Hydra]:
-    """Within this context, errors of Hydra, OmegaConf and YAML become InputErrors."""
+    """Hydra, with the built-in config files and those in `config_dir`.
+
+    Within this context, errors of Hydra, OmegaConf and YAML become InputErrors.
+    """
     version.setbase("1.3")
-    OmegaConf.register_new_resolver("token", lambda: secrets.token_hex(4), use_cache=True, replace=True)
+    OmegaConf.register_new_resolver(
+        "token", lambda: secrets.token_hex(_TOKEN_BYTES), use_cache=True, replace=True
+    )
     search_path = create_config_search_path(str(CONFIG_FOLDER))
     if config_dir is not None:
-        if not Path(config_dir).is_dir():
-            raise InputError(f"--config-dir {config_dir} is not a folder")
+        _check_config_dir(config_dir)
         search_path.prepend("command-line", f"file://{config_dir}", SearchPathQuery("schema"))
-        for path in Path(config_dir).glob("*/*.yaml"):
-            ours = CONFIG_FOLDER / path.relative_to(config_dir)
-            if ours.exists() and not ours.samefile(path):
-                message = f"{path} is hidden by the built-in file of that name; rename it"
-                warnings.warn(message, SdexpWarning, stacklevel=2)
     try:
         yield Hydra.create_main_hydra2("sdexp", search_path)
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise _translate(error) from error
+        raise _as_input_error(error) from error
     finally:
         GlobalHydra.instance().clear()
 
 
-def _with_params(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[Override]:
-    """The overrides of a sweep: the config's own, then the command's, which supersede them."""
-    lines = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
-    return OverridesParser.create(hydra.config_loader).parse_overrides(lines + overrides)
+def _check_config_dir(config_dir: str) -> None:
+    """Refuse what is no folder, and warn of each file in it that Hydra would never read."""
+    if not Path(config_dir).is_dir():
+        raise InputError(f"--config-dir {config_dir} is not a folder")
+    for path in Path(config_dir).glob("*/*.yaml"):
+        built_in = CONFIG_FOLDER / path.relative_to(config_dir)
+        if built_in.exists() and not built_in.samefile(path):
+            message = f"{path} is hidden by the built-in file of that name; rename it"
+            warnings.warn(message, SdexpWarning, stacklevel=2)
+
+
+def _as_input_error(error: Exception) -> InputError:
+    """Hydra's complaint, without its advice to add keys with `+` or its list of search paths."""
+    cause = error.__cause__ or error
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        return _unknown_option(error.missing_cfg_file, error.options)
+    if isinstance(cause, ConfigAttributeError | ConfigKeyError) and isinstance(cause.parent_node, DictConfig):
+        return unknown_key(str(cause.full_key), [str(key) for key in cause.parent_node])
+    if isinstance(error, OverrideParseException):
+        return InputError(f"cannot read {error.override!r}; write KEY=VALUE, or KEY=\"'VALUE'\" for text")
+
+    text = str(error)
+    for heading in ("\nConfig search path", "\nSearch path"):
+        text = text.partition(heading)[0]
+    text = text.strip()
+    if not isinstance(cause, OmegaConfBaseException):
+        return InputError(text)
+    first_line = str(cause).splitlines()[0]
+    detail = f"{cause.full_key}: {first_line}".removeprefix(": ")  # the key may be empty
+    if cause is error or not text:
+        return InputError(detail)
+    return InputError(f"{text}: {detail}")
+
+
+def _unknown_option(missing_file: str, known: Sequence[str]) -> InputError:
+    """`missing_file` is `GROUP/OPTION`, and `known` are that group's options."""
+    group, _, option = missing_file.rpartition("/")
+    message = f"{group} is {option!r}; it accepts {', '.join(known)}"
+    if group == "hydra/launcher" and option.startswith("submitit"):
+        message += ". The submitit launchers come with the extra `slurm`"
+    return InputError(message)
 
 
 def compose_sweep(hydra: Hydra, config_name: str, overrides: list[str]) -> DictConfig:
-    """The configuration of a sweep as a whole, without the keys that depend on a job's choice of options."""
-    general = [override for override in overrides if not split(override)[0].startswith(_OPEN_PREFIXES)]
+    """The configuration of a sweep as a whole, without the keys that depend on a run's choice of options."""
+    general = []
+    for override in overrides:
+        key, _ = split(override)
+        if not key.startswith(_OPEN_PREFIXES):
+            general.append(override)
     return hydra.compose_config(config_name, general, RunMode.MULTIRUN)
+
+
+def planned_runs(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[list[str]]:
+    """Each run's overrides. Empty under a sweeper that chooses its runs as it goes."""
+    if not config.hydra.sweeper._target_.endswith(BasicSweeper.__name__):
+        return []
+    parsed = _sweep_overrides(hydra, config, overrides)
+    own = [override for override in parsed if not override.is_hydra_override()]
+    batches = BasicSweeper.split_arguments(own, max_batch_size=None)
+    return batches[0]  # with no limit on its size, there is one batch
 
 
 def with_first_options(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[str]:
@@ -97,18 +130,19 @@ def with_first_options(hydra: Hydra, config: DictConfig, overrides: list[str]) -
     `method=saa,saa_lhs method.sample_size=50`, since `sd` has no such key.
     """
     lines = []
-    for override in _with_params(hydra, config, overrides):
-        key, line = override.get_key_element(), str(override.input_line)
+    for override in _sweep_overrides(hydra, config, overrides):
+        key = override.get_key_element()
+        line = str(override.input_line)
         if key in _OPEN_GROUPS and override.is_sweep_override():
-            lines.append(f"{key}={next(iter(override.sweep_string_iterator()))}")
+            first_option = next(iter(override.sweep_string_iterator()))
+            lines.append(f"{key}={first_option}")
         if key in _OPEN_GROUPS or line in overrides:
             lines.append(line)
     return lines
 
 
-def planned_runs(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[list[str]]:
-    """Each job's overrides. Empty under a sweeper that chooses its jobs as it goes."""
-    if not config.hydra.sweeper._target_.endswith(BasicSweeper.__name__):
-        return []
-    parsed = _with_params(hydra, config, overrides)
-    return BasicSweeper.split_arguments([item for item in parsed if not item.is_hydra_override()], None)[0]
+def _sweep_overrides(hydra: Hydra, config: DictConfig, overrides: list[str]) -> list[Override]:
+    """The overrides of a sweep, parsed: the config's own, then the command's, which supersede them."""
+    params = config.hydra.sweeper.get("params") or {}
+    from_config = [f"{key}={value}" for key, value in params.items()]
+    return OverridesParser.create(hydra.config_loader).parse_overrides(from_config + overrides)

@@ -1,4 +1,4 @@
-"""Where the YAML files are."""
+"""Where the YAML files are. `--help` reads this module, so it needs only the standard library."""
 
 from pathlib import Path
 
@@ -8,9 +8,16 @@ _PACKAGE = Path(__file__).resolve().parents[2]
 CONFIG_FOLDER = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
-def options(group: str, with_key: str | None = None) -> list[str]:
-    """The group's own options; or only those of them that have a key."""
-    paths = (CONFIG_FOLDER / group).glob("*.yaml")
-    return sorted(
-        path.stem for path in paths if not with_key or f"\n{with_key}:" in "\n" + path.read_text("utf-8")
-    )
+def options(group: str) -> list[str]:
+    """The built-in options of a config group, such as `loose`, `nominal` and `tight` for `tol`."""
+    return sorted(path.stem for path in (CONFIG_FOLDER / group).glob("*.yaml"))
+
+
+def options_with_key(group: str, key: str) -> list[str]:
+    """Those built-in options of a group whose file has the key at its top level."""
+    found = []
+    for option in options(group):
+        lines = (CONFIG_FOLDER / group / f"{option}.yaml").read_text("utf-8").splitlines()
+        if any(line.startswith(f"{key}:") for line in lines):
+            found.append(option)
+    return found

@@ -14,22 +14,48 @@ from sdexp.errors import InputError
 from sdexp.settings import Tolerance
 
 _INSTANCE_FILES = ("instance.path", "instance.core", "instance.time", "instance.stoch")
+# Keys that hold text, in which a sweep takes a comma to part one value from the next.
 _SWEPT_TEXT = (*_INSTANCE_FILES, "instance.name", "task.decision")
+# Keys that hold one text, commas and all.
 _WHOLE_TEXT = ("resume", "task.folder", "tracking.uri", "tracking.experiment", "parallel.address")
-_FOLDER_PATTERNS = ("hydra.run.dir", "hydra.sweep.dir")  # these keep their ${...}
+# Keys that keep their ${...}.
+_FOLDER_PATTERNS = ("hydra.run.dir", "hydra.sweep.dir")
+
+# The start of an interpolation, with the backslashes before it.
+_INTERPOLATION = re.compile(r"(\\*)\$\{")
+# One value of a sweep: quoted, or else up to the next comma.
+_SWEPT_VALUE = re.compile(r"""'[^']*'|"[^"]*"|[^,]+""")
 
 
-def escape(value: Any) -> Any:
-    """Plain data in which OmegaConf finds no interpolation."""
-    if isinstance(value, dict):
-        return {key: escape(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [escape(item) for item in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+def prepare_overrides(typed: list[str], *, may_sweep: bool, absolute_paths: bool) -> list[str]:
+    """The user's overrides as Hydra needs them.
 
-
-def quote(text: str) -> str:
-    return QuotedString(text, Quote.single).with_quotes()
+    Args:
+        typed: the words of the command line.
+        may_sweep: whether commas may part the values of a sweep.
+        absolute_paths: whether to anchor the instance's files to the current directory.
+    """
+    prepared = []
+    for override in typed:
+        if override.startswith("~"):  # it removes a key, and needs no value
+            prepared.append(override)
+            continue
+        _check_form(override)
+        key, value = split(override)
+        signed_key = override.partition("=")[0]  # with any `+`
+        if key == "tol" and value != "null":
+            prepared += _tolerance_overrides(value)
+        elif override == "experiment=none":  # the default, as the help spells it; no file has that name
+            continue
+        elif key in _FOLDER_PATTERNS:
+            prepared.append(f"{signed_key}={quote(unquote(value))}")
+        elif value != "null" and _is_text(key, value):
+            texts = _texts(key, value, may_sweep)
+            quoted = [quote(escape(_expand_path(key, text, absolute_paths))) for text in texts]
+            prepared.append(f"{signed_key}={','.join(quoted)}")
+        else:
+            prepared.append(override)
+    return prepared
 
 
 def split(override: str) -> tuple[str, str]:
@@ -38,17 +64,97 @@ def split(override: str) -> tuple[str, str]:
     return key.lstrip("+~"), value
 
 
+def escape(value: Any) -> Any:
+    """Plain data in which OmegaConf finds no interpolation."""
+    if isinstance(value, dict):
+        return {key: escape(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [escape(item) for item in value]
+    if isinstance(value, str):
+        return _INTERPOLATION.sub(r"\1\1\\${", value)  # double those backslashes, and add one
+    return value
+
+
+def quote(text: str) -> str:
+    """A value that Hydra's grammar reads as this one text. An interpolation in it stays one."""
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def unquote(value: str) -> str:
+    """The text of a value that the user may have quoted for Hydra."""
+    if not value.startswith(("'", '"')):
+        return value
+    parsed = _parse(value)
+    if parsed is None or parsed.is_sweep_override():
+        return value
+    return str(parsed.value())
+
+
 def _parse(value: str) -> Override | None:
+    """What Hydra's grammar makes of a value; None if it refuses it."""
     try:
         return OverridesParser.create().parse_overrides([f"key={value}"])[0]
     except HydraException:
         return None
 
 
-def unquote(value: str) -> str:
-    """The text of a value that the user may have quoted for Hydra."""
-    parsed = _parse(value) if value[:1] in "'\"" else None
-    return str(parsed.value()) if parsed and not parsed.is_sweep_override() else value
+def _check_form(override: str) -> None:
+    key, value = split(override)
+    if not key or "=" not in override:
+        raise InputError(
+            f"{override!r} is not KEY=VALUE. Quote a value that holds spaces; to read a model, give "
+            "instance=smps or instance=model with instance.path=FILE"
+        )
+    if not value:
+        raise InputError(f"{key} has no value after its equals sign")
+
+
+def _tolerance_overrides(value: str) -> list[str]:
+    """`tol=0.005` means what it does in Python. Anything but a number names an option of the group."""
+    try:
+        epsilon = float(value)
+    except ValueError:
+        return [f"tol={value}"]
+    tolerance = Tolerance.of(epsilon)
+    return [
+        f"tol.epsilon={tolerance.epsilon}",
+        f"tol.window={tolerance.window}",
+        f"tol.name={tolerance.name}",
+    ]
+
+
+def _is_text(key: str, value: str) -> bool:
+    """Whether a value is meant as it stands. A key of a user's generator may hold a path too."""
+    if key in _SWEPT_TEXT or key in _WHOLE_TEXT:
+        return True
+    if "," in value or "${" in value:  # Hydra would see a sweep or an interpolation
+        if _on_disk(value):
+            return True
+        if "(" in value:  # one of Hydra's functions, such as range(1,5)
+            return False
+    is_list_or_dict = value.startswith(("[", "{"))
+    return not is_list_or_dict and _parse(value) is None
+
+
+def _texts(key: str, value: str, may_sweep: bool) -> list[str]:
+    """The one text that a value holds, or the several of a sweep, without their quotes."""
+    if not may_sweep or key in _WHOLE_TEXT or _on_disk(value):
+        return [unquote(value)]
+    return [unquote(part) for part in _SWEPT_VALUE.findall(value)]
+
+
+def _expand_path(key: str, text: str, absolute: bool) -> str:
+    """Expand `~/`; and if `absolute`, anchor an instance's file to the current directory."""
+    if text.startswith("~/"):  # not every shell expands it after an equals sign
+        text = str(Path(text).expanduser())
+    if absolute and _is_instance_file(key, text):
+        text = str(Path(text).absolute())
+    return text
+
+
+def _is_instance_file(key: str, text: str) -> bool:
+    """A core, time or stoch file that is not in the current directory may lie beside the others."""
+    return key == "instance.path" or (key in _INSTANCE_FILES and _on_disk(text))
 
 
 def _on_disk(text: str) -> bool:
@@ -58,62 +164,3 @@ def _on_disk(text: str) -> bool:
         return path.exists() or any(other.name.startswith(f"{path.name}.") for other in path.parent.iterdir())
     except OSError:
         return False
-
-
-def _is_text(key: str, value: str) -> bool:
-    if key in _SWEPT_TEXT or key in _WHOLE_TEXT:
-        return True
-    # A key of a user's generator may hold a path too.
-    if "," in value or "${" in value:
-        return _on_disk(value) or (value[0] not in "[{" and "(" not in value and not _parse(value))
-    return not value.startswith(("[", "{")) and not _parse(value)
-
-
-def _text(key: str, value: str, sweeping: bool, absolute: bool) -> str:
-    whole = not sweeping or key in _WHOLE_TEXT or _on_disk(value)
-    texts = map(unquote, [value] if whole else re.findall(r"""'[^']*'|"[^"]*"|[^,]+""", value))
-    quoted = []
-    for text in texts:
-        if text.startswith("~/"):  # not every shell expands it after an equals sign
-            text = str(Path(text).expanduser())
-        if absolute and (key == "instance.path" or (key in _INSTANCE_FILES and _on_disk(text))):
-            text = str(Path(text).absolute())
-        quoted.append(quote(escape(text)))
-    return ",".join(quoted)
-
-
-def _tolerance(value: str) -> list[str]:
-    """`tol=0.005` means what it does in Python."""
-    try:
-        epsilon = float(value)
-    except ValueError:
-        return [f"tol={value}"]
-    return [f"tol.{key}={item}" for key, item in vars(Tolerance.of(epsilon)).items()]
-
-
-def prepare(typed: list[str], sweeping: bool, absolute: bool = False) -> list[str]:
-    """Overrides as Hydra needs them. `absolute` anchors the instance's files to the current directory."""
-    prepared = []
-    for override in typed:
-        key, value = split(override)
-        head = override.partition("=")[0]
-        if override.startswith("~"):
-            prepared.append(override)
-        elif not key or "=" not in override:
-            raise InputError(
-                f"{override!r} is not KEY=VALUE. Quote a value that holds spaces; to read a model, give "
-                "instance=smps or instance=model with instance.path=FILE"
-            )
-        elif not value:
-            raise InputError(f"{key} has no value after its equals sign")
-        elif key == "tol" and value != "null":
-            prepared += _tolerance(value)
-        elif override == "experiment=none":
-            continue
-        elif key in _FOLDER_PATTERNS:
-            prepared.append(f"{head}={quote(unquote(value))}")
-        elif value != "null" and _is_text(key, value):
-            prepared.append(f"{head}={_text(key, value, sweeping, absolute)}")
-        else:
-            prepared.append(override)
-    return prepared

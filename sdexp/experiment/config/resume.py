@@ -9,51 +9,76 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 
 from sdexp.errors import InputError, SdexpWarning
+from sdexp.experiment import console
 from sdexp.experiment.config.overrides import escape
-from sdexp.experiment.folder import CHECKPOINTS, RunRecord, run_folders
+from sdexp.experiment.folder import CHECKPOINTS
+from sdexp.experiment.record import RunRecord, run_folders
 
-_NAME = "resumed"
-_GROUPS = ("instance", "method", "tol", "task", "tracking", "parallel")
+# A resumed instance carries its `Origin` under this key, so that choosing another instance drops it.
+ORIGIN_KEY = "_origin_"
+
+# Hydra knows the saved configuration, and each of its groups, by this name.
+_RESUMED = "resumed"
+_SAVED_GROUPS = ("instance", "method", "tol", "task", "tracking", "parallel")
 
 
-def _has_checkpoints(folder: Path) -> bool:
-    return any((folder / CHECKPOINTS).glob("[!.]*"))  # hidden files are unfinished writes
+def resume_command(folder: Path) -> str:
+    """What to type to go on with the run in this folder."""
+    return console.own_command(f"resume={folder}")
 
 
-def register_earlier(folder: Path, config_name: str) -> str:
+def register_earlier_run(folder: Path, config_name: str) -> str:
     """Make the run's saved configuration a primary config, and return its name.
 
-    Each saved group becomes an option of that group, so overrides work on it as they always do.
+    A folder that was written from Python has no configuration, and then `config_name` stands.
     """
-    if not RunRecord.exists(folder):
-        if _has_checkpoints(folder):  # written from Python, which saves no configuration
-            return config_name
-        if jobs := run_folders(folder):
-            raise InputError(f"resume: {folder} is a sweep; resume its runs one by one, such as {jobs[0]}")
-        raise InputError(f"resume: {folder} is not the folder of an earlier run")
-    record = RunRecord.read(folder)
+    if RunRecord.exists(folder):
+        _register(_saved_configuration(RunRecord.read(folder)))
+        return _RESUMED
+    if _has_checkpoints(folder):
+        return config_name
+    runs = run_folders(folder)
+    if runs:
+        raise InputError(f"resume: {folder} is a sweep; resume its runs one by one, such as {runs[0]}")
+    raise InputError(f"resume: {folder} is not the folder of an earlier run")
+
+
+def _saved_configuration(record: RunRecord) -> dict[str, Any]:
+    """The run's configuration, in a form that means the same from any directory."""
     saved: dict[str, Any] = {**record.config, "resume": None}
-    saved["instance"] = {**saved["instance"], "_origin_": record.origin}
+    saved["instance"] = {**saved["instance"], ORIGIN_KEY: record.origin}
     if saved["tracking"]["uri"] and record.store:
         saved["tracking"] = {**saved["tracking"], "uri": record.store}
+    return saved
+
+
+def _register(saved: dict[str, Any]) -> None:
+    """Each saved group becomes an option of that group, so overrides work on it as they always do."""
     store = ConfigStore.instance()
-    for group in _GROUPS:
-        store.store(_NAME, escape(saved.pop(group)), group=group)
-    choices = {**dict.fromkeys(_GROUPS, _NAME), "protocol": saved.pop("protocol")}
-    defaults = ["config", "_self_", *({f"override {group}": name} for group, name in choices.items())]
-    store.store(_NAME, {"defaults": defaults, **escape(saved)})
-    return _NAME
+    top_level = dict(saved)
+    defaults: list[Any] = ["config", "_self_"]
+    for group in _SAVED_GROUPS:
+        store.store(_RESUMED, escape(top_level.pop(group)), group=group)
+        defaults.append({f"override {group}": _RESUMED})
+    defaults.append({"override protocol": top_level.pop("protocol")})  # this group is only its option's name
+    store.store(_RESUMED, {"defaults": defaults, **escape(top_level)})
 
 
 def checkpoint_source(resume: str) -> Path | None:
     """The folder to go on from. A run that died before its first checkpoint stands for what it resumed."""
-    folder: Path | None = Path(resume)
+    folder = Path(resume)
     seen = set()
-    while folder is not None and folder not in seen:
+    while folder not in seen:
         if _has_checkpoints(folder) or not RunRecord.exists(folder):
             return folder
         seen.add(folder)
         earlier = RunRecord.read(folder).resumed
-        folder = Path(earlier) if earlier else None
+        if not earlier:
+            break
+        folder = Path(earlier)
     warnings.warn(f"{resume} holds no checkpoint, so the run starts afresh", SdexpWarning, stacklevel=2)
     return None
+
+
+def _has_checkpoints(folder: Path) -> bool:
+    return any((folder / CHECKPOINTS).glob("[!.]*"))  # hidden files are unfinished writes

@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, ValidationError
 
 from sdexp.errors import InputError
-from sdexp.experiment.config.files import options
+from sdexp.experiment.config.files import options_with_key
 from sdexp.experiment.config.overrides import escape
 from sdexp.settings import (
     SAMPLERS,
@@ -27,6 +27,7 @@ from sdexp.settings import (
     check_number,
 )
 
+# Each task, and the keys that it takes besides `name`.
 _TASK_KEYS = {
     "solve": (),
     "describe": (),
@@ -36,65 +37,81 @@ _TASK_KEYS = {
     "report": (),
     "log": ("folder",),
 }
-_TYPES = {"Integer": "a whole number", "Float": "a number"}
+# OmegaConf's names for types, in a user's words.
+_TYPE_WORDS = {"Integer": "a whole number", "Float": "a number"}
 
 
 @dataclass
-class Tol:
+class ToleranceConfig:
+    """The group `tol`: a profile's name and its figures, either of which a command may change."""
+
     name: str
     epsilon: float
     window: int
 
     def tolerance(self) -> Tolerance:
-        """A profile whose figures were changed no longer goes by its name."""
-        tolerance = Tolerance(self.epsilon, self.window, self.name)
-        changed = TOLERANCES.get(self.name, tolerance) != tolerance
-        return Tolerance(self.epsilon, self.window) if changed else tolerance
+        """The library's form of it. A profile whose figures were changed no longer goes by its name."""
+        named = Tolerance(epsilon=self.epsilon, window=self.window, name=self.name)
+        if self.name in TOLERANCES and TOLERANCES[self.name] != named:
+            return Tolerance(epsilon=self.epsilon, window=self.window)
+        return named
 
 
 @dataclass
-class Task:
+class TaskConfig:
+    """The group `task`. A task has only its own keys, and the defaults here stand in for the others."""
+
     name: str
-    decision: str = ""
-    folder: str = ""
-    format: str = "smps"
-    sample_size: int = 200
-    sampler: str = "sobol"
+    decision: str = ""  # evaluate: a CSV file
+    folder: str = ""  # log: that of a run or a sweep
+    format: str = "smps"  # export
+    sample_size: int = 200  # export as MPS
+    sampler: str = "sobol"  # export as MPS
 
 
 @dataclass
-class Tracking:
+class TrackingConfig:
+    """The group `tracking`: whether runs go to MLflow, and to which store and experiment."""
+
     name: str
-    uri: str | None
+    uri: str | None  # None is the database under `outputs/`
     experiment: str
 
 
 @dataclass
-class Parallel:
+class ParallelConfig:
+    """The group `parallel`: local processes, or the Dask scheduler at `address`."""
+
     name: str
     address: str | None = None
 
 
 @dataclass
-class Risk:
+class RiskConfig:
+    """The keys of `risk`: the objective is (1 − weight)·mean + weight·CVaR at `level`."""
+
     weight: float
     level: float
 
 
 @dataclass
-class Engine:
+class EngineConfig:
+    """The keys of `master` or of `recourse`: an engine by name, or `auto`."""
+
     solver: str
 
 
 @dataclass
 class Config:
+    """A run's whole configuration. `docs/configuration.md` describes every key."""
+
     instance: dict[str, Any]  # `_target_` and that function's arguments
     method: dict[str, Any]  # `name` and that method's options
-    tol: Tol
+    tol: ToleranceConfig
     protocol: str
-    task: Task
-    tracking: Tracking
-    parallel: Parallel
+    task: TaskConfig
+    tracking: TrackingConfig
+    parallel: ParallelConfig
     replications: int
     seed: int
     workers: int | None
@@ -102,60 +119,96 @@ class Config:
     target_gap: float | None
     resume: str | None
     checkpoint_seconds: float
-    risk: Risk
-    master: Engine
-    recourse: Engine
+    risk: RiskConfig
+    master: EngineConfig
+    recourse: EngineConfig
 
     @property
     def method_options(self) -> dict[str, Any]:
+        """The keys of the group `method`, without its name."""
         return {key: value for key, value in self.method.items() if key != "name"}
 
 
-def unknown_key(key: str, known: Collection[str]) -> InputError:
-    """`known` are the keys that the last part of `key` could have been."""
-    group, dot, name = key.rpartition(".")
-    hidden = ("hydra", "name") if group != "instance" else ()
-    names = sorted(other for other in known if not other.startswith("_") and other not in hidden)
-    guess = "".join(f" (did you mean {group}{dot}{near}?)" for near in get_close_matches(name, names, 1))
-    message = (
-        f"unknown key {key}{guess}; here {group or 'the top level'} accepts {', '.join(names) or 'no keys'}"
-    )
-    if group and (owners := options(group, with_key=name)):
-        message += f". It goes with {' or '.join(f'{group}={owner}' for owner in owners)}"
-    return InputError(message)
-
-
-def check_keys(prefix: str, given: Collection[str], known: Collection[str]) -> None:
-    for key in given:
-        if key not in known:
-            raise unknown_key(f"{prefix}{key}", known)
-
-
-def plain(config: DictConfig) -> dict[str, Any]:
-    """The job's configuration as plain data, with interpolations resolved."""
-    job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+def plain_values(config: DictConfig) -> dict[str, Any]:
+    """A run's configuration as plain data, with interpolations resolved and without Hydra's own keys."""
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     try:
-        values = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
+        values = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     except MissingMandatoryValue as error:
         raise InputError(f"{error.full_key} is needed: add {error.full_key}=... to the command") from error
     assert isinstance(values, dict)
     return {str(key): value for key, value in values.items()}
 
 
+def check(values: dict[str, Any]) -> Config:
+    """The typed configuration, or an InputError that names the key and what it accepts."""
+    _check_shape(values)
+    config = _convert_types(values)
+    _check_values(config)
+    return config
+
+
+def check_keys(prefix: str, given: Collection[str], known: Collection[str]) -> None:
+    """Refuse the first given key that is not known. `prefix` is their group with its dot, or empty."""
+    for key in given:
+        if key not in known:
+            raise unknown_key(f"{prefix}{key}", known)
+
+
+def unknown_key(key: str, known: Collection[str]) -> InputError:
+    """The error for a key that does not exist, with what may have been meant.
+
+    `known` are the keys that the last part of `key` could have been.
+    """
+    group, dot, name = key.rpartition(".")
+    # A group's `name` is set by choosing an option. Only an instance's is a key like any other.
+    hidden = () if group == "instance" else ("hydra", "name")
+    accepted = sorted(other for other in known if not other.startswith("_") and other not in hidden)
+
+    message = f"unknown key {key}"
+    near = get_close_matches(name, accepted, n=1)
+    if near:
+        message += f" (did you mean {group}{dot}{near[0]}?)"
+    message += f"; here {group or 'the top level'} accepts {', '.join(accepted) or 'no keys'}"
+    owners = options_with_key(group, name) if group else []
+    if owners:
+        message += ". It goes with " + " or ".join(f"{group}={owner}" for owner in owners)
+    return InputError(message)
+
+
 def _check_shape(values: dict[str, Any]) -> None:
+    """Check that every key is known, and that every group is a group.
+
+    The keys of `instance` and `method` depend on the library, and are checked once that is imported.
+    """
     check_keys("", values, [field.name for field in fields(Config)])
-    for group, kind in get_type_hints(Config).items():
-        if is_dataclass(kind) or group in ("instance", "method"):
-            if not isinstance(values.get(group), dict):
-                raise InputError(f"{group} is {values.get(group)!r}, but is a group of keys; see --help")
-            if is_dataclass(kind) and kind is not Task:
-                check_keys(f"{group}.", values[group], [field.name for field in fields(kind)])
+    for key, kind in get_type_hints(Config).items():
+        is_group = is_dataclass(kind) or key in ("instance", "method")
+        if is_group and not isinstance(values.get(key), dict):
+            raise InputError(f"{key} is {values.get(key)!r}, but is a group of keys; see --help")
+        if is_dataclass(kind) and kind is not TaskConfig:
+            check_keys(f"{key}.", values[key], [field.name for field in fields(kind)])
     task = values["task"]
     check_choice("task", task.get("name"), _TASK_KEYS)
     check_keys("task.", task, ["name", *_TASK_KEYS[task["name"]]])
 
 
+def _convert_types(values: dict[str, Any]) -> Config:
+    try:
+        merged = OmegaConf.merge(OmegaConf.structured(Config), escape(values))
+        config = OmegaConf.to_object(merged)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} is needed, and cannot be removed") from error
+    except ValidationError as error:
+        wanted = re.search(r"converted to (\w+)", str(error))
+        accepted = _TYPE_WORDS.get(wanted[1], "text") if wanted else "one value, and not null"
+        raise InputError(f"{error.full_key} is {error.value!r}; it accepts {accepted}") from error
+    assert isinstance(config, Config)
+    return config
+
+
 def _check_values(config: Config) -> None:
+    """Check each value's range, in the library's own way where it has one."""
     Settings(
         tolerance=config.tol.tolerance(),
         protocol=config.protocol,
@@ -181,19 +234,3 @@ def _check_values(config: Config) -> None:
         raise InputError("parallel=dask and parallel.address go together: give both, or neither")
     if config.resume is not None and config.task.name == "log":
         raise InputError("task=log takes its run from task.folder, not from resume")
-
-
-def check(values: dict[str, Any]) -> Config:
-    """The typed configuration, or an InputError that names the key and what it accepts."""
-    _check_shape(values)
-    try:
-        config = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(Config), escape(values)))
-    except MissingMandatoryValue as error:
-        raise InputError(f"{error.full_key} is needed, and cannot be removed") from error
-    except ValidationError as error:
-        wanted = re.search(r"converted to (\w+)", str(error))
-        accepted = _TYPES.get(wanted[1], "text") if wanted else "one value, and not null"
-        raise InputError(f"{error.full_key} is {error.value!r}; it accepts {accepted}") from error
-    assert isinstance(config, Config)
-    _check_values(config)
-    return config

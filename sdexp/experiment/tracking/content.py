@@ -8,26 +8,56 @@ from collections.abc import Iterator
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdexp import __version__
-from sdexp.experiment.folder import RunRecord
+from sdexp.experiment.record import RunRecord
 
 TRACKING_FORMAT = "1"  # raise it when a stored name or its meaning changes
 FORMAT_TAG = "sdexp.format"
 ID_TAG = "sdexp.id"
 
 _PACKAGES = ("numpy", "scipy", "highspy", "daqp", "osqp", "numba", "hydra-core", "mlflow")
-_FIGURES = (
-    *("objective", "lower_bound", "upper_bound", "average_objective", "compromise_distance"),
-    *("average_gap", "pessimistic_gap", "pessimistic_gap_relative"),
-    *("sample_size", "lp_solves", "cpu_seconds", "wall_seconds"),
-    *("ev", "eev", "wait_and_see", "vss", "evpi"),
+# The keys of a result that become metrics. One that holds several numbers gives a metric for each.
+_RESULT_FIGURES = (
+    "objective",
+    "lower_bound",
+    "upper_bound",
+    "average_objective",
+    "compromise_distance",
+    "average_gap",
+    "pessimistic_gap",
+    "pessimistic_gap_relative",
+    "sample_size",
+    "lp_solves",
+    "cpu_seconds",
+    "wall_seconds",
+    "ev",
+    "eev",
+    "wait_and_see",
+    "vss",
+    "evpi",
 )
-_LONGEST_KEY, _LONGEST_VALUE = 250, 5000
+_REPLICATION_FIGURES = ("bound", "sample_size", "cpu_seconds", "lp_solves")
+
+# Keys and values are cut to these lengths, to stay within MLflow's limits.
+_LONGEST_KEY = 250
+_LONGEST_VALUE = 5000
+_OUTSIDE_KEY_ALPHABET = re.compile(r"[^\w.\- ]")
+# `://user:password@`, where the password may itself hold an `@`.
+_USER_AND_PASSWORD = re.compile(r"(://[^/:@\s]*):[^/\s]*@")
+
+
+class MetricPoint(NamedTuple):
+    """One value of a metric. A series has a point for each step, and a single figure has only step 0."""
+
+    key: str
+    value: float
+    step: int
 
 
 def versions() -> dict[str, str]:
+    """The versions of sdexp, of Python, and of those packages behind a run that are installed."""
     found = {"sdexp": __version__, "python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
@@ -36,30 +66,17 @@ def versions() -> dict[str, str]:
 
 
 def hide_password(text: str) -> str:
-    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)
-
-
-def _flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _stored(values: dict[str, Any]) -> dict[str, str]:
-    """Keys and values within MLflow's alphabet and lengths."""
-    return {
-        re.sub(r"[^\w.\- ]", "_", key)[:_LONGEST_KEY]: hide_password(str(value))[:_LONGEST_VALUE]
-        for key, value in _flatten(values)
-    }
+    """The text, with `***` for the password of each URL in it."""
+    return _USER_AND_PASSWORD.sub(r"\1:***@", text)
 
 
 def parameters(record: RunRecord) -> dict[str, str]:
-    return _stored(record.config)
+    """The run's whole configuration, under dotted keys such as `tol.epsilon`."""
+    return _storable(record.config)
 
 
 def tags(record: RunRecord, folder: Path, result: dict[str, Any] | None) -> dict[str, str]:
+    """What a run can be found by. `result` is None unless it has finished."""
     values = {
         FORMAT_TAG: TRACKING_FORMAT,
         ID_TAG: record.id,
@@ -75,23 +92,60 @@ def tags(record: RunRecord, folder: Path, result: dict[str, Any] | None) -> dict
         "error": record.error,
     }
     if result is not None:
-        values |= {key: result.get(key) for key in ("status", "method", "engine")}
+        values["status"] = result.get("status")
+        values["method"] = result.get("method")
+        values["engine"] = result.get("engine")
         values["instance"] = result["instance"]["name"]
-    return _stored({key: value for key, value in values.items() if value is not None})
+    return _storable({key: value for key, value in values.items() if value is not None})
 
 
-def metrics(result: dict[str, Any]) -> Iterator[tuple[str, float, int]]:
-    """Key, value and step. A figure that the result does not have is left out."""
-    figures = {key: result.get(key) for key in _FIGURES}
-    if result["cost"]:
-        figures |= {"expected_cost": result["cost"]["mean"], "cvar": result["cost"]["cvar"]}
-    points = [(key.removesuffix(".mean"), value, 0) for key, value in _flatten(figures)]
+def metrics(result: dict[str, Any]) -> list[MetricPoint]:
+    """The numbers of a result's `to_dict()`. A figure that the result does not have is left out."""
     replications = result.get("replications", [])
-    for step, replication in enumerate(replications):
-        for key in ("bound", "sample_size", "cpu_seconds", "lp_solves"):
-            points.append((f"replication.{key}", replication[key], step))
-    trace = dict(next((item["trace"] for item in replications if item["trace"]), {}))
-    steps = trace.pop("sample_size", [])
+    points = [*_result_points(result), *_replication_points(replications), *_trace_points(replications)]
+    return [MetricPoint(key, float(value), step) for key, value, step in points if value is not None]
+
+
+def _result_points(result: dict[str, Any]) -> Iterator[tuple[str, float | None, int]]:
+    """The figures of the run as a whole. An interval's mean goes by the interval's own name."""
+    figures = {key: result.get(key) for key in _RESULT_FIGURES}
+    if result["cost"]:
+        figures["expected_cost"] = result["cost"]["mean"]
+        figures["cvar"] = result["cost"]["cvar"]
+    for key, value in _flatten(figures):
+        yield key.removesuffix(".mean"), value, 0
+
+
+def _replication_points(replications: list[dict[str, Any]]) -> Iterator[tuple[str, float | None, int]]:
+    """Series whose step is the replication's index."""
+    for index, replication in enumerate(replications):
+        for key in _REPLICATION_FIGURES:
+            yield f"replication.{key}", replication[key], index
+
+
+def _trace_points(replications: list[dict[str, Any]]) -> Iterator[tuple[str, float | None, int]]:
+    """The series of the first replication that has a trace. Their step is the sample size."""
+    traces = (replication["trace"] for replication in replications if replication["trace"])
+    trace = dict(next(traces, {}))
+    sample_sizes = trace.pop("sample_size", [])
     for key, series in trace.items():
-        points += [(f"trace.{key}", value, int(step)) for value, step in zip(series, steps, strict=False)]
-    return ((key, float(value), step) for key, value, step in points if value is not None)
+        for value, sample_size in zip(series, sample_sizes, strict=False):
+            yield f"trace.{key}", value, int(sample_size)
+
+
+def _flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of nested dicts, under dotted keys."""
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _storable(values: dict[str, Any]) -> dict[str, str]:
+    """Flat keys and values as text, within MLflow's alphabet and lengths, and without passwords."""
+    stored = {}
+    for key, value in _flatten(values):
+        stored_key = _OUTSIDE_KEY_ALPHABET.sub("_", key)[:_LONGEST_KEY]
+        stored[stored_key] = hide_password(str(value))[:_LONGEST_VALUE]
+    return stored

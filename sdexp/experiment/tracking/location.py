@@ -13,29 +13,40 @@ from sdexp.experiment.console import shell_command
 from sdexp.experiment.tracking.content import hide_password
 
 _SQLITE = "sqlite:///"
-_DEFAULT = Path("outputs/mlflow.db")
+_DEFAULT_DATABASE = Path("outputs/mlflow.db")
 # Looking at runs needs none of MLflow's job runners, which take more than a gigabyte.
 _UI_SETTINGS = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
 
 
 def sqlite_uri(path: Path) -> str:
-    # Only these two mean something else in a database URL.
-    return _SQLITE + "".join(quote(c) if c in "%?" else c for c in path.absolute().as_posix())
+    """The URL of a SQLite file, with its path made absolute."""
+    text = path.absolute().as_posix()
+    for character in "%?":  # only these two mean something else in a database URL
+        text = text.replace(character, quote(character))
+    return _SQLITE + text
 
 
 def sqlite_path(uri: str) -> Path | None:
-    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])) if uri.startswith(_SQLITE) else None
+    """The file that a SQLite URL names; None for any other store."""
+    if not uri.startswith(_SQLITE):
+        return None
+    quoted_path = uri.removeprefix(_SQLITE).partition("?")[0]
+    return Path(unquote(quoted_path))
 
 
 def store_uri(given: str | None) -> str:
-    """`tracking.uri` in a form that means the same from any directory."""
+    """`tracking.uri` in a form that means the same from any directory, or an InputError."""
     if given is None:
-        return sqlite_uri(_DEFAULT)
-    if path := sqlite_path(given):
-        return sqlite_uri(path) + "".join(given.partition("?")[1:])
-    if given.endswith((".db", ".sqlite")) and "://" not in given:
+        return sqlite_uri(_DEFAULT_DATABASE)
+    database = sqlite_path(given)
+    if database is not None:
+        _, mark, query = given.partition("?")
+        return sqlite_uri(database) + mark + query
+
+    is_bare_path = "://" not in given and given != "databricks"
+    if is_bare_path and given.endswith((".db", ".sqlite")):
         return sqlite_uri(Path(given))
-    if given.startswith("file:") or ("://" not in given and given != "databricks"):
+    if is_bare_path or given.startswith("file:"):
         raise InputError(
             f"tracking.uri is {given!r}; it accepts a server (http://host:5000) or a database "
             "(sqlite:///runs.db). MLflow no longer keeps runs in a plain folder"
@@ -45,10 +56,17 @@ def store_uri(given: str | None) -> str:
 
 def viewing_line(uri: str, experiment_id: str) -> str:
     """The address of the experiment on a server, or the command that starts one for a database."""
+    shown_uri = hide_password(uri)
     if uri.startswith(("http://", "https://")):
-        return f"{hide_password(uri).rstrip('/')}/#/experiments/{experiment_id}/runs"
+        return f"{shown_uri.rstrip('/')}/#/experiments/{experiment_id}/runs"
+    return shell_command(*_mlflow_program(), "ui", "--backend-store-uri", shown_uri, "--workers", "1")
+
+
+def _mlflow_program() -> list[str]:
+    """The words that start this environment's MLflow, with `_UI_SETTINGS` where there is an `env`."""
     script = Path(sysconfig.get_path("scripts")) / "mlflow"
     program = [str(script)] if script.is_file() else [sys.executable, "-m", "mlflow"]
+    if os.name == "nt":
+        return program
     settings = [f"{name}={os.environ.get(name, value)}" for name, value in _UI_SETTINGS.items()]
-    prefix = [] if os.name == "nt" else ["env", *settings]
-    return shell_command(*prefix, *program, "ui", "--backend-store-uri", hide_password(uri), "--workers", "1")
+    return ["env", *settings, *program]

@@ -10,55 +10,81 @@ import json
 import os
 import signal
 import sys
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from sdexp.errors import SdexpError
-from sdexp.experiment.folder import RunRecord
+from sdexp.experiment.record import RunRecord, RunStatus
+from sdexp.experiment.tracking.messages import LogRequest, Request, decode
 from sdexp.runtime.imports import importing
 
-_DEFAULTS = {
+# The user's own environment goes before these.
+_MLFLOW_SETTINGS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     # MLflow's own defaults retry a dead server for minutes.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
 }
+# A reason is cut to this many characters, since it goes inside a warning on the terminal.
+_LONGEST_REASON = 400
 
-
-def _reason(error: BaseException) -> str:
-    """The innermost cause: MLflow and its HTTP libraries wrap it in paragraphs."""
-    while not isinstance(error, SdexpError) and (inner := error.__cause__ or error.__context__):
-        error = inner
-    return str(error).strip().partition("\n")[0][:400] or type(error).__name__
+_Answer = Callable[[Request], dict[str, Any]]
 
 
 def serve() -> None:
+    """Load MLflow, answer requests until stdin ends, and then end the runs that were left running."""
     for kind in (signal.SIGINT, signal.SIGTERM):  # a scheduler signals every process; ours ends with stdin
         signal.signal(kind, signal.SIG_IGN)
-    replies, sys.stdout = sys.stdout, sys.stderr
-    for name, value in _DEFAULTS.items():
+    replies = sys.stdout
+    sys.stdout = sys.stderr  # whatever MLflow prints must not pass for a reply
+    for name, value in _MLFLOW_SETTINGS.items():
         os.environ.setdefault(name, value)
     with importing():
-        from sdexp.experiment.tracking import transfer
+        from sdexp.experiment.tracking.transfer import answer
 
-    unfinished: dict[str, dict[str, Any]] = {}
+    left_running = _answer_requests(answer, replies)
+    _end_runs(answer, left_running)
+
+
+def _answer_requests(answer: _Answer, replies: TextIO) -> list[LogRequest]:
+    """Reply to each line of stdin. Returns the requests that began a run whose end never came."""
+    running: dict[str, LogRequest] = {}  # by folder
     for line in sys.stdin:
-        request = json.loads(line)
+        request = decode(line)
         try:
-            reply = transfer.log(**request) if "folder" in request else transfer.fetch(**request)
+            reply = answer(request)
         except Exception as error:
             reply = {"error": _reason(error)}
-        unfinished.pop(request.get("folder"), None)
-        if request.get("status") == "running" and "error" not in reply:
-            unfinished[request["folder"]] = request
+        if isinstance(request, LogRequest):
+            running.pop(request.folder, None)
+            if request.status is RunStatus.RUNNING and "error" not in reply:
+                running[request.folder] = request
         with suppress(OSError):  # the run may be dead by now
             print(json.dumps(reply), file=replies, flush=True)
-    for folder, request in unfinished.items():
+    return list(running.values())
+
+
+def _end_runs(answer: _Answer, left_running: Iterable[LogRequest]) -> None:
+    """Give each run the status that its record has, now that its process is gone."""
+    for request in left_running:
         with suppress(Exception):  # nobody is left to tell
-            status = RunRecord.read(Path(folder)).status
-            transfer.log(**request | {"status": "killed" if status == "running" else status})
+            record = RunRecord.read(Path(request.folder))
+            answer(replace(request, status=record.final_status))
+
+
+def _reason(error: BaseException) -> str:
+    """The first line of the innermost cause: MLflow and its HTTP libraries wrap it in paragraphs."""
+    while not isinstance(error, SdexpError):
+        inner = error.__cause__ or error.__context__
+        if not inner:
+            break
+        error = inner
+    first_line = str(error).strip().partition("\n")[0]
+    return first_line[:_LONGEST_REASON] or type(error).__name__
 
 
 if __name__ == "__main__":

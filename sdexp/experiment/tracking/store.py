@@ -15,18 +15,45 @@ from sdexp.experiment.tracking.location import sqlite_path, sqlite_uri
 _EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 
 
+def open_store(uri: str) -> MlflowClient:
+    """A client of the store. A SQLite file that is missing is created first."""
+    database = sqlite_path(uri)
+    if database is not None and not _is_made(database):
+        _create_database(database)
+    return MlflowClient(uri)
+
+
+def ensure_experiment(client: MlflowClient, uri: str, name: str) -> str:
+    """The id of the experiment of this name, which is created if it is missing."""
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        # A server places artifacts itself; beside a SQLite file, we have to.
+        database = sqlite_path(uri)
+        artifacts = _artifact_root(database).as_uri() if database else None
+        try:
+            return client.create_experiment(name, artifact_location=artifacts, tags=_EXPERIMENT_TAGS)
+        except MlflowException:
+            experiment = client.get_experiment_by_name(name)  # another run may have been first
+            if experiment is None:
+                raise
+    if experiment.lifecycle_stage != "active":
+        raise MlflowException(f"the experiment {name!r} is deleted; restore it, or set tracking.experiment")
+    return str(experiment.experiment_id)
+
+
 def _artifact_root(database: Path) -> Path:
     return database.parent / "mlartifacts"
 
 
-def _create(database: Path) -> None:
+def _create_database(database: Path) -> None:
     """Migrate a draft and link it into place, so that the store is whole or absent, whoever dies or races."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore  # slow, and needless for a server
 
     database.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".mlflow-draft-", dir=database.parent) as scratch:
         draft = Path(scratch) / database.name
-        SqlAlchemyStore(sqlite_uri(draft), _artifact_root(database).as_uri()).engine.dispose()
+        store = SqlAlchemyStore(sqlite_uri(draft), _artifact_root(database).as_uri())
+        store.engine.dispose()
         try:
             os.link(draft, database)
         except OSError:  # another run was first, or the file system has no hard links
@@ -36,26 +63,3 @@ def _create(database: Path) -> None:
 
 def _is_made(database: Path) -> bool:
     return database.exists() and database.stat().st_size > 0
-
-
-def open_store(uri: str) -> MlflowClient:
-    database = sqlite_path(uri)
-    if database is not None and not _is_made(database):
-        _create(database)
-    return MlflowClient(uri)
-
-
-def ensure_experiment(client: MlflowClient, uri: str, name: str) -> str:
-    """The experiment's id. A server places artifacts itself; beside a SQLite file, we have to."""
-    experiment = client.get_experiment_by_name(name)
-    if experiment is None:
-        database = sqlite_path(uri)
-        artifacts = _artifact_root(database).as_uri() if database else None
-        try:
-            return client.create_experiment(name, artifacts, _EXPERIMENT_TAGS)
-        except MlflowException:
-            if (experiment := client.get_experiment_by_name(name)) is None:  # else another run was first
-                raise
-    if experiment.lifecycle_stage != "active":
-        raise MlflowException(f"the experiment {name!r} is deleted; restore it, or set tracking.experiment")
-    return str(experiment.experiment_id)

@@ -1,0 +1,195 @@
+"""Summing up a sweep from what its runs left in their folders: a table, `summary.csv` and a comparison."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sdexp.errors import SdexpWarning
+from sdexp.experiment import console
+from sdexp.experiment.config.resume import resume_command
+from sdexp.experiment.context import Sweep
+from sdexp.experiment.failures import explain
+from sdexp.experiment.folder import RESULT, read_json
+from sdexp.experiment.record import RunRecord, RunStatus, read_endings, run_folders
+from sdexp.experiment.tracking.content import metrics, parameters
+from sdexp.experiment.tracking.recorder import RECORDER
+from sdexp.reports import plain_text, summary
+from sdexp.reports.files import write_csv
+from sdexp.results import RESULT_FORMAT
+
+_FIGURE_HEADINGS = ("lower bound", "upper bound", "gap", "samples", "CPU s")
+# The figures of `summary.csv`, under the names that they have in MLflow.
+_CSV_METRICS = (
+    "objective",
+    "objective.half_width",
+    "lower_bound",
+    "lower_bound.half_width",
+    "upper_bound",
+    "upper_bound.half_width",
+    "pessimistic_gap",
+    "pessimistic_gap_relative",
+    "expected_cost",
+    "cvar",
+    "sample_size",
+    "cpu_seconds.total",
+    "wall_seconds",
+)
+
+
+@dataclass
+class _Row:
+    """What is known of one run of the sweep."""
+
+    number: int
+    label: str
+    status: RunStatus | None = None  # None if it left nothing
+    error: str | None = None
+    folder: Path | None = None
+    record: RunRecord | None = None
+    result: dict[str, Any] | None = None
+    viewing_line: str | None = None
+
+    @property
+    def status_text(self) -> str:
+        """A finished run shows its result's status, or "done" if its task has no result."""
+        if self.status is None:
+            return "not run"
+        if self.status is not RunStatus.FINISHED:
+            return self.status.value
+        return self.result["status"] if self.result else "done"
+
+
+def summarise_sweep(sweep: Sweep, folder: Path, unended: RunStatus) -> bool:
+    """Print and write the summary. True if every run succeeded.
+
+    `unended` is the status to give a run that never ended its own record.
+    """
+    rows = _gather(sweep, folder, unended)
+    paths = [_write_summary_csv(rows, folder), *_write_comparison(rows, folder)]
+    viewing_lines = dict.fromkeys(row.viewing_line for row in rows if row.viewing_line)  # each once, in order
+    console.say(
+        "",
+        f"Sweep {sweep.name}",
+        *_table(rows),
+        *_unfinished_lines(rows),
+        *console.files_written(paths),
+        *(f"MLflow: {line}" for line in viewing_lines),
+    )
+    return all(row.status is RunStatus.FINISHED for row in rows)
+
+
+def _gather(sweep: Sweep, folder: Path, unended: RunStatus) -> list[_Row]:
+    """A row for each run, in order: from the plan, then from its ending, then from its record.
+
+    A folder that is used again may also hold the runs of another sweep. Those are left out.
+    """
+    rows = {number: _Row(number, label) for number, label in enumerate(sweep.labels)}
+
+    for run_folder, ending in read_endings(folder).items():
+        if ending.sweep == sweep.name:
+            rows[ending.job] = _Row(
+                number=ending.job,
+                label=sweep.label(ending.job),
+                status=RunStatus.FAILED if ending.error else RunStatus.FINISHED,
+                error=ending.error,
+                folder=run_folder,
+                viewing_line=ending.viewing,
+            )
+
+    for run_folder in run_folders(folder):
+        record = RunRecord.read(run_folder)
+        if record.sweep != sweep.name or record.job is None:
+            continue
+        row = rows.setdefault(record.job, _Row(record.job, label=""))
+        left_no_ending = row.folder is None
+        if left_no_ending and unended is not RunStatus.RUNNING:
+            row.viewing_line = _end_lost_run(run_folder, record, unended)
+        row.folder = run_folder
+        row.record = record
+        row.status = record.status
+        row.error = record.error
+        if record.status is RunStatus.FINISHED:
+            row.result = read_json(run_folder / RESULT, RESULT_FORMAT)
+
+    return [rows[number] for number in sorted(rows)]
+
+
+def _end_lost_run(folder: Path, record: RunRecord, status: RunStatus) -> str | None:
+    """End the record of a run whose process died, and log it, since its recorder may have died with it."""
+    if record.status is RunStatus.RUNNING:
+        error = "its process ended early" if status is RunStatus.FAILED else None
+        record.end(folder, status, error)
+    return RECORDER.finish(folder, record)
+
+
+def _table(rows: list[_Row]) -> list[str]:
+    lines = [["job", "overrides", "status", *_FIGURE_HEADINGS]]
+    for row in rows:
+        figures = _figures(row.result) if row.result else [""] * len(_FIGURE_HEADINGS)
+        lines.append([str(row.number), row.label, row.status_text, *figures])
+    return plain_text.table(lines)
+
+
+def _figures(result: dict[str, Any]) -> list[str]:
+    """The cells under `_FIGURE_HEADINGS`."""
+    # An evaluation has no bounds of its own, but its objective bounds the optimum from one side.
+    side = "upper_bound" if result["instance"]["sense"] == "min" else "lower_bound"
+    bounds = {side: result["objective"], **result}
+    return [
+        summary.interval(bounds.get("lower_bound")),
+        summary.interval(bounds.get("upper_bound")),
+        summary.percent(result.get("pessimistic_gap_relative")),
+        f"{result['sample_size']['mean']:,.0f}" if "sample_size" in result else "",
+        f"{result['cpu_seconds']['total']:,.1f}",
+    ]
+
+
+def _unfinished_lines(rows: list[_Row]) -> list[str]:
+    """Why each failed run failed, and how to go on with each killed one."""
+    lines = []
+    for row in rows:
+        if row.status is RunStatus.FAILED:
+            lines.append(f"job {row.number} failed: {row.error}")
+        elif row.status is RunStatus.KILLED and row.folder:
+            lines.append(f"job {row.number} goes on with: {resume_command(row.folder)}")
+    return lines
+
+
+def _write_summary_csv(rows: list[_Row], folder: Path) -> Path:
+    path = folder / "summary.csv"
+    header = ["job", "overrides", "instance", "method", "status", *_CSV_METRICS, "folder", "error"]
+    write_csv(path, header, [_csv_cells(row) for row in rows])
+    return path
+
+
+def _csv_cells(row: _Row) -> list[Any]:
+    instance = None
+    method = None
+    values: dict[str, float] = {}
+    if row.result:
+        instance = row.result["instance"]["name"]
+        method = row.result.get("method")
+        values = {point.key: point.value for point in metrics(row.result)}
+    figures = [values.get(key) for key in _CSV_METRICS]
+    return [row.number, row.label, instance, method, row.status_text, *figures, row.folder, row.error]
+
+
+def _write_comparison(rows: list[_Row], folder: Path) -> list[Path]:
+    """Compare the runs that have a result, and return the files. A failure is only a warning."""
+    runs: list[dict[str, Any]] = [
+        {"name": row.record.name, "params": parameters(row.record), "result": row.result}
+        for row in rows
+        if row.result and row.record
+    ]
+    if not runs:
+        return []
+    try:
+        from sdexp.reports import write_comparison
+
+        return write_comparison(runs, folder, runs[0]["params"]["tracking.experiment"])
+    except Exception as error:
+        warnings.warn(f"the comparison was not written: {explain(error)}", SdexpWarning, stacklevel=2)
+        return []
