@@ -31,7 +31,7 @@ def prepare(config: Config, context: RunContext, problem: Problem) -> LibraryCal
 
     Nothing is written yet, so the input may come from a folder that this run is about to replace.
     """
-    workers = choose_workers(config, context, problem)
+    workers = choose_workers(config, context)
     if config.task.name == "evaluate":
         return _prepare_evaluation(config, context, problem, workers)
     return _prepare_solution(config, context, problem, workers)

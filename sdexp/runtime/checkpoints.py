@@ -19,12 +19,18 @@ from numpy.lib import format as npy
 from sdexp.errors import CheckpointError
 
 FORMAT = 1
-MAX_BYTES = 8 << 30  # of all members, decompressed
-MAX_DOCUMENT_BYTES = 256 << 20
-_DOCUMENT = "state.json"
-_PROBE_BYTES = 1 << 15
+# Limits on what a checkpoint unpacks to, so that a damaged or hostile one cannot claim any amount of memory.
+MAX_BYTES = 8 << 30  # of all members
+MAX_DOCUMENT_BYTES = 256 << 20  # of the JSON document
 
-Place = list[str | int]
+_DOCUMENT = "state.json"
+# Deflating full-precision floats is slow and saves little, so a piece of this size is tried first.
+_PROBE_BYTES = 1 << 15
+# A member is deflated only if that piece shrinks below this share of its size.
+_WORTHWHILE_RATIO = 0.7
+_FASTEST_LEVEL = 1  # of zlib's compression
+
+Place = list[str | int]  # the keys and indices that lead from the state to one of its values
 
 
 def _without_arrays(value: Any, place: Place, arrays: list[tuple[Place, np.ndarray]]) -> Any:
@@ -36,7 +42,8 @@ def _without_arrays(value: Any, place: Place, arrays: list[tuple[Place, np.ndarr
         return {key: _without_arrays(item, [*place, key], arrays) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_without_arrays(item, [*place, index], arrays) for index, item in enumerate(value)]
-    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, np.generic):
+        value = value.item()
     if value is None or isinstance(value, str | int | float):
         return value
     raise CheckpointError(
@@ -45,18 +52,21 @@ def _without_arrays(value: Any, place: Place, arrays: list[tuple[Place, np.ndarr
     )
 
 
+def _is_worth_deflating(data: bytes) -> bool:
+    middle = len(data) // 2
+    piece = data[middle : middle + _PROBE_BYTES]
+    return len(zlib.compress(piece, _FASTEST_LEVEL)) < _WORTHWHILE_RATIO * len(piece)
+
+
 def _add(archive: zipfile.ZipFile, name: str, data: bytes) -> None:
-    # Deflating full-precision floats is slow and saves little, so try a piece first.
-    piece = data[len(data) // 2 :][:_PROBE_BYTES]
-    shrinks = len(zlib.compress(piece, 1)) < 0.7 * len(piece)
-    archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED, 1)
+    compression = zipfile.ZIP_DEFLATED if _is_worth_deflating(data) else zipfile.ZIP_STORED
+    archive.writestr(zipfile.ZipInfo(name), data, compress_type=compression, compresslevel=_FASTEST_LEVEL)
 
 
 def _check_size(members: list[zipfile.ZipInfo]) -> None:
     total = sum(member.file_size for member in members)
-    if total > MAX_BYTES or any(
-        m.filename == _DOCUMENT and m.file_size > MAX_DOCUMENT_BYTES for m in members
-    ):
+    document = max((member.file_size for member in members if member.filename == _DOCUMENT), default=0)
+    if total > MAX_BYTES or document > MAX_DOCUMENT_BYTES:
         raise CheckpointError(
             f"the checkpoint unpacks to {total:,} bytes; the limit is {MAX_BYTES:,}, "
             f"of which {MAX_DOCUMENT_BYTES:,} outside arrays"
@@ -64,7 +74,10 @@ def _check_size(members: list[zipfile.ZipInfo]) -> None:
 
 
 def encode(state: dict[str, Any]) -> bytes:
-    """Floats come back exactly, inf and nan included. Tuples come back as lists."""
+    """The checkpoint of a state made of numbers, text, lists, arrays and dictionaries with text keys.
+
+    Floats come back exactly, inf and nan included. Tuples come back as lists.
+    """
     arrays: list[tuple[Place, np.ndarray]] = []
     plain = _without_arrays(state, [], arrays)
     document = {"format": FORMAT, "state": plain, "arrays": [place for place, _ in arrays]}
@@ -84,14 +97,23 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
         return member.read(archive.getinfo(name).file_size + 1)  # to the end, where the CRC is checked
 
 
-def _array(data: bytes) -> np.ndarray:
+def _load_array(data: bytes) -> np.ndarray:
+    """The header is checked first, because NumPy allocates whatever it claims."""
     member = io.BytesIO(data)
-    read_header = npy.read_array_header_1_0 if npy.read_magic(member) == (1, 0) else npy.read_array_header_2_0
+    version = npy.read_magic(member)
+    read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(member)
     if math.prod(shape) * dtype.itemsize != len(data) - member.tell():
         raise ValueError("an array's header does not match its size")
     member.seek(0)
     return npy.read_array(member, allow_pickle=False)
+
+
+def _put(state: dict[str, Any], place: Place, array: np.ndarray) -> None:
+    holder: Any = state
+    for step in place[:-1]:
+        holder = holder[step]
+    holder[place[-1]] = array
 
 
 def _unpack(archive: zipfile.ZipFile) -> dict[str, Any]:
@@ -102,15 +124,13 @@ def _unpack(archive: zipfile.ZipFile) -> dict[str, Any]:
             f"the checkpoint has format {document['format']}, which is newer than {FORMAT}; upgrade sdexp"
         )
     state = dict(document["state"])
-    for number, (*parents, last) in enumerate(document["arrays"]):
-        holder = state
-        for step in parents:
-            holder = holder[step]
-        holder[last] = _array(_read(archive, f"{number}.npy"))
+    for number, place in enumerate(document["arrays"]):
+        _put(state, place, _load_array(_read(archive, f"{number}.npy")))
     return state
 
 
 def decode(data: bytes) -> dict[str, Any]:
+    """The state that `encode` was given. Damage, or a newer format, is a CheckpointError."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _unpack(archive)
@@ -118,6 +138,16 @@ def decode(data: bytes) -> dict[str, Any]:
         raise
     except Exception as error:  # damage surfaces as almost any type, from zipfile, zlib, json or NumPy
         raise CheckpointError(f"the checkpoint is damaged, or is not one ({error})") from error
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a renaming in this folder survive a power cut."""
+    with suppress(OSError):  # not every system can sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
@@ -136,9 +166,4 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     finally:
         with suppress(OSError):
             temporary.unlink()
-    with suppress(OSError):  # not every system can sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    _sync_folder(path.parent)

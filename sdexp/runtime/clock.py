@@ -16,10 +16,12 @@ class Clock:
 
     @property
     def remaining(self) -> float:
+        """Seconds until the deadline: negative after it, and infinite if there is none."""
         return self.deadline - time.time()
 
     @property
     def expired(self) -> bool:
+        """Whether the deadline has come. The pause plays no part in this."""
         return self.remaining <= 0
 
     def share(self, fraction: float) -> Clock:

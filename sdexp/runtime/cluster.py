@@ -15,11 +15,16 @@ from typing import Any
 
 from sdexp.errors import InputError, SolverError, UnsupportedError
 from sdexp.runtime import tasks
-from sdexp.runtime.scheduling import Job, RemoteExecutor
+from sdexp.runtime.scheduling import ParallelExecutor, Ticket
 
+# How long a scheduler may take to answer, before its address counts as wrong.
 CONNECT_SECONDS = 10.0
-PATIENCE_SECONDS = 120.0  # with no worker at all; a batch queue may take a while to supply the first
+# How long to go on with no worker at all; a batch queue may take a while to supply the first.
+PATIENCE_SECONDS = 120.0
+# How often the scheduler is asked for its workers, and so how soon one that joins gets a task.
 _POLL_SECONDS = 0.5
+# How long each step of tidying up may take; the work is over by then, and should not wait for a lost cluster.
+_CLOSING_SECONDS = 2
 
 
 def _dask() -> ModuleType:
@@ -32,32 +37,40 @@ def _dask() -> ModuleType:
     return distributed
 
 
+def _connect(address: str) -> Any:
+    """A Dask client of the scheduler at this address."""
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"parallel.address is {address!r}; it accepts a scheduler's tcp://HOST:PORT")
+    dask = _dask()
+    try:
+        return dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"parallel.address is {address!r}, which Dask does not accept: {error}") from None
+    except OSError as error:
+        raise SolverError(
+            f"no Dask scheduler answers at {address}; start `dask scheduler`, or mend parallel.address"
+        ) from error
+
+
 def _serve(key: str, payload: bytes | None, call: bytes) -> bytes | str:
-    """The pickled answer, or this worker's address if it lacks the shared object."""
-    answer = tasks.serve(key, payload, call, threaded=True)
-    return _dask().get_worker().address if answer is None else pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
+    """The pickled reply, or this worker's address if it lacks the shared object."""
+    reply = tasks.serve(key, payload, call, threaded=True)
+    if reply is None:
+        return _dask().get_worker().address
+    return pickle.dumps(reply, pickle.HIGHEST_PROTOCOL)
 
 
-class ClusterExecutor(RemoteExecutor):
+class ClusterExecutor(ParallelExecutor):
     """Dask reruns the tasks of a lost worker. It cannot stop a running task: an abandoned one runs out."""
 
     def __init__(self, address: str, limit: int | None) -> None:
         super().__init__()
-        if not isinstance(address, str) or not address.strip():
-            raise InputError(f"parallel.address is {address!r}; it accepts a scheduler's tcp://HOST:PORT")
-        self._address, self._limit = address, limit or math.inf
-        client = _dask().Client
-        try:
-            self._client = client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                f"parallel.address is {address!r}, which Dask does not accept: {error}"
-            ) from None
-        except OSError as error:
-            raise SolverError(
-                f"no Dask scheduler answers at {address}; start `dask scheduler`, or mend parallel.address"
-            ) from error
-        self._threads, self._counted, self._staffed = 0, -math.inf, time.monotonic()
+        self._address = address
+        self._limit = limit or math.inf
+        self._client = _connect(address)
+        self._threads = 0  # of all the cluster's workers, when they were last counted
+        self._counted_at = -math.inf
+        self._had_workers_at = time.monotonic()
         try:
             while not self._count_threads():
                 time.sleep(_POLL_SECONDS)
@@ -67,6 +80,7 @@ class ClusterExecutor(RemoteExecutor):
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
+        """Turn the many errors that a lost scheduler causes into one."""
         try:
             yield
         except Exception as error:
@@ -75,79 +89,95 @@ class ClusterExecutor(RemoteExecutor):
             raise SolverError(f"the connection to the Dask scheduler at {self._address} was lost") from error
 
     def _count_threads(self) -> int:
+        """How many tasks the cluster can run at once. It is an error if that stays zero for too long."""
         now = time.monotonic()
-        if now - self._counted >= _POLL_SECONDS:
-            with self._connected():
-                threads = sum(self._client.nthreads().values())
-            if threads or self._threads:
-                self._staffed = now
-            self._threads, self._counted = threads, now
-            if now - self._staffed > PATIENCE_SECONDS:
-                raise SolverError(
-                    f"Dask at {self._address} has had no workers for {PATIENCE_SECONDS:g} seconds; "
-                    f"start some with `dask worker {self._address}`"
-                )
-        return self._threads
+        if now - self._counted_at < _POLL_SECONDS:
+            return self._threads
+        with self._connected():
+            threads = sum(self._client.nthreads().values())
+        if threads or self._threads:
+            self._had_workers_at = now
+        self._threads = threads
+        self._counted_at = now
+        if now - self._had_workers_at > PATIENCE_SECONDS:
+            raise SolverError(
+                f"Dask at {self._address} has had no workers for {PATIENCE_SECONDS:g} seconds; "
+                f"start some with `dask worker {self._address}`"
+            )
+        return threads
 
     @property
     def workers(self) -> int:
+        """The threads of the cluster's workers, within the limit, and at least one."""
         return int(max(1, min(self._count_threads(), self._limit)))
 
-    def _submit(self, *call: Any, **where: Any) -> Any:
+    def _submit(self, *call: Any, near: str | None = None) -> Any:
+        """Dask's future of this call. `near` is the address of the worker that should make it, if it can."""
         with self._connected(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(*call, key=f"sdexp-{uuid.uuid4().hex}", **where)
+            return self._client.submit(
+                *call,
+                key=f"sdexp-{uuid.uuid4().hex}",
+                workers=None if near is None else [near],
+                allow_other_workers=near is not None,
+            )
 
-    def _start(self, job: Job) -> None:
-        job.future = self._submit(_serve, job.parcel.key, None, job.call)
+    def _start(self, ticket: Ticket) -> None:
+        ticket.future = self._submit(_serve, ticket.parcel.key, None, ticket.call)
 
-    def _supply(self, job: Job, worker: str) -> None:
-        parcel = job.parcel
+    def _supply(self, ticket: Ticket, worker: str) -> None:
+        """Send the task again, with the shared object, to the worker that lacked it."""
+        parcel = ticket.parcel
         if parcel.stored is None:
             # Unlike scattered data, a task's result is rebuilt when the workers that hold it are lost.
             parcel.stored = self._submit(bytes, parcel.payload)
-        job.future = self._submit(
-            _serve, parcel.key, parcel.stored, job.call, workers=[worker], allow_other_workers=True
-        )
+        ticket.future = self._submit(_serve, parcel.key, parcel.stored, ticket.call, near=worker)
 
-    def _collect(self, jobs: list[Job]) -> tuple[Job, tasks.Answer] | None:
-        dask = _dask()
+    def _first_ended(self, tickets: list[Ticket]) -> Ticket | None:
+        """None if its worker was lost just now; TimeoutError if none ends for a while."""
+        with self._client.as_current():
+            _dask().wait([ticket.future for ticket in tickets], _POLL_SECONDS, "FIRST_COMPLETED")
+        return next((ticket for ticket in tickets if ticket.future.done()), None)
+
+    def _collect(self, tickets: list[Ticket]) -> tuple[Ticket, tasks.Reply] | None:
         self._count_threads()
         with self._connected():
             try:
-                with self._client.as_current():
-                    dask.wait([job.future for job in jobs], _POLL_SECONDS, "FIRST_COMPLETED")
-                job = next((job for job in jobs if job.future.done()), None)
-                if job is None:  # its worker was lost just now
+                ticket = self._first_ended(tickets)
+                if ticket is None:
                     return None
-                error = job.future.exception(_POLL_SECONDS)
-                reply = None if error else job.future.result()
+                error = ticket.future.exception(_POLL_SECONDS)
+                served = None if error else ticket.future.result()
             except TimeoutError:
                 return None
-        if isinstance(error, dask.KilledWorker):
+        if isinstance(error, _dask().KilledWorker):
             raise SolverError(
                 "one task brought down several Dask workers, most likely for lack of memory"
             ) from error
         if error:
-            raise error.with_traceback(job.future.traceback())
-        if isinstance(reply, bytes):
-            return job, pickle.loads(reply)
-        self._supply(job, str(reply))
-        return None
+            raise error.with_traceback(ticket.future.traceback())
+        if not isinstance(served, bytes):
+            self._supply(ticket, worker=str(served))
+            return None
+        reply = pickle.loads(served)
+        self.worker_cpu_seconds += reply.cpu_seconds
+        return ticket, reply
 
-    def _abandon(self, jobs: list[Job]) -> None:
-        for job in jobs:
-            if job.future is not None:
-                job.future.release()
+    def _abandon(self, tickets: list[Ticket]) -> None:
+        for ticket in tickets:
+            if ticket.future is not None:
+                ticket.future.release()
+
+    def _free_shared_objects(self) -> None:
+        keys = [parcel.key for parcel in self._parcels.values()]
+        with suppress(SolverError), self._connected():  # the work is done either way
+            self._client.run(tasks.forget, keys, on_error="ignore", callback_timeout=_CLOSING_SECONDS)
 
     def close(self, failed: bool) -> None:
+        """Disconnect, and leave the cluster running. After a failure, do not wait for its workers."""
         try:
             if not failed:
-                with (
-                    suppress(SolverError),
-                    self._connected(),
-                ):  # the work is done either way
-                    self._client.run(tasks.forget, self._keys(), on_error="ignore", callback_timeout=2)
+                self._free_shared_objects()
         finally:
             with suppress(OSError):
-                self._client.close(timeout=2)
+                self._client.close(timeout=_CLOSING_SECONDS)

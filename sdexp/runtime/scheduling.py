@@ -1,4 +1,4 @@
-"""The interface of every executor, and the loop that keeps remote workers busy."""
+"""The interface of every executor, and the loop that keeps workers busy."""
 
 from __future__ import annotations
 
@@ -12,20 +12,29 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from sdexp.runtime.tasks import SHARED_KEPT, Answer, Function
+from sdexp.runtime.tasks import SHARED_KEPT, Function, Reply
 
 
 class Done(NamedTuple):
+    """A finished task, what its function returned, and the CPU time that it took, wherever it ran."""
+
     task: Any
     value: Any
     cpu_seconds: float
 
 
-def _numbered(function: Function, shared: Any, item: tuple[int, Any]) -> Any:
-    return function(shared, item[1])
+class _Numbered(NamedTuple):
+    number: int
+    task: Any
+
+
+def _call_numbered(function: Function, shared: Any, numbered: _Numbered) -> Any:
+    return function(shared, numbered.task)
 
 
 class Executor(ABC):
+    """Calls one function on many tasks, which have one large object in common."""
+
     worker_cpu_seconds = 0.0  # of the tasks that ran outside this process
 
     @property
@@ -45,8 +54,10 @@ class Executor(ABC):
 
     def map(self, function: Function, shared: Any, tasks: Sequence[Any]) -> list[Done]:
         """Like `run`, for tasks known in advance, and in their order."""
-        finished = self.run(partial(_numbered, function), shared, partial(next, enumerate(tasks), None))
-        return [done._replace(task=done.task[1]) for done in sorted(finished, key=lambda done: done.task[0])]
+        remaining = (_Numbered(number, task) for number, task in enumerate(tasks))
+        finished = self.run(partial(_call_numbered, function), shared, lambda: next(remaining, None))
+        in_order = sorted(finished, key=lambda done: done.task.number)
+        return [done._replace(task=done.task.task) for done in in_order]
 
 
 @dataclass(eq=False)
@@ -54,44 +65,49 @@ class Parcel:
     """A shared object, pickled once. Holding `source` keeps its id from being reused."""
 
     source: Any
-    key: str
+    key: str  # the name that workers know it by
     payload: bytes
     stored: Any = None  # a cluster's handle on the payload
 
 
 @dataclass(eq=False)
-class Job:
+class Ticket:
+    """A task in flight: from the moment it is taken until its reply is collected."""
+
     task: Any
     call: bytes  # the pickled (function, task)
     parcel: Parcel
-    future: Any = None
-    worker: Any = None
+    future: Any = None  # of its reply, once it has been sent to a worker
 
 
-class RemoteExecutor(Executor):
-    """An executor whose workers are other processes."""
+class ParallelExecutor(Executor):
+    """An executor whose workers run beside the caller, each on its own copy of the shared object."""
 
     def __init__(self) -> None:
-        self._parcels: OrderedDict[int, Parcel] = OrderedDict()
+        self._parcels: OrderedDict[int, Parcel] = OrderedDict()  # by id, the least recently used first
         self._in_flight = 0  # over all runs: a consumer may start one inside another
 
     @abstractmethod
-    def _start(self, job: Job) -> None: ...
+    def _start(self, ticket: Ticket) -> None:
+        """Set a task on its way, without waiting for it."""
 
     @abstractmethod
-    def _collect(self, jobs: list[Job]) -> tuple[Job, Answer] | None:
-        """Wait for a job to end, or return None after a while."""
+    def _collect(self, tickets: list[Ticket]) -> tuple[Ticket, Reply] | None:
+        """Wait for one of these tasks to end, or return None after a while."""
 
     @abstractmethod
-    def _abandon(self, jobs: list[Job]) -> None: ...
+    def _abandon(self, tickets: list[Ticket]) -> None:
+        """Give up tasks whose replies nobody will collect."""
 
     @abstractmethod
-    def close(self, failed: bool) -> None: ...
+    def close(self, failed: bool) -> None:
+        """Let go of the workers. `failed` says that an error or an interruption ended the work."""
 
-    def _keys(self) -> list[str]:
-        return [parcel.key for parcel in self._parcels.values()]
+    def _has_room(self) -> bool:
+        """Whether to take one more task."""
+        return self._in_flight < self.workers
 
-    def _parcel(self, shared: Any) -> Parcel:
+    def _pack(self, shared: Any) -> Parcel:
         if id(shared) not in self._parcels:
             self._parcels[id(shared)] = Parcel(shared, uuid.uuid4().hex, cloudpickle.dumps(shared))
             if len(self._parcels) > SHARED_KEPT:
@@ -100,21 +116,27 @@ class RemoteExecutor(Executor):
         return self._parcels[id(shared)]
 
     def run(self, function: Function, shared: Any, next_task: Callable[[], Any]) -> Iterator[Done]:
-        jobs: list[Job] = []
+        """Start tasks while there is room, wait for one to end, yield it, and repeat."""
+        tickets: list[Ticket] = []
         try:
             while True:
-                while (not jobs or self._in_flight < self.workers) and (task := next_task()) is not None:
-                    jobs.append(Job(task, cloudpickle.dumps((function, task)), self._parcel(shared)))
+                # A run inside another gets one task even where there is no room, or it could never end.
+                while not tickets or self._has_room():
+                    task = next_task()
+                    if task is None:
+                        break
+                    ticket = Ticket(task, cloudpickle.dumps((function, task)), self._pack(shared))
+                    tickets.append(ticket)
                     self._in_flight += 1
-                    self._start(jobs[-1])
-                if not jobs:
+                    self._start(ticket)
+                if not tickets:
                     return
-                if ended := self._collect(jobs):
-                    job, answer = ended
-                    jobs.remove(job)
+                ended = self._collect(tickets)
+                if ended is not None:
+                    ticket, reply = ended
+                    tickets.remove(ticket)
                     self._in_flight -= 1
-                    self.worker_cpu_seconds += answer.cpu_seconds
-                    yield Done(job.task, *answer)
+                    yield Done(ticket.task, reply.value, reply.cpu_seconds)
         finally:
-            self._in_flight -= len(jobs)
-            self._abandon(jobs)
+            self._in_flight -= len(tickets)
+            self._abandon(tickets)

@@ -27,14 +27,16 @@ def uninterrupted():
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 @pytest.mark.parametrize("kill", range(KILLS))
 def test_a_killed_run_resumes_to_the_same_numbers(kill, uninterrupted, tmp_path):
-    rng, checkpoints = np.random.default_rng(kill), tmp_path / "checkpoints"
+    rng = np.random.default_rng(kill)
+    checkpoints = tmp_path / "checkpoints"
+    shortest = min(replication.cpu_seconds for replication in uninterrupted.replications)
     begun = checkpoints / f"replication-{rng.integers(1, 5):04d}.ckpt"
     command = [sys.executable, "-c", CHILD, str(tmp_path)]
     with subprocess.Popen(command, cwd=Path(__file__).parents[2], stdin=subprocess.PIPE) as child:
         try:
             while not begun.exists() and child.poll() is None:
                 time.sleep(0.002)
-            time.sleep(rng.uniform(0, 0.5) * min(r.cpu_seconds for r in uninterrupted.replications))
+            time.sleep(rng.uniform(0, 0.5) * shortest)
         finally:
             child.kill()
     assert child.returncode == -signal.SIGKILL

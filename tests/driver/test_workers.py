@@ -1,10 +1,16 @@
 """Where a run is carried out does not change its numbers, and a time limit leaves valid bounds."""
 
+import math
+
+import joblib
 import pytest
 from scipy import stats
 
 from sdexp.model.arrays import build_problem
+from sdexp.runtime import local, spares
+from sdexp.runtime.executors import open_executor
 from tests.driver.runs import PROBLEMS, numbers, solve
+from tests.runtime import work
 from tests.runtime.conftest import Cluster
 
 
@@ -13,8 +19,23 @@ def test_two_workers_give_the_numbers_of_one(tmp_path):
     assert numbers(solve(problem, workers=2, folder=tmp_path)) == numbers(solve(problem))
 
 
+def test_workers_that_join_in_the_middle_of_a_run_do_not_change_its_numbers(tmp_path, monkeypatch):
+    def make_a_worker_warm(progress):
+        if (progress.phase, progress.done) == ("replicate", 1):
+            with open_executor(2) as executor:
+                executor.map(work.square, work.Shared(), [1])
+
+    problem = PROBLEMS["random costs"]
+    spares.end_all()
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(local, "LONG_SECONDS", math.inf)
+    grown = solve(problem, workers=None, folder=tmp_path, progress=make_a_worker_warm)
+    assert numbers(grown) == numbers(solve(problem))
+
+
 def test_a_dask_cluster_gives_the_same_numbers_and_may_lose_a_worker(tmp_path):
-    cluster, expected = Cluster(tmp_path), numbers(solve(replications=6))
+    expected = numbers(solve(replications=6))
+    cluster = Cluster(tmp_path)
 
     def lose_a_worker(progress):
         if (progress.phase, progress.done) == ("replicate", 2):
@@ -36,7 +57,9 @@ def test_a_time_limit_ends_with_valid_bounds(protocol, seconds):
     newsvendor = build_problem([1], [4], [[1]], [[1]], random={0: stats.uniform(0, 8)})  # 7 at x = 6
     result = solve(newsvendor, protocol=protocol, time_limit=seconds, min_samples=190_000, replications=30)
     assert result.status == "limit"
-    lower, upper, x = result.lower_bound, result.upper_bound, result.decision["x0"]
+    lower = result.lower_bound
+    upper = result.upper_bound
+    x = result.decision["x0"]
     # The clock decides the samples, so the intervals are widened until they all but never miss.
     assert lower.mean - 100 * lower.half_width <= 7
     assert upper.mean == pytest.approx(x + max(8 - x, 0) ** 2 / 4, abs=4 * upper.half_width + 1e-6)

@@ -11,16 +11,14 @@ from sdexp.experiment import workers
 @pytest.mark.parametrize(
     ("cores", "words", "early", "given"),
     [
-        (2, [], None, 1),
+        (2, [], None, None),
         (2, ["workers=2"], None, 2),
-        (2, ["tol=tight"], None, None),
-        (2, ["instance=retail14"], None, None),
         (8, [], 8, None),
         (8, ["replications=3"], 3, None),
         (8, ["workers=1"], None, 1),
     ],
 )
-def test_workers_start_where_they_pay(cli, monkeypatch, cores, words, early, given):
+def test_workers_start_early_only_where_cores_are_idle(cli, monkeypatch, cores, words, early, given):
     seen = {"early": None}
 
     def solve(problem, workers, **settings):

@@ -1,9 +1,13 @@
+import math
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import joblib
 import pytest
+
+from sdexp.runtime import local, spares
 
 
 class Cluster:
@@ -11,7 +15,8 @@ class Cluster:
 
     def __init__(self, folder):
         distributed = pytest.importorskip("distributed")
-        self.folder, self.processes = folder, []
+        self.folder = folder
+        self.processes = []
         self.scheduler = distributed.LocalCluster(
             n_workers=0,
             host="127.0.0.1",
@@ -41,6 +46,26 @@ class Cluster:
             process.kill()
             process.wait()
         self.scheduler.close()
+
+
+@pytest.fixture
+def cold_start(monkeypatch):
+    """A machine of two cores, on which no task has run and no worker has been started."""
+    spares.end_all()
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(local.GrowingExecutor, "_seconds_on_tasks", 0.0)
+
+
+@pytest.fixture
+def short_work(cold_start, monkeypatch):
+    """No work proves long, however slow the machine is."""
+    monkeypatch.setattr(local, "LONG_SECONDS", math.inf)
+
+
+@pytest.fixture
+def long_work(cold_start, monkeypatch):
+    """All work proves long at the first look."""
+    monkeypatch.setattr(local, "LONG_SECONDS", 0.0)
 
 
 @pytest.fixture

@@ -17,12 +17,11 @@ def test_workers_may_join_and_be_lost(empty_cluster, tmp_path, monkeypatch):
     with open_executor(None, empty_cluster.address) as executor:
         assert executor.map(work.square, shared, [2])[0].value == 5
         empty_cluster.add_workers(1)
-        assert len({done.value[0] for done in executor.map(work.identify, shared, [0.1] * 20)}) == 2
+        assert len({done.value.pid for done in executor.map(work.identify, shared, [0.1] * 20)}) == 2
 
         tasks = [(number, tmp_path / "died" if number == 3 else None) for number in range(10)]
-        assert [done.value for done in executor.map(work.die_once, shared, tasks)] == [
-            n * n + 1 for n in range(10)
-        ]
+        values = [done.value for done in executor.map(work.die_once, shared, tasks)]
+        assert values == [number * number + 1 for number in range(10)]
         assert (tmp_path / "died").exists()
 
         monkeypatch.setattr(cluster_module, "PATIENCE_SECONDS", 0.5)

@@ -12,11 +12,14 @@ from sdexp.runtime.executors import open_executor
 from tests.runtime import work
 
 
-@pytest.fixture(params=["inline", "processes", "dask"])
+@pytest.fixture(params=["inline", "processes", "default and short", "default and long", "dask"])
 def executor(request):
-    address = request.getfixturevalue("cluster").address if request.param == "dask" else None
-    with open_executor({"inline": 1, "processes": 2}.get(request.param), address) as executor:
-        assert executor.workers == {"inline": 1, "processes": 2, "dask": 3}[request.param]
+    kind = request.param
+    address = request.getfixturevalue("cluster").address if kind == "dask" else None
+    if kind.startswith("default"):
+        request.getfixturevalue("short_work" if kind == "default and short" else "long_work")
+    with open_executor({"inline": 1, "processes": 2}.get(kind), address) as executor:
+        assert executor.workers == {"inline": 1, "dask": 3}.get(kind, 2)
         yield executor
 
 
@@ -27,7 +30,9 @@ def test_map_keeps_the_order_of_tasks(executor):
 
 
 def test_tasks_are_taken_lazily_and_may_have_follow_ups(executor):
-    queue, flying, seen = [5, 50, 500, 5000], set(), []
+    queue = [5, 50, 500, 5000]
+    flying = set()
+    seen = []
 
     def next_task():
         assert len(flying) < executor.workers
@@ -46,10 +51,11 @@ def test_tasks_are_taken_lazily_and_may_have_follow_ups(executor):
 
 
 def test_copies_of_the_shared_object_last_across_runs_and_are_never_used_at_once(executor):
-    shared, served = work.Shared(), defaultdict(list)
+    shared = work.Shared()
+    served = defaultdict(list)
     for _ in range(3):
         for done in executor.map(work.identify, shared, [0.02] * 6):
-            served[done.value[1]].append(done.value[2])
+            served[done.value.copy].append(done.value.served)
     assert len(served) <= executor.workers
     assert all(sorted(counts) == list(range(1, len(counts) + 1)) for counts in served.values())
 
@@ -62,7 +68,8 @@ def test_many_shared_objects_are_not_confused(executor):
 
 
 def test_a_run_may_start_inside_another(executor):
-    shared, tasks = work.Shared(), [1, 2, 3]
+    shared = work.Shared()
+    tasks = [1, 2, 3]
     outer = executor.run(work.square, shared, lambda: tasks.pop() if tasks else None)
     assert {executor.map(work.square, shared, [done.value])[0].value for done in outer} == {1, 16, 81}
 
@@ -85,13 +92,13 @@ def test_errors_arrive_as_themselves(executor):
     assert executor.map(work.square, work.Shared(), [4])[0].value == 16
 
 
-def test_a_solve_gives_the_same_numbers_wherever_it_runs(cluster):
-    places = [{"workers": 1}, {"workers": 2}, {"address": cluster.address}]
+def test_a_solve_gives_the_same_numbers_wherever_it_runs(cluster, short_work):
+    places = [{"workers": 1}, {"workers": None}, {"workers": 2}, {"address": cluster.address}]
     results = [
         sdexp.solve(sdexp.generators.retail(), tol="loose", replications=4, **place) for place in places
     ]
     inline, *others = [(result.decision, result.lower_bound, result.upper_bound) for result in results]
-    assert others == [inline, inline]
+    assert others == [inline, inline, inline]
 
 
 def test_the_default_is_every_usable_core():
