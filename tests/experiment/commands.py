@@ -18,6 +18,8 @@ BAA99_OPTIMUM = -238.778
 
 
 class Outcome(NamedTuple):
+    """A command that has ended: its exit status, and what it printed."""
+
     status: int
     out: str
     err: str
@@ -29,6 +31,7 @@ class Outcome(NamedTuple):
 
     @property
     def folder(self):
+        """The folder of a single run, which must have succeeded."""
         assert self.status == 0, self.err
         return Path(self.after("Files:"))
 
@@ -38,6 +41,8 @@ class Outcome(NamedTuple):
 
 
 def read_json(path):
+    """The values of a file, which must hold neither NaN nor infinity."""
+
     def refuse(constant):
         raise AssertionError(f"{constant} is not strict JSON")
 
@@ -61,11 +66,13 @@ def start(*words):
 
 
 def finish(process):
+    """Wait for a command that `start` began."""
     out, err = process.communicate(timeout=400)
     return Outcome(process.returncode, out, err)
 
 
 def wait_for(condition, seconds=240):
+    """The first true value that `condition` returns."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"
@@ -74,6 +81,7 @@ def wait_for(condition, seconds=240):
 
 
 def family(process):
+    """All the processes that descend from a command."""
     return psutil.Process(process.pid).children(recursive=True)
 
 
@@ -92,12 +100,21 @@ def reserved_port():
 
 
 def store(uri=None):
+    """An MLflow client; by default, of the store under the current directory."""
     from mlflow import MlflowClient
 
     return MlflowClient(uri or f"sqlite:///{Path('outputs/mlflow.db').absolute()}")
 
 
 def tracked_runs(uri=None, experiment="sdexp"):
+    """The experiment's MLflow runs, oldest first."""
     client = store(uri)
     found = client.get_experiment_by_name(experiment)
     return client.search_runs([found.experiment_id], order_by=["start_time"]) if found else []
+
+
+def tracked_statuses():
+    """The status of each run in the default store. A store that is not there yet is left uncreated."""
+    if not Path("outputs/mlflow.db").exists():
+        return []
+    return [run.info.status for run in tracked_runs()]

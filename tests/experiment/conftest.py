@@ -1,3 +1,5 @@
+"""Every test of the command line runs in an empty directory of its own."""
+
 import os
 
 import pytest

@@ -1,3 +1,5 @@
+"""Sweeps under each launcher, and their summaries."""
+
 import os
 import signal
 from pathlib import Path
@@ -5,7 +7,6 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
-from sdexp.experiment.config.files import options
 from sdexp.experiment.sweep import plan_sweep
 from tests.experiment.commands import (
     BAA99_OPTIMUM,
@@ -17,11 +18,12 @@ from tests.experiment.commands import (
     read_csv,
     start,
     tracked_runs,
+    tracked_statuses,
     wait_for,
 )
 
 
-def test_a_failed_job_is_marked_and_the_others_go_on(cli):
+def test_a_failed_run_is_marked_and_the_others_go_on(cli):
     outcome = cli("-m", *SMALL, "instance.products=0,2", "method=sd,saa", "hydra.sweep.dir=x")
     assert outcome.status == 1 and "job 1 failed: instance.products is 0" in outcome.out
     rows = read_csv("x/summary.csv")
@@ -59,24 +61,25 @@ def test_launchers_give_the_same_numbers(cli, launcher):
 
 
 @pytest.mark.parametrize(
-    ("launcher", "jobs", "workers"),
+    ("launcher", "runs", "workers"),
     [("Basic", 4, None), ("Slurm", 4, None), ("Local", 4, 2), ("Joblib", 2, 4), ("Joblib", 40, 2)],
 )
-def test_jobs_share_the_cores(monkeypatch, launcher, jobs, workers):
+def test_runs_share_the_cores(monkeypatch, launcher, runs, workers):
     monkeypatch.setattr("joblib.cpu_count", lambda: 8)
     config = OmegaConf.create({"_target_": f"plugin.{launcher}Launcher", "n_jobs": 4})
-    assert plan_sweep(config, [[f"seed={seed}"] for seed in range(jobs)], Path("x")).workers == workers
+    overrides = [[f"seed={seed}"] for seed in range(runs)]
+    assert plan_sweep(config, overrides, Path("x")).workers == workers
 
 
 def test_ctrl_c_ends_a_parallel_sweep():
     long = ("instance=retail14", "tol=tight", "replications=500", "seed=0,1,2", "hydra.sweep.dir=x")
     process = start("-m", *long, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
-    wait_for(lambda: Path("outputs/mlflow.db").exists() and len(tracked_runs()) == 2)
-    helpers = family(process)
+    wait_for(lambda: len(tracked_statuses()) == 2)
+    children = family(process)
     os.killpg(process.pid, signal.SIGINT)
     outcome = finish(process)
     assert outcome.status == 130 and "Traceback" not in outcome.err
-    wait_for(lambda: not any(map(alive, helpers)), 20)
+    wait_for(lambda: not any(map(alive, children)), 20)
     assert {run.info.status for run in tracked_runs()} == {"KILLED"}
     assert [row["status"] for row in read_csv("x/summary.csv")][:2] == ["killed", "killed"]
     assert f"resume={Path('x/0').absolute()}" in outcome.after("job 0 goes on with:")
@@ -88,22 +91,8 @@ def test_an_experiment_sweeps_without_flags(cli):
         "# @package _global_\ntracking: {experiment: pair}\n"
         "hydra: {mode: MULTIRUN, sweeper: {params: {method: 'saa,saa_lhs', protocol: classic}}}\n"
     )
-    assert (
-        cli(
-            "--config-dir",
-            "mine",
-            "experiment=pair",
-            *UNTRACKED,
-            "method.sample_size=20",
-            "hydra.sweep.dir=x",
-        ).status
-        == 0
-    )
+    pair = ("--config-dir", "mine", "experiment=pair")
+    outcome = cli(*pair, *UNTRACKED, "method.sample_size=20", "hydra.sweep.dir=x")
+    assert outcome.status == 0
     rows = [(row["overrides"], row["method"], float(row["sample_size"])) for row in read_csv("x/summary.csv")]
     assert rows == [("method=saa", "saa", 20), ("method=saa_lhs", "saa_lhs", 20)]
-
-
-@pytest.mark.parametrize("name", options("experiment"))
-def test_ready_experiments_compose(cli, name):
-    outcome = cli(f"experiment={name}", "--cfg", "job", "--package", "tracking.experiment")
-    assert outcome.out.strip() == name

@@ -1,3 +1,5 @@
+"""What each task shows and writes."""
+
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,8 +8,6 @@ import pytest
 
 import sdexp
 from sdexp import reports
-from sdexp.experiment.console import ProgressLines
-from sdexp.results import Progress
 from tests.experiment.commands import BAA99_OPTIMUM, QUICK, UNTRACKED, read_csv, read_json
 
 NAMES = ("<script>alert(1)</script>", "=1+1", "[bold]x[/bold]", "${x}", "склад\x1b[2J")
@@ -105,12 +105,3 @@ def test_a_folder_used_again_holds_only_the_new_run(cli):
     again = cli(*UNTRACKED, "hydra.run.dir=x", "task=evaluate", "task.decision=x/decision.csv")
     assert "replaces" in again.err and "method" not in again.result
     assert not Path("x/replications.csv").exists()
-
-
-def test_progress_lines_are_throttled(capsys):
-    seconds = iter(range(100))
-    show = ProgressLines(clock=lambda: next(seconds))
-    for done in range(1, 26):
-        show(Progress("replicate", done, 25))
-    counts = [line.split()[-1] for line in capsys.readouterr().out.splitlines()]
-    assert counts == ["1/25", "11/25", "21/25", "25/25"]

@@ -1,3 +1,5 @@
+"""What reaches MLflow, also when the store is new, down or silent."""
+
 import os
 import shlex
 import signal
@@ -28,11 +30,15 @@ def test_a_run_is_logged_whole(cli, monkeypatch):
     Path("é ${x} 100%?").mkdir()
     monkeypatch.chdir("é ${x} 100%?")
     outcome = cli(*SMALL, "seed=5", "instance.name=<b>[=1+1]", "tracking.experiment=a, b")
-    result, command = outcome.result, shlex.split(outcome.after("MLflow:"))
+    result = outcome.result
+    command = shlex.split(outcome.after("MLflow:"))
     assert outcome.err == "" and [path.name for path in Path().iterdir()] == ["outputs"]
     assert Path(command[3]).is_file() and command[4:6] == ["ui", "--backend-store-uri"]
-    (run,) = tracked_runs(command[6], "a, b")
-    params, metrics, tags = run.data.params, run.data.metrics, run.data.tags
+    uri = command[6]
+    (run,) = tracked_runs(uri, "a, b")
+    params = run.data.params
+    metrics = run.data.metrics
+    tags = run.data.tags
 
     assert run.info.status == "FINISHED"
     assert (params["method.name"], params["tol.epsilon"], params["replications"]) == ("sd", "0.01", "3")
@@ -44,12 +50,12 @@ def test_a_run_is_logged_whole(cli, monkeypatch):
     assert tags["fingerprint"] == result["instance"]["fingerprint"] and "version.highspy" in tags
 
     def series(key):
-        history = store(command[6]).get_metric_history(run.info.run_id, key)
+        history = store(uri).get_metric_history(run.info.run_id, key)
         return [point.value for point in sorted(history, key=lambda point: point.step)]
 
     assert series("replication.bound") == [item["bound"] for item in result["replications"]]
     assert series("trace.estimate")[-1] == result["replications"][0]["trace"]["estimate"][-1]
-    artifacts = {item.path for item in store(command[6]).list_artifacts(run.info.run_id)}
+    artifacts = {item.path for item in store(uri).list_artifacts(run.info.run_id)}
     assert artifacts == {"result.json", "decision.csv", "replications.csv", "report.html"}
 
 

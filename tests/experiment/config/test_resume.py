@@ -1,3 +1,5 @@
+"""Going on from a run that finished, was interrupted, or was killed."""
+
 import os
 import shlex
 import shutil
@@ -14,7 +16,7 @@ from tests.experiment.commands import (
     finish,
     read_json,
     start,
-    tracked_runs,
+    tracked_statuses,
     wait_for,
 )
 
@@ -29,7 +31,7 @@ def numbers(result):
     return [result[key] for key in ("decision", "lower_bound", "upper_bound", "sample_size")]
 
 
-def checkpointed(folder):
+def wait_for_checkpoint(folder):
     return wait_for(lambda: list(Path(folder).glob("checkpoints/[!.]*")))
 
 
@@ -73,15 +75,15 @@ def test_a_run_without_checkpoints_stands_for_the_one_it_resumed(cli):
 @pytest.mark.parametrize(("kind", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)])
 def test_a_signal_ends_everything_and_says_how_to_go_on(cli, kind, send):
     process = start(*LONG, "workers=2", "hydra.run.dir=a run")
-    checkpointed("a run")
-    wait_for(lambda: Path("outputs/mlflow.db").exists() and tracked_runs())
-    helpers = family(process)
+    wait_for_checkpoint("a run")
+    wait_for(tracked_statuses)
+    children = family(process)
     send(process.pid, kind)
     outcome = finish(process)
 
     assert outcome.status == 128 + kind and "Traceback" not in outcome.err
-    wait_for(lambda: not any(map(alive, helpers)), 20)
-    assert [run.info.status for run in tracked_runs()] == ["KILLED"]
+    wait_for(lambda: not any(map(alive, children)), 20)
+    assert tracked_statuses() == ["KILLED"]
     (line,) = (line for line in outcome.err.splitlines() if "resume=" in line)
     resumed = cli(*shlex.split(line)[3:], *QUICK, "tracking=none")
     assert resumed.result["instance"]["name"] == "retail14"
@@ -89,12 +91,10 @@ def test_a_signal_ends_everything_and_says_how_to_go_on(cli, kind, send):
 
 def test_a_run_killed_outright_is_marked_and_resumes_to_the_same_numbers(cli):
     process = start(*LONG, "workers=1", "hydra.run.dir=x")
-    checkpointed("x")
+    wait_for_checkpoint("x")
     process.kill()
     finish(process)
     assert read_json("x/run.json")["status"] == "running"
-    wait_for(
-        lambda: Path("outputs/mlflow.db").exists() and "KILLED" in [r.info.status for r in tracked_runs()]
-    )
+    wait_for(lambda: "KILLED" in tracked_statuses())
     short = ("replications=2", "tracking=none", "workers=1")
     assert numbers(cli("resume=x", *short).result) == numbers(cli(*LONG, *short).result)

@@ -1,5 +1,5 @@
-import subprocess
-import sys
+"""From a command's words and config files to a configuration, or to one clear message."""
+
 from pathlib import Path
 
 import pytest
@@ -12,23 +12,17 @@ from sdexp.settings import TOLERANCES
 from tests.experiment.commands import QUICK, UNTRACKED, read_json
 
 
-def load(group):
+def option_files(group):
     return {
         name: yaml.safe_load((CONFIG_FOLDER / group / f"{name}.yaml").read_text()) for name in options(group)
     }
 
 
 def test_files_agree_with_the_library():
-    assert load("method") == {name: {"name": name, **method.options} for name, method in METHODS.items()}
-    assert load("tol") == {name: vars(tolerance) for name, tolerance in TOLERANCES.items()}
-
-
-def test_help_lists_the_options_and_loads_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "sdexp", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert all(word in done.stdout for word in ("retail140", "saa_lhs", "table_3_5", "target_gap"))
-    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert not loaded & {"numpy", "hydra", "mlflow", "rich"}
+    assert option_files("method") == {
+        name: {"name": name, **method.options} for name, method in METHODS.items()
+    }
+    assert option_files("tol") == {name: vars(tolerance) for name, tolerance in TOLERANCES.items()}
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
+"""The ready sweeps of `conf/experiment/`."""
+
 import pytest
 from hydra.types import RunMode
 
 from sdexp.experiment.config.composer import compose_sweep, open_hydra, planned_runs
+from sdexp.experiment.config.files import options
 
-# the number of jobs, and the instance, method and sample size of the last
+# the number of runs, and the instance, method and sample size of the last
 EXPERIMENTS = {
     "table_3_1": (5, "ssn", "saa_lhs", 5000),
     "table_3_2": (3, "ssn", "sd", None),
@@ -19,10 +22,15 @@ def test_an_experiment_plans_its_sweep(name):
     overrides = [f"experiment={name}"]
     with open_hydra(None) as hydra:
         sweep = compose_sweep(hydra, "config", overrides)
-        jobs = planned_runs(hydra, sweep, overrides)
-        last = hydra.compose_config("config", jobs[-1], RunMode.RUN)
+        runs = planned_runs(hydra, sweep, overrides)
+        last = hydra.compose_config("config", runs[-1], RunMode.RUN)
     assert sweep.hydra.mode == RunMode.MULTIRUN
     assert (last.tracking.experiment, last.protocol) == (name, "classic")
-    assert (len(jobs), last.instance.name, last.method.name, last.method.get("sample_size")) == EXPERIMENTS[
-        name
-    ]
+    found = (len(runs), last.instance.name, last.method.name, last.method.get("sample_size"))
+    assert found == EXPERIMENTS[name]
+
+
+@pytest.mark.parametrize("name", options("experiment"))
+def test_ready_experiments_compose(cli, name):
+    outcome = cli(f"experiment={name}", "--cfg", "job", "--package", "tracking.experiment")
+    assert outcome.out.strip() == name

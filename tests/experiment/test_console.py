@@ -1,0 +1,13 @@
+"""Progress on the terminal."""
+
+from sdexp.experiment.console import ProgressLines
+from sdexp.results import Progress
+
+
+def test_progress_lines_are_throttled(capsys):
+    seconds = iter(range(100))
+    show = ProgressLines(clock=lambda: next(seconds))
+    for done in range(1, 26):
+        show(Progress("replicate", done, 25))
+    counts = [line.split()[-1] for line in capsys.readouterr().out.splitlines()]
+    assert counts == ["1/25", "11/25", "21/25", "25/25"]
