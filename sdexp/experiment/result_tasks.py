@@ -45,7 +45,7 @@ def carry_out(library_call: LibraryCall, context: RunContext) -> dict[str, Any]:
         write_result(context.folder, result)
         _write_report(result, context.folder / REPORT)
     finally:  # on a full disk, the screen is all that the user gets
-        console.say(*(context.prefix + line for line in summary.closing(result)))
+        console.say(*(context.prefix + line for line in summary.result_lines(result)))
     return result
 
 

@@ -128,23 +128,9 @@ def _end_lost_run(folder: Path, record: RunRecord, status: RunStatus) -> str | N
 def _table(rows: list[_Row]) -> list[str]:
     lines = [["job", "overrides", "status", *_FIGURE_HEADINGS]]
     for row in rows:
-        figures = _figures(row.result) if row.result else [""] * len(_FIGURE_HEADINGS)
+        figures = summary.result_cells(row.result) if row.result else [""] * len(_FIGURE_HEADINGS)
         lines.append([str(row.number), row.label, row.status_text, *figures])
     return plain_text.table(lines)
-
-
-def _figures(result: dict[str, Any]) -> list[str]:
-    """The cells under `_FIGURE_HEADINGS`."""
-    # An evaluation has no bounds of its own, but its objective bounds the optimum from one side.
-    side = "upper_bound" if result["instance"]["sense"] == "min" else "lower_bound"
-    bounds = {side: result["objective"], **result}
-    return [
-        summary.interval(bounds.get("lower_bound")),
-        summary.interval(bounds.get("upper_bound")),
-        summary.percent(result.get("pessimistic_gap_relative")),
-        f"{result['sample_size']['mean']:,.0f}" if "sample_size" in result else "",
-        f"{result['cpu_seconds']['total']:,.1f}",
-    ]
 
 
 def _unfinished_lines(rows: list[_Row]) -> list[str]:

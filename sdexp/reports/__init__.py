@@ -1,6 +1,13 @@
 """Words, tables, plots and pages, made from results alone.
 
-A page is one file, with no script and nothing to download.
+| to get | call | made of |
+|---|---|---|
+| the terminal's tables | `summary.format_summary` | `plain_text` |
+| one run's page | `report.write_report` | `verdict`, `decision_listing`, `plots` |
+| runs side by side | `comparison.write_comparison` | `compared_runs`, `published`, `comparison_*` |
+
+Each starts with `reading.as_record`, and shares the names in `terms` and the figures of `numbers`. A page is
+one file, with no script and nothing to download: `pages` fills a template with `tables` and `svg` charts.
 """
 
 from __future__ import annotations
@@ -11,9 +18,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sdexp.reports.comparison import write_comparison as write_comparison
     from sdexp.reports.report import write_report as write_report
+    from sdexp.reports.summary import format_summary as format_summary
 
 # Names load on first use, so that a command does not wait for Jinja and the plots before it solves.
 _HOMES = {
+    "format_summary": "sdexp.reports.summary",
     "write_comparison": "sdexp.reports.comparison",
     "write_report": "sdexp.reports.report",
 }

@@ -4,148 +4,232 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
-from sdexp.reports.numbers import MISSING, interval, number, percent
-from sdexp.reports.runs import Run
+from sdexp.reports.compared_runs import ComparedRun, RunsByProblem, all_runs
+from sdexp.reports.numbers import MISSING, deviation, ends, finite, interval, number, percent, rough
+from sdexp.reports.published import PublishedFigures
 from sdexp.reports.tables import Row, Table
-from sdexp.reports.verdict import VALUE_NAMES, is_unsafe, risk_weight
+from sdexp.reports.terms import VALUE_NAMES, Side, bound, is_unsafe, risk_weight, value_estimates
+from sdexp.results import Evaluation, Result, Status
 
-Problems = dict[str, list[Run]]
-Figures = dict[str, Any]
-_MOST_SETTINGS = 12  # beyond this the table of times would be too wide to read
+# With more settings than this, the table of times would be too wide to read.
+_MOST_SETTINGS = 12
+_RUN_LABELS = ("instance", "run")
 
-
-def as_estimate(pair: list[float]) -> dict[str, float]:
-    return {"mean": pair[0], "half_width": pair[1]}
-
-
-def _source(figures: Figures, table: str = "") -> str:
-    return f"published{f', table {table}' if table else ''}{' †' if figures['caveat'] else ''}"
+# Each gives the cells of one row, or none if there is no such row. A published row opens with its source.
+_OurCells = Callable[[Evaluation], list[str]]
+_PublishedCells = Callable[[PublishedFigures], list[str]]
 
 
-def _status(run: Run) -> str:
-    flags = ["limit"] * (run.result["status"] == "limit") + ["infeasible"] * is_unsafe(run.result)
-    return f" ({', '.join(flags)})" if flags else ""
+def comparison_tables(problems: RunsByProblem) -> list[Table]:
+    """The tables for which the runs have figures, in the page's order."""
+    tables = [
+        _bounds_table(problems),
+        _effort_table(problems),
+        _times_table(problems),
+        _value_table(problems),
+        _risk_table(problems),
+    ]
+    return [table for table in tables if table and table.rows]
 
 
-def _table(
-    title: str,
-    header: list[str],
-    problems: Problems,
-    ours: Callable[[Run], list[str] | None],
-    theirs: Callable[[Figures], list[str] | None] = lambda figures: None,
-    notes: tuple[str, ...] = (),
-) -> Table:
-    """Columns of figures that no run fills are left out."""
-    rows = []
-    for problem, runs in problems.items():
-        first = True
-        for run in runs:
-            if cells := ours(run):
-                rows.append(
-                    Row([problem if first else "", run.setting + _status(run), *cells], opens_group=first)
-                )
-                first = False
-                if run.published and (cells := theirs(run.published)):
-                    rows.append(Row(["", *cells], published=True))
-    header = ["instance", "run", *header]
-    kept = [k for k in range(len(header)) if k < 2 or any(row.cells[k] not in (MISSING, "") for row in rows)]
-    rows = [Row([row.cells[k] for k in kept], row.published, row.opens_group) for row in rows]
-    return Table(title, [header[k] for k in kept], rows, 2, list(notes))
-
-
-def _bounds(run: Run) -> list[str]:
-    get = run.result.get
-    estimates = map(interval, (run.bound("lower"), run.bound("upper"), get("average_objective")))
-    gaps = number(get("average_gap"), 3), number(get("pessimistic_gap"), 3)
-    return [*estimates, *gaps, percent(get("pessimistic_gap_relative"))]
-
-
-def _published_bounds(figures: Figures) -> list[str] | None:
-    if "lower" not in figures:
-        return None
-    (lower, below), (upper, above) = figures["lower"], figures["upper"]
-    gap = upper + above - (lower - below)
-    estimates = [interval(as_estimate(figures[side])) for side in ("lower", "upper")]
-    gaps = number(upper - lower, 3), number(gap, 3), percent(gap / abs(upper))
-    return [_source(figures, figures["table"]), *estimates, "", *gaps]
-
-
-def _spread(mean: float | None, std: float | None) -> str:
-    return number(mean, 3) + (f" ({number(std, 2)})" if std else "")
-
-
-def _effort(run: Run) -> list[str]:
-    result, cpu = run.result, run.result["cpu_seconds"]
-    seconds = [replication["cpu_seconds"] for replication in result.get("replications", [])]
-    each = (
-        _spread(statistics.fmean(seconds), statistics.stdev(seconds) if seconds[1:] else 0)
-        if seconds
-        else MISSING
-    )
-    times = cpu.get("compromise"), cpu.get("validate"), cpu["total"], result["wall_seconds"]
-    size = _spread(run.sample_size, result.get("sample_size", {}).get("std"))
-    return [size, each, *(number(time, 3) for time in times), number(sum(result["lp_solves"].values()))]
-
-
-def _published_total(figures: Figures) -> str:
-    if "cpu_over" in figures:
-        return f"over {number(figures['cpu_over'])}"
-    return number(figures["cpu"], 3) if "cpu" in figures else ""
-
-
-def _published_effort(figures: Figures) -> list[str] | None:
-    size, each = (number(figures[key], 3) if key in figures else "" for key in ("sample_size", "cpu_each"))
-    cells = [size, each, "", "", _published_total(figures), "", ""]
-    return [_source(figures), *cells] if any(cells) else None
-
-
-def _value(run: Run) -> list[str] | None:
-    return [interval(run.result[key]) for key in VALUE_NAMES] if "vss" in run.result else None
-
-
-def _risk(run: Run) -> list[str] | None:
-    cost = run.result["cost"]
-    if not cost or "risk" not in run.result:
-        return None
-    estimates = cost["mean"], cost["cvar"], run.result["objective"]
-    return [number(risk_weight(run.result)), number(cost["level"]), *map(interval, estimates)]
-
-
-def _times(problems: Problems) -> list[Table]:
-    settings = list(dict.fromkeys(run.setting for runs in problems.values() for run in runs))
-    if len(problems) < 2 or not 2 <= len(settings) <= _MOST_SETTINGS:
-        return []
-    rows = []
-    for problem, runs in problems.items():
-        ours = {run.setting: number(run.result["cpu_seconds"]["total"], 3) + _status(run) for run in runs}
-        rows.append(Row([problem, *(ours.get(setting, MISSING) for setting in settings)], opens_group=True))
-        theirs = {run.setting: run.published for run in runs if run.published}
-        cells = [_published_total(theirs.get(setting, {})) for setting in settings]
-        if any(cells):
-            rows.append(Row([_source(next(iter(theirs.values()))), *cells], published=True))
-    return [Table("Total CPU seconds", ["instance", *settings], rows, 1)]
-
-
-def comparison_tables(problems: Problems) -> list[Table]:
-    bounds = ["lower bound", "upper bound", "average decision", "average gap", "pessimistic gap", "relative"]
-    effort = ["sample size", "a replication", "deciding", "validating", "total", "wall", "LP solves"]
-    about_bounds = (
+def _bounds_table(problems: RunsByProblem) -> Table:
+    columns = ["lower bound", "upper bound", "average decision", "average gap", "pessimistic gap", "relative"]
+    note = (
         "± is half of a 95% interval; a figure without it is exact, and ± ? has no interval. The pessimistic "
         "gap runs between the far ends of the two intervals."
     )
-    about_effort = (
-        "Times are CPU seconds, except wall. Standard deviations over replications are in brackets."
-    )
-    tables = [
-        _table("Bounds on the optimum", bounds, problems, _bounds, _published_bounds, (about_bounds,)),
-        _table("Sample sizes and times", effort, problems, _effort, _published_effort, (about_effort,)),
-        *_times(problems),
-        _table("What the uncertainty is worth", [name for name, _ in VALUE_NAMES.values()], problems, _value),
+    rows = _run_rows(problems, _bound_cells, _published_bound_cells)
+    return _run_table("Bounds on the optimum", columns, rows, note)
+
+
+def _bound_cells(result: Evaluation) -> list[str]:
+    bounds = [interval(bound(result, side)) for side in Side]
+    if not isinstance(result, Result):
+        return [*bounds, MISSING, MISSING, MISSING, MISSING]
+    return [
+        *bounds,
+        interval(result.average_objective),
+        rough(result.average_gap),
+        rough(result.pessimistic_gap),
+        percent(result.pessimistic_gap_relative),
     ]
-    if any(risk_weight(run.result) for runs in problems.values() for run in runs):
-        tables.append(
-            _table("Mean against risk", ["weight", "level", "mean", "CVaR", "objective"], problems, _risk)
-        )
-    return [table for table in tables if table.rows]
+
+
+def _published_bound_cells(figures: PublishedFigures) -> list[str]:
+    if figures.lower is None or figures.upper is None:
+        return []
+    lowest, _ = ends(figures.lower)
+    _, highest = ends(figures.upper)
+    pessimistic_gap = highest - lowest
+    return [
+        _source(figures, with_table=True),
+        interval(figures.lower),
+        interval(figures.upper),
+        "",  # the average decision
+        rough(figures.upper.mean - figures.lower.mean),
+        rough(pessimistic_gap),
+        percent(pessimistic_gap / abs(figures.upper.mean)),
+    ]
+
+
+def _effort_table(problems: RunsByProblem) -> Table:
+    columns = ["sample size", "a replication", "deciding", "validating", "total", "wall", "LP solves"]
+    note = "Times are CPU seconds, except wall. Standard deviations over replications are in brackets."
+    rows = _run_rows(problems, _effort_cells, _published_effort_cells)
+    return _run_table("Sample sizes and times", columns, rows, note)
+
+
+def _effort_cells(result: Evaluation) -> list[str]:
+    sample_size = MISSING
+    seconds_each = MISSING
+    if isinstance(result, Result):
+        sample_size = _mean_and_deviation(result.sample_size.mean, result.sample_size.std)
+        seconds_each = _seconds_for_a_replication(result)
+    return [
+        sample_size,
+        seconds_each,
+        rough(result.cpu_seconds.get("compromise")),
+        rough(result.cpu_seconds.get("validate")),
+        rough(result.cpu_seconds["total"]),
+        rough(result.wall_seconds),
+        number(sum(result.lp_solves.values())),
+    ]
+
+
+def _seconds_for_a_replication(result: Result) -> str:
+    seconds = [replication.cpu_seconds for replication in result.replications]
+    if not seconds:
+        return MISSING
+    std = statistics.stdev(seconds) if len(seconds) > 1 else 0.0
+    return _mean_and_deviation(statistics.fmean(seconds), std)
+
+
+def _mean_and_deviation(mean: float, std: float) -> str:
+    return f"{rough(mean)} ({deviation(std)})" if finite(std) else rough(mean)
+
+
+def _published_effort_cells(figures: PublishedFigures) -> list[str]:
+    cells = [
+        _rough_or_blank(figures.sample_size),
+        _rough_or_blank(figures.cpu_each),
+        "",  # deciding
+        "",  # validating
+        _published_total(figures),
+        "",  # wall
+        "",  # LP solves
+    ]
+    return [_source(figures), *cells] if any(cells) else []
+
+
+def _published_total(figures: PublishedFigures) -> str:
+    if figures.cpu_over is not None:
+        return f"over {number(figures.cpu_over)}"
+    return _rough_or_blank(figures.cpu)
+
+
+def _rough_or_blank(value: float | None) -> str:
+    return "" if value is None else rough(value)
+
+
+def _times_table(problems: RunsByProblem) -> Table | None:
+    """Problems down and settings across, if there are several of each."""
+    settings = list(dict.fromkeys(run.setting for run in all_runs(problems)))
+    if len(problems) < 2 or not 2 <= len(settings) <= _MOST_SETTINGS:
+        return None
+    rows = []
+    for problem, runs in problems.items():
+        ours = {run.setting: rough(run.result.cpu_seconds["total"]) + _warnings(run) for run in runs}
+        rows.append(Row([problem, *(ours.get(setting, MISSING) for setting in settings)], opens_group=True))
+        published = {run.setting: run.published for run in runs if run.published}
+        totals = {setting: _published_total(figures) for setting, figures in published.items()}
+        if any(totals.values()):
+            source = _source(next(iter(published.values())))  # a caveat is the whole problem's
+            rows.append(Row([source, *(totals.get(setting, "") for setting in settings)], published=True))
+    return Table("Total CPU seconds", ["instance", *settings], rows, label_columns=1)
+
+
+def _value_table(problems: RunsByProblem) -> Table:
+    columns = [name.short for name in VALUE_NAMES.values()]
+    return _run_table("What the uncertainty is worth", columns, _run_rows(problems, _value_cells))
+
+
+def _value_cells(result: Evaluation) -> list[str]:
+    return [interval(estimate) for estimate in value_estimates(result).values()]
+
+
+def _risk_table(problems: RunsByProblem) -> Table | None:
+    if not any(risk_weight(run.result) for run in all_runs(problems)):
+        return None
+    columns = ["weight", "level", "mean", "CVaR", "objective"]
+    return _run_table("Mean against risk", columns, _run_rows(problems, _risk_cells))
+
+
+def _risk_cells(result: Evaluation) -> list[str]:
+    if result.cost is None:
+        return []
+    return [
+        number(risk_weight(result)),
+        number(result.cost.level),
+        interval(result.cost.mean),
+        interval(result.cost.cvar),
+        interval(result.objective),
+    ]
+
+
+def _run_rows(
+    problems: RunsByProblem, our_cells: _OurCells, published_cells: _PublishedCells | None = None
+) -> list[Row]:
+    """A row for each run that has cells, and under it the published one. A problem is named once."""
+    rows = []
+    for problem, runs in problems.items():
+        is_first = True
+        for run in runs:
+            ours = our_cells(run.result)
+            if not ours:
+                continue
+            labels = [problem if is_first else "", run.setting + _warnings(run)]
+            rows.append(Row([*labels, *ours], opens_group=is_first))
+            is_first = False
+            theirs = published_cells(run.published) if published_cells and run.published else []
+            if theirs:
+                rows.append(Row(["", *theirs], published=True))
+    return rows
+
+
+def _run_table(title: str, columns: list[str], rows: list[Row], note: str = "") -> Table:
+    """A table of `_run_rows`, without the columns of figures that no row fills."""
+    header = [*_RUN_LABELS, *columns]
+    kept = [k for k in range(len(header)) if k < len(_RUN_LABELS) or _is_filled(rows, k)]
+    return Table(
+        title=title,
+        header=[header[k] for k in kept],
+        rows=[replace(row, cells=[row.cells[k] for k in kept]) for row in rows],
+        label_columns=len(_RUN_LABELS),
+        notes=[note] if note else [],
+    )
+
+
+def _is_filled(rows: list[Row], column: int) -> bool:
+    return any(row.cells[column] not in (MISSING, "") for row in rows)
+
+
+def _source(figures: PublishedFigures, with_table: bool = False) -> str:
+    """The label of a published row. A dagger points to its caveat among the notes."""
+    label = "published"
+    if with_table:
+        label += f", table {figures.table}"
+    if figures.caveat:
+        label += " †"
+    return label
+
+
+def _warnings(run: ComparedRun) -> str:
+    """What follows a run's label or time if its figures cannot be taken at face value."""
+    words = []
+    if run.result.status == Status.LIMIT:
+        words.append("limit")
+    if is_unsafe(run.result):
+        words.append("infeasible")
+    return f" ({', '.join(words)})" if words else ""

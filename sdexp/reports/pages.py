@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
 
 from sdexp.version import __version__
+
+_TEMPLATES = Path(__file__).with_name("templates")
+_CSS_COMMENT = re.compile(r"/\*.*?\*/\n?", re.DOTALL)
 
 
 @cache
 def _environment() -> Environment:
-    loader = FileSystemLoader(Path(__file__).with_name("templates"))
+    """Every value is escaped, since names come from users' files, and an unknown variable is an error."""
     return Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
 
 
+@cache
+def _style_sheet() -> Markup:
+    """The rules that each page carries. Their comments are for the reader of the source."""
+    source = (_TEMPLATES / "style.css").read_text(encoding="utf-8")
+    return Markup(_CSS_COMMENT.sub("", source))
+
+
 def write_page(path: Path, template: str, **content: Any) -> None:
-    page = _environment().get_template(template).render(version=__version__, **content)
-    path.write_text(page, encoding="utf-8", errors="backslashreplace")
+    """Write a file of `templates/`, filled with `content`. Each template opens with what it needs."""
+    page = _environment().get_template(template)
+    text = page.render(version=__version__, style_sheet=_style_sheet(), **content)
+    path.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -1,149 +1,247 @@
-"""The charts of one run. Each function returns None if the result holds nothing for it."""
+"""The charts of one run. Each has a function that returns None if the result holds nothing for it."""
 
 from __future__ import annotations
 
-from sdexp.reports.numbers import ends, interval, known, number, percent
-from sdexp.reports.svg import Axis, Chart, Rows
-from sdexp.reports.verdict import Result, minimises, noun, objective_name
+import math
 
-_MOST_TRACES, _MOST_POINTS, _MOST_DOTS = 30, 120, 1500
-_PHASES = {"solve": "solving", "certify": "certifying", "compromise": "deciding", "validate": "validating"}
+from sdexp.reports.axes import Axis, RowAxis
+from sdexp.reports.numbers import ends, interval, known, number, per_hundred, percent, rough
+from sdexp.reports.svg import BLUE, GREY, ORANGE, PINK, Chart, LegendEntry
+from sdexp.reports.terms import cost_or_profit, decision_side, largest_first, objective_name, optimistic_side
+from sdexp.results import Evaluation, Result
 
-Trace = list[tuple[float, float]]
+# These keep a page small, however large the run.
+_MOST_TRACES = 30
+_MOST_TRACE_POINTS = 120
+_MOST_DOTS = 1500
+# The caption of the bounds gives the range of this many replications' own bounds at most.
+_MOST_SINGLE_BOUNDS = 1500
+# More lines or dots than this are drawn faintly, so that one can see where they crowd.
+_MOST_BOLD_TRACES = 3
+_MOST_BOLD_DOTS = 50
+_SMALL_DOT_RADIUS = 3
+
+# Half the height of a bar, in rows.
+_INTERVAL_BAR = 0.17
+_TIME_BAR = 0.27
+# An axis runs on to this multiple of its longest bar.
+_TIME_AXIS_END = 1.05
+_HISTOGRAM_AXIS_END = 1.06
+
+# Estimates from this first share of a sample rest on a few outcomes. On the axis they would flatten the rest.
+_EARLY_SHARE = 0.15
+# The axis of differences between decisions reaches this share of the largest entry at least, so that a
+# solver's rounding does not look like disagreement.
+_LEAST_DIFFERENCE = 1e-6
+# Time outside every phase gets a bar if it is more than this share of the total.
+_NOTABLE_REST = 0.01
+
+_PHASE_NAMES = {
+    "solve": "solving",
+    "certify": "certifying",
+    "compromise": "deciding",
+    "validate": "validating",
+}
+
+_Trace = list[tuple[float, float]]  # one replication's (sample size, value), in the order of its iterations
+
+
+def run_charts(result: Evaluation) -> list[Chart]:
+    """The charts for which the result has data, in the page's order."""
+    if isinstance(result, Result):
+        charts = [
+            _bounds(result),
+            _time(result),
+            _convergence(result),
+            _stability(result),
+            _compromise(result),
+            _distribution(result),
+        ]
+    else:
+        charts = [_time(result), _distribution(result)]
+    return [chart for chart in charts if chart]
 
 
 def _bounds(result: Result) -> Chart | None:
-    keys = {
-        "upper_bound": "upper bound",
-        "lower_bound": "lower bound",
-        "average_objective": "average decision",
+    """The intervals of the bounds, one above the other. Exact bounds need no picture."""
+    candidates = {
+        "upper bound": known(result.upper_bound),
+        "lower bound": known(result.lower_bound),
+        "average decision": known(result.average_objective),
     }
-    estimates = {name: result[key] for key, name in keys.items() if known(result.get(key))}
-    if not any(estimate["half_width"] for estimate in estimates.values()):
+    estimates = {name: estimate for name, estimate in candidates.items() if estimate}
+    if not any(estimate.half_width for estimate in estimates.values()):
         return None
-    singles = [run["bound"] for run in result["replications"] if run["bound"] is not None][:_MOST_DOTS]
-    own, other = ("upper", "lower") if minimises(result) else ("lower", "upper")
-    caption = f"Bars are 95% intervals. The {own} bound is this decision's own {noun(result)}."
-    if len(singles) > 1:
-        caption += f" On their own, the replications gave {number(min(singles))} to {number(max(singles))}."
     x = Axis(objective_name(result), [end for estimate in estimates.values() for end in ends(estimate)])
-    chart = Chart("Bounds on the optimum", caption, x, Rows(list(estimates)))
+    chart = Chart("Bounds on the optimum", _bounds_caption(result), x, RowAxis(list(estimates)))
+    colours = {f"{decision_side(result)} bound": BLUE, f"{optimistic_side(result)} bound": ORANGE}
     for row, (name, estimate) in enumerate(estimates.items()):
-        style = {f"{own} bound": "c0", f"{other} bound": "c1"}.get(name, "grey")
-        chart.box(ends(estimate), (row - 0.17, row + 0.17), f"{style} pale", interval(estimate))
-        chart.dot(estimate["mean"], row, style, interval(estimate))
+        colour = colours.get(name, GREY)
+        tip = interval(estimate)
+        chart.box(ends(estimate), (row - _INTERVAL_BAR, row + _INTERVAL_BAR), f"{colour} pale", tip)
+        chart.dot(estimate.mean, row, colour, tip)
     return chart
 
 
-def _traces(result: Result, series: str) -> list[Trace]:
-    traces = []
-    for run in result.get("replications", [])[:_MOST_TRACES]:
-        pairs = zip(run["trace"].get("sample_size", []), run["trace"].get(series, []), strict=False)
-        points = [(x, y) for x, y in pairs if x is not None and y is not None]
-        if len(points) > 1:
-            traces.append([*points[: -1 : len(points) // _MOST_POINTS + 1], points[-1]])
-    return traces
+def _bounds_caption(result: Result) -> str:
+    caption = "Bars are 95% intervals."
+    caption += f" The {decision_side(result)} bound is this decision's own {cost_or_profit(result)}."
+    singles = [replication.bound for replication in result.replications if replication.bound is not None]
+    singles = singles[:_MOST_SINGLE_BOUNDS]
+    if len(singles) > 1:
+        caption += f" On their own, the replications gave {number(min(singles))} to {number(max(singles))}."
+    return caption
 
 
-def _trace_chart(result: Result, title: str, caption: str, traces: list[Trace], y: Axis) -> Chart:
-    if len(result["replications"]) > _MOST_TRACES:
-        caption += f" The first {_MOST_TRACES} replications are shown."
-    sizes = [x for trace in traces for x, _ in trace]
-    if all(trace[0][0] == trace[-1][0] for trace in traces):  # the sample was fixed
-        traces = [[(k / (len(trace) - 1), y) for k, (_, y) in enumerate(trace)] for trace in traces]
-        x = Axis("share of the iterations", [0, 1], tight=True)
-    else:
-        x = Axis("sample size", [0, max(sizes)], tight=True)
-    chart = Chart(title, caption, x, y)
-    for trace in traces:
-        chart.line(trace, "c1 thin" if len(traces) > 3 else "c1")
+def _time(result: Evaluation) -> Chart | None:
+    """CPU seconds by phase, if more than one phase took any."""
+    by_phase = dict(result.cpu_seconds)
+    total = by_phase.pop("total")
+    bars = {_PHASE_NAMES.get(phase, phase): seconds for phase, seconds in by_phase.items() if seconds}
+    rest = total - sum(bars.values())
+    if rest > _NOTABLE_REST * total:
+        bars["the rest"] = rest
+    if len(bars) < 2:
+        return None
+    wall = rough(result.wall_seconds)
+    caption = f"{rough(total)} CPU seconds over all workers, in {wall} seconds of wall time."
+    x = Axis("CPU seconds", [0, _TIME_AXIS_END * max(bars.values())], tight=True)
+    chart = Chart("Where the time went", caption, x, RowAxis(list(bars)))
+    for row, seconds in enumerate(bars.values()):
+        chart.box((0, seconds), (row - _TIME_BAR, row + _TIME_BAR), f"{BLUE} pale", f"{rough(seconds)} s")
     return chart
 
 
 def _convergence(result: Result) -> Chart | None:
-    if not (traces := _traces(result, "estimate")):
+    """Each replication's estimate as it went, against the decision's validated objective."""
+    traces = _traces(result, "estimate")
+    if not traces:
         return None
-    # The first estimates rest on a few outcomes, and would flatten the rest.
-    values = [y for trace in traces for x, y in trace[1:] if x >= 0.15 * trace[-1][0]]
-    objective = known(result["objective"])
-    y = Axis(objective_name(result), [*values, objective["mean"]] if objective else values)
-    caption = "Each line is one replication's estimate at its incumbent. Early values may lie off the chart."
-    chart = _trace_chart(result, "Convergence", caption, traces, y)
-    chart.legend.append(("c1", "replications"))
+    on_axis = [value for trace in traces for value in _settled_values(trace)]
+    objective = known(result.objective)
     if objective:
-        chart.rule("c0 dashed", y=objective["mean"])
-        chart.legend.append(("c0", "the decision, validated"))
+        on_axis.append(objective.mean)
+    caption = "Each line is one replication's estimate at its incumbent. Early values may lie off the chart."
+    chart = _trace_chart(result, "Convergence", caption, traces, Axis(objective_name(result), on_axis))
+    chart.legend.append(LegendEntry(ORANGE, "replications"))
+    if objective:
+        chart.horizontal_line(objective.mean, f"{BLUE} dashed")
+        chart.legend.append(LegendEntry(BLUE, "the decision, validated"))
     return chart
+
+
+def _settled_values(trace: _Trace) -> list[float]:
+    final_size, _ = trace[-1]
+    return [value for size, value in trace[1:] if size >= _EARLY_SHARE * final_size]
 
 
 def _stability(result: Result) -> Chart | None:
-    if not (traces := _traces(result, "stability")):
+    """The ratio by which SD's stopping rule judges its pool of vertices."""
+    traces = _traces(result, "stability")
+    if not traces:
         return None
-    y = Axis("stability ratio", [1.0, *(y for trace in traces for _, y in trace)])
+    ratios = [ratio for trace in traces for _, ratio in trace]
     caption = "How much of the recourse value the older dual solutions explain. At 1, new ones add nothing."
-    return _trace_chart(result, "Vertex stability", caption, traces, y)
+    return _trace_chart(result, "Vertex stability", caption, traces, Axis("stability ratio", [1.0, *ratios]))
+
+
+def _traces(result: Result, series: str) -> list[_Trace]:
+    """One series of `Replication.trace`, from each replication that has two finite points of it or more."""
+    traces = []
+    for replication in result.replications[:_MOST_TRACES]:
+        sizes = replication.trace.get("sample_size", [])
+        values = replication.trace.get(series, [])
+        points = [point for point in zip(sizes, values, strict=False) if all(map(math.isfinite, point))]
+        if len(points) > 1:
+            traces.append(_thinned(points))
+    return traces
+
+
+def _thinned(trace: _Trace) -> _Trace:
+    """Evenly spaced points, always with the first and the last."""
+    stride = len(trace) // _MOST_TRACE_POINTS + 1
+    return [*trace[:-1:stride], trace[-1]]
+
+
+def _trace_chart(result: Result, title: str, caption: str, traces: list[_Trace], y: Axis) -> Chart:
+    if len(result.replications) > _MOST_TRACES:
+        caption += f" The first {_MOST_TRACES} replications are shown."
+    if all(map(_has_fixed_sample, traces)):
+        traces = [_by_share_of_iterations(trace) for trace in traces]
+        x = Axis("share of the iterations", [0, 1], tight=True)
+    else:
+        largest = max(size for trace in traces for size, _ in trace)
+        x = Axis("sample size", [0, largest], tight=True)
+    chart = Chart(title, caption, x, y)
+    style = f"{ORANGE} thin" if len(traces) > _MOST_BOLD_TRACES else ORANGE
+    for trace in traces:
+        chart.line(trace, style)
+    return chart
+
+
+def _has_fixed_sample(trace: _Trace) -> bool:
+    first_size, _ = trace[0]
+    final_size, _ = trace[-1]
+    return first_size == final_size
+
+
+def _by_share_of_iterations(trace: _Trace) -> _Trace:
+    return [(index / (len(trace) - 1), value) for index, (_, value) in enumerate(trace)]
 
 
 def _compromise(result: Result) -> Chart | None:
-    if not (average := result.get("average_decision")):
+    """Entry by entry, how far the compromise decision lies from the replications' average."""
+    compromise = result.compromise_decision
+    average = result.average_decision
+    if not compromise or not average:
         return None
-    compromise = result.get("compromise_decision") or result["decision"]
-    entries = [(name, value, value - average[name]) for name, value in compromise.items()]
-    entries = sorted(entries, key=lambda entry: -abs(entry[2]))[:_MOST_DOTS]
-    size = max(abs(value) for value in compromise.values())
-    reach = max(abs(entries[0][2]), 1e-6 * size) or 1.0
+    differences = {name: value - average[name] for name, value in compromise.items()}
+    shown = largest_first(differences)[:_MOST_DOTS]
+    largest_difference = abs(differences[shown[0]])
+    largest_entry = max(map(abs, compromise.values()))
+    reach = max(largest_difference, _LEAST_DIFFERENCE * largest_entry) or 1.0
+
+    x = Axis("compromise decision", [compromise[name] for name in shown])
+    y = Axis("compromise − average", [-reach, reach])
+    chart = Chart("Compromise against average", _compromise_caption(result), x, y)
+    chart.horizontal_line(0, GREY)
+    style = f"{BLUE} pale" if len(shown) > _MOST_BOLD_DOTS else BLUE
+    for name in shown:
+        tip = f"{name}: {number(compromise[name])} against {number(average[name])}"
+        chart.dot(compromise[name], differences[name], style, tip, _SMALL_DOT_RADIUS)
+    return chart
+
+
+def _compromise_caption(result: Result) -> str:
     caption = "One dot for each entry of the decision. Where the two agree, the replications do too."
-    if result["compromise_distance"] is not None:
-        caption += f" They differ by at most {percent(result['compromise_distance'])} of the largest entry."
-    if compromise != result["decision"]:
+    if result.compromise_distance is not None:
+        caption += f" They differ by at most {percent(result.compromise_distance)} of the largest entry."
+    if result.compromise_decision != result.decision:
         caption += " The decision is the average: on common outcomes the compromise was no better."
-    x = Axis("compromise decision", [value for _, value, _ in entries])
-    chart = Chart("Compromise against average", caption, x, Axis("compromise − average", [-reach, reach]))
-    chart.rule("grey", y=0)
-    for name, value, difference in entries:
-        tip = f"{name}: {number(value)} against {number(average[name])}"
-        chart.dot(value, difference, "c0 pale" if len(entries) > 50 else "c0", tip, 3)
-    return chart
+    return caption
 
 
-def _distribution(result: Result) -> Chart | None:
-    cost = result["cost"]
-    if not cost or not any(shares := cost["histogram_shares"]):
+def _distribution(result: Evaluation) -> Chart | None:
+    """A histogram of the decision's cost, with lines at its mean and its CVaR."""
+    cost = result.cost
+    if cost is None or not any(share > 0 for share in cost.histogram_shares):
         return None
-    edges, worst = cost["histogram_edges"], percent(1 - cost["level"])
-    marks = [("c1", "mean", cost["mean"]), ("c3", f"mean of the worst {worst}", cost["cvar"])]
-    marks = [mark for mark in marks if known(mark[2])]
-    x = Axis(noun(result), [*edges, *(estimate["mean"] for _, _, estimate in marks)])
-    y = Axis("% of outcomes", [0, 106 * max(shares)], tight=True)
-    caption = f"The decision's total {noun(result)}, over the outcomes that validated it."
-    chart = Chart(f"Distribution of the {noun(result)}", caption, x, y)
-    for low, high, share in zip(edges, edges[1:], shares, strict=False):
-        chart.box(
-            (low, high), (0, 100 * share), "c0 pale", f"{number(low)} to {number(high)}: {percent(share)}"
-        )
-    for style, name, estimate in marks:
-        chart.rule(f"{style} dashed", x=estimate["mean"])
-        chart.legend.append((style, f"{name}: {interval(estimate)}"))
+    candidates = {
+        LegendEntry(ORANGE, "mean"): cost.mean,
+        LegendEntry(PINK, f"mean of the worst {percent(1 - cost.level)}"): cost.cvar,
+    }
+    lines = {entry: estimate for entry, estimate in candidates.items() if known(estimate)}
+    noun = cost_or_profit(result)
+    edges = cost.histogram_edges
+
+    x = Axis(noun, [*edges, *(estimate.mean for estimate in lines.values())])
+    y = Axis("% of outcomes", [0, per_hundred(_HISTOGRAM_AXIS_END) * max(cost.histogram_shares)], tight=True)
+    caption = f"The decision's total {noun}, over the outcomes that validated it."
+    chart = Chart(f"Distribution of the {noun}", caption, x, y)
+    for low, high, share in zip(edges, edges[1:], cost.histogram_shares, strict=False):
+        tip = f"{number(low)} to {number(high)}: {percent(share)}"
+        chart.box((low, high), (0, per_hundred(share)), f"{BLUE} pale", tip)
+    for (colour, name), estimate in lines.items():
+        chart.vertical_line(estimate.mean, f"{colour} dashed")
+        chart.legend.append(LegendEntry(colour, f"{name}: {interval(estimate)}"))
     return chart
-
-
-def _time(result: Result) -> Chart | None:
-    seconds = dict(result["cpu_seconds"])
-    total = seconds.pop("total")
-    phases = {_PHASES.get(key, key): spent for key, spent in seconds.items() if spent}
-    if (rest := total - sum(phases.values())) > 0.01 * total:
-        phases["the rest"] = rest
-    if len(phases) < 2:
-        return None
-    wall = number(result["wall_seconds"], 3)
-    caption = f"{number(total, 3)} CPU seconds over all workers, in {wall} seconds of wall time."
-    x = Axis("CPU seconds", [0, 1.05 * max(phases.values())], tight=True)
-    chart = Chart("Where the time went", caption, x, Rows(list(phases)))
-    for row, spent in enumerate(phases.values()):
-        chart.box((0, spent), (row - 0.27, row + 0.27), "c0 pale", f"{number(spent, 3)} s")
-    return chart
-
-
-def run_charts(result: Result) -> list[Chart]:
-    draws = (_bounds, _time, _convergence, _stability, _compromise, _distribution)
-    return [chart for draw in draws if (chart := draw(result))]

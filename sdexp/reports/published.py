@@ -1,52 +1,97 @@
-"""Published figures, for runs on the same problem with the same method and setting."""
+"""Published figures, for runs on the same problem with the same method and setting.
+
+`published.yaml` lists them by problem, and then by setting, as in "sd nominal" or "saa 50".
+"""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-import sdexp.generators as generators
-from sdexp.reports.verdict import Result, risk_weight
+import sdexp.generators
+from sdexp.reports.terms import SD_METHODS, Side, risk_weight
+from sdexp.results import Evaluation, Interval, Result
 from sdexp.settings import TOLERANCES
 
+_Listing = dict[str, Any]  # one problem of published.yaml
 
-@cache
-def _data() -> dict[str, Any]:
-    return yaml.safe_load(Path(__file__).with_name("published.yaml").read_text(encoding="utf-8"))
+
+@dataclass(frozen=True, kw_only=True)
+class PublishedFigures:
+    """What the dissertation gives for one run. A figure that it does not give is None."""
+
+    table: str  # the number of the table that is quoted
+    lower: Interval | None  # either both bounds are given or neither is
+    upper: Interval | None
+    sample_size: float | None  # the mean over the replications
+    cpu_each: float | None  # seconds for a replication
+    cpu: float | None  # seconds for the whole run
+    cpu_over: float | None  # the seconds after which the run was given up
+    caveat: str | None  # why our problem may not be quite the published one
+
+    def bound(self, side: Side) -> Interval | None:
+        """The published bound on the optimum from one side."""
+        return self.lower if side is Side.LOWER else self.upper
+
+
+def published_for(params: Mapping[str, str], result: Evaluation) -> PublishedFigures | None:
+    """The figures published for this problem and setting, if any. `params` is the run's flat config."""
+    if not isinstance(result, Result) or risk_weight(result):
+        return None
+    problem = _listing(params, result)
+    if problem is None:
+        return None
+    entry = problem["figures"].get(_setting(result))
+    if entry is None:
+        return None
+    return PublishedFigures(
+        table=entry["table"],
+        lower=Interval(*entry["lower"]) if "lower" in entry else None,
+        upper=Interval(*entry["upper"]) if "upper" in entry else None,
+        sample_size=entry.get("sample_size"),
+        cpu_each=entry.get("cpu_each"),
+        cpu=entry.get("cpu"),
+        cpu_over=entry.get("cpu_over"),
+        caveat=problem.get("caveat"),
+    )
 
 
 def credit() -> str:
-    return str(_data()["credit"])
+    """The sentences that name the source, for any page that quotes it."""
+    return str(_catalogue()["credit"])
 
 
 @cache
-def _by_fingerprint() -> dict[str, dict[str, Any]]:
-    """A generator's name proves nothing, since its arguments may have been changed."""
-    return {
-        getattr(generators, problem["family"])(**problem["arguments"]).fingerprint: problem
-        for problem in _data()["generated"].values()
-    }
+def _catalogue() -> dict[str, Any]:
+    return yaml.safe_load(Path(__file__).with_name("published.yaml").read_text(encoding="utf-8"))
 
 
-def _problem(params: dict[str, str], result: Result) -> dict[str, Any] | None:
+@cache
+def _generated_by_fingerprint() -> dict[str, _Listing]:
+    listings = {}
+    for listing in _catalogue()["generated"].values():
+        generate = getattr(sdexp.generators, listing["family"])
+        listings[generate(**listing["arguments"]).fingerprint] = listing
+    return listings
+
+
+def _listing(params: Mapping[str, str], result: Result) -> _Listing | None:
+    """A library problem is known by its name. A generator's proves nothing: its arguments may differ."""
     if params.get("instance._target_", "").endswith(".load_library"):
-        return _data()["library"].get(params.get("instance.name", "").lower())
-    return _by_fingerprint().get(result["instance"]["fingerprint"])
+        return _catalogue()["library"].get(params.get("instance.name", "").lower())
+    return _generated_by_fingerprint().get(result.instance["fingerprint"])
 
 
-def _setting(result: Result) -> str:
-    if result["method"] not in ("sd", "rcsd"):
-        return f"{result['method']} {result['sample_size']['mean']:g}"
-    used = result["tolerance"]["epsilon"], result["tolerance"]["window"]
-    return next((f"sd {name}" for name, tol in TOLERANCES.items() if (tol.epsilon, tol.window) == used), "")
-
-
-def published_for(params: dict[str, str], result: Result) -> dict[str, Any] | None:
-    """The keys of one entry of published.yaml, and the problem's `caveat`."""
-    if "method" not in result or risk_weight(result) or not (problem := _problem(params, result)):
-        return None
-    figures = problem["figures"].get(_setting(result))
-    return figures and {**figures, "caveat": problem.get("caveat")}
+def _setting(result: Result) -> str | None:
+    """The run's key among a problem's figures. A tolerance is known by its numbers, and not by its name."""
+    if result.method not in SD_METHODS:
+        return f"{result.method} {result.sample_size.mean:g}"
+    for name, profile in TOLERANCES.items():
+        if profile.epsilon == result.tolerance["epsilon"] and profile.window == result.tolerance["window"]:
+            return f"sd {name}"
+    return None

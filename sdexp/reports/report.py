@@ -3,146 +3,187 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from sdexp.reports import verdict
-from sdexp.reports.numbers import MISSING, count, interval, known, margin, number, percent, within
+from sdexp.reports import terms, verdict
+from sdexp.reports.decision_listing import list_decision
+from sdexp.reports.numbers import (
+    MISSING,
+    count,
+    deviation,
+    interval,
+    known,
+    margin,
+    number,
+    percent,
+    rough,
+    within,
+)
 from sdexp.reports.pages import write_page
 from sdexp.reports.plots import run_charts
+from sdexp.reports.reading import AnyResult, as_record
 from sdexp.reports.tables import Row, Table
-from sdexp.reports.verdict import Result
+from sdexp.results import CostProfile, Evaluation, Interval, Result, ValueResult
 
-_SHOWN, _LISTED = 14, 5000
-
-
-def _cards(result: Result) -> list[tuple[str, str, str]]:
-    """(label, figure, small print) of the figures at the top."""
-
-    def card(label: str, estimate: dict[str, Any] | None) -> tuple[str, str, str]:
-        if (estimate := known(estimate)) is None:
-            return label, MISSING, "not available"
-        half_width = estimate["half_width"]
-        error = "no interval" if half_width is None else margin(half_width) if half_width else "exact"
-        return label, within(estimate["mean"], half_width), error
-
-    cards = [card(verdict.objective_name(result), result["objective"])]
-    if "method" in result:
-        side = "lower" if verdict.minimises(result) else "upper"
-        cards.append(card(f"{side} bound on the optimum", result[f"{side}_bound"]))
-        gap, relative = result["pessimistic_gap"], result["pessimistic_gap_relative"]
-        detail = "not available" if gap is None else f"{number(gap, 3)} in the objective's units"
-        cards.append(("pessimistic gap", number(gap, 3) if relative is None else percent(relative), detail))
-    elif cost := result["cost"]:
-        cards.append(card(f"mean of the worst {percent(1 - cost['level'])}", cost["cvar"]))
-    return cards
+# Significant digits in the tables.
+_QUANTILE_DIGITS = 5
+_REPLICATION_BOUND_DIGITS = 7
+# The start of a fingerprint is enough to tell problems apart by eye.
+_FINGERPRINT_LETTERS = 16
 
 
-def _decision(result: Result) -> dict[str, Any]:
-    entries, planned = list(result["decision"].items()), result.get("mean_value_decision")
-    largest = max((abs(value) for _, value in entries), default=0.0)
+class Card(NamedTuple):
+    """One of the large figures at the top of the page."""
 
-    def figure(value: float) -> str:
-        return number(value if abs(value) > 1e-12 * largest else 0.0)  # the rest is a solver's rounding
-
-    used = [entry for entry in entries if figure(entry[1]) != "0"]
-    shown, caption = entries, ""
-    if len(entries) > _SHOWN:
-        # A sparse decision, such as a choice of links, is best shown whole.
-        shown = used if len(used) <= 2 * _SHOWN else sorted(used, key=lambda entry: -abs(entry[1]))[:_SHOWN]
-        caption = f"Of {len(entries):,} entries, {len(used):,} are not zero."
-        caption += f" These are the {_SHOWN} largest." if len(shown) < len(used) else ""
-    return {
-        "caption": caption,
-        "compared": bool(planned),
-        "rows": [
-            (
-                name,
-                figure(value),
-                figure(planned[name]) if planned else "",
-                100 * abs(value) / (largest or 1),
-                value < 0,
-            )
-            for name, value in shown
-        ],
-        "all": [(name, figure(value)) for name, value in entries[:_LISTED]]
-        if len(shown) < len(entries)
-        else [],
-        "unlisted": max(0, len(entries) - _LISTED),
-    }
+    label: str
+    figure: str
+    small_print: str
 
 
-def _facts(result: Result) -> list[tuple[str, str]]:
-    instance = result["instance"]
-    facts = {
-        f"{stage} stage": f"{count(size['columns'], 'column')}, {count(size['rows'], 'row')}"
-        for stage, size in (("first", instance["first_stage"]), ("second", instance["second_stage"]))
-    } | {"random variables": number(instance["random_variables"]), "feasible": verdict.feasibility(result)}
-    if "method" in result:
-        tolerance, size = result["tolerance"], result["sample_size"]
-        facts |= {
-            "lower bound": interval(result["lower_bound"]),
-            "upper bound": interval(result["upper_bound"]),
-            "average gap": number(result["average_gap"], 3),
-            "tolerance": f"{tolerance['name']} (ε = {tolerance['epsilon']:g}, window {tolerance['window']})",
-            "sample size": f"{number(size['mean'], 3)} (standard deviation {number(size['std'], 2)})",
-            "recourse engine": result["engine"],
-            "seed": str(result["seed"]),
-        }
-    cpu, wall = number(result["cpu_seconds"]["total"], 3), number(result["wall_seconds"], 3)
-    facts |= {
-        "LP solves": ", ".join(f"{solves:,} to {phase}" for phase, solves in result["lp_solves"].items()),
-        "time": f"{cpu} s CPU, {wall} s wall",
-        "fingerprint": instance["fingerprint"][:16],
-    }
-    return [(label, text) for label, text in facts.items() if text]
+def write_report(result: AnyResult, path: str | Path) -> None:
+    """Write the page of one result to `path`, in a folder that exists.
 
-
-def _tables(result: Result) -> list[Table]:
-    tables = []
-    if "vss" in result:
-        rows = [Row([*words, interval(result[key])]) for key, words in verdict.VALUE_NAMES.items()]
-        tables.append(Table("What the uncertainty is worth", ["figure", "meaning", "value"], rows, labels=2))
-    if cost := result["cost"]:
-        levels, values = [percent(float(level)) for level in cost["quantiles"]], cost["quantiles"].values()
-        row = Row([number(value, 5) for value in values])
-        tables.append(Table(f"Quantiles of the {verdict.noun(result)}", levels, [row], labels=0))
-    return tables
-
-
-def _replications(result: Result) -> Table:
-    rows = [
-        Row(
-            [
-                *(str(index), run["stop_reason"], number(run["sample_size"]), number(run["bound"], 7)),
-                *(number(run["lp_solves"]), number(run["cpu_seconds"], 3)),
-            ]
-        )
-        for index, run in enumerate(result.get("replications", []))
-    ]
-    header = ["number", "stopped by", "sample size", "bound", "LP solves", "CPU seconds"]
-    return Table(count(len(rows), "replication"), header, rows, labels=2)
-
-
-def write_report(result: Result, path: Path) -> None:
-    """`result` is `to_dict()` of an `Evaluation`, a `Result` or a `ValueResult`."""
-    method = result.get("method")
-    done = (
-        f"solved by {verdict.METHOD_NAMES.get(method, method)}" if method else "a given decision, evaluated"
-    )
-    aim = "minimise" if verdict.minimises(result) else "maximise"
+    `result` is an `Evaluation`, a `Result`, a `ValueResult`, or the dictionary that `result.json` holds.
+    """
+    record = as_record(result)
     write_page(
         Path(path),
         "report.html",
-        title=result["instance"]["name"],
-        subtitle=f"{aim} {verdict.objective_name(result)} · {done} · {result['protocol']} protocol",
-        about=result["instance"].get("note"),
-        alerts=verdict.alerts(result),
-        cards=_cards(result),
-        paragraphs=verdict.paragraphs(result),
-        notes=result["notes"],
-        decision=_decision(result),
-        charts=run_charts(result),
-        tables=_tables(result),
-        facts=_facts(result),
-        replications=_replications(result),
+        title=record.instance["name"],
+        subtitle=_subtitle(record),
+        alerts=verdict.alerts(record),
+        cards=_cards(record),
+        paragraphs=verdict.paragraphs(record),
+        notes=_notes(record),
+        decision=list_decision(record),
+        charts=run_charts(record),
+        tables=_tables(record),
+        facts=_facts(record),
+        replications=_replication_table(record),
     )
+
+
+def _subtitle(result: Evaluation) -> str:
+    aim = "minimise" if terms.minimises(result) else "maximise"
+    if isinstance(result, Result):
+        work = f"solved by {terms.method_name(result.method)}"
+    else:
+        work = "a given decision, evaluated"
+    return f"{aim} {terms.objective_name(result)} · {work} · {result.protocol} protocol"
+
+
+def _notes(result: Evaluation) -> list[str]:
+    """The run's notes, and the problem's own unless it is among them."""
+    about_problem = result.instance.get("note")
+    if about_problem and about_problem not in result.notes:
+        return [*result.notes, about_problem]
+    return result.notes
+
+
+def _cards(result: Evaluation) -> list[Card]:
+    cards = [_estimate_card(terms.objective_name(result), result.objective)]
+    if isinstance(result, Result):
+        side = terms.optimistic_side(result)
+        cards.append(_estimate_card(f"{side} bound on the optimum", terms.bound(result, side)))
+        cards.append(_gap_card(result))
+    elif result.cost:
+        cards.append(_estimate_card(f"mean of the worst {percent(1 - result.cost.level)}", result.cost.cvar))
+    return cards
+
+
+def _estimate_card(label: str, estimate: Interval | None) -> Card:
+    estimate = known(estimate)
+    if estimate is None:
+        return Card(label, MISSING, "not available")
+    figure = within(estimate.mean, estimate.half_width)
+    if estimate.half_width is None:
+        return Card(label, figure, "no interval")
+    if estimate.half_width == 0:
+        return Card(label, figure, "exact")
+    return Card(label, figure, margin(estimate.half_width))
+
+
+def _gap_card(result: Result) -> Card:
+    gap = result.pessimistic_gap
+    relative = result.pessimistic_gap_relative
+    return Card(
+        label="pessimistic gap",
+        figure=rough(gap) if relative is None else percent(relative),
+        small_print="not available" if gap is None else f"{rough(gap)} in the objective's units",
+    )
+
+
+def _tables(result: Evaluation) -> list[Table]:
+    tables = []
+    if isinstance(result, ValueResult):
+        tables.append(_value_table(result))
+    if result.cost:
+        tables.append(_quantile_table(result.cost, terms.cost_or_profit(result)))
+    return tables
+
+
+def _value_table(result: ValueResult) -> Table:
+    rows = []
+    for key, estimate in terms.value_estimates(result).items():
+        name = terms.VALUE_NAMES[key]
+        rows.append(Row([name.short, name.meaning, interval(estimate)]))
+    return Table("What the uncertainty is worth", ["figure", "meaning", "value"], rows, label_columns=2)
+
+
+def _quantile_table(cost: CostProfile, noun: str) -> Table:
+    levels = [percent(float(level)) for level in cost.quantiles]
+    values = [number(value, _QUANTILE_DIGITS) for value in cost.quantiles.values()]
+    return Table(f"Quantiles of the {noun}", levels, [Row(values)], label_columns=0)
+
+
+def _facts(result: Evaluation) -> dict[str, str]:
+    """The small facts at the foot of the page, by their labels. An empty one is left out."""
+    instance = result.instance
+    facts = {
+        "first stage": _stage_size(instance["first_stage"]),
+        "second stage": _stage_size(instance["second_stage"]),
+        "random variables": number(instance["random_variables"]),
+        "feasible": verdict.where_feasible(result),
+    }
+    if isinstance(result, Result):
+        facts.update(_method_facts(result))
+    facts["LP solves"] = ", ".join(f"{solves:,} to {phase}" for phase, solves in result.lp_solves.items())
+    facts["time"] = f"{rough(result.cpu_seconds['total'])} s CPU, {rough(result.wall_seconds)} s wall"
+    facts["fingerprint"] = instance["fingerprint"][:_FINGERPRINT_LETTERS]
+    return {label: text for label, text in facts.items() if text}
+
+
+def _stage_size(size: dict[str, int]) -> str:
+    return f"{count(size['columns'], 'column')}, {count(size['rows'], 'row')}"
+
+
+def _method_facts(result: Result) -> dict[str, str]:
+    tolerance = result.tolerance
+    size = result.sample_size
+    return {
+        "lower bound": interval(result.lower_bound),
+        "upper bound": interval(result.upper_bound),
+        "average gap": rough(result.average_gap),
+        "tolerance": f"{tolerance['name']} (ε = {tolerance['epsilon']:g}, window {tolerance['window']})",
+        "sample size": f"{rough(size.mean)} (standard deviation {deviation(size.std)})",
+        "recourse engine": result.engine,
+        "seed": str(result.seed),
+    }
+
+
+def _replication_table(result: Evaluation) -> Table | None:
+    if not isinstance(result, Result) or not result.replications:
+        return None
+    header = ["number", "stopped by", "sample size", "bound", "LP solves", "CPU seconds"]
+    rows = []
+    for index, replication in enumerate(result.replications):
+        cells = [
+            str(index),
+            replication.stop_reason,
+            number(replication.sample_size),
+            number(replication.bound, _REPLICATION_BOUND_DIGITS),
+            number(replication.lp_solves),
+            rough(replication.cpu_seconds),
+        ]
+        rows.append(Row(cells))
+    return Table(count(len(rows), "replication"), header, rows, label_columns=2)

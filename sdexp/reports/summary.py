@@ -1,64 +1,94 @@
-"""Problems and results, in lines for the terminal."""
+"""Problems and results, in lines for the terminal.
+
+Figures here can be pasted into a program or searched for: unlike those of a page, they have a plain minus
+sign, and a word where a value is missing.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sdexp.model.problem import Problem
-from sdexp.reports.numbers import count
-from sdexp.reports.plain_text import table
+from sdexp.reports.numbers import count, finite, known, per_hundred
+from sdexp.reports.plain_text import printable, table
+from sdexp.reports.reading import AnyResult, as_record
+from sdexp.reports.terms import VALUE_NAMES, Side, bound, is_unsafe, largest_first, value_estimates
+from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Result, Status
 
+if TYPE_CHECKING:
+    from sdexp.model.problem import Problem, Stage
+
+# A longer decision shows only its largest entries, so that the figures above it stay on the screen.
 _SHOWN_ENTRIES = 10
-_VALUE_ROWS = {
-    "ev": "mean-value objective (EV)",
-    "eev": "its decision's true mean (EEV)",
-    "wait_and_see": "wait-and-see value",
-    "vss": "value of the stochastic solution (VSS)",
-    "evpi": "value of perfect information (EVPI)",
-}
+# Significant digits.
+_USUAL_DIGITS = 7
+_ROUGH_DIGITS = 3  # of gaps and shares
+_ERROR_DIGITS = 2  # of a half-width
+# From here on, an exponent is easier to read than all the digits.
+_LARGEST_PLAIN = 10**15
+
+_Rows = list[tuple[str, str]]  # (label, text)
 
 
-def _number(value: float, digits: int = 7) -> str:
-    """No exponent for figures of everyday size."""
-    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:,.{digits}g}"
+def format_summary(result: AnyResult) -> str:
+    """The tables that the command line prints at the end of a run, as one text.
+
+    `result` is an `Evaluation`, a `Result`, a `ValueResult`, or the dictionary that `result.json` holds.
+    """
+    return printable("\n".join(result_lines(result))).lstrip("\n")
 
 
-def interval(estimate: dict[str, Any] | None) -> str:
-    if estimate is None or estimate["mean"] is None:
-        return "none"
-    mean, half_width = _number(estimate["mean"]), estimate["half_width"]
-    if half_width is None:
-        return f"{mean} (no interval)"
-    return f"{mean} ± {_number(half_width, 2)}" if half_width else f"{mean} (exact)"
+def result_lines(result: AnyResult) -> list[str]:
+    """A blank line, then the result's figures, its notes and its decision."""
+    record = as_record(result)
+    rows = [*_objective_rows(record), *_validation_rows(record), *_effort_rows(record)]
+    return [
+        "",
+        "Result (± is half of a 95% interval)",
+        *table(rows),
+        *(f"note: {note}" for note in record.notes),
+        "",
+        *_decision_lines(record.decision),
+    ]
 
 
-def percent(share: float | None) -> str:
-    return "none" if share is None else f"{_number(100 * share, 3)}%"
+def result_cells(result: AnyResult) -> list[str]:
+    """A result in one row: lower bound, upper bound, relative pessimistic gap, sample size, CPU seconds."""
+    record = as_record(result)
+    gap = None
+    sample_size = ""
+    if isinstance(record, Result):
+        gap = record.pessimistic_gap_relative
+        sample_size = f"{record.sample_size.mean:,.0f}"
+    return [
+        _interval(bound(record, Side.LOWER)),
+        _interval(bound(record, Side.UPPER)),
+        _percent(gap),
+        sample_size,
+        f"{record.cpu_seconds['total']:,.1f}",
+    ]
 
 
 def heading(verb: str, problem: Problem, details: str = "") -> list[str]:
+    """The lines that a task opens with: `verb`, the problem's name and `details`; its size; its note."""
     sense = "minimise" if problem.sense == "min" else "maximise"
-    first, second = (
-        f"{count(stage.columns, 'column')}, {count(stage.rows, 'row')}"
-        for stage in (problem.first, problem.second)
-    )
     random = count(problem.distribution.dimension, "random variable")
-    lines = [f"{verb} {problem.name}{details}", f"  {sense}; first stage {first}; second {second}; {random}"]
-    return lines + ([f"  {problem.note}"] if problem.note else [])
+    lines = [
+        f"{verb} {problem.name}{details}",
+        f"  {sense}; first stage {_size(problem.first)}; second {_size(problem.second)}; {random}",
+    ]
+    if problem.note:
+        lines.append(f"  {problem.note}")
+    return lines
 
 
 def description(facts: dict[str, Any]) -> list[str]:
-    scenarios = facts["scenarios"]
-    if scenarios is None:
-        size = "infinitely many (a distribution is continuous)"
-    else:
-        size = f"{scenarios:,}" if scenarios < 10**15 else f"about 10^{math.log10(scenarios):.1f}"
+    """A blank line, then the tables of the `facts` that `sdexp.describe` gives."""
     random = ", ".join(f"{kind} {entries:,}" for kind, entries in facts["random"].items() if entries)
     integer = facts["integer"]
     rows = [
         ("random entries", random or "none"),
-        ("scenarios", size),
+        ("scenarios", _scenario_count(facts["scenarios"])),
         ("integer columns", f"{integer['first_stage']} in the first stage, {integer['second_stage']} later"),
         ("first-stage objective", "quadratic" if facts["quadratic"] else "linear"),
         ("recourse engine", facts["engine"]),
@@ -68,74 +98,132 @@ def description(facts: dict[str, Any]) -> list[str]:
     return ["", *table(rows), "", "Methods", *table(methods)]
 
 
-def _feasibility(seen: dict[str, Any]) -> str:
-    outcomes = f"{seen['outcomes']:,} {'' if seen['exact'] else 'sampled '}outcomes"
-    if seen["infeasible_share"]:
-        return f"INFEASIBLE in {percent(seen['infeasible_share'])} of {outcomes}"
-    if seen["infeasible_share_below"] is None:
-        return f"INFEASIBLE in an extreme outcome, though in none of {outcomes}"
-    if seen["exact"]:
-        return f"feasible in all {outcomes}"
-    below = percent(seen["infeasible_share_below"])
-    return f"feasible in all {outcomes}; with 95% confidence fewer than {below} fail"
+def _size(stage: Stage) -> str:
+    return f"{count(stage.columns, 'column')}, {count(stage.rows, 'row')}"
 
 
-def _bound_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
-    gap, relative = result["pessimistic_gap"], result["pessimistic_gap_relative"]
-    share = "" if relative is None else f" ({percent(relative)})"
-    return [
-        ("lower bound", interval(result["lower_bound"])),
-        ("upper bound", interval(result["upper_bound"])),
-        ("pessimistic gap", "none" if gap is None else _number(gap, 3) + share),
-    ]
+def _scenario_count(scenarios: int | None) -> str:
+    if scenarios is None:
+        return "infinitely many (a distribution is continuous)"
+    if scenarios < _LARGEST_PLAIN:
+        return f"{scenarios:,}"
+    return f"about 10^{math.log10(scenarios):.1f}"
 
 
-def _decision_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
+def _number(value: float, digits: int = _USUAL_DIGITS) -> str:
+    """No exponent for figures of everyday size, even if they have more than `digits` whole digits."""
+    outgrows_digits = abs(value) >= 10**digits - 0.5
+    if outgrows_digits and abs(value) < _LARGEST_PLAIN:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def _interval(estimate: Interval | None) -> str:
+    estimate = known(estimate)
+    if estimate is None:
+        return "none"
+    mean = _number(estimate.mean)
+    if estimate.half_width is None:
+        return f"{mean} (no interval)"
+    if estimate.half_width == 0:
+        return f"{mean} (exact)"
+    return f"{mean} ± {_number(estimate.half_width, _ERROR_DIGITS)}"
+
+
+def _percent(share: float | None) -> str:
+    return "none" if share is None else f"{_number(per_hundred(share), _ROUGH_DIGITS)}%"
+
+
+def _gap(result: Result) -> str:
+    if result.pessimistic_gap is None:
+        return "none"
+    text = _number(result.pessimistic_gap, _ROUGH_DIGITS)
+    if result.pessimistic_gap_relative is not None:
+        text += f" ({_percent(result.pessimistic_gap_relative)})"
+    return text
+
+
+def _objective_rows(result: Evaluation) -> _Rows:
+    status = str(result.status)
+    if result.status == Status.LIMIT:
+        status += ": stopped before it converged"
+    rows = [("status", status), ("objective", _interval(result.objective))]
+    if isinstance(result, Result):
+        rows.append(("lower bound", _interval(result.lower_bound)))
+        rows.append(("upper bound", _interval(result.upper_bound)))
+        rows.append(("pessimistic gap", _gap(result)))
+    return rows
+
+
+def _validation_rows(result: Evaluation) -> _Rows:
+    """What became known of the decision: its cost, its feasibility, and how it compares with others."""
     rows = []
-    if cost := result["cost"]:
-        rows.append(("mean", interval(cost["mean"])))
-        rows.append((f"CVaR at {percent(cost['level'])}", interval(cost["cvar"])))
-        if "method" not in result:
-            for level, value in cost["quantiles"].items():
-                rows.append((f"{percent(float(level))} quantile", _number(value)))
-    if result["feasibility"]:
-        rows.append(("feasibility", _feasibility(result["feasibility"])))
-    if result.get("compromise_distance") is not None:
-        rows.append(("compromise to average", f"{percent(result['compromise_distance'])} apart"))
-    if result.get("average_objective"):
-        rows.append(("average decision", interval(result["average_objective"])))
-    return rows + [(label, interval(result[key])) for key, label in _VALUE_ROWS.items() if key in result]
+    if result.cost:
+        rows += _cost_rows(result.cost, with_quantiles=not isinstance(result, Result))
+    if result.feasibility:
+        words = _infeasible if is_unsafe(result) else _feasible
+        rows.append(("feasibility", words(result.feasibility)))
+    if isinstance(result, Result):
+        if result.compromise_distance is not None:
+            rows.append(("compromise to average", f"{_percent(result.compromise_distance)} apart"))
+        if result.average_objective:
+            rows.append(("average decision", _interval(result.average_objective)))
+    for key, estimate in value_estimates(result).items():
+        rows.append((VALUE_NAMES[key].long, _interval(estimate)))
+    return rows
 
 
-def _effort_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
+def _cost_rows(cost: CostProfile, with_quantiles: bool) -> _Rows:
+    rows = [("mean", _interval(cost.mean)), (f"CVaR at {_percent(cost.level)}", _interval(cost.cvar))]
+    if with_quantiles:
+        for level, value in cost.quantiles.items():
+            rows.append((f"{_percent(float(level))} quantile", _number(value)))
+    return rows
+
+
+def _outcomes(seen: Feasibility) -> str:
+    noun = "outcomes" if seen.exact else "sampled outcomes"
+    return f"{seen.outcomes:,} {noun}"
+
+
+def _infeasible(seen: Feasibility) -> str:
+    if seen.infeasible_share:
+        return f"INFEASIBLE in {_percent(seen.infeasible_share)} of {_outcomes(seen)}"
+    return f"INFEASIBLE in an extreme outcome, though in none of {_outcomes(seen)}"
+
+
+def _feasible(seen: Feasibility) -> str:
+    words = f"feasible in all {_outcomes(seen)}"
+    if not seen.exact:
+        words += f"; with 95% confidence fewer than {_percent(seen.infeasible_share_below)} fail"
+    return words
+
+
+def _effort_rows(result: Evaluation) -> _Rows:
     rows = []
-    if "sample_size" in result:
-        size, replications = result["sample_size"], count(len(result["replications"]), "replication")
-        rows.append(("sample size", f"{size['mean']:,.0f} (sd {size['std'] or 0:,.0f}) in {replications}"))
-    solves, cpu = result["lp_solves"], dict(result["cpu_seconds"])
-    total = cpu.pop("total")
-    phases = ", ".join(f"{phase} {seconds:,.1f}" for phase, seconds in cpu.items() if seconds)
-    return [
-        *rows,
-        ("LP solves", ", ".join(f"{phase} {amount:,}" for phase, amount in solves.items())),
-        ("CPU seconds", f"{total:,.1f}" + (f" ({phases})" if phases else "")),
-        ("wall seconds", f"{result['wall_seconds']:,.1f}"),
-    ]
+    if isinstance(result, Result):
+        mean = result.sample_size.mean
+        deviation = finite(result.sample_size.std) or 0
+        replications = count(len(result.replications), "replication")
+        rows.append(("sample size", f"{mean:,.0f} (sd {deviation:,.0f}) in {replications}"))
+    solves = ", ".join(f"{phase} {amount:,}" for phase, amount in result.lp_solves.items())
+    rows.append(("LP solves", solves))
+    rows.append(("CPU seconds", _cpu_seconds(result)))
+    rows.append(("wall seconds", f"{result.wall_seconds:,.1f}"))
+    return rows
 
 
-def closing(result: dict[str, Any]) -> list[str]:
-    """The table that a run ends with."""
-    status = result["status"] + (": stopped before it converged" if result["status"] == "limit" else "")
-    rows = [("status", status), ("objective", interval(result["objective"]))]
-    rows += _bound_rows(result) if "lower_bound" in result else []
-    rows += _decision_rows(result) + _effort_rows(result)
-    decision = list(result["decision"].items())
+def _cpu_seconds(result: Evaluation) -> str:
+    by_phase = dict(result.cpu_seconds)
+    total = by_phase.pop("total")
+    phases = ", ".join(f"{phase} {seconds:,.1f}" for phase, seconds in by_phase.items() if seconds)
+    return f"{total:,.1f} ({phases})" if phases else f"{total:,.1f}"
+
+
+def _decision_lines(decision: dict[str, float]) -> list[str]:
     title = "Decision"
+    names = list(decision)
     if len(decision) > _SHOWN_ENTRIES:
         title = f"Decision: the {_SHOWN_ENTRIES} largest of {len(decision):,} entries"
-        decision = sorted(decision, key=lambda entry: -abs(entry[1]))[:_SHOWN_ENTRIES]
-    return [
-        *("", "Result (± is half of a 95% interval)", *table(rows)),
-        *(f"note: {note}" for note in result["notes"]),
-        *("", title, *table([(name, _number(value)) for name, value in decision])),
-    ]
+        names = largest_first(decision)[:_SHOWN_ENTRIES]
+    return [title, *table([(name, _number(decision[name])) for name in names])]

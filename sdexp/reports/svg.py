@@ -2,127 +2,178 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from markupsafe import Markup
 
-from sdexp.reports.numbers import number, rounded
+from sdexp.reports.axes import Axis, RowAxis
 
-_WIDTH, _TOP, _RIGHT, _BOTTOM = 480, 10, 18, 42
-_LETTER = 6.4  # the width of a character, near enough
-_ROW = 36
+# The classes of `templates/style.css` that give a mark its colour.
+BLUE = "c0"
+ORANGE = "c1"
+GREEN = "c2"
+PINK = "c3"
+PURPLE = "c4"
+OLIVE = "c5"
+GREY = "grey"
+
+# Lengths are in the picture's own units, from its top left corner. The page scales it to fit.
+_WIDTH = 480
+_PLOT_HEIGHT = 200
+_ROW_HEIGHT = 36  # a plot of named rows is as high as its rows
+_LETTER_WIDTH = 6.4  # near enough, since the font is the browser's
+
+# The margins around the plot. The left one grows by the longest tick label and by the axis's label.
+_TOP = 10
+_RIGHT = 18
+_BOTTOM = 42
+_LEAST_LEFT = 12
+_Y_LABEL_WIDTH = 20
+
+# Where the text stands.
+_X_TICK_DROP = 16  # from the plot down to the baseline
+_X_LABEL_DROP = 36
+_X_TICK_GAP = 6  # the least between two labels
+_Y_TICK_GAP = 7  # between a label and the plot
+_Y_TICK_DROP = 4  # from the grid line down to the baseline, which centres the label on the line
+_Y_LABEL_BASELINE = 12  # from the picture's left edge
+
+_DOT_RADIUS = 4
+# Marks are clipped this far outside the plot, so that a dot on its edge is whole.
+_OVERHANG = 5
+# A box of no width would not be drawn.
+_THINNEST_BOX = 1
+
+# `Markup.format` escapes what it inserts.
+_LINE = Markup('<polyline class="{style}" points="{points}"/>')
+_DOT = Markup('<circle class="{style}" cx="{x}" cy="{y}" r="{radius}"><title>{tip}</title></circle>')
+_BOX = Markup(
+    '<rect class="{style}" x="{x}" y="{y}" width="{width:.1f}" height="{height:.1f}">'
+    "<title>{tip}</title></rect>"
+)
+_TEXT = Markup('<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{text}</text>')
+_UPRIGHT = Markup('<g transform="rotate(-90)">{text}</g>')
+_GRID_UP = Markup('<path class="grid" d="M{x},{y}V{top}"/>')
+_GRID_ACROSS = Markup('<path class="grid" d="M{x},{y}H{right}"/>')
+_WINDOW = Markup(
+    '<svg x="{x:.1f}" y="{y}" width="{width:.1f}" height="{height}" '
+    'viewBox="{x:.1f} {y} {width:.1f} {height}">{marks}</svg>'
+)
+_PICTURE = Markup('<svg viewBox="0 0 {width} {height}" role="img" aria-label="{title}">{parts}</svg>')
 
 
-class Axis:
-    """A range that holds the values, with round ticks. `tight` leaves no room around them."""
+class LegendEntry(NamedTuple):
+    """What one colour of a chart stands for."""
 
-    def __init__(self, label: str, values: Iterable[float], log: bool = False, tight: bool = False) -> None:
-        self.label, self._log = label, log
-        points = [math.log10(value) if log else value for value in values]
-        low, high = min(points), max(points)
-        room = 0.0 if tight else 0.07 * (high - low)
-        if high - low <= 1e-10 * abs(high):
-            room = 0.01 * abs(high) or 1.0
-        self._low, self._high = low - room, high + room
-        self.ticks = self._log_ticks() if log else []
-        if len(self.ticks) < 3:
-            self.ticks = self._even_ticks()
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return (10**self._low, 10**self._high) if self._log else (self._low, self._high)
-
-    def _even_ticks(self) -> list[tuple[float, str]]:
-        low, high = self.span
-        unit = 10.0 ** math.floor(math.log10((high - low) / 5))
-        step = next(unit * factor for factor in (1, 2, 5, 10) if (high - low) / (unit * factor) <= 6)
-        multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-        return [(k * step, rounded(k * step, step)) for k in multiples]
-
-    def _log_ticks(self) -> list[tuple[float, str]]:
-        low, high = self.span
-        factors = (1, 2, 5) if self._high - self._low < 3 else (1,)
-        values = [f * 10.0**k for k in range(math.floor(self._low), int(self._high) + 1) for f in factors]
-        return [(value, number(value)) for value in values if low <= value <= high]
-
-    def share(self, value: float) -> float:
-        return ((math.log10(value) if self._log else value) - self._low) / (self._high - self._low)
-
-
-class Rows(Axis):
-    """Named rows from the top down; row k is at the value k."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self.label, self._log = "", False
-        self._low, self._high = len(names) - 0.5, -0.5
-        self.ticks = list(enumerate(names))
+    colour: str
+    label: str
 
 
 class Chart:
-    """Marks are placed in data units. A `style` is a list of classes of the page's style sheet."""
+    """A plot with two axes, to which marks are added in the units of the data.
+
+    A mark's `style` is a colour and any other classes of `templates/style.css`, as in `f"{BLUE} dashed"`.
+    Its `tip` is shown when the pointer rests on it.
+    """
 
     def __init__(self, title: str, caption: str, x: Axis, y: Axis) -> None:
-        self.title, self.caption, self.x, self.y = title, caption, x, y
-        self.legend: list[tuple[str, str]] = []  # (style, label)
-        self._height = _ROW * len(y.ticks) if isinstance(y, Rows) else 200
-        self._left = 12 + _LETTER * max((len(text) for _, text in y.ticks), default=0) + 20 * bool(y.label)
+        self.title = title
+        self.caption = caption
+        self.x = x
+        self.y = y
+        self.legend: list[LegendEntry] = []
+        self._left = _left_margin(y)
         self._width = _WIDTH - self._left - _RIGHT
+        self._height = _ROW_HEIGHT * len(y.ticks) if isinstance(y, RowAxis) else _PLOT_HEIGHT
         self._marks: list[Markup] = []
 
-    def _at(self, x: float, y: float) -> tuple[float, float]:
-        across, down = self._left + self._width * self.x.share(x), self._height * (1 - self.y.share(y))
-        return round(across, 1), round(_TOP + down, 1)
-
     def line(self, points: Iterable[tuple[float, float]], style: str) -> None:
-        path = " ".join("{},{}".format(*self._at(x, y)) for x, y in points)
-        self._marks.append(Markup('<polyline class="{}" points="{}"/>').format(style, path))
+        """Join the points (x, y) in their order."""
+        places = (self._place(x, y) for x, y in points)
+        path = " ".join(f"{across},{down}" for across, down in places)
+        self._marks.append(_LINE.format(style=style, points=path))
 
-    def dot(self, x: float, y: float, style: str, tip: str = "", radius: float = 4) -> None:
-        mark = Markup('<circle class="{}" cx="{}" cy="{}" r="{}"><title>{}</title></circle>')
-        self._marks.append(mark.format(style, *self._at(x, y), radius, tip))
+    def horizontal_line(self, y: float, style: str) -> None:
+        """Draw a line across the whole plot."""
+        self.line([(x, y) for x in self.x.span], style)
+
+    def vertical_line(self, x: float, style: str) -> None:
+        """Draw a line up the whole plot."""
+        self.line([(x, y) for y in self.y.span], style)
+
+    def dot(self, x: float, y: float, style: str, tip: str = "", radius: float = _DOT_RADIUS) -> None:
+        """Mark one point. The radius is in the picture's units."""
+        across, down = self._place(x, y)
+        self._marks.append(_DOT.format(style=style, x=across, y=down, radius=radius, tip=tip))
 
     def box(self, xs: tuple[float, float], ys: tuple[float, float], style: str, tip: str = "") -> None:
-        (left, right), (top, bottom) = map(sorted, zip(*map(self._at, xs, ys), strict=True))
-        mark = Markup(
-            '<rect class="{}" x="{}" y="{}" width="{:.1f}" height="{:.1f}"><title>{}</title></rect>'
-        )
-        self._marks.append(mark.format(style, left, top, max(right - left, 1), bottom - top, tip))
-
-    def rule(self, style: str, x: float | None = None, y: float | None = None) -> None:
-        """A line across the whole plot, at the given x or y."""
-        xs, ys = self.x.span if x is None else (x, x), self.y.span if y is None else (y, y)
-        self.line(zip(xs, ys, strict=True), style)
-
-    def _frame(self) -> list[Markup]:
-        text = Markup('<text x="{:.1f}" y="{:.1f}" text-anchor="{}">{}</text>')
-        grid = Markup('<path class="grid" d="M{},{}{}"/>')
-        (left, _), (bottom, _) = self.x.span, self.y.span
-        parts, free = [], 0.0
-        for value, label in self.x.ticks:
-            x, y = self._at(value, bottom)
-            parts.append(grid.format(x, y, f"V{_TOP}"))
-            half = _LETTER * len(label) / 2
-            if x - half >= free and x + half <= _WIDTH:  # long labels would run into each other
-                parts.append(text.format(x, y + 16, "middle", label))
-                free = x + half + 6
-        for value, label in self.y.ticks:
-            x, y = self._at(left, value)
-            parts += [grid.format(x, y, f"H{_WIDTH - _RIGHT}"), text.format(x - 7, y + 4, "end", label)]
-        parts.append(
-            text.format(self._left + self._width / 2, _TOP + self._height + 36, "middle", self.x.label)
-        )
-        upright = text.format(-_TOP - self._height / 2, 12, "middle", self.y.label)
-        return [*parts, Markup('<g transform="rotate(-90)">{}</g>').format(upright)]
+        """Fill the rectangle between two values of x and two of y."""
+        left, right = sorted(map(self._across, xs))
+        top, bottom = sorted(map(self._down, ys))
+        width = max(right - left, _THINNEST_BOX)
+        self._marks.append(_BOX.format(style=style, x=left, y=top, width=width, height=bottom - top, tip=tip))
 
     @property
     def svg(self) -> Markup:
-        """The marks sit in an inner viewport, which clips what lies beyond the axes."""
-        window = f"{self._left - 5:.1f} {_TOP - 5} {self._width + 10:.1f} {self._height + 10}"
-        return Markup(
-            '<svg viewBox="0 0 {} {}" role="img" aria-label="{}">{}'
-            '<svg x="{}" y="{}" width="{}" height="{}" viewBox="{}">{}</svg></svg>'
-        ).format(
-            *(_WIDTH, _TOP + self._height + _BOTTOM, self.title, Markup().join(self._frame())),
-            *(*window.split(), window, Markup().join(self._marks)),
+        """The whole picture. The marks sit in an inner viewport, which clips what lies beyond the axes."""
+        window = _WINDOW.format(
+            x=self._left - _OVERHANG,
+            y=_TOP - _OVERHANG,
+            width=self._width + 2 * _OVERHANG,
+            height=self._height + 2 * _OVERHANG,
+            marks=Markup().join(self._marks),
         )
+        parts = Markup().join([*self._x_ticks(), *self._y_ticks(), *self._axis_labels(), window])
+        return _PICTURE.format(
+            width=_WIDTH, height=_TOP + self._height + _BOTTOM, title=self.title, parts=parts
+        )
+
+    def _across(self, x: float) -> float:
+        return round(self._left + self._width * self.x.share(x), 1)
+
+    def _down(self, y: float) -> float:
+        return round(_TOP + self._height * (1 - self.y.share(y)), 1)
+
+    def _place(self, x: float, y: float) -> tuple[float, float]:
+        """A point of the data, in the picture's units."""
+        return self._across(x), self._down(y)
+
+    def _x_ticks(self) -> list[Markup]:
+        """A label that would run into the one before it, or off the picture, is left out."""
+        parts = []
+        bottom = self._down(self.y.span[0])
+        free_from = 0.0
+        for tick in self.x.ticks:
+            across = self._across(tick.value)
+            parts.append(_GRID_UP.format(x=across, y=bottom, top=_TOP))
+            half_label = _LETTER_WIDTH * len(tick.label) / 2
+            if across - half_label >= free_from and across + half_label <= _WIDTH:
+                parts.append(_text(tick.label, across, bottom + _X_TICK_DROP))
+                free_from = across + half_label + _X_TICK_GAP
+        return parts
+
+    def _y_ticks(self) -> list[Markup]:
+        parts = []
+        left = self._across(self.x.span[0])
+        for tick in self.y.ticks:
+            down = self._down(tick.value)
+            parts.append(_GRID_ACROSS.format(x=left, y=down, right=_WIDTH - _RIGHT))
+            parts.append(_text(tick.label, left - _Y_TICK_GAP, down + _Y_TICK_DROP, anchor="end"))
+        return parts
+
+    def _axis_labels(self) -> list[Markup]:
+        x_label = _text(self.x.label, self._left + self._width / 2, _TOP + self._height + _X_LABEL_DROP)
+        # Turned upright, the text's x runs up the picture and its y across.
+        y_label = _text(self.y.label, -_TOP - self._height / 2, _Y_LABEL_BASELINE)
+        return [x_label, _UPRIGHT.format(text=y_label)]
+
+
+def _left_margin(y: Axis) -> float:
+    longest = max((len(tick.label) for tick in y.ticks), default=0)
+    margin = _LEAST_LEFT + _LETTER_WIDTH * longest
+    return margin + _Y_LABEL_WIDTH if y.label else margin
+
+
+def _text(text: str, x: float, y: float, anchor: str = "middle") -> Markup:
+    return _TEXT.format(x=x, y=y, anchor=anchor, text=text)

@@ -2,147 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from sdexp.reports.numbers import count, ends, interval, known, number, percent, rough, within
+from sdexp.reports.terms import (
+    bound,
+    cost_or_profit,
+    is_unsafe,
+    minimises,
+    objective_name,
+    optimistic_side,
+    risk_weight,
+)
+from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Result, Status, ValueResult
 
-from sdexp.reports.numbers import count, ends, interval, known, number, percent, within
-
-Result = dict[str, Any]
-
-METHOD_NAMES = {
-    "sd": "SD",
-    "rcsd": "RCSD",
-    "saa": "SAA",
-    "saa_lhs": "SAA-LHS",
-    "lshaped": "L-shaped",
-    "extensive": "extensive form",
-    "sa": "SA",
-    "ph": "PH",
-}
-VALUE_NAMES = {
-    "ev": ("EV", "The optimum if every random quantity took its mean."),
-    "eev": ("EEV", "What the decision made for those means really gives."),
-    "wait_and_see": ("Wait and see", "The result if each outcome were known before deciding."),
-    "vss": ("VSS", "The gain from planning for the uncertainty."),
-    "evpi": ("EVPI", "The further gain from a perfect forecast."),
-}
-_CLOSED = 1e-6  # exact bounds this close, relatively, prove optimality
+# Exact bounds this close, relative to the objective, prove optimality.
+_CLOSED_GAP = 1e-6
+# A quantile inside a sentence has fewer digits than one in a table.
+_QUANTILE_DIGITS = 4
 
 
-def minimises(result: Result) -> bool:
-    return bool(result["instance"]["sense"] == "min")
-
-
-def noun(result: Result) -> str:
-    return "cost" if minimises(result) else "profit"
-
-
-def risk_weight(result: Result) -> float:
-    return float(result.get("risk", {}).get("weight", 0.0))
-
-
-def objective_name(result: Result) -> str:
-    return f"{'risk-adjusted' if risk_weight(result) else 'expected'} {noun(result)}"
-
-
-def _worth(result: Result) -> str:
-    objective = known(result["objective"])
-    if objective is None:
-        return f"No {objective_name(result)} can be given for this decision."
-    subject = f"This decision's {objective_name(result)} is"
-    if objective["half_width"] is None:
-        return (
-            f"{subject} about {number(objective['mean'])}; too few outcomes were tried to give an interval."
-        )
-    if not objective["half_width"]:
-        return f"{subject} {interval(objective)}, with no sampling error."
-    low, high = (within(end, objective["half_width"]) for end in ends(objective))
-    return f"{subject} between {low} and {high} (a 95% interval)."
-
-
-def _optimality(result: Result) -> str:
-    if "method" not in result:
-        return "The decision was given, not optimised, so nothing is known here about better ones."
-    bound = known(result["lower_bound" if minimises(result) else "upper_bound"])
-    objective, gap, relative = (
-        known(result["objective"]),
-        result["pessimistic_gap"],
-        result["pessimistic_gap_relative"],
-    )
-    if bound is None:
-        return "This run has no bound on the optimum, so a much better decision may exist."
-    best = f"the best possible {objective_name(result)} is at {'least' if minimises(result) else 'most'}"
-    if bound["half_width"] is None:
-        return (
-            f"It is estimated that {best} {number(bound['mean'])}. One replication gives no interval, so "
-            "this may be far off: run more replications."
-        )
-    if objective is None or gap is None or objective["half_width"] is None:
-        return f"{best.capitalize()} {interval(bound)}."
-    exact = not (bound["half_width"] or objective["half_width"])
-    if exact and abs(gap) <= _CLOSED * abs(objective["mean"]):
-        return "It is optimal: the lower and upper bounds meet."
-    if gap < 0:
-        return "The bounds cross by more than their intervals, so do not rely on them: run more replications."
-    amount = number(gap, 3) + ("" if relative is None else f" ({percent(relative)})")
-    claim = f"no other decision {'saves' if minimises(result) else 'gains'} more than {amount}."
-    if exact:
-        return f"The bounds are exact: {claim}"
-    if result["protocol"] == "classic":
-        return f"By the classic estimators, which can be too hopeful, {claim}"
-    return f"With about 95% confidence, {claim}"
-
-
-def _spread(result: Result) -> list[str]:
-    if not (cost := result["cost"]):
-        return []
-    low, high = (number(cost["quantiles"][level], 4) for level in ("0.05", "0.95"))
-    sentences = (
-        []
-        if low == high
-        else [f"In nine outcomes out of ten the {noun(result)} lies between {low} and {high}."]
-    )
-    if weight := risk_weight(result):
-        sentences.append(
-            f"The objective gives {percent(1 - weight)} weight to the mean, {interval(cost['mean'])}, and "
-            f"{percent(weight)} to the mean of the worst {percent(1 - cost['level'])} of outcomes, "
-            f"{interval(cost['cvar'])}."
-        )
-    return sentences
-
-
-def _value(result: Result) -> list[str]:
-    sentences = []
-    if known(result.get("vss")):
-        sentences.append(
-            f"Planning for the uncertainty, and not for the means, gains {interval(result['vss'])}."
-        )
-    elif result.get("mean_value_decision") and not known(result["eev"]):
-        sentences.append("The decision made for the means is infeasible in some outcomes.")
-    if known(result.get("evpi")):
-        sentences.append(f"A perfect forecast would gain {interval(result['evpi'])} over this decision.")
-    return sentences
-
-
-def paragraphs(result: Result) -> list[str]:
-    parts = [[_worth(result), _optimality(result)], _spread(result), _value(result)]
-    return [" ".join(sentences) for sentences in parts if sentences]
-
-
-def is_unsafe(result: Result) -> bool:
-    """Some outcome leaves the decision no recourse, if only one at a corner of the support."""
-    return bool(result["feasibility"]) and result["feasibility"]["infeasible_share_below"] is None
-
-
-def alerts(result: Result) -> list[str]:
+def alerts(result: Evaluation) -> list[str]:
     """What must be read before the figures are used."""
     found = []
-    if is_unsafe(result):
-        seen = result["feasibility"]
-        share, outcomes = percent(seen["infeasible_share"]), count(seen["outcomes"], "outcome")
-        where = f"with probability {share}" if seen["exact"] else f"in {share} of {outcomes} sampled"
-        where = where if seen["infeasible_share"] else "in an extreme outcome, too rare to be sampled"
+    if result.feasibility and is_unsafe(result):
+        where = _where_infeasible(result.feasibility)
         found.append(f"This decision is not safe to use: its second stage is infeasible {where}.")
-    if result["status"] == "limit":
+    if result.status == Status.LIMIT:
         found.append(
             "A limit on time, samples or iterations ended this run before it converged. "
             "The figures are those it had reached."
@@ -150,12 +34,115 @@ def alerts(result: Result) -> list[str]:
     return found
 
 
-def feasibility(result: Result) -> str | None:
-    seen = result["feasibility"]
-    if not seen or is_unsafe(result):
+def paragraphs(result: Evaluation) -> list[str]:
+    """What the decision costs and how good it is; how its cost spreads; what the uncertainty is worth."""
+    groups = [[_objective_sentence(result), _optimality_sentence(result)]]
+    if result.cost:
+        groups.append(_spread_sentences(result, result.cost))
+    if isinstance(result, ValueResult):
+        groups.append(_value_sentences(result))
+    return [" ".join(sentences) for sentences in groups if sentences]
+
+
+def where_feasible(result: Evaluation) -> str | None:
+    """The words that follow "feasible". None if that was not checked, or if the decision is unsafe."""
+    seen = result.feasibility
+    if seen is None or is_unsafe(result):
         return None
-    if seen["exact"]:
-        return f"in every one of {count(seen['outcomes'], 'outcome')}"
-    below = seen["infeasible_share_below"]
-    rest = f"; under {percent(below)} fail, with 95% confidence" if below else ""
-    return f"in {count(seen['outcomes'], 'sampled outcome')}{rest}"
+    if seen.exact:
+        return f"in every one of {count(seen.outcomes, 'outcome')}"
+    words = f"in {count(seen.outcomes, 'sampled outcome')}"
+    if seen.infeasible_share_below:
+        words += f"; under {percent(seen.infeasible_share_below)} fail, with 95% confidence"
+    return words
+
+
+def _where_infeasible(seen: Feasibility) -> str:
+    if not seen.infeasible_share:
+        return "in an extreme outcome, too rare to be sampled"
+    share = percent(seen.infeasible_share)
+    if seen.exact:
+        return f"with probability {share}"
+    return f"in {share} of {count(seen.outcomes, 'outcome')} sampled"
+
+
+def _objective_sentence(result: Evaluation) -> str:
+    objective = known(result.objective)
+    if objective is None:
+        return f"No {objective_name(result)} can be given for this decision."
+    subject = f"This decision's {objective_name(result)} is"
+    if objective.half_width is None:
+        return f"{subject} about {number(objective.mean)}; too few outcomes were tried to give an interval."
+    if objective.half_width == 0:
+        return f"{subject} {interval(objective)}, with no sampling error."
+    low, high = (within(end, objective.half_width) for end in ends(objective))
+    return f"{subject} between {low} and {high} (a 95% interval)."
+
+
+def _optimality_sentence(result: Evaluation) -> str:
+    """The strongest claim about better decisions that the bounds support."""
+    if not isinstance(result, Result):
+        return "The decision was given, not optimised, so nothing is known here about better ones."
+    best = known(bound(result, optimistic_side(result)))
+    if best is None:
+        return "This run has no bound on the optimum, so a much better decision may exist."
+    at_best = "at least" if minimises(result) else "at most"
+    subject = f"the best possible {objective_name(result)} is {at_best}"
+    if best.half_width is None:
+        return (
+            f"It is estimated that {subject} {number(best.mean)}. One replication gives no interval, so "
+            "this may be far off: run more replications."
+        )
+    objective = known(result.objective)
+    if objective is None or objective.half_width is None or result.pessimistic_gap is None:
+        return f"{subject.capitalize()} {interval(best)}."
+    return _gap_sentence(result, result.pessimistic_gap, objective, best)
+
+
+def _gap_sentence(result: Result, gap: float, objective: Interval, best: Interval) -> str:
+    """What the pessimistic `gap` between the decision's objective and the best possible one proves."""
+    exact = best.half_width == 0 and objective.half_width == 0
+    if exact and abs(gap) <= _CLOSED_GAP * abs(objective.mean):
+        return "It is optimal: the lower and upper bounds meet."
+    if gap < 0:
+        return "The bounds cross by more than their intervals, so do not rely on them: run more replications."
+    amount = rough(gap)
+    if result.pessimistic_gap_relative is not None:
+        amount += f" ({percent(result.pessimistic_gap_relative)})"
+    improves = "saves" if minimises(result) else "gains"
+    claim = f"no other decision {improves} more than {amount}."
+    if exact:
+        return f"The bounds are exact: {claim}"
+    if result.protocol == "classic":
+        return f"By the classic estimators, which can be too hopeful, {claim}"
+    return f"With about 95% confidence, {claim}"
+
+
+def _spread_sentences(result: Evaluation, cost: CostProfile) -> list[str]:
+    sentences = []
+    low = number(cost.quantiles["0.05"], _QUANTILE_DIGITS)
+    high = number(cost.quantiles["0.95"], _QUANTILE_DIGITS)
+    if low != high:
+        sentences.append(
+            f"In nine outcomes out of ten the {cost_or_profit(result)} lies between {low} and {high}."
+        )
+    weight = risk_weight(result)
+    if weight:
+        sentences.append(
+            f"The objective gives {percent(1 - weight)} weight to the mean, {interval(cost.mean)}, and "
+            f"{percent(weight)} to the mean of the worst {percent(1 - cost.level)} of outcomes, "
+            f"{interval(cost.cvar)}."
+        )
+    return sentences
+
+
+def _value_sentences(result: ValueResult) -> list[str]:
+    sentences = []
+    if known(result.vss):
+        gain = interval(result.vss)
+        sentences.append(f"Planning for the uncertainty, and not for the means, gains {gain}.")
+    elif result.mean_value_decision and not known(result.eev):
+        sentences.append("The decision made for the means is infeasible in some outcomes.")
+    if known(result.evpi):
+        sentences.append(f"A perfect forecast would gain {interval(result.evpi)} over this decision.")
+    return sentences

@@ -4,29 +4,42 @@ from dataclasses import fields
 from html.parser import HTMLParser
 
 from sdexp import results
-from sdexp.results import CostProfile, Feasibility, Interval, Replication, Spread
+from sdexp.results import CostProfile, Feasibility, Interval, Replication, Spread, Status
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "仓库_Ω & {{ 7*7 }}", '"><img src=x>', r"\input{x}%$#^~"]
+VALUE = {
+    "ev": Interval(90),
+    "eev": Interval(112, 1),
+    "wait_and_see": Interval(95, 0.4),
+    "vss": Interval(12, 0.3),
+    "evpi": Interval(5, 0.6),
+    "mean_value_decision": {"north": 10.0, "south": 0.0},
+}
 
 
 def instance(**changes):
-    sizes = {"first_stage": {"columns": 2, "rows": 0}, "second_stage": {"columns": 7, "rows": 4}}
-    return (
-        {"name": "plant", "sense": "min", "random_variables": 2, "fingerprint": "f" * 64, "note": ""}
-        | sizes
-        | changes
-    )
+    return {
+        "name": "plant",
+        "sense": "min",
+        "random_variables": 2,
+        "first_stage": {"columns": 2, "rows": 0},
+        "second_stage": {"columns": 7, "rows": 4},
+        "fingerprint": "f" * 64,
+        "note": "",
+    } | changes
 
 
 def result(kind=results.Result, **changes):
+    """A converged run of SD, with `changes` to its fields. A `ValueResult` needs those of `VALUE`."""
+    decision = changes.get("decision", {"north": 12.5, "south": -3.0})
     trace = {"sample_size": [1, 50, 200], "estimate": [80, 97, 99], "stability": [0.5, float("nan"), 1]}
     quantiles = {"0.01": 60, "0.05": 70, "0.25": 90, "0.5": 99, "0.75": 110, "0.95": 130, "0.99": 150}
     values = {
-        "status": "converged",
+        "status": Status.CONVERGED,
         "instance": instance(),
         "protocol": "certified",
         "objective": Interval(100, 0.5),
-        "decision": {"north": 12.5, "south": -3.0},
+        "decision": decision,
         "cost": CostProfile(
             Interval(100, 0.5), 0.95, Interval(140, 2), quantiles, [50, 100, 160], [0.6, 0.4]
         ),
@@ -47,17 +60,23 @@ def result(kind=results.Result, **changes):
         "pessimistic_gap_relative": 0.025,
         "sample_size": Spread(200, 0),
         "replications": [Replication(200, bound, 4.0, "converged", 450, trace) for bound in (98.9, 99.1)],
+        "compromise_decision": decision,
         "average_decision": changes.get("decision", {"north": 12.4, "south": -3.0}),
         "compromise_distance": 0.008,
     } | changes
-    return kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values}).to_dict()
+    return kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values})
 
 
 class Page(HTMLParser):
+    """A written page: its visible `text`, the `rows` of all its tables, and the titles of its `charts`."""
+
     def __init__(self, path):
         super().__init__()
         self.source = path.read_text(encoding="utf-8")
-        self.elements, self.rows, self._pieces, self._open = [], [], [], None
+        self.elements = []
+        self.rows = []
+        self._pieces = []
+        self._open = None  # the cell or the style sheet that is being read
         self.feed(self.source)
         self.tags = {tag for tag, _ in self.elements}
         self.text = " ".join(" ".join(self._pieces).split())

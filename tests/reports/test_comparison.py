@@ -5,7 +5,7 @@ import pytest
 from sdexp.errors import InputError
 from sdexp.reports import write_comparison
 from sdexp.reports.published import published_for
-from sdexp.results import Evaluation, Interval, Spread
+from sdexp.results import Evaluation, Interval, Spread, Status
 from tests.generators.oracle import named
 from tests.reports.samples import HOSTILE, Page, instance, result
 
@@ -53,13 +53,20 @@ def test_runs_are_labelled_by_what_differs(tmp_path):
 
 def test_times_are_crossed_by_instance_and_setting(tmp_path):
     retail = instance(name="retail", fingerprint=named("retail").fingerprint)
-    page, _, _ = compare([run(instance=retail), saa(50, instance=retail), run(status="limit")], tmp_path)
+    page, _, _ = compare([run(instance=retail), saa(50, instance=retail), run(status=Status.LIMIT)], tmp_path)
     assert page.rows[-4:] == [
         ["instance", "SD nominal", "SAA N=50"],
         ["retail", "10", "10"],
         ["published", "62.9", "110"],
         ["plant", "10 (limit)", "–"],
     ]
+
+
+def test_a_published_run_that_was_given_up_shows_when(tmp_path):
+    large = instance(name="retail140", fingerprint=named("retail", locations=140).fingerprint)
+    page, _, _ = compare([saa(50, instance=large)], tmp_path)
+    assert page.rows[-1][1] == "published †"
+    assert "over 108,000" in page.rows[-1]
 
 
 def test_results_of_every_kind_share_a_table(tmp_path):
@@ -103,13 +110,14 @@ def test_published_rows_follow_ours_with_their_credit_and_caveat(tmp_path):
 def test_published_figures_go_only_with_the_same_problem(name, changes, upper):
     same = instance(name=name, fingerprint=named(name, **changes).fingerprint)
     figures = published_for({"instance.name": name}, result(instance=same))
-    assert (figures and figures["upper"][0]) == upper
+    assert (figures and figures.upper.mean) == upper
 
 
 def test_published_figures_go_only_with_the_same_setting():
     def table(**changes):
         given = library("ssn", **changes)
-        return (published_for(given["params"], given["result"]) or {}).get("table")
+        figures = published_for(given["params"], given["result"])
+        return figures and figures.table
 
     assert table(method="saa_lhs", sample_size=Spread(500, 0)) == "3.1"
     assert table(method="saa", sample_size=Spread(500, 0)) is None
@@ -125,6 +133,14 @@ def test_names_stay_text_in_every_format(tmp_path):
     assert records[2]["instance"] == "'=1+1"
     assert r"\textbackslash{}input\{x\}\%\$\#\textasciicircum{}\textasciitilde{} &" in source
     assert "\\input" not in source
+
+
+def test_stored_results_compare_as_their_objects_do(tmp_path):
+    runs = [run({}, Evaluation), saa(50), library("ssn")]
+    stored = [given | {"result": given["result"].to_dict()} for given in runs]
+    from_objects = write_comparison(runs, tmp_path / "objects", "study")
+    from_stored = write_comparison(stored, tmp_path / "stored", "study")
+    assert [path.read_bytes() for path in from_objects] == [path.read_bytes() for path in from_stored]
 
 
 def test_nothing_to_compare(tmp_path):

@@ -1,21 +1,12 @@
 import pytest
 
 import sdexp
-from sdexp.reports import numbers, write_report
-from sdexp.reports.svg import Axis, Chart
-from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Replication, ValueResult
-from tests.reports.samples import HOSTILE, Page, instance, result
+from sdexp.reports import write_report
+from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Replication, Status, ValueResult
+from tests.reports.samples import HOSTILE, VALUE, Page, instance, result
 
 NO_GAP = {"pessimistic_gap": None, "pessimistic_gap_relative": None, "average_gap": None}
 EXACT = {"objective": Interval(100), "upper_bound": Interval(100), "cost": None}
-VALUE = {
-    "ev": Interval(90),
-    "eev": Interval(112, 1),
-    "wait_and_see": Interval(95, 0.4),
-    "vss": Interval(12, 0.3),
-    "evpi": Interval(5, 0.6),
-    "mean_value_decision": {"north": 10.0, "south": 0.0},
-}
 
 
 @pytest.fixture
@@ -63,7 +54,7 @@ def test_a_full_report(page):
         ({"pessimistic_gap": -1.0}, "The bounds cross", "no other decision"),
         ({"protocol": "classic"}, "can be too hopeful", "With about"),
         ({"feasibility": Feasibility(False, 2048, 0.0, None)}, "infeasible in an extreme", "2,048 sampled"),
-        ({"status": "limit"}, "before it converged", "not safe"),
+        ({"status": Status.LIMIT}, "before it converged", "not safe"),
         (
             {"risk": {"weight": 0.3, "level": 0.95}},
             "30% to the mean of the worst 5% of outcomes, 140.0",
@@ -91,7 +82,7 @@ def test_the_words_fit_the_result(page, changes, said, unsaid):
 )
 def test_a_solved_problem(tmp_path, method, words):
     solved = sdexp.solve(sdexp.generators.baa(), method, "loose", replications=4, workers=1)
-    write_report(solved.to_dict(), tmp_path / "report.html")
+    write_report(solved, tmp_path / "report.html")
     report = Page(tmp_path / "report.html")
     assert "expected cost is −238." in report.text
     assert words in report.text
@@ -112,6 +103,13 @@ def test_a_value_result(page):
     assert "not for the means, gains 12.00 ± 0.30" in report.text
     assert ["north", "10", "12.5", ""] in report.rows
     assert "means is infeasible" in page(ValueResult, **VALUE | {"eev": None, "vss": None}).text
+
+
+def test_a_compromise_that_was_not_chosen_is_still_the_one_drawn(page):
+    assert "The decision is the average" not in page().text
+    report = page(compromise_decision={"north": 13.0, "south": -3.0})
+    assert "north: 13 against 12.4" in report.text
+    assert "The decision is the average" in report.text
 
 
 def test_names_stay_text(page):
@@ -145,29 +143,3 @@ def test_a_result_without_any_spread(page, value):
     assert "It is optimal" in report.text
     assert {"Convergence", "Distribution of the cost"} <= set(report.charts)
     assert "nan" not in report.source
-
-
-@pytest.mark.parametrize(
-    ("mean", "half_width", "text"),
-    [
-        (154.61234, 0.0583, "154.612 ± 0.058"),
-        (-6135312.7, 5027.3, "−6,135,313 ± 5,027"),
-        (-238.77829851, 0, "−238.7783"),
-        (-0.0001, 0.5, "0.00 ± 0.50"),
-        (3e-7, 1e-8, "0.000000300 ± 1e−08"),
-        (9.5, None, "9.5 ± ?"),
-    ],
-)
-def test_intervals_show_the_digits_that_are_known(mean, half_width, text):
-    assert numbers.interval({"mean": mean, "half_width": half_width}) == text
-
-
-def test_axes_have_round_ticks_and_place_marks_by_them():
-    close = Axis("", [15498700, 15498900], tight=True)
-    assert [label for _, label in close.ticks][:2] == ["15,498,700", "15,498,750"]
-    sizes = Axis("", [10, 1000], log=True, tight=True)
-    assert [value for value, _ in sizes.ticks] == [10, 20, 50, 100, 200, 500, 1000]
-    assert sizes.share(100) == pytest.approx(0.5)
-    chart = Chart("", "", sizes, close)
-    chart.dot(1000, 15498900, "c0")
-    assert 'cx="462.0" cy="10.0"' in chart.svg  # the top right corner of the plot

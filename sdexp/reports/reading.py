@@ -1,0 +1,74 @@
+"""From a result, or the contents of its `result.json`, to the record that every report reads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+from sdexp.errors import InputError
+from sdexp.results import Evaluation, Result, ValueResult
+
+# An `Evaluation`, a `Result` or a `ValueResult`; or the dictionary that `result.json` holds.
+AnyResult = Evaluation | Mapping[str, Any]
+
+
+def as_record(result: AnyResult) -> Evaluation:
+    """The result as an `Evaluation`, a `Result` or a `ValueResult`, holding what `result.json` would.
+
+    That file stores null for a number that is not finite. It comes back as None where the field may be None,
+    and as NaN elsewhere. An object takes the same way, so that it gives the same report as its file.
+    """
+    stored = result.to_dict() if isinstance(result, Evaluation) else result
+    if not isinstance(stored, Mapping):
+        raise InputError(
+            f"a report needs a result or the contents of result.json, not a {type(result).__name__}"
+        )
+    return _record(_kind_of(stored), stored)
+
+
+def _kind_of(stored: Mapping[str, Any]) -> type[Evaluation]:
+    """The file does not name its kind, but each kind has a field that the simpler ones lack."""
+    if "vss" in stored:
+        return ValueResult
+    if "method" in stored:
+        return Result
+    return Evaluation
+
+
+@cache
+def _annotations(kind: Any) -> dict[str, Any]:
+    return get_type_hints(kind)
+
+
+def _record(kind: Any, stored: Mapping[str, Any]) -> Any:
+    """An instance of the dataclass `kind`. Keys that are not its fields are passed over."""
+    values = {}
+    for field in fields(kind):
+        if field.name in stored:
+            values[field.name] = _value(_annotations(kind)[field.name], stored[field.name])
+        elif field.default is MISSING and field.default_factory is MISSING:
+            raise InputError(f"these are not the contents of a result.json: {field.name!r} is missing")
+    return kind(**values)
+
+
+def _value(annotation: Any, stored: Any) -> Any:
+    """A JSON value, as the type that its field declares."""
+    if stored is None:
+        return math.nan if annotation is float else None
+    if not isinstance(stored, list | dict):
+        return stored
+    if isinstance(annotation, UnionType):  # always `X | None`
+        annotation = get_args(annotation)[0]
+    if is_dataclass(annotation) and isinstance(stored, dict):
+        return _record(annotation, stored)
+    if get_origin(annotation) is list:
+        (item_type,) = get_args(annotation)
+        return [_value(item_type, item) for item in stored]
+    if get_origin(annotation) is dict and isinstance(stored, dict):
+        _, item_type = get_args(annotation)
+        return {key: _value(item_type, item) for key, item in stored.items()}
+    return stored
