@@ -108,7 +108,8 @@ class ThreadWorker(Worker):
     def kill(self) -> None:
         """Raise SystemExit in the thread, which takes effect at its next line of Python.
 
-        A native call cannot be broken into. It is left to run out, unless the process ends first.
+        A native call, or a wait with no timeout, cannot be broken into and is left to run out. So an engine
+        must come back to Python now and then in a long solve.
         """
         self._is_killed = True
         calling = self._calling_thread
