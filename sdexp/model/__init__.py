@@ -1,1 +1,1 @@
-"""The problem, its distributions and its samplers."""
+"""The problem, its distribution and samplers, and its rewritings. Nothing here calls a solver."""

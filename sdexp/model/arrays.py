@@ -1,11 +1,10 @@
-"""A short way to build a problem from arrays."""
+"""A short way to build a problem from arrays, `scipy.stats` laws and tables of outcomes."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
-from numbers import Integral
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +12,40 @@ from scipy import sparse, stats
 
 from sdexp.errors import InputError
 from sdexp.model.distributions import Block, Continuous, Discrete, Distribution
-from sdexp.model.problem import Entry, Problem, Stage
+from sdexp.model.problem import Problem, Stage
+from sdexp.model.targets import Source, with_random
 from sdexp.model.types import Floats
 
-_TAIL = 1e-12  # the mass that is left off each open end of a law on the integers
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The mass that is left off each open end of a law on the integers.
+_TAIL_MASS = 1e-12
+# A law on the integers that needs more values than about this is sampled through its quantiles, not listed.
 _MAX_TABULATED = 100_000
-_SENSES = {"<=": "L", ">=": "G", "=": "E", "==": "E"}
-_INDICES = {"rhs": 1, "cost": 1, "lower": 1, "upper": 1, "technology": 2, "recourse": 2}
+# Probabilities whose sum is this near to 1 are taken to be rounded, and are normalised.
+_PROBABILITY_TOLERANCE = 1e-4
+# A message lists this many of a table's labels.
+_LABELS_SHOWN = 20
+# Each accepted spelling of a row's sense, with the one that is used from there on.
+_SENSES = {"<=": "<=", ">=": ">=", "=": "=", "==": "="}
+
+
+@dataclass(frozen=True)
+class _Naming:
+    """What `build_problem` calls one stage's arguments, and the stems of the names that it makes up."""
+
+    column_prefix: str  # of cost, bounds and integer
+    row_prefix: str  # of rhs and senses
+    matrix: str
+    column_stem: str
+    row_stem: str
+
+
+_FIRST = _Naming(
+    column_prefix="first_", row_prefix="first_", matrix="first_matrix", column_stem="x", row_stem="a"
+)
+_SECOND = _Naming(column_prefix="second_", row_prefix="", matrix="recourse", column_stem="y", row_stem="r")
 
 
 def build_problem(
@@ -71,53 +97,95 @@ def build_problem(
         raise InputError("first_matrix and first_rhs go together; give both or neither")
     if outcomes is None and (columns is not None or weight is not None):
         raise InputError("columns and weight describe outcomes, which is not given")
+
     first = _stage(
-        "first", first_cost, first_matrix, 0.0 if first_rhs is None else first_rhs, first_senses,
-        first_bounds, first_integer, first_names, first_row_names,
-    )  # fmt: skip
+        _FIRST,
+        cost=first_cost,
+        matrix=first_matrix,
+        rhs=0.0 if first_rhs is None else first_rhs,
+        senses=first_senses,
+        bounds=first_bounds,
+        integer=first_integer,
+        column_names=first_names,
+        row_names=first_row_names,
+    )
     second = _stage(
-        "second", second_cost, recourse, rhs, senses, second_bounds, second_integer, second_names, row_names
+        _SECOND,
+        cost=second_cost,
+        matrix=recourse,
+        rhs=rhs,
+        senses=senses,
+        bounds=second_bounds,
+        integer=second_integer,
+        column_names=second_names,
+        row_names=row_names,
     )
     certain = Problem(
-        name, first, second, _matrix("technology", technology), Distribution(), (), sparse.csr_array((0, 0)),
-        sense, constant, None if quadratic is None else _matrix("quadratic", quadratic),
-    )  # fmt: skip
-    sources = [([target], _univariate(target, law)) for target, law in (random or {}).items()]
+        name=name,
+        first=first,
+        second=second,
+        technology=_matrix("technology", technology),
+        distribution=Distribution(),
+        entries=(),
+        loadings=sparse.csr_array((0, 0)),
+        sense=sense,
+        constant=constant,
+        quadratic=None if quadratic is None else _matrix("quadratic", quadratic),
+    )
+    sources = [_independent_source(target, law) for target, law in (random or {}).items()]
     if outcomes is not None:
-        sources.append(_table(outcomes, columns, weight))
-    return _with_random(certain, sources, _kinds("senses", senses, second.rows))
+        sources.append(_joint_source(outcomes, columns, weight))
+    return with_random(certain, sources, _senses("senses", senses, second.rows))
 
 
-def block_of(law: Any) -> Block:
-    """A frozen `scipy.stats` distribution as a block. One on the integers is tabulated if it is short."""
-    family = getattr(law, "dist", law)
-    if not all(hasattr(law, method) for method in ("ppf", "mean", "std", "support")):
-        raise InputError("a law must be of one variable and have a `ppf`, as scipy.stats.norm(100, 20) does")
-    if law is family and getattr(family, "shapes", None):
-        raise InputError(f"scipy.stats.{family.name} needs its parameters: {family.shapes}")
-    with np.errstate(all="ignore"):
-        block = Continuous(law)
-        if not isinstance(family, stats.rv_discrete):
-            return block
-        if hasattr(family, "xk"):  # made by rv_discrete(values=...)
-            return Discrete(family.xk + block.low[0] - family.xk.min(), family.pk)
-        # Quantiles far out in a heavy tail are slow to find, so the tail is looked at first.
-        centre = (
-            np.floor(block.mean[0] - block.low[0]) + block.low[0] if block.low[0] > -np.inf else law.median()
-        )
-        if not law.sf(centre + _MAX_TABULATED / 2) <= _TAIL >= law.cdf(centre - _MAX_TABULATED / 2):
-            return block
-        values = np.arange(law.ppf(_TAIL), law.isf(_TAIL) + 0.5)
-        return Discrete(values, law.pmf(values))
+# The stages. Each `key` is the name of an argument, for messages.
 
 
-def _floats(key: str, given: Any, size: int | None = None) -> Floats:
+def _stage(
+    naming: _Naming,
+    *,
+    cost: ArrayLike,
+    matrix: Any,
+    rhs: ArrayLike,
+    senses: str | Sequence[str],
+    bounds: Any,
+    integer: ArrayLike,
+    column_names: Sequence[str] | None,
+    row_names: Sequence[str] | None,
+) -> Stage:
+    cost_key = f"{naming.column_prefix}cost"
+    costs = np.atleast_1d(_floats(cost_key, cost))
+    coefficients = sparse.csr_array((0, len(costs))) if matrix is None else _matrix(naming.matrix, matrix)
+    rows, columns = coefficients.shape
+    if costs.shape != (columns,):
+        raise InputError(f"{cost_key} has shape {costs.shape}, but {naming.matrix} has {columns} columns")
+
+    lower, upper = _bounds(f"{naming.column_prefix}bounds", bounds, columns)
+    row_senses = np.array(_senses(f"{naming.row_prefix}senses", senses, rows), dtype=str)
+    sides = _vector(f"{naming.row_prefix}rhs", rhs, rows)
+    return Stage(
+        cost=costs,
+        lower=lower,
+        upper=upper,
+        matrix=coefficients,
+        row_lower=np.where(row_senses == "<=", -np.inf, sides),
+        row_upper=np.where(row_senses == ">=", np.inf, sides),
+        column_names=_names(column_names, naming.column_stem, columns),
+        row_names=_names(row_names, naming.row_stem, rows),
+        integer=_vector(f"{naming.column_prefix}integer", integer, columns) != 0,
+    )
+
+
+def _floats(key: str, given: Any) -> Floats:
     try:
-        values = np.array(given, dtype=float)
+        return np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{key} must be an array of numbers") from None
-    if size is None:
-        return values
+
+
+def _vector(key: str, given: Any, size: int) -> Floats:
+    """`size` numbers, from that many or from one for all."""
+    values = _floats(key, given)
     if values.shape not in ((), (size,)):
         raise InputError(f"{key} has shape {values.shape}, but must be one number or {size} of them")
     return np.broadcast_to(values, size)
@@ -130,154 +198,128 @@ def _matrix(key: str, given: Any) -> sparse.csr_array:
     return sparse.csr_array(matrix)
 
 
-def _kinds(key: str, senses: str | Sequence[str], rows: int) -> Any:
-    listed = [senses] * rows if isinstance(senses, str) else list(senses)
+def _bounds(key: str, given: Any, columns: int) -> tuple[Floats, Floats]:
+    """The columns' lower and upper bounds, from one pair or from one for each."""
+    pairs = np.array(given, dtype=object)
+    if pairs.shape not in ((2,), (columns, 2)):
+        raise InputError(f"{key} must be one (lower, upper) pair, or {columns} of them")
+    missing = pairs == None  # noqa: E711  (compared entry by entry)
+    ends = _floats(key, np.where(missing, [-np.inf, np.inf], pairs))
+    lower, upper = np.broadcast_to(ends, (columns, 2)).T
+    return lower, upper
+
+
+def _senses(key: str, given: str | Sequence[str], rows: int) -> list[str]:
+    """Each row's sense, as "<=", ">=" or "="."""
+    listed = [given] * rows if isinstance(given, str) else list(given)
     if len(listed) != rows or not set(listed) <= set(_SENSES):
         raise InputError(f"{key} accepts '<=', '>=' or '=', once or for each of the {rows} rows")
-    return np.array([_SENSES[sense] for sense in listed], dtype=str)
+    return [_SENSES[sense] for sense in listed]
 
 
-def _stage(
-    which: str,
-    cost: ArrayLike,
-    matrix: Any,
-    rhs: ArrayLike,
-    senses: str | Sequence[str],
-    bounds: Any,
-    integer: ArrayLike,
-    names: Sequence[str] | None,
-    row_names: Sequence[str] | None,
-) -> Stage:
-    prefix, key, letter, row = (
-        ("first_", "first_matrix", "x", "a") if which == "first" else ("", "recourse", "y", "r")
-    )
-    costs = np.atleast_1d(_floats(f"{which}_cost", cost))
-    own = sparse.csr_array((0, len(costs))) if matrix is None else _matrix(key, matrix)
-    rows, count = own.shape
-    if costs.shape != (count,):
-        raise InputError(f"{which}_cost has shape {costs.shape}, but {key} has {count} columns")
-    pairs = np.array(bounds, dtype=object)
-    if pairs.shape not in ((2,), (count, 2)):
-        raise InputError(f"{which}_bounds must be one (lower, upper) pair, or {count} of them")
-    ends = _floats(f"{which}_bounds", np.where(pairs == None, [-np.inf, np.inf], pairs))  # noqa: E711
-    lower, upper = np.broadcast_to(ends, (count, 2)).T
-    kinds, values = _kinds(f"{prefix}senses", senses, rows), _floats(f"{prefix}rhs", rhs, rows)
-    return Stage(
-        cost=costs,
-        lower=lower,
-        upper=upper,
-        matrix=own,
-        row_lower=np.where(kinds == "L", -np.inf, values),
-        row_upper=np.where(kinds == "G", np.inf, values),
-        column_names=tuple(map(str, (f"{letter}{j}" for j in range(count)) if names is None else names)),
-        row_names=tuple(map(str, (f"{row}{i}" for i in range(rows)) if row_names is None else row_names)),
-        integer=_floats(f"{which}_integer", integer, count) != 0,
-    )
+def _names(given: Sequence[str] | None, stem: str, count: int) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{stem}{index}" for index in range(count))
+    return tuple(map(str, given))
 
 
-def _univariate(target: object, law: Any) -> Block:
+# The laws of single variables
+
+
+def _independent_source(target: object, law: Any) -> Source:
+    """One item of `random`."""
     try:
         if isinstance(law, Mapping):
-            probabilities = _floats("probabilities", list(law.values()))
-            if abs(probabilities.sum() - 1) > 1e-4:
-                raise InputError(f"the probabilities sum to {probabilities.sum():.6g}, not to 1")
-            return Discrete(_floats("values", list(law)), probabilities)
-        if not hasattr(law, "__len__"):
-            return block_of(law)
-        if (values := _floats("a list of values", law)).ndim != 1:
-            raise InputError("a list of values must be flat; give probabilities as {value: probability}")
-        return Discrete(values)
+            block: Block = _block_of_probabilities(law)
+        elif hasattr(law, "__len__"):
+            block = _block_of_values(law)
+        else:
+            block = block_of(law)
     except InputError as error:
         raise InputError(f"random[{target!r}]: {error}") from None
+    return Source([target], block)
 
 
-def _table(frame: Any, columns: Mapping[Any, Any] | None, weight: Hashable | None) -> tuple[list[Any], Block]:
-    import pandas as pd  # slow to import, and needed only here
+def _block_of_probabilities(law: Mapping[Any, Any]) -> Discrete:
+    probabilities = _floats("probabilities", list(law.values()))
+    total = probabilities.sum()
+    if abs(total - 1) > _PROBABILITY_TOLERANCE:
+        raise InputError(f"the probabilities sum to {total:.6g}, not to 1")
+    return Discrete(_floats("values", list(law)), probabilities)
 
-    if not isinstance(frame, pd.DataFrame):
+
+def _block_of_values(given: Any) -> Discrete:
+    values = _floats("a list of values", given)
+    if values.ndim != 1:
+        raise InputError("a list of values must be flat; give probabilities as {value: probability}")
+    return Discrete(values)
+
+
+def block_of(law: Any) -> Block:
+    """A frozen `scipy.stats` distribution as a block. One on the integers is tabulated if it is short."""
+    family = getattr(law, "dist", law)  # a law that is not frozen is its own family
+    if not all(hasattr(law, method) for method in ("ppf", "mean", "std", "support")):
+        raise InputError("a law must be of one variable and have a `ppf`, as scipy.stats.norm(100, 20) does")
+    if law is family and getattr(family, "shapes", None):
+        raise InputError(f"scipy.stats.{family.name} needs its parameters: {family.shapes}")
+
+    with np.errstate(all="ignore"):
+        by_quantiles = Continuous(law)
+        if not isinstance(family, stats.rv_discrete):
+            return by_quantiles
+        if hasattr(family, "xk"):  # made by rv_discrete(values=...), and perhaps shifted by `loc`
+            return Discrete(family.xk + by_quantiles.low[0] - family.xk.min(), family.pk)
+        if not _is_short(by_quantiles):
+            return by_quantiles
+        values = np.arange(law.ppf(_TAIL_MASS), law.isf(_TAIL_MASS) + 0.5)
+        return Discrete(values, law.pmf(values))
+
+
+def _is_short(block: Continuous) -> bool:
+    """Whether `_MAX_TABULATED` values around the centre of a law on the integers hold all but its tails.
+
+    Quantiles far out in a heavy tail are slow to find, so the tails' mass is looked at instead.
+    """
+    law = block.law
+    low = block.low[0]
+    # The centre is a possible value: the last that is not above the mean, or else the median.
+    centre = np.floor(block.mean[0] - low) + low if low > -np.inf else law.median()
+    reach = _MAX_TABULATED / 2
+    return law.sf(centre + reach) <= _TAIL_MASS and law.cdf(centre - reach) <= _TAIL_MASS
+
+
+# The table of joint outcomes
+
+
+def _joint_source(outcomes: Any, columns: Mapping[Any, Any] | None, weight: Hashable | None) -> Source:
+    import pandas as pd  # slow to import, and needed only for a table
+
+    if not isinstance(outcomes, pd.DataFrame):
         raise InputError("outcomes must be a pandas DataFrame, with one joint outcome to a row")
-    labels = list(frame.columns)
-
-    def numbers(label: Any) -> Floats:
-        if labels.count(label) != 1:
-            raise InputError(f"outcomes needs exactly one column {label!r}; it has {labels[:20]}")
-        cells = frame.iloc[:, labels.index(label)]
-        if cells.dtype.kind in "mM":
-            raise InputError(f"column {label!r} of outcomes holds times, not numbers")
-        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        if (bad := ~np.isfinite(values)).any():
-            row, cell = frame.index[bad.argmax()], cells.iloc[bad.argmax()]
-            raise InputError(f"row {row} of outcomes holds '{cell}' in column {label!r}, not a finite number")
-        return values
-
     if columns is None:
-        columns = {label: label for label in labels if label != weight}
+        columns = {label: label for label in outcomes.columns if label != weight}
     if not columns:
         raise InputError("outcomes has no column of values")
-    table = np.column_stack([numbers(label) for label in columns])
-    return list(columns.values()), Discrete(table, None if weight is None else numbers(weight))
+    values = np.column_stack([_column_of_numbers(outcomes, label) for label in columns])
+    probabilities = None if weight is None else _column_of_numbers(outcomes, weight)
+    return Source(list(columns.values()), Discrete(values, probabilities))
 
 
-def _entry(target: Any, places: dict[str, dict[str, int]]) -> Entry:
-    kind, *keys = target if isinstance(target, tuple) and target else ("rhs", target)
-    if _INDICES.get(kind) != len(keys):
+def _column_of_numbers(outcomes: pd.DataFrame, label: Any) -> Floats:
+    import pandas as pd
+
+    labels = list(outcomes.columns)
+    if labels.count(label) != 1:
+        raise InputError(f"outcomes needs exactly one column {label!r}; it has {labels[:_LABELS_SHOWN]}")
+    cells = outcomes.iloc[:, labels.index(label)]
+    if cells.dtype.kind in "mM":  # NumPy's codes for durations and dates
+        raise InputError(f"column {label!r} of outcomes holds times, not numbers")
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    finite = np.isfinite(values)
+    if not finite.all():
+        fault = finite.argmin()
         raise InputError(
-            f"{target!r} is no target; give a row, ('rhs', row), ('cost' or 'lower' or 'upper', column), "
-            "or ('technology' or 'recourse', row, column)"
+            f"row {outcomes.index[fault]} of outcomes holds '{cells.iloc[fault]}' in column {label!r}, "
+            "not a finite number"
         )
-
-    def find(what: str, key: object) -> int:
-        names = places[what]
-        if isinstance(key, Integral) and 0 <= int(key) < len(names):
-            return int(key)
-        if isinstance(key, str) and key in names:
-            return names[key]
-        some = ", ".join(list(names)[:10]) + ", ..." * (len(names) > 10)
-        raise InputError(f"{key!r} is no {what}; give an index below {len(names)}, or one of {some}")
-
-    row = find("second-stage row", keys[0]) if kind in ("rhs", "technology", "recourse") else -1
-    stage = "first" if kind == "technology" else "second"
-    column = -1 if kind == "rhs" else find(f"{stage}-stage column", keys[-1])
-    return Entry("matrix" if kind == "recourse" else kind, row, column)
-
-
-def _with_random(problem: Problem, sources: list[tuple[list[Any], Block]], kinds: Any) -> Problem:
-    """Zero what is random, so that ω carries its value. What never varies is stored as data instead."""
-    second = problem.second
-    named = {
-        "second-stage row": second.row_names,
-        "first-stage column": problem.first.column_names,
-        "second-stage column": second.column_names,
-    }
-    places = {what: {name: at for at, name in enumerate(names)} for what, names in named.items()}
-    data = {key: getattr(second, key).copy() for key in ("cost", "lower", "upper", "row_lower", "row_upper")}
-    matrices = {"matrix": second.matrix.tolil(), "technology": problem.technology.tolil()}
-    varies: dict[Entry, bool] = {}
-    blocks: list[Block] = []
-    for targets, block in sources:
-        spread = block.low < block.high
-        for target, moves, only in zip(targets, spread, block.low, strict=True):
-            kind, row, column = entry = _entry(target, places)
-            if entry in varies:
-                raise InputError(f"{problem.label(entry)} is made random twice")
-            varies[entry], stored = moves, 0.0 if moves else only
-            if kind in matrices:
-                matrices[kind][row, column] = stored
-            elif kind == "rhs":
-                data["row_lower"][row] = -np.inf if kinds[row] == "L" else stored
-                data["row_upper"][row] = np.inf if kinds[row] == "G" else stored
-            else:
-                data[kind][column] = stored
-        if spread.all():
-            blocks.append(block)
-        elif isinstance(block, Discrete) and spread.any():
-            blocks.append(Discrete(block.values[:, spread], block.probabilities))
-    entries = tuple(entry for entry, moves in varies.items() if moves)
-    return replace(
-        problem,
-        second=replace(second, matrix=matrices["matrix"], **data),
-        technology=matrices["technology"],
-        distribution=Distribution(blocks),
-        entries=entries,
-        loadings=sparse.eye_array(len(entries), format="csr"),
-    )
+    return values

@@ -10,16 +10,24 @@ from scipy import sparse
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats, Ints
 
+# Up to this many cells, SciPy's overhead for a product outweighs the zeros of a dense matrix.
+_ALWAYS_DENSE_CELLS = 30_000
+# A larger matrix is kept dense if it has at most this many cells for each nonzero.
+_DENSE_CELLS_PER_NONZERO = 8
+
 
 def compact(matrix: Any) -> Any:
-    """Dense where that multiplies faster: SciPy's overhead outweighs the zeros of a small matrix."""
-    cells = matrix.shape[0] * matrix.shape[1]
-    return matrix.toarray() if cells <= max(30_000, 8 * matrix.nnz) else sparse.csr_array(matrix)
+    """A sparse matrix in the form that multiplies faster: a dense array if small or full, and else CSR."""
+    rows, columns = matrix.shape
+    if rows * columns <= max(_ALWAYS_DENSE_CELLS, _DENSE_CELLS_PER_NONZERO * matrix.nnz):
+        return matrix.toarray()
+    return sparse.csr_array(matrix)
 
 
 def scatter(targets: Ints, size: int) -> sparse.csr_array:
-    """The matrix that adds entry k of a row vector into position `targets[k]`."""
-    return sparse.csr_array((np.ones(len(targets)), (np.arange(len(targets)), targets)), (len(targets), size))
+    """The (len(targets), size) matrix that adds entry k of a row vector into position `targets[k]`."""
+    count = len(targets)
+    return sparse.csr_array((np.ones(count), (np.arange(count), targets)), shape=(count, size))
 
 
 class Coupling:
@@ -27,51 +35,69 @@ class Coupling:
 
     It sees x only through the *tender*, `link @ x`: the nonzero rows of T x or the columns that T uses,
     whichever are fewer. Cuts are kept in those coordinates.
+
+    Below, `outcomes` is (count, dimension), `duals` is (count, rows), and `prices` is (count, entries):
+    the duals of the rows in which the random entries of T lie.
     """
 
     def __init__(self, problem: Problem) -> None:
-        technology, rows, columns = problem.technology, problem.second.rows, problem.first.columns
-        rhs, self.varying = problem.random["rhs"], problem.random["technology"]
-        self.fixed = not len(self.varying.rows)
-        self.rhs = compact(rhs.loadings.T @ scatter(rhs.rows, rows))  # (dimension, rows)
-        self.rhs_transposed = self.rhs.T
+        technology = problem.technology
+        rows = problem.second.rows
         self._technology = compact(technology)
+
+        random_rhs = problem.random["rhs"]
+        self.rhs = compact(random_rhs.loadings.T @ scatter(random_rhs.rows, rows))  # (dimension, rows)
+        self.rhs_transposed = self.rhs.T  # R
+
+        self.varying = problem.random["technology"]  # the random entries of T
+        self.fixed = not len(self.varying.rows)  # whether T is certain
+        self.varying_loadings = compact(self.varying.loadings)  # (entries, dimension)
+        self._varying_rows = compact(scatter(self.varying.rows, rows))  # (entries, rows)
+
+        # Either way, to_slope @ link = −T.
         used_rows = np.flatnonzero(np.diff(technology.indptr))
         used_columns = np.union1d(technology.indices, self.varying.columns).astype(int)
         if self.fixed and len(used_rows) < len(used_columns):
-            link, to_slope = -technology[used_rows], scatter(used_rows, rows).T
+            link = -technology[used_rows]
+            to_slope = scatter(used_rows, rows).T
         else:
-            link, to_slope = scatter(used_columns, columns), -technology[:, used_columns]
-        self.link, self._to_slope = compact(link), compact(to_slope)
-        self.width: int = link.shape[0]
-        self.varying_loadings = compact(self.varying.loadings)  # (entries, dimension)
-        self._varying_rows = compact(scatter(self.varying.rows, rows))
-        self.varying_slopes = compact(
-            scatter(np.searchsorted(used_columns, self.varying.columns), self.width)
-        )
+            link = scatter(used_columns, problem.first.columns)
+            to_slope = -technology[:, used_columns]
+        self.width: int = link.shape[0]  # of the tender
+        self.link = compact(link)  # (width, first-stage columns)
+        self._to_slope = compact(to_slope)  # (rows, width)
+
+        places_in_tender = np.searchsorted(used_columns, self.varying.columns)
+        self.varying_slopes = compact(scatter(places_in_tender, self.width))  # (entries, width)
 
     def shifts(self, outcomes: Floats, x: Floats) -> Floats:
+        """R ω − T(ω) x for each outcome: (count, rows)."""
         shifts = outcomes @ self.rhs - self._technology @ x
         if not self.fixed:
-            shifts -= (outcomes @ self.varying_loadings.T * x[self.varying.columns]) @ self._varying_rows
+            changes = outcomes @ self.varying_loadings.T  # of T's random entries
+            shifts -= (changes * x[self.varying.columns]) @ self._varying_rows
         return np.ascontiguousarray(shifts)
 
+    def slopes(self, duals: Floats, outcomes: Floats) -> Floats:
+        """The slope in the tender of duals·shift, each row of duals at its own outcome: (count, width)."""
+        slopes = self.base_slopes(duals)
+        if self.fixed:
+            return slopes
+        return slopes + self.varying_part(duals[:, self.varying.rows], outcomes)
+
     def base_slopes(self, duals: Floats) -> Floats:
-        """The slope in the tender of each row of duals, at ω = 0."""
+        """The slopes at ω = 0: (count, width)."""
         return duals @ self._to_slope
 
     def varying_part(self, prices: Floats, outcomes: Floats) -> Floats:
-        """What a random T adds to the slopes. `prices` are the duals of its entries' rows."""
-        return -(prices * (outcomes @ self.varying_loadings.T)) @ self.varying_slopes
-
-    def slopes(self, duals: Floats, outcomes: Floats) -> Floats:
-        slopes = self.base_slopes(duals)
-        return slopes if self.fixed else slopes + self.varying_part(duals[:, self.varying.rows], outcomes)
-
-    def varying_gradients(self, prices: Floats, x: Floats) -> Floats:
-        """What a random T adds to the gradients in ω."""
-        return -(prices * x[self.varying.columns]) @ self.varying_loadings
+        """What a random T adds to the slopes: (count, width)."""
+        changes = outcomes @ self.varying_loadings.T
+        return -(prices * changes) @ self.varying_slopes
 
     def gradients(self, duals: Floats, x: Floats) -> Floats:
-        """The gradient in ω of duals·shift."""
+        """The gradient in ω of duals·shift: (count, dimension)."""
         return duals @ self.rhs_transposed + self.varying_gradients(duals[:, self.varying.rows], x)
+
+    def varying_gradients(self, prices: Floats, x: Floats) -> Floats:
+        """What a random T adds to the gradients: (count, dimension)."""
+        return -(prices * x[self.varying.columns]) @ self.varying_loadings

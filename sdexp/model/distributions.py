@@ -1,11 +1,16 @@
-"""The law of ω: independent blocks, each sampled by inverse transform so that any sampler serves it."""
+"""The law of ω: independent blocks, each sampled by inverse transform so that any sampler serves it.
+
+A block is `Discrete` or `Continuous`. Each has a `dimension`; a `size`, which is its number of outcomes or
+None; and a `mean`, `std`, `low` and `high` of shape (dimension,).
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +18,23 @@ from numpy.typing import ArrayLike
 from sdexp.errors import InputError
 from sdexp.model.types import Floats, Ints
 
-_CELLS = 1024
+# The guide table cuts the unit interval into this many equal cells. Fewer draws than that are just searched.
+_GUIDE_CELLS = 1024
+# A draw in a cell that holds a step is searched anyway, so the table serves laws with few steps to its cells.
+_MAX_GUIDED_STEPS = _GUIDE_CELLS // 8
+# The main axis only orders the outcomes, and any order gives the right law, so a rough one will do.
+_POWER_ITERATIONS = 8
+# Keeps an axis that has vanished from being divided by zero.
+_LEAST_AXIS_LENGTH = 1e-300
+# A normal's quantile at this level lies one standard deviation above its median.
+_ONE_DEVIATION_LEVEL = 0.84
+
+
+class _QuantileFunction(NamedTuple):
+    """A step function on the unit interval: it is `values[k]` from `steps[k - 1]` up to `steps[k]`."""
+
+    values: Floats  # (outcomes, dimension)
+    steps: Floats  # (outcomes - 1,), ascending
 
 
 class Discrete:
@@ -29,14 +50,11 @@ class Discrete:
         if table.ndim != 2 or not len(table):
             raise InputError("a discrete distribution needs at least one outcome, one to a row")
         weights = np.ones(len(table)) if probabilities is None else np.array(probabilities, dtype=float)
-        if weights.shape != (len(table),):
-            raise InputError(f"{len(table)} outcomes were given with {weights.size} probabilities")
-        if not np.isfinite(table).all():
-            raise InputError("the outcomes of a discrete distribution must be finite numbers")
-        if not np.isfinite(weights).all() or (weights < 0).any() or weights.sum() <= 0:
-            raise InputError("probabilities must be finite, not negative, and not all zero")
-        self.values: Floats = table[weights > 0]  # (outcomes, dimension)
-        self.probabilities: Floats = weights[weights > 0] / weights.sum()
+        _check_outcomes(table, weights)
+
+        possible = weights > 0
+        self.values: Floats = table[possible]  # (outcomes, dimension)
+        self.probabilities: Floats = weights[possible] / weights.sum()
         self.dimension: int = table.shape[1]
         self.size: int | None = len(self.values)
         self.mean: Floats = self.probabilities @ self.values
@@ -45,38 +63,65 @@ class Discrete:
         self.high: Floats = self.values.max(axis=0)
 
     @cached_property
-    def _ladder(self) -> tuple[Floats, Floats]:
+    def _quantile_function(self) -> _QuantileFunction:
         """Outcomes in order along their main axis, so that a stratified sample is spread over them."""
-        standard = (self.values - self.mean) / np.where(self.std > 0, self.std, 1.0)
-        axis = np.ones(self.dimension)
-        for _ in range(8 if self.dimension > 1 else 0):
-            # einsum, unlike BLAS, sums in the same order whatever the number of threads.
-            axis = np.einsum("ij,i->j", standard, np.einsum("ij,j->i", standard, axis))
-            axis /= max(np.abs(axis).max(), 1e-300)
-        order = np.argsort(np.einsum("ij,j->i", standard, axis), kind="stable")
-        return self.values[order], np.cumsum(self.probabilities[order])[:-1]
+        scores = (self.values - self.mean) / np.where(self.std > 0, self.std, 1.0)
+        order = np.argsort(_along_main_axis(scores), kind="stable")
+        cumulative = np.cumsum(self.probabilities[order])
+        return _QuantileFunction(values=self.values[order], steps=cumulative[:-1])
 
     @cached_property
-    def _guide(self) -> Ints:
+    def _guide_table(self) -> Ints:
         """The outcome of each of the unit interval's equal cells, or −1 if it has more: it saves a search."""
-        ends = np.searchsorted(self._ladder[1], np.arange(_CELLS + 2) / _CELLS, side="right")
-        return np.where(ends[:-1] == ends[1:], ends[:-1], -1)
+        edges = np.arange(_GUIDE_CELLS + 2) / _GUIDE_CELLS  # with one cell more, for a uniform of exactly 1
+        at_edge = np.searchsorted(self._quantile_function.steps, edges, side="right")
+        return np.where(at_edge[:-1] == at_edge[1:], at_edge[:-1], -1)
 
     def transform(self, uniforms: Floats) -> Floats:
-        values, steps = self._ladder
-        if len(uniforms) < _CELLS or 8 * len(steps) > _CELLS:
+        """Turn (count,) points of the unit interval into (count, dimension) outcomes."""
+        values, steps = self._quantile_function
+        if len(uniforms) < _GUIDE_CELLS or len(steps) > _MAX_GUIDED_STEPS:
             return values[np.searchsorted(steps, uniforms, side="right")]
-        index = self._guide[(uniforms * _CELLS).astype(np.intp)]
-        unsure = np.flatnonzero(index < 0)
-        index[unsure] = np.searchsorted(steps, uniforms[unsure], side="right")
-        return values.take(index, axis=0)
+        cells = (uniforms * _GUIDE_CELLS).astype(np.intp)
+        chosen = self._guide_table[cells]
+        unsure = np.flatnonzero(chosen < 0)
+        chosen[unsure] = np.searchsorted(steps, uniforms[unsure], side="right")
+        return values.take(chosen, axis=0)
 
     def extreme(self, direction: Floats) -> Floats:
+        """The outcome that goes furthest in `direction`. Both have the shape (dimension,)."""
         return self.values[np.argmax(self.values @ direction)]
 
 
+def _check_outcomes(table: Floats, weights: Floats) -> None:
+    if weights.shape != (len(table),):
+        raise InputError(f"{len(table)} outcomes were given with {weights.size} probabilities")
+    if not np.isfinite(table).all():
+        raise InputError("the outcomes of a discrete distribution must be finite numbers")
+    if not np.isfinite(weights).all() or (weights < 0).any() or weights.sum() <= 0:
+        raise InputError("probabilities must be finite, not negative, and not all zero")
+
+
+def _along_main_axis(points: Floats) -> Floats:
+    """Where each row lies along the rows' first principal axis, which the power method finds.
+
+    The products use einsum, which unlike BLAS sums in the same order whatever the number of threads.
+    """
+    dimension = points.shape[1]
+    axis = np.ones(dimension)
+    if dimension > 1:
+        for _ in range(_POWER_ITERATIONS):
+            projections = np.einsum("ij,j->i", points, axis)
+            axis = np.einsum("ij,i->j", points, projections)
+            axis /= max(np.abs(axis).max(), _LEAST_AXIS_LENGTH)
+    return np.einsum("ij,j->i", points, axis)
+
+
 class Continuous:
-    """One variable that follows a frozen `scipy.stats` distribution, such as `norm(100, 20)`."""
+    """One variable that follows a frozen `scipy.stats` distribution, such as `norm(100, 20)`.
+
+    If its variance is not finite, `std` is that of a normal with the same upper spread of quantiles.
+    """
 
     dimension = 1
     size: int | None = None
@@ -88,14 +133,20 @@ class Continuous:
             raise InputError(
                 "a distribution must be of one variable, with valid parameters and a finite mean"
             )
-        spread = float(law.std())
-        self.std: Floats = np.array([spread if math.isfinite(spread) else law.ppf(0.84) - law.ppf(0.5)])
-        self.low, self.high = (np.array([end], dtype=float) for end in law.support())
+        std = float(law.std())
+        if not math.isfinite(std):
+            std = law.ppf(_ONE_DEVIATION_LEVEL) - law.ppf(0.5)
+        self.std: Floats = np.array([std])
+        low, high = law.support()
+        self.low: Floats = np.array([low], dtype=float)
+        self.high: Floats = np.array([high], dtype=float)
 
     def transform(self, uniforms: Floats) -> Floats:
+        """Turn (count,) points of the open unit interval into (count, 1) outcomes."""
         return np.asarray(self.law.ppf(uniforms), dtype=float)[:, None]
 
     def extreme(self, direction: Floats) -> Floats:
+        """The end of the support that `direction` points to. It may be infinite."""
         return self.high if direction[0] > 0 else self.low
 
 
@@ -103,17 +154,20 @@ Block = Discrete | Continuous
 
 
 class Distribution:
-    """Independent blocks side by side. Each block takes one uniform and gives `dimension` entries of ω."""
+    """Independent blocks side by side. Each block takes one uniform and gives `dimension` entries of ω.
+
+    `slices[k]` is where in ω block k lies. `mean`, `std`, `low` and `high` have the shape (dimension,).
+    """
 
     def __init__(self, blocks: Iterable[Block] = ()) -> None:
         self.blocks: tuple[Block, ...] = tuple(blocks)
-        ends = np.cumsum([0, *(block.dimension for block in self.blocks)])
-        self.slices = [slice(int(a), int(b)) for a, b in zip(ends[:-1], ends[1:], strict=True)]  # noqa: RUF007
-        self.dimension = int(ends[-1])
-        self.mean, self.std, self.low, self.high = (
-            np.concatenate([np.zeros(0), *(getattr(block, name) for block in self.blocks)])
-            for name in ("mean", "std", "low", "high")
-        )
+        edges = np.cumsum([0, *(block.dimension for block in self.blocks)]).tolist()
+        self.slices = [slice(start, stop) for start, stop in pairwise(edges)]
+        self.dimension: int = edges[-1]
+        self.mean = _joined(block.mean for block in self.blocks)
+        self.std = _joined(block.std for block in self.blocks)
+        self.low = _joined(block.low for block in self.blocks)
+        self.high = _joined(block.high for block in self.blocks)
 
     @cached_property
     def scenarios(self) -> int | None:
@@ -123,22 +177,26 @@ class Distribution:
 
     def transform(self, uniforms: Floats) -> Floats:
         """Turn (count, blocks) points of the open unit cube into (count, dimension) outcomes."""
+        # The work is done transposed, so that each block reads and writes contiguous memory.
+        by_block = uniforms.T.copy()
         outcomes = np.empty((self.dimension, len(uniforms)))
-        for block, where, column in zip(self.blocks, self.slices, uniforms.T.copy(), strict=True):
-            outcomes[where] = block.transform(column).T
+        for block, where, own_uniforms in zip(self.blocks, self.slices, by_block, strict=True):
+            outcomes[where] = block.transform(own_uniforms).T
         return np.ascontiguousarray(outcomes.T)
 
     def enumerate(self) -> tuple[Floats, Floats]:
-        """Every outcome with its probability. The caller has checked that `scenarios` is small."""
+        """Every outcome, one to a row, and its probability. The caller has checked that they are few."""
         if self.scenarios is None:
             raise InputError("a continuous distribution cannot be enumerated")
-        outcomes, probabilities = np.empty((self.scenarios, self.dimension)), np.ones(self.scenarios)
-        rest = np.arange(self.scenarios)
+        outcomes = np.empty((self.scenarios, self.dimension))
+        probabilities = np.ones(self.scenarios)
+        # A scenario's number has one digit for each block, the first block's lowest, that picks its outcome.
+        numbers = np.arange(self.scenarios)
         for block, where in zip(self.blocks, self.slices, strict=True):
             assert isinstance(block, Discrete)
-            rest, index = np.divmod(rest, len(block.values))
-            outcomes[:, where] = block.values[index]
-            probabilities *= block.probabilities[index]
+            numbers, digits = np.divmod(numbers, len(block.values))
+            outcomes[:, where] = block.values[digits]
+            probabilities *= block.probabilities[digits]
         return outcomes, probabilities
 
     def extreme(self, direction: Floats, otherwise: Floats) -> Floats:
@@ -148,6 +206,14 @@ class Distribution:
         """
         outcome = otherwise.copy()
         for block, where in zip(self.blocks, self.slices, strict=True):
-            if direction[where].any() and np.isfinite(end := block.extreme(direction[where])).all():
+            if not direction[where].any():
+                continue
+            end = block.extreme(direction[where])
+            if np.isfinite(end).all():
                 outcome[where] = end
         return outcome
+
+
+def _joined(vectors: Iterable[Floats]) -> Floats:
+    """The vectors end to end. There may be none."""
+    return np.concatenate([np.zeros(0), *vectors])

@@ -11,22 +11,41 @@ Second-stage data are affine in ω: `entries[k]` is its stored value plus `(load
 
 from __future__ import annotations
 
-import hashlib
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.model.distributions import Discrete, Distribution
+from sdexp.model.distributions import Distribution
+from sdexp.model.fingerprint import Fingerprint
 from sdexp.model.types import Bools, Floats, Ints
 
 Kind = Literal["rhs", "cost", "technology", "matrix", "row_lower", "row_upper", "lower", "upper"]
 # These change the second stage's own matrix or bounds, so one outcome's duals do not serve another.
 UNSHIFTED: tuple[Kind, ...] = ("matrix", "row_lower", "row_upper", "lower", "upper")
+
+# Entries of these kinds have only a row, or only a column. The rest lie in a matrix and have both.
+_ROW_KINDS: tuple[Kind, ...] = ("rhs", "row_lower", "row_upper")
+_COLUMN_KINDS: tuple[Kind, ...] = ("cost", "lower", "upper")
+_KIND_IN_WORDS: dict[Kind, str] = {
+    "rhs": "right-hand side",
+    "cost": "cost",
+    "row_lower": "lower bound",
+    "row_upper": "upper bound",
+    "lower": "lower bound",
+    "upper": "upper bound",
+}
+# An eigenvalue of Q that has the wrong sign, but is below this share of the largest, is taken for rounding.
+_CONVEXITY_TOLERANCE = 1e-9
+
+_Item = TypeVar("_Item")
+_store = object.__setattr__  # how a frozen dataclass replaces what it was given with a checked copy
 
 
 class Entry(NamedTuple):
@@ -49,59 +68,49 @@ class RandomPart(NamedTuple):
     columns: Ints
     loadings: sparse.csr_array  # (entries, dimension of ω)
 
-
-def _matrix(given: object) -> sparse.csr_array:
-    matrix = sparse.csr_array(given, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
+    @property
+    def positions(self) -> Ints:
+        """Where entries that lie in a vector are: their rows or their columns, whichever are not -1."""
+        return np.maximum(self.rows, self.columns)
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One stage's own columns and rows. A missing bound is ±inf."""
+    """One stage's own columns and rows. A missing bound is ±inf. Every array is copied and checked."""
 
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: sparse.csr_array  # (rows, columns)
-    row_lower: Floats
-    row_upper: Floats
+    cost: Floats  # (columns,)
+    lower: Floats  # (columns,)
+    upper: Floats  # (columns,)
+    matrix: sparse.csr_array  # (rows, columns): A in the first stage, W in the second
+    row_lower: Floats  # (rows,)
+    row_upper: Floats  # (rows,)
     column_names: tuple[str, ...]
     row_names: tuple[str, ...]
     integer: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # empty: all continuous
 
     def __post_init__(self) -> None:
-        put = object.__setattr__
-        put(self, "matrix", _matrix(self.matrix))
-        put(self, "integer", np.array(self.integer if len(self.integer) else [False] * self.columns, bool))
-        for name, size in (("column_names", self.columns), ("row_names", self.rows)):
-            names = tuple(getattr(self, name))
-            put(self, name, names)
-            if len(names) != size:
-                raise InputError(f"{name} has {len(names)} entries, but the matrix needs {size}")
-            if len(set(names)) != size:
-                raise InputError(f"{name} holds {Counter(names).most_common(1)[0][0]!r} more than once")
-        for name in ("cost", "lower", "upper", "row_lower", "row_upper"):
-            values = np.array(getattr(self, name), dtype=float)
-            names = self.row_names if name.startswith("row") else self.column_names
-            if values.shape != (len(names),):
-                raise InputError(f"{name} has shape {values.shape}, but the matrix needs ({len(names)},)")
-            open_end = {"cost": np.nan, "lower": -np.inf, "upper": np.inf}[name.removeprefix("row_")]
-            if (bad := ~np.isfinite(values) & (values != open_end)).any():
-                raise InputError(f"the {name} of {names[bad.argmax()]!r} is {values[bad.argmax()]}")
-            put(self, name, values)
-        if self.integer.shape != (self.columns,):
-            raise InputError(f"integer has shape {self.integer.shape}, but there are {self.columns} columns")
+        _store(self, "matrix", _canonical(self.matrix))
+        columns = _checked_names("column_names", self.column_names, self.columns)
+        rows = _checked_names("row_names", self.row_names, self.rows)
+        _store(self, "column_names", columns)
+        _store(self, "row_names", rows)
+        _store(self, "cost", _checked_vector("cost", self.cost, columns))
+        _store(self, "lower", _checked_vector("lower", self.lower, columns, no_bound=-np.inf))
+        _store(self, "upper", _checked_vector("upper", self.upper, columns, no_bound=np.inf))
+        _store(self, "row_lower", _checked_vector("row_lower", self.row_lower, rows, no_bound=-np.inf))
+        _store(self, "row_upper", _checked_vector("row_upper", self.row_upper, rows, no_bound=np.inf))
+        _store(self, "integer", _checked_integer(self.integer, self.columns))
         if not np.isfinite(self.matrix.data).all():
             raise InputError("a constraint matrix holds NaN or an infinite entry")
 
     @property
     def rows(self) -> int:
+        """The number of constraints, not counting the columns' bounds."""
         return int(self.matrix.shape[0])
 
     @property
     def columns(self) -> int:
+        """The number of variables."""
         return int(self.matrix.shape[1])
 
 
@@ -122,21 +131,8 @@ class Problem:
     note: str = ""  # shown with the problem: its credit and terms, or that it is synthetic
 
     def __post_init__(self) -> None:
-        put = object.__setattr__
-        put(self, "entries", tuple(self.entries))
-        shapes = {
-            "technology": (self.second.rows, self.first.columns),
-            "loadings": (len(self.entries), self.distribution.dimension),
-        }
-        if self.quadratic is not None:
-            shapes["quadratic"] = (self.first.columns, self.first.columns)
-        for name, shape in shapes.items():
-            matrix = _matrix(getattr(self, name))
-            if matrix.shape != shape:
-                raise InputError(f"{name} has shape {matrix.shape}, but must have {shape}")
-            if not np.isfinite(matrix.data).all():
-                raise InputError(f"{name} holds NaN or an infinite entry")
-            put(self, name, matrix)
+        _store(self, "entries", tuple(self.entries))
+        self._store_matrices()
         if self.sense not in ("min", "max"):
             raise InputError(f"sense is {self.sense!r}; it accepts 'min' or 'max'")
         if not np.isfinite(self.constant):
@@ -144,29 +140,43 @@ class Problem:
         if not self.first.columns or not self.second.columns:
             raise InputError("each of the two stages needs at least one column")
         self._check_entries()
-        self._check_quadratic()
+        self._check_convexity()
+
+    def _store_matrices(self) -> None:
+        """Keep checked copies. Of Q only the symmetric part counts, and a zero Q is stored as None."""
+        decisions = self.first.columns
+        technology = _checked_matrix("technology", self.technology, self.second.rows, decisions)
+        loadings = _checked_matrix("loadings", self.loadings, len(self.entries), self.distribution.dimension)
+        _store(self, "technology", technology)
+        _store(self, "loadings", loadings)
+        if self.quadratic is not None:
+            quadratic = _checked_matrix("quadratic", self.quadratic, decisions, decisions)
+            symmetric = _canonical((quadratic + quadratic.T) / 2)
+            _store(self, "quadratic", symmetric if symmetric.nnz else None)
 
     def _check_entries(self) -> None:
+        kinds = get_args(Kind)
         for kind, row, column in self.entries:
-            if kind not in get_args(Kind):
-                raise InputError(f"{kind!r} cannot be random; these can: {', '.join(get_args(Kind))}")
-            columns = self.first.columns if kind == "technology" else self.second.columns
-            row_fits = row == -1 if kind in ("cost", "lower", "upper") else 0 <= row < self.second.rows
-            column_fits = column == -1 if kind in ("rhs", "row_lower", "row_upper") else 0 <= column < columns
+            if kind not in kinds:
+                raise InputError(f"{kind!r} cannot be random; these can: {', '.join(kinds)}")
+            columns = self._stage_of_column(kind).columns
+            row_fits = row == -1 if kind in _COLUMN_KINDS else 0 <= row < self.second.rows
+            column_fits = column == -1 if kind in _ROW_KINDS else 0 <= column < columns
             if not (row_fits and column_fits):
                 raise InputError(f"the random {kind} at row {row}, column {column} is outside the problem")
         if len(set(self.entries)) != len(self.entries):
-            raise InputError(f"{self.label(Counter(self.entries).most_common(1)[0][0])} is listed twice")
+            raise InputError(f"{self.label(_commonest(self.entries))} is listed twice")
 
-    def _check_quadratic(self) -> None:
+    def _check_convexity(self) -> None:
         if self.quadratic is None:
             return
-        symmetric = _matrix((self.quadratic + self.quadratic.T) / 2)
-        object.__setattr__(self, "quadratic", symmetric if symmetric.nnz else None)
-        eigenvalues = np.linalg.eigvalsh(self.sign * symmetric.toarray())
-        if eigenvalues[0] < -1e-9 * np.abs(eigenvalues).max():
+        eigenvalues = np.linalg.eigvalsh(self.sign * self.quadratic.toarray())  # ascending
+        if eigenvalues[0] < -_CONVEXITY_TOLERANCE * np.abs(eigenvalues).max():
             shape = "convex" if self.sense == "min" else "concave"
             raise UnsupportedError(f"the quadratic term must be {shape} when the sense is {self.sense!r}")
+
+    def _stage_of_column(self, kind: Kind) -> Stage:
+        return self.first if kind == "technology" else self.second
 
     def __repr__(self) -> str:
         return (
@@ -182,71 +192,129 @@ class Problem:
     @cached_property
     def random(self) -> dict[Kind, RandomPart]:
         """The entries by kind. Every kind is there, if only with no entries."""
-        parts = {}
-        for kind in get_args(Kind):
-            index = np.array([k for k, entry in enumerate(self.entries) if entry.kind == kind], dtype=int)
-            rows = np.array([self.entries[k].row for k in index], dtype=int)
-            columns = np.array([self.entries[k].column for k in index], dtype=int)
-            parts[kind] = RandomPart(rows, columns, self.loadings[index])
-        return parts
+        return {kind: self._random_part(kind) for kind in get_args(Kind)}
+
+    def _random_part(self, kind: Kind) -> RandomPart:
+        chosen = [k for k, entry in enumerate(self.entries) if entry.kind == kind]
+        return RandomPart(
+            rows=np.array([self.entries[k].row for k in chosen], dtype=int),
+            columns=np.array([self.entries[k].column for k in chosen], dtype=int),
+            loadings=self.loadings[np.array(chosen, dtype=int)],
+        )
 
     def has_random(self, *kinds: Kind) -> bool:
+        """Whether any entry is of one of these kinds."""
         return any(len(self.random[kind].rows) for kind in kinds)
 
     def label(self, entry: Entry) -> str:
         """An entry in words, for messages."""
         kind, row, column = entry
-        stage = self.first if kind == "technology" else self.second
-        if kind in ("technology", "matrix"):
-            return f"the entry of column {stage.column_names[column]!r} in row {stage.row_names[row]!r}"
-        what = {"rhs": "right-hand side", "cost": "cost"}.get(kind, f"{kind.removeprefix('row_')} bound")
-        where = f"row {stage.row_names[row]!r}" if row >= 0 else f"column {stage.column_names[column]!r}"
-        return f"the {what} of {where}"
+        stage = self._stage_of_column(kind)
+        if kind in _ROW_KINDS:
+            return f"the {_KIND_IN_WORDS[kind]} of row {stage.row_names[row]!r}"
+        if kind in _COLUMN_KINDS:
+            return f"the {_KIND_IN_WORDS[kind]} of column {stage.column_names[column]!r}"
+        return f"the entry of column {stage.column_names[column]!r} in row {stage.row_names[row]!r}"
 
     def first_cost(self, x: Floats) -> Any:
-        """c·x + ½ x·Q x, without the constant, for one decision or for a row of them each."""
-        curved = 0.0 if self.quadratic is None else 0.5 * (x * (x @ self.quadratic)).sum(axis=-1)
-        return x @ self.first.cost + curved
+        """c·x + ½ x·Q x, without the constant: a number for one decision, or one for each row of `x`."""
+        quadratic_cost = 0.0 if self.quadratic is None else 0.5 * (x * (x @ self.quadratic)).sum(axis=-1)
+        return x @ self.first.cost + quadratic_cost
 
     def realise(self, outcome: Floats) -> tuple[Stage, sparse.csr_array]:
         """The second stage and T at one outcome. Plain and slow: the engines have their own batched forms."""
-        second = self.second
-        data = {
-            name: getattr(second, name).copy()
-            for name in ("cost", "lower", "upper", "row_lower", "row_upper")
-        }
-        matrices = {"matrix": second.matrix, "technology": self.technology}
-        for kind, (rows, columns, loadings) in self.random.items():
-            change = loadings @ outcome
-            if kind in matrices:
-                matrices[kind] = matrices[kind] + sparse.csr_array(
-                    (change, (rows, columns)), matrices[kind].shape
-                )
-            else:
-                for name in ("row_lower", "row_upper") if kind == "rhs" else (kind,):
-                    data[name][rows if name.startswith("row") else columns] += change
-        return replace(second, matrix=matrices["matrix"], **data), matrices["technology"]
+
+        def vector(stored: Floats, *kinds: Kind) -> Floats:
+            values = stored.copy()
+            for kind in kinds:
+                part = self.random[kind]
+                values[part.positions] += part.loadings @ outcome
+            return values
+
+        def matrix(stored: sparse.csr_array, kind: Kind) -> sparse.csr_array:
+            part = self.random[kind]
+            changes = part.loadings @ outcome
+            return stored + sparse.csr_array((changes, (part.rows, part.columns)), shape=stored.shape)
+
+        second = replace(
+            self.second,
+            cost=vector(self.second.cost, "cost"),
+            lower=vector(self.second.lower, "lower"),
+            upper=vector(self.second.upper, "upper"),
+            matrix=matrix(self.second.matrix, "matrix"),
+            row_lower=vector(self.second.row_lower, "rhs", "row_lower"),
+            row_upper=vector(self.second.row_upper, "rhs", "row_upper"),
+        )
+        return second, matrix(self.technology, "technology")
 
     @cached_property
     def fingerprint(self) -> str:
         """A SHA-256 of the mathematics, to ten digits or so. Names and notes do not count."""
-        digest = hashlib.sha256(f"{self.sense} {[(k, int(r), int(c)) for k, r, c in self.entries]}".encode())
-
-        def feed(*arrays: object) -> None:
-            for array in arrays:
-                # The last bits of a computed quantile differ between machines, so they are rounded away.
-                bits = (np.array(array, dtype="<f8").ravel() + 0.0).view("<u8")
-                digest.update(f"{np.shape(array)}".encode() + ((bits + (1 << 17)) >> 18).tobytes())  # type: ignore[call-overload]
-
+        entries = [(kind, int(row), int(column)) for kind, row, column in self.entries]
+        digest = Fingerprint(f"{self.sense} {entries}")
         for stage in (self.first, self.second):
-            feed(stage.cost, stage.lower, stage.upper, stage.row_lower, stage.row_upper, stage.integer)
-        for matrix in (self.first.matrix, self.second.matrix, self.technology, self.loadings, self.quadratic):
-            if matrix is not None:
-                feed(matrix.indptr, matrix.indices, matrix.data)
+            digest.add(stage.cost, stage.lower, stage.upper, stage.row_lower, stage.row_upper, stage.integer)
+        for matrix in (self.first.matrix, self.second.matrix, self.technology, self.loadings):
+            digest.add_matrix(matrix)
+        if self.quadratic is not None:
+            digest.add_matrix(self.quadratic)
         for block in self.distribution.blocks:
-            if isinstance(block, Discrete):
-                feed(block.values, block.probabilities)
-            else:
-                feed(block.transform(np.linspace(0.001, 0.999, 32)))
-        feed(self.constant)
-        return digest.hexdigest()
+            digest.add_block(block)
+        digest.add(self.constant)
+        return digest.text()
+
+
+def _canonical(given: object) -> sparse.csr_array:
+    """A copy in floats, with sorted indices and no repeated or zero entries."""
+    matrix = sparse.csr_array(given, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _commonest(items: Iterable[_Item]) -> _Item:
+    item, _ = Counter(items).most_common(1)[0]
+    return item
+
+
+def _checked_names(key: str, given: Iterable[str], count: int) -> tuple[str, ...]:
+    names = tuple(given)
+    if len(names) != count:
+        raise InputError(f"{key} has {len(names)} entries, but the matrix needs {count}")
+    if len(set(names)) != count:
+        raise InputError(f"{key} holds {_commonest(names)!r} more than once")
+    return names
+
+
+def _checked_vector(
+    key: str, given: ArrayLike, names: tuple[str, ...], no_bound: float | None = None
+) -> Floats:
+    """A float for each name. All must be finite, or else the infinity `no_bound`."""
+    values = np.array(given, dtype=float)
+    if values.shape != (len(names),):
+        raise InputError(f"{key} has shape {values.shape}, but the matrix needs ({len(names)},)")
+    allowed = np.isfinite(values)
+    if no_bound is not None:
+        allowed |= values == no_bound
+    if not allowed.all():
+        fault = allowed.argmin()
+        raise InputError(f"the {key} of {names[fault]!r} is {values[fault]}")
+    return values
+
+
+def _checked_integer(given: Bools, columns: int) -> Bools:
+    if not len(given):
+        return np.zeros(columns, dtype=bool)
+    integer = np.array(given, dtype=bool)
+    if integer.shape != (columns,):
+        raise InputError(f"integer has shape {integer.shape}, but there are {columns} columns")
+    return integer
+
+
+def _checked_matrix(key: str, given: object, rows: int, columns: int) -> sparse.csr_array:
+    matrix = _canonical(given)
+    if matrix.shape != (rows, columns):
+        raise InputError(f"{key} has shape {matrix.shape}, but must have {(rows, columns)}")
+    if not np.isfinite(matrix.data).all():
+        raise InputError(f"{key} holds NaN or an infinite entry")
+    return matrix

@@ -11,20 +11,31 @@ from sdexp.model.extensive import Program
 from sdexp.model.problem import Stage
 from sdexp.model.types import Floats
 
+# Cuts whose coefficients round alike to this many decimals are parallel.
+_PARALLEL_DECIMALS = 10
+
 
 @dataclass(frozen=True)
 class Region:
+    """The decisions x with lower ≤ x ≤ upper and row_lower ≤ matrix x ≤ row_upper."""
+
     lower: Floats
     upper: Floats
     matrix: Floats  # dense: the stage's own rows, then the cuts
     row_lower: Floats
     row_upper: Floats
-    own_rows: int
+    own_rows: int  # how many of the rows are the stage's own
 
     @classmethod
     def of(cls, stage: Stage) -> Region:
+        """A stage's bounds and rows, with no cuts yet. Integrality is left out."""
         return cls(
-            stage.lower, stage.upper, stage.matrix.toarray(), stage.row_lower, stage.row_upper, stage.rows
+            lower=stage.lower,
+            upper=stage.upper,
+            matrix=stage.matrix.toarray(),
+            row_lower=stage.row_lower,
+            row_upper=stage.row_upper,
+            own_rows=stage.rows,
         )
 
     @property
@@ -33,32 +44,51 @@ class Region:
         return np.column_stack([self.matrix[self.own_rows :], self.row_upper[self.own_rows :]])
 
     def with_cuts(self, cuts: Floats) -> Region:
-        """Add cuts whose largest coefficient is 1. Of parallel cuts only the tightest stays."""
+        """Add cuts (a, b) whose largest coefficient is 1. Of parallel cuts only the tightest stays."""
         if not len(cuts):
             return self
-        cuts = np.vstack([self.cuts, cuts])
-        cuts = cuts[np.argsort(cuts[:, -1], kind="stable")]
-        cuts = cuts[np.unique(cuts[:, :-1].round(10) + 0.0, axis=0, return_index=True)[1]]
+        kept = _tightest(np.vstack([self.cuts, cuts]))
         own = self.own_rows
         return replace(
             self,
-            matrix=np.vstack([self.matrix[:own], cuts[:, :-1]]),
-            row_lower=np.append(self.row_lower[:own], np.full(len(cuts), -np.inf)),
-            row_upper=np.append(self.row_upper[:own], cuts[:, -1]),
+            matrix=np.vstack([self.matrix[:own], kept[:, :-1]]),
+            row_lower=np.append(self.row_lower[:own], np.full(len(kept), -np.inf)),
+            row_upper=np.append(self.row_upper[:own], kept[:, -1]),
         )
 
     def violation(self, x: Floats) -> float:
-        """By how much x breaks its worst bound or row."""
-        rows = self.matrix @ x
-        gaps = (self.lower - x, x - self.upper, self.row_lower - rows, rows - self.row_upper)
-        return float(np.concatenate(gaps).max(initial=0.0))
+        """By how much x breaks its worst bound or row; zero inside the region."""
+        activities = self.matrix @ x
+        excesses = [self.lower - x, x - self.upper, self.row_lower - activities, activities - self.row_upper]
+        return float(np.concatenate(excesses).max(initial=0.0))
 
     def around(self, centre: Floats) -> Region:
         """The same set, as steps from a centre."""
-        levels = self.matrix @ centre
-        columns = self.lower - centre, self.upper - centre
-        return Region(*columns, self.matrix, self.row_lower - levels, self.row_upper - levels, self.own_rows)
+        activities = self.matrix @ centre
+        return Region(
+            lower=self.lower - centre,
+            upper=self.upper - centre,
+            matrix=self.matrix,
+            row_lower=self.row_lower - activities,
+            row_upper=self.row_upper - activities,
+            own_rows=self.own_rows,
+        )
 
     def program(self, cost: Floats) -> Program:
-        matrix = sparse.csr_array(self.matrix)
-        return Program(cost, self.lower, self.upper, matrix, self.row_lower, self.row_upper)
+        """The LP that minimises cost·x over the region."""
+        return Program(
+            cost=cost,
+            lower=self.lower,
+            upper=self.upper,
+            matrix=sparse.csr_array(self.matrix),
+            row_lower=self.row_lower,
+            row_upper=self.row_upper,
+        )
+
+
+def _tightest(cuts: Floats) -> Floats:
+    """Of each set of parallel cuts (a, b), the one with the least b."""
+    tightest_first = cuts[np.argsort(cuts[:, -1], kind="stable")]
+    normals = tightest_first[:, :-1].round(_PARALLEL_DECIMALS) + 0.0  # adding zero turns −0 into 0
+    _, first_seen = np.unique(normals, axis=0, return_index=True)
+    return tightest_first[first_seen]

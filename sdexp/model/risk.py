@@ -20,17 +20,54 @@ class RiskProblem(Problem):
     """The rewritten problem remembers the plain one, whose faster engine can solve it."""
 
     plain: Problem
-    weight: float
-    level: float
+    weight: float  # w
+    level: float  # α
 
 
-def _unused(name: str, names: tuple[str, ...]) -> str:
-    while name in names:
-        name += "_"
-    return name
+def with_cvar(problem: Problem, weight: float, level: float) -> RiskProblem:
+    """Rewrite a minimisation so that CVaR at `level` has the share `weight` of its objective."""
+    entries, loadings = _random_entries(problem, weight)
+    return RiskProblem(
+        name=problem.name,
+        first=_with_column(problem.first, "cvar_threshold", cost=weight, lower=-np.inf),
+        second=_with_excess(problem.second, weight, level),
+        technology=sparse.block_diag([problem.technology, sparse.eye_array(1)]),  # t, in the new row
+        distribution=problem.distribution,
+        entries=entries,
+        loadings=loadings,
+        quadratic=_with_zero_row_and_column(problem.quadratic),
+        plain=problem,
+        weight=weight,
+        level=level,
+    )
+
+
+def _with_excess(second: Stage, weight: float, level: float) -> Stage:
+    """The second stage at the cost (1 − w) d·y + w excess / (1 − α), with the row t + excess − d·y ≥ 0."""
+    stage = replace(second, cost=(1 - weight) * second.cost)
+    stage = _with_column(stage, "cvar_excess", cost=weight / (1 - level), lower=0.0)
+    row = np.append(-second.cost, 1.0)
+    return replace(
+        stage,
+        matrix=sparse.vstack([stage.matrix, sparse.csr_array(row[None])]),
+        row_lower=np.append(stage.row_lower, 0.0),
+        row_upper=np.append(stage.row_upper, np.inf),
+        row_names=_with_name(stage.row_names, "cvar"),
+    )
+
+
+def _random_entries(problem: Problem, weight: float) -> tuple[tuple[Entry, ...], sparse.csr_array]:
+    """The entries and their loadings. A random cost keeps the share 1 − w, and also enters the new row."""
+    new_row = problem.second.rows
+    costs = problem.random["cost"]
+    in_new_row = [Entry("matrix", new_row, int(column)) for column in costs.columns]
+    shares = np.array([1 - weight if entry.kind == "cost" else 1.0 for entry in problem.entries])
+    loadings = sparse.vstack([problem.loadings * shares[:, None], -costs.loadings])
+    return (*problem.entries, *in_new_row), loadings
 
 
 def _with_column(stage: Stage, name: str, cost: float, lower: float) -> Stage:
+    """The stage with one more continuous column, which has no upper bound and is in no row."""
     return replace(
         stage,
         cost=np.append(stage.cost, cost),
@@ -38,38 +75,21 @@ def _with_column(stage: Stage, name: str, cost: float, lower: float) -> Stage:
         upper=np.append(stage.upper, np.inf),
         integer=np.append(stage.integer, False),
         matrix=sparse.hstack([stage.matrix, sparse.csr_array((stage.rows, 1))]),
-        column_names=(*stage.column_names, _unused(name, stage.column_names)),
+        column_names=_with_name(stage.column_names, name),
     )
 
 
-def with_cvar(problem: Problem, weight: float, level: float) -> RiskProblem:
-    """Rewrite a minimisation."""
-    rows, columns = problem.second.rows, problem.first.columns
-    second = replace(problem.second, cost=(1 - weight) * problem.second.cost)
-    second = _with_column(second, "cvar_excess", weight / (1 - level), 0.0)
-    second = replace(  # t + excess − d·y ≥ 0
-        second,
-        matrix=sparse.vstack([second.matrix, sparse.csr_array(np.append(-problem.second.cost, 1.0)[None])]),
-        row_lower=np.append(second.row_lower, 0.0),
-        row_upper=np.append(second.row_upper, np.inf),
-        row_names=(*second.row_names, _unused("cvar", second.row_names)),
-    )
-    costs = problem.random["cost"]
-    shares = np.array([1 - weight if entry.kind == "cost" else 1.0 for entry in problem.entries])
-    quadratic = problem.quadratic
-    if quadratic is not None:
-        quadratic = quadratic.copy()
-        quadratic.resize((columns + 1, columns + 1))
-    return RiskProblem(
-        name=problem.name,
-        distribution=problem.distribution,
-        plain=problem,
-        weight=weight,
-        level=level,
-        first=_with_column(problem.first, "cvar_threshold", weight, -np.inf),
-        second=second,
-        technology=sparse.block_diag([problem.technology, sparse.eye_array(1)]),
-        entries=(*problem.entries, *(Entry("matrix", rows, int(column)) for column in costs.columns)),
-        loadings=sparse.vstack([problem.loadings * shares[:, None], -costs.loadings]),
-        quadratic=quadratic,
-    )
+def _with_name(names: tuple[str, ...], name: str) -> tuple[str, ...]:
+    """The names and one more, which is lengthened until it is new."""
+    while name in names:
+        name += "_"
+    return (*names, name)
+
+
+def _with_zero_row_and_column(quadratic: sparse.csr_array | None) -> sparse.csr_array | None:
+    if quadratic is None:
+        return None
+    size = quadratic.shape[0] + 1
+    larger = quadratic.copy()
+    larger.resize((size, size))
+    return larger

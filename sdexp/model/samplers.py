@@ -1,4 +1,7 @@
-"""Streams of outcomes: Monte Carlo, Latin hypercube and scrambled Sobol."""
+"""Streams of outcomes: Monte Carlo, Latin hypercube and scrambled Sobol.
+
+A run's `seed` becomes a random generator in `generator`, and a `Stream` turns that into outcomes.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,10 @@ from scipy.stats import qmc
 from sdexp.model.distributions import Distribution
 from sdexp.model.types import Floats
 
-_EDGE = 2.0**-31  # half a cell of SciPy's Sobol grid: keeps every point inside the open cube
+# Half a cell of SciPy's Sobol grid: added to every point, it keeps them inside the open cube.
+_HALF_SOBOL_CELL = 2.0**-31
+# No uniform comes nearer than this to 0 or 1, where an unbounded law's quantile is infinite.
+_MARGIN = 1e-16
 
 
 class Purpose(IntEnum):
@@ -27,65 +33,88 @@ class Purpose(IntEnum):
 
 
 def generator(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose), *index)))
+    """The random numbers that `seed` gives to one purpose and index, such as a replication's number."""
+    key = (int(purpose), *index)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 class Stream:
-    """Successive outcomes. Under `mc` and `sobol` they do not depend on how the draws are split up.
+    """Successive outcomes of `distribution`, by the `sampler` "mc", "lhs" or "sobol".
 
-    Under `lhs` each draw is a Latin hypercube of its own.
+    Under `mc` and `sobol` they do not depend on how the draws are split up. Under `lhs` each draw is a
+    Latin hypercube of its own.
     """
 
     def __init__(self, distribution: Distribution, sampler: str, rng: np.random.Generator) -> None:
-        self._distribution, self._sampler, self._rng = distribution, sampler, rng
-        self._width = len(distribution.blocks)
+        self._distribution = distribution
+        self._sampler = sampler
+        self._rng = rng
+        self._blocks = len(distribution.blocks)  # each takes one uniform
         self._sobol = None
-        if sampler == "sobol" and self._width:
-            self._sobol = qmc.Sobol(min(self._width, qmc.Sobol.MAXDIM), rng=rng)
+        self._plain_blocks = self._blocks  # those that no Sobol sequence serves
+        if sampler == "sobol" and self._blocks:
+            self._sobol = qmc.Sobol(min(self._blocks, qmc.Sobol.MAXDIM), rng=rng)
+            self._plain_blocks -= self._sobol.d
 
     def skip(self, count: int) -> None:
         """Pass over outcomes of an `mc` or `sobol` stream without forming them."""
         if self._sobol is not None and count:
             self._sobol.fast_forward(count)
-        plain = self._width - (0 if self._sobol is None else self._sobol.d)
-        self._rng.bit_generator.advance(count * plain)  # type: ignore[attr-defined]
+        self._rng.bit_generator.advance(count * self._plain_blocks)  # type: ignore[attr-defined]
 
     def draw(self, count: int) -> Floats:
         """The next `count` outcomes, one to a row."""
+        uniforms = np.clip(self._uniforms(count), _MARGIN, 1 - _MARGIN)
+        return self._distribution.transform(uniforms)
+
+    def _uniforms(self, count: int) -> Floats:
+        """The next (count, blocks) points of the unit cube."""
         if self._sobol is not None:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "The balance properties")
-                points = self._sobol.random(count) + _EDGE
-            if self._width > points.shape[1]:
-                points = np.hstack([points, self._rng.random((count, self._width - points.shape[1]))])
-        elif self._sampler == "lhs" and self._width:
-            points = qmc.LatinHypercube(self._width, rng=self._rng).random(count)
-        else:
-            points = self._rng.random((count, self._width))
-        return self._distribution.transform(np.clip(points, 1e-16, 1 - 1e-16))
+            return self._sobol_uniforms(self._sobol, count)
+        if self._sampler == "lhs" and self._blocks:
+            return qmc.LatinHypercube(self._blocks, rng=self._rng).random(count)
+        return self._rng.random((count, self._blocks))
+
+    def _sobol_uniforms(self, sobol: qmc.Sobol, count: int) -> Floats:
+        """Sobol points, with Monte Carlo for any blocks beyond the sequence's last dimension."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")  # of a count that is no power of 2
+            points = sobol.random(count) + _HALF_SOBOL_CELL
+        if self._plain_blocks:
+            return np.hstack([points, self._rng.random((count, self._plain_blocks))])
+        return points
 
 
 def merge_repeats(outcomes: Floats) -> tuple[Floats, Floats]:
     """The distinct outcomes of a sample, in order of first appearance, and the share of each."""
-    _, first, counts = np.unique(outcomes, axis=0, return_index=True, return_counts=True)
-    order = np.argsort(first)
-    return outcomes[first[order]], counts[order] / len(outcomes)
+    _, first_seen, counts = np.unique(outcomes, axis=0, return_index=True, return_counts=True)
+    order = np.argsort(first_seen)
+    return outcomes[first_seen[order]], counts[order] / len(outcomes)
 
 
 def corner_outcomes(distribution: Distribution, tail: float = 0.0, count: int = 32) -> Floats:
-    """Possible outcomes at the edge of the support: all low, all high, and random mixtures of the two.
+    """Up to `count` possible outcomes at the edge of the support: all low, all high, and random mixtures.
 
     The outcomes in which a decision has recourse form a convex set, so these are the likeliest to fail.
     A variable with no end takes an ordinary value or, if `tail` is given, that far quantile.
+    They are the same for every run, whatever its seed.
     """
     rng = generator(0, Purpose.PILOT, 0, 0)
     directions = rng.standard_normal((count, distribution.dimension))
-    directions[0], directions[1] = -1.0, 1.0
+    directions[0] = -1.0
+    directions[1] = 1.0
     directions /= np.where(distribution.std > 0, distribution.std, 1.0)
-    typical = Stream(distribution, "mc", rng).draw(count)
+
     if tail:
-        low, high = distribution.transform(np.outer([tail, 1 - tail], np.ones(len(distribution.blocks))))
-        typical = np.where(directions > 0, high, low)
-    return merge_repeats(
-        np.array([distribution.extreme(*pair) for pair in zip(directions, typical, strict=True)])
-    )[0]
+        levels = np.outer([tail, 1 - tail], np.ones(len(distribution.blocks)))
+        low, high = distribution.transform(levels)
+        fallbacks = np.where(directions > 0, high, low)
+    else:
+        fallbacks = Stream(distribution, "mc", rng).draw(count)
+
+    corners = [
+        distribution.extreme(direction, otherwise=fallback)
+        for direction, fallback in zip(directions, fallbacks, strict=True)
+    ]
+    distinct, _ = merge_repeats(np.array(corners))
+    return distinct

@@ -1,4 +1,4 @@
-"""Array types shared by the whole package."""
+"""Array types shared by the whole package. They tell the reader what an array holds; mypy takes any."""
 
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""`build_problem`: the ways to give a law, what each target replaces, and the faults that it names."""
+
 from math import inf
 
 import numpy as np
@@ -39,7 +41,8 @@ def test_ways_to_give_one_law(options):
 
 
 def test_poisson_demand_has_the_newsvendors_optimum():
-    law, counts = stats.poisson(6), np.arange(100)
+    law = stats.poisson(6)
+    counts = np.arange(100)
     order = law.ppf(2 / 3)
     expected = order + 3 * law.pmf(counts) @ np.maximum(counts - order, 0)
     assert optimum(newsvendor(random={0: law})) == pytest.approx(expected, rel=1e-6)
@@ -47,7 +50,8 @@ def test_poisson_demand_has_the_newsvendors_optimum():
 
 def test_a_long_discrete_law_is_sampled_and_not_listed():
     law = newsvendor(random={0: stats.randint(0, 10**9)}).distribution
-    assert (law.scenarios, law.transform(np.array([[0.5]]))[0, 0]) == (None, 499_999_999)
+    assert law.scenarios is None
+    assert law.transform(np.array([[0.5]]))[0, 0] == 499_999_999
 
 
 def test_each_target_is_replaced():

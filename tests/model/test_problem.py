@@ -1,4 +1,4 @@
-"""What a problem refuses, its standard form, and its fingerprint."""
+"""What a problem refuses, and its fingerprint."""
 
 from dataclasses import replace
 
@@ -7,21 +7,8 @@ import pytest
 from scipy import stats
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.model.arrays import build_problem
 from sdexp.model.problem import Entry
-from sdexp.model.scaling import standardise
-from tests.engines.random_problems import draw, exact_recourse, random_problem
-
-
-def small(**changes):
-    arguments = {
-        "first_cost": [1, 2],
-        "second_cost": [5, 7],
-        "technology": [[1, 0], [0, 2]],
-        "recourse": [[1, 1], [0, 1]],
-        "random": {0: [10, 30], 1: stats.norm(20, 4)},
-    }
-    return build_problem(**arguments | changes)
+from tests.model.small import small
 
 
 @pytest.mark.parametrize(
@@ -64,32 +51,6 @@ def test_a_malformed_problem(changes, message):
 def test_an_indefinite_quadratic(sense, shape):
     with pytest.raises(UnsupportedError, match=shape):
         small(sense=sense, quadratic=np.diag([1, -1]))
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_the_standard_form_has_the_same_objective(seed):
-    problem = random_problem(seed, False, random=("rhs", "cost", "technology"), complete=True, spread=1)
-    problem, rng = replace(problem, constant=7.0, quadratic=np.diag([1.0, 0, 3])), np.random.default_rng(seed)
-    (outcome,), x = draw(problem, rng, 1), rng.uniform(-2, 2, 3)
-    expected = 7 + problem.first_cost(x) + exact_recourse(problem, outcome, x)
-    scaled, units = standardise(problem)
-    x = x / units.columns
-    assert units.objective(scaled.first_cost(x) + exact_recourse(scaled, outcome, x)) == pytest.approx(
-        expected
-    )
-
-
-def test_the_standard_form_ignores_units_and_sense():
-    other = small(
-        first_cost=[-1e9, -2e6],
-        second_cost=[-5e6, -7e6],
-        technology=[[1000, 0], [0, 2]],
-        sense="max",
-        constant=3,
-    )
-    (plain, units), (rescaled, other_units) = standardise(small()), standardise(other)
-    assert rescaled.fingerprint == plain.fingerprint
-    assert other_units.objective(2.0) == pytest.approx(3 - 1e6 * units.objective(2.0))
 
 
 def test_the_fingerprint_is_of_the_mathematics_alone():

@@ -1,3 +1,5 @@
+"""Streams follow their law, can be split and skipped, and are independent of each other."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -15,8 +17,11 @@ def stream(sampler, seed=0, purpose=Purpose.REPLICATION, index=0):
 
 @pytest.mark.parametrize("sampler", ["mc", "sobol"])
 def test_splitting_and_skipping_leave_the_outcomes_alone(sampler):
-    whole, split, skipping = stream(sampler).draw(100), stream(sampler), stream(sampler)
+    whole = stream(sampler).draw(100)
+    split = stream(sampler)
     np.testing.assert_array_equal(np.vstack([split.draw(count) for count in (1, 7, 0, 28, 64)]), whole)
+
+    skipping = stream(sampler)
     skipping.skip(0)
     skipping.skip(13)
     np.testing.assert_array_equal(skipping.draw(7), whole[13:20])
@@ -31,7 +36,8 @@ def test_each_draw_is_stratified(sampler):
         for uniforms in (outcomes[:, 0], stats.norm(5, 2).cdf(outcomes[:, 3])):
             assert sorted((64 * uniforms).astype(int)) == list(range(64))
         values, counts = np.unique(outcomes[:, 1:3], axis=0, return_counts=True)
-        assert (values.tolist(), counts.tolist()) == (JOINT.values.tolist(), [32, 24, 8])
+        assert values.tolist() == JOINT.values.tolist()
+        assert counts.tolist() == [32, 24, 8]
 
 
 @pytest.mark.parametrize("sampler", ["mc", "lhs", "sobol"])
@@ -46,7 +52,8 @@ def test_streams_follow_the_law_and_differ_by_key(sampler):
 
 def test_repeats_are_merged_in_order_of_appearance():
     outcomes, shares = merge_repeats(np.array([[3.0], [1], [3], [2]]))
-    assert (outcomes.ravel().tolist(), shares.tolist()) == ([3, 1, 2], [0.5, 0.25, 0.25])
+    assert outcomes.ravel().tolist() == [3, 1, 2]
+    assert shares.tolist() == [0.5, 0.25, 0.25]
 
 
 def test_corners_are_possible_outcomes():
@@ -54,14 +61,3 @@ def test_corners_are_possible_outcomes():
     assert np.isfinite(corners).all()
     assert set(corners[:, 0]) == {0, 1}
     assert {*map(tuple, corners[:, 1:3])} == {*map(tuple, JOINT.values)}
-
-
-@pytest.mark.parametrize("weights", [[1, 1, 2], [1e-9, 3, 1e-5, 1, 1e-9], list(range(1, 100))])
-def test_many_draws_at_once_equal_a_few_at_a_time(weights):
-    law = Discrete(np.arange(len(weights)), weights)
-    steps = np.cumsum(law.probabilities)[:-1]
-    uniforms = np.concatenate(
-        [np.linspace(0, 1, 4097), steps, np.nextafter(steps, 0), np.nextafter(steps, 1)]
-    )
-    singly = np.concatenate([law.transform(part) for part in np.array_split(uniforms, 50)])
-    assert np.array_equal(law.transform(uniforms), singly)
