@@ -1,8 +1,19 @@
-"""Assemble a problem from named groups of columns and rows, a whole group at a time."""
+"""Assemble a problem from named groups of columns and rows, a whole group at a time.
+
+Adding a group returns its indices. Coefficients are then put at arrays of such indices, which broadcast:
+
+    model = Blueprint()
+    order = model.first.add_columns(["order"], cost=1.0)
+    shortage = model.second.add_columns(["shortage"], cost=3.0)
+    demand = model.second.add_rows(["demand"], lower=0.0)  # order + shortage ≥ ω
+    model.technology.put(demand, order)
+    model.second.put(demand, shortage)
+    model.make_random("rhs", model.add_random_variables([Discrete([10, 20])]), rows=demand)
+    problem = model.problem("newsvendor")
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,85 +22,115 @@ from scipy import sparse
 
 from sdexp.model.distributions import Block, Distribution
 from sdexp.model.problem import Entry, Kind, Problem, Stage
-from sdexp.model.types import Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints
 
 
 def numbered(stem: str, *indices: Ints) -> list[str]:
     """`stem_1_2` for the indices 0 and 1, and so on along the arrays."""
     pattern = stem + "_{}" * len(indices)
-    return [pattern.format(*key) for key in zip(*((index + 1).tolist() for index in indices), strict=True)]
+    from_one = [(index + 1).tolist() for index in indices]
+    return [pattern.format(*numbers) for numbers in zip(*from_one, strict=True)]
 
 
-def _spread(*arrays: ArrayLike) -> list[Floats]:
+def broadcast_flat(*arrays: ArrayLike) -> list[Floats]:
+    """The arrays broadcast to one shape, and each then flattened."""
     return [array.ravel() for array in np.broadcast_arrays(*arrays)]
 
 
 class Coefficients:
-    """The entries of a sparse matrix. Arguments broadcast, and entries at one place add up."""
+    """A sparse matrix in the making."""
 
     def __init__(self) -> None:
-        self._parts = [[np.zeros(0, dtype=int)] * 3]
+        self._rows: list[Ints] = []
+        self._columns: list[Ints] = []
+        self._values: list[Floats] = []
 
     def put(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
-        self._parts.append(_spread(rows, columns, values))
+        """Add `values` at (rows, columns). The three broadcast, and entries at one place add up."""
+        rows, columns, values = broadcast_flat(rows, columns, values)
+        self._rows.append(rows)
+        self._columns.append(columns)
+        self._values.append(values)
 
-    def build(self, rows: int, columns: int) -> sparse.csr_array:
-        row, column, value = (np.concatenate(part) for part in zip(*self._parts, strict=True))
-        return sparse.csr_array((value.astype(float), (row, column)), shape=(rows, columns))
+    def matrix(self, rows: int, columns: int) -> sparse.csr_array:
+        """All that was put, as a matrix of this shape."""
+        places = (_joined(self._rows, int), _joined(self._columns, int))
+        return sparse.csr_array((_joined(self._values), places), shape=(rows, columns))
 
 
-class StagePlan(Coefficients):
-    """One stage in the making. `columns` and `rows` return the indices of what they add."""
+class StageBlueprint(Coefficients):
+    """One stage in the making. A cost or bound is one number for its whole group, or one for each name."""
 
     def __init__(self) -> None:
         super().__init__()
         self._column_names: list[str] = []
         self._row_names: list[str] = []
-        self._data: dict[str, list[Floats]] = defaultdict(lambda: [np.zeros(0)])
+        # Each of these holds one array for each group.
+        self._cost: list[Floats] = []
+        self._lower: list[Floats] = []
+        self._upper: list[Floats] = []
+        self._integer: list[Bools] = []
+        self._row_lower: list[Floats] = []
+        self._row_upper: list[Floats] = []
 
-    def _add(self, known: list[str], names: Sequence[str], **data: ArrayLike) -> Ints:
-        for key, values in data.items():
-            self._data[key].append(np.broadcast_to(values, len(names)))
-        known.extend(names)
-        return np.arange(len(known) - len(names), len(known))
-
-    def columns(
+    def add_columns(
         self,
         names: Sequence[str],
+        *,
         cost: ArrayLike = 0.0,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
         integer: bool = False,
     ) -> Ints:
-        return self._add(self._column_names, names, cost=cost, lower=lower, upper=upper, integer=integer)
+        """Add a column for each name, and return their indices."""
+        count = len(names)
+        self._cost.append(np.broadcast_to(cost, count))
+        self._lower.append(np.broadcast_to(lower, count))
+        self._upper.append(np.broadcast_to(upper, count))
+        self._integer.append(np.broadcast_to(integer, count))
+        return _extend(self._column_names, names)
 
-    def rows(self, names: Sequence[str], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
-        return self._add(self._row_names, names, row_lower=lower, row_upper=upper)
+    def add_rows(
+        self, names: Sequence[str], *, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Ints:
+        """Add a row for each name, and return their indices."""
+        count = len(names)
+        self._row_lower.append(np.broadcast_to(lower, count))
+        self._row_upper.append(np.broadcast_to(upper, count))
+        return _extend(self._row_names, names)
 
-    def equations(self, names: Sequence[str], value: ArrayLike = 0.0) -> Ints:
-        return self.rows(names, value, value)
+    def add_equations(self, names: Sequence[str], *, rhs: ArrayLike = 0.0) -> Ints:
+        """Add rows that must equal `rhs`, and return their indices."""
+        return self.add_rows(names, lower=rhs, upper=rhs)
 
     def stage(self) -> Stage:
-        keys = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
+        """The finished stage, with its groups in the order in which they were added."""
         return Stage(
-            matrix=self.build(len(self._row_names), len(self._column_names)),
+            cost=_joined(self._cost),
+            lower=_joined(self._lower),
+            upper=_joined(self._upper),
+            matrix=self.matrix(len(self._row_names), len(self._column_names)),
+            row_lower=_joined(self._row_lower),
+            row_upper=_joined(self._row_upper),
             column_names=tuple(self._column_names),
             row_names=tuple(self._row_names),
-            **{key: np.concatenate(self._data[key]) for key in keys},
+            integer=_joined(self._integer, bool),
         )
 
 
 class Blueprint:
-    """A minimisation in the making."""
+    """A minimisation in the making: its `first` and `second` stages, its `technology` matrix T, and ω."""
 
     def __init__(self) -> None:
-        self.first, self.second, self.technology = StagePlan(), StagePlan(), Coefficients()
+        self.first = StageBlueprint()
+        self.second = StageBlueprint()
+        self.technology = Coefficients()
         self._blocks: list[Block] = []
         self._dimension = 0
-        self._entries: dict[Entry, int] = {}
+        self._entries: dict[Entry, int] = {}  # each with its row of the loadings
         self._loadings = Coefficients()
 
-    def variables(self, blocks: Iterable[Block]) -> Ints:
+    def add_random_variables(self, blocks: Iterable[Block]) -> Ints:
         """Add independent blocks, and return where in ω their variables are."""
         start = self._dimension
         for block in blocks:
@@ -97,32 +138,47 @@ class Blueprint:
             self._dimension += block.dimension
         return np.arange(start, self._dimension)
 
-    def feed(
+    def make_random(
         self,
         kind: Kind,
         variables: ArrayLike,
+        *,
         rows: ArrayLike = -1,
         columns: ArrayLike = -1,
         loadings: ArrayLike = 1.0,
     ) -> None:
-        """Add loading × variable to each entry's stored value."""
-        variables, rows, columns, loadings = _spread(variables, rows, columns, loadings)
-        places = [
+        """Add loading × variable to the stored value of each `Entry(kind, row, column)`. All broadcast."""
+        variables, rows, columns, loadings = broadcast_flat(variables, rows, columns, loadings)
+        loading_rows = [
             self._entries.setdefault(Entry(kind, row, column), len(self._entries))
             for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
         ]
-        self._loadings.put(np.array(places, dtype=int), variables, loadings)
+        self._loadings.put(np.array(loading_rows, dtype=int), variables, loadings)
 
-    def problem(self, name: str, note: str = "", quadratic: sparse.csr_array | None = None) -> Problem:
-        first, second = self.first.stage(), self.second.stage()
+    def problem(self, name: str, *, note: str = "", quadratic: sparse.csr_array | None = None) -> Problem:
+        """The finished problem. The arguments are the `Problem`'s fields of those names."""
+        first = self.first.stage()
+        second = self.second.stage()
         return Problem(
             name=str(name),
             first=first,
             second=second,
-            technology=self.technology.build(second.rows, first.columns),
+            technology=self.technology.matrix(second.rows, first.columns),
             distribution=Distribution(self._blocks),
             entries=tuple(self._entries),
-            loadings=self._loadings.build(len(self._entries), self._dimension),
+            loadings=self._loadings.matrix(len(self._entries), self._dimension),
             quadratic=quadratic,
             note=note,
         )
+
+
+def _extend(known: list[str], names: Sequence[str]) -> Ints:
+    """Append the names, and return their indices."""
+    start = len(known)
+    known.extend(names)
+    return np.arange(start, len(known))
+
+
+def _joined(groups: list[Floats], dtype: type = float) -> Floats:
+    """The arrays end to end. There may be none."""
+    return np.concatenate([np.zeros(0, dtype=dtype), *groups]).astype(dtype)

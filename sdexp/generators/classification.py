@@ -9,28 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from sdexp.errors import InputError
 from sdexp.generators import arguments
 from sdexp.generators.blueprint import Blueprint
+from sdexp.generators.labelled_points import draw_clouds
 from sdexp.model.distributions import Discrete
 from sdexp.model.problem import Problem
-from sdexp.model.types import Floats
-
-
-def _clouds(points: int, features: int, separation: float, seed: int) -> tuple[list[str], Floats, Floats]:
-    """Two unit normal clouds whose centres lie `separation` apart, away from the origin."""
-    arguments.check_counts(2, points=points)
-    arguments.check_counts(features=features)
-    arguments.check_counts(0, seed=seed)
-    arguments.check_not_negative(separation=separation)
-    if points * features > 2e8:
-        raise InputError("instance.points times instance.features may be at most 200 million")
-    rng = np.random.default_rng(seed)
-    direction = rng.normal(size=features)
-    direction /= np.sqrt((direction**2).sum())
-    signs = np.resize([1.0, -1.0], points)
-    table = rng.normal(size=(points, features)) + np.outer(signs * separation / 2 + 0.5, direction)
-    return [str(j + 1) for j in range(features)], table, signs
 
 
 def svm(
@@ -45,27 +28,47 @@ def svm(
     seed: int = 0,
     name: str = "svm",
 ) -> Problem:
-    """Minimise ½‖w‖² + `penalty`·E max(0, 1 − y(w·x + b)).
+    """Minimise ½‖w‖² + `penalty`·E max(0, 1 − y(w·x + b)) over equally likely points x with labels y = ±1.
 
-    With `path`, the points are the rows of a CSV file: the column `label` holds two classes, of which the
-    one that sorts last is y = +1, and every other column not in `ignore` is a feature. Otherwise they are
-    generated from `points`, `features`, `separation` and `seed`.
+    Args:
+        path: A CSV file with a header and one point to a row. Without it, the points are generated.
+        label: The file's column that holds two classes, of which the one that sorts last is y = +1.
+        ignore: The file's columns to leave out. Every other column is a feature.
+        penalty: The weight of the mean hinge loss.
+        points: How many points to generate, in two unit normal clouds.
+        features: How many coordinates each generated point has.
+        separation: The distance between the clouds' centres.
+        seed: Fixes the generated points.
+        name: The problem's name.
     """
     arguments.check_positive(penalty=penalty)
     if path is None:
-        names, table, signs = _clouds(points, features, separation, seed)
+        data = draw_clouds(points, features, separation, seed)
         note = "Synthetic: two seeded normal clouds of points."
     else:
-        from sdexp.generators.labelled_points import read_points  # pandas is slow to import
+        from sdexp.generators.points_file import read_points  # pandas is slow to import
 
-        ignored = [ignore] if isinstance(ignore, str | int) else ignore or ()
-        names, table, signs, positive = read_points(Path(str(path)), str(label), [str(n) for n in ignored])
-        note = f"A positive score w·x + b predicts the class {positive!r}."
+        data = read_points(Path(str(path)), label=str(label), ignore=_listed_names(ignore))
+        note = f"A positive score w·x + b predicts the class {data.positive_class!r}."
 
-    plan = Blueprint()
-    weights = plan.first.columns([*(f"w_{feature}" for feature in names), "b"], lower=-np.inf)
-    margin = plan.second.rows(["margin"], lower=1.0)
-    plan.second.put(margin, plan.second.columns(["hinge"], penalty))
-    signed = plan.variables([Discrete(np.column_stack([table * signs[:, None], signs]))])
-    plan.feed("technology", signed, margin, weights)
-    return plan.problem(name, note, sparse.diags_array([1.0] * len(names) + [0.0], format="csr"))
+    model = Blueprint()
+    weight_names = [f"w_{feature}" for feature in data.features]
+    classifier = model.first.add_columns([*weight_names, "b"], lower=-np.inf)
+    hinge = model.second.add_columns(["hinge"], cost=penalty)
+
+    # y x·w + y b + hinge ≥ 1, so ω is (y x, y).
+    margin = model.second.add_rows(["margin"], lower=1.0)
+    model.second.put(margin, hinge)
+    signed_points = np.column_stack([data.points * data.signs[:, None], data.signs])
+    signed_point = model.add_random_variables([Discrete(signed_points)])
+    model.make_random("technology", signed_point, rows=margin, columns=classifier)
+
+    norm_of_weights = sparse.diags_array([1.0] * len(weight_names) + [0.0], format="csr")  # b is free
+    return model.problem(name, note=note, quadratic=norm_of_weights)
+
+
+def _listed_names(given: Sequence[str] | int | None) -> list[str]:
+    """Names of columns as the command line may give them: a list, one alone, or null; and as numbers."""
+    if isinstance(given, str | int):
+        return [str(given)]
+    return [str(name) for name in given or ()]

@@ -15,15 +15,18 @@ CONF = Path(__file__).parents[2] / "conf" / "instance"
 
 
 def config(name):
+    """A named instance's YAML file, as a dictionary."""
     return yaml.safe_load((CONF / f"{name}.yaml").read_text())
 
 
 def named(name, **overrides):
+    """A named instance's problem, with some of its arguments changed."""
     arguments = config(name) | overrides
     return getattr(generators, arguments.pop("_target_").rpartition(".")[2])(**arguments)
 
 
 def sample(problem, count, seed=0):
+    """Sobol outcomes, one to a row."""
     return Stream(problem.distribution, "sobol", np.random.default_rng(seed)).draw(count)
 
 

@@ -1,3 +1,5 @@
+"""Each family has its stated size and structure, meets known optima, and names a bad argument."""
+
 import inspect
 from dataclasses import replace
 
@@ -35,7 +37,8 @@ def mean_value_decision(problem):
 
 @pytest.mark.parametrize("name", SIZES)
 def test_named_instances_list_every_argument_and_have_their_size(name):
-    problem, arguments = named(name), config(name)
+    problem = named(name)
+    arguments = config(name)
     family = getattr(generators, arguments.pop("_target_").rpartition(".")[2])
     assert set(arguments) == set(inspect.signature(family).parameters)
     assert problem.name == name
@@ -47,7 +50,8 @@ def test_named_instances_list_every_argument_and_have_their_size(name):
 def test_recourse_is_a_network(name):
     matrix = named(name).second.matrix
     matrix = matrix[np.diff(matrix.indptr) > 1].tocsc()
-    counts, rows = np.diff(matrix.indptr), matrix.shape[0]
+    counts = np.diff(matrix.indptr)
+    rows = matrix.shape[0]
     assert set(np.abs(matrix.data)) == {1}
     assert counts.max() == 2
     # Node r is row r as written, node r + rows is that row negated. No row may be forced to be both.
@@ -64,19 +68,18 @@ def test_baa99_has_its_known_optimum():
     assert optimum(problem, *problem.distribution.enumerate())[0] == pytest.approx(-238.7782985, rel=1e-8)
 
 
-@pytest.mark.parametrize(("name", "value"), [("retail", 154.6), ("baa99_20", -320830)])
-def test_sampled_optima(name, value):
+@pytest.mark.parametrize(("name", "count", "value"), [("retail", 256, 154.6), ("baa99_20", 64, -320830)])
+def test_sampled_optima(name, count, value):
     problem = named(name)
-    assert optimum(problem, sample(problem, 64 if "baa" in name else 256))[0] == pytest.approx(
-        value, rel=0.04
-    )
+    assert optimum(problem, sample(problem, count))[0] == pytest.approx(value, rel=0.04)
 
 
 @pytest.mark.parametrize(
     ("name", "folder"), [("baa99", "baa99"), ("baa99_20", "baa99-20"), ("retail", "retail")]
 )
 def test_data_equal_the_public_files(data, name, folder):
-    ours, public = named(name), sdexp.read_smps(data / folder)
+    ours = named(name)
+    public = sdexp.read_smps(data / folder)
     for mine, theirs in zip(ours.distribution.blocks, public.distribution.blocks, strict=True):
         np.testing.assert_allclose(mine.values, theirs.values, atol=1e-5)
         np.testing.assert_allclose(mine.probabilities, theirs.probabilities, atol=2e-6)
@@ -95,7 +98,9 @@ def test_one_continuous_retailer_is_a_newsvendor():
 
 @pytest.mark.parametrize(("chain", "shortfall"), [(1, 144.6), (5, 63.3), (10, 48.4), (None, 44.6)])
 def test_chaining_designs(chain, shortfall):
-    problem, each = named("chaining", integer=False), np.arange(10)
+    """Plants and products form closed chains of this length; with None, every link is open."""
+    problem = named("chaining", integer=False)
+    each = np.arange(10)
     design = np.eye(10) if chain else np.ones((10, 10))
     if chain:
         design[each, each // chain * chain + (each + 1) % chain] = 1
@@ -125,8 +130,11 @@ def test_pgp_builds_for_each_step_the_technology_that_is_cheapest_over_its_durat
 @pytest.mark.parametrize("name", ["scft6", "scft46"])
 def test_scft_punishes_the_mean_value_decision(name):
     problem = named(name)
-    fresh, (_, x) = sample(problem, 32, seed=1), optimum(problem, sample(problem, 16))
-    assert optimum(problem, fresh, x=mean_value_decision(problem))[0] > 1.01 * optimum(problem, fresh, x=x)[0]
+    _, hedged = optimum(problem, sample(problem, 16))
+    fresh = sample(problem, 32, seed=1)
+    hedged_cost, _ = optimum(problem, fresh, x=hedged)
+    mean_value_cost, _ = optimum(problem, fresh, x=mean_value_decision(problem))
+    assert mean_value_cost > 1.01 * hedged_cost
 
 
 def test_scft_has_complete_recourse_and_random_freight_rates():

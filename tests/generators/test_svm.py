@@ -1,3 +1,5 @@
+"""The support vector machine: its objective, the files that it reads, and its generated points."""
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,8 @@ def from_text(folder, text, encoding="utf-8", **arguments):
 
 
 def test_the_objective_is_the_regularised_hinge_loss(tmp_path):
-    problem, x = from_text(tmp_path, TABLE, penalty=3), np.array([0.2, -0.1, 0.3])
+    problem = from_text(tmp_path, TABLE, penalty=3)
+    x = np.array([0.2, -0.1, 0.3])
     hinge = optimum(problem, *problem.distribution.enumerate(), x=x)[0]
     assert hinge == pytest.approx(3 * np.mean([1 - 0.4, 1 - 0.325, 1 - 0.1]))
     assert problem.first_cost(x) == pytest.approx((0.2**2 + 0.1**2) / 2)
