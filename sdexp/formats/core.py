@@ -1,4 +1,4 @@
-"""One deterministic LP with its names, as an MPS or LP file gives it, before it is split into stages."""
+"""The core: one deterministic LP with its names, as an MPS or LP file gives it, not yet split into stages."""
 
 from __future__ import annotations
 
@@ -7,102 +7,144 @@ from typing import Literal, NamedTuple
 from urllib.parse import unquote
 
 from sdexp.errors import InputError
-from sdexp.formats.text import Names
+from sdexp.formats.names import Names
+
+NO_INDEX = -1  # in place of a row or a column that does not apply
+
+TargetKind = Literal["coefficient", "rhs", "range", "lower", "upper", "fixed"]
 
 
 class Target(NamedTuple):
-    """A number in the core. A `coefficient` in the objective row is a cost; `fixed` is both bounds."""
+    """A number in the core that a file can make random.
 
-    what: Literal["coefficient", "rhs", "range", "lower", "upper", "fixed"]
-    row: int = -1
-    column: int = -1
+    A `coefficient` in the objective row is a cost, and `fixed` is both bounds of a column.
+    """
+
+    kind: TargetKind
+    row: int = NO_INDEX
+    column: int = NO_INDEX
 
 
 class Core:
-    """Rows include the objective and any other free row, whose type is N."""
+    """An LP in the terms of MPS, which a reader fills in as it goes. What is not listed has its default.
+
+    A row's type is L for ≤, G for ≥, E for =, or N for a free row, of which the objective is one. Its
+    right-hand side is one of its bounds, and its *range*, if it has one, is the distance to the other.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.sense: Literal["min", "max"] = "min"
-        self.rows, self.columns = Names("row"), Names("column")
-        self.objective = -1
-        self.types: list[str] = []
-        self.coefficients: dict[tuple[int, int], float] = {}
+        self.rows = Names("row")
+        self.columns = Names("column")
+        self.objective = NO_INDEX  # its row
+        self.row_types: list[str] = []
+        self.coefficients: dict[tuple[int, int], float] = {}  # by (row, column)
         self.rhs: dict[int, float] = {}  # the objective's is the negated constant
         self.ranges: dict[int, float] = {}
-        self.reach: dict[int, tuple[float, float]] = {}  # a random range's constant part, on each side
+        # Of a row whose range is random: the constant part of each bound, less the right-hand side.
+        self.range_offsets: dict[int, tuple[float, float]] = {}
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
         self.integer: set[int] = set()
         self.quadratic: dict[tuple[int, int], float] = {}  # Q in ½ x·Q x
-        self.vectors: dict[str, str] = {}  # the names of the RHS, RANGES and BOUNDS vectors
-        self.fixed = False  # fields are found by position, because names hold spaces
+        self.vector_names: dict[str, str] = {}  # by section: RHS, RANGES and BOUNDS
+        self.fixed_format = False  # fields are found by position, because names hold spaces
         self.escaped = False  # names are percent-encoded
 
-    def add_row(self, name: str, kind: str) -> int:
-        if name in self.rows.index:
+    def add_row(self, name: str, row_type: str) -> int:
+        """Put a row last, and return its position. Its name must be new."""
+        if name in self.rows.positions:
             raise InputError(f"there are two rows named {name!r}")
-        self.types.append(kind)
+        self.row_types.append(row_type)
         return self.rows.add(name)
 
-    def column(self, name: str) -> int:
-        """The column of this name, which is added if it is new."""
-        position = self.columns.index.get(name)
+    def find_or_add_column(self, name: str) -> int:
+        """The position of the column of exactly this name, which is put last if it is new."""
+        position = self.columns.positions.get(name)
         return self.columns.add(name) if position is None else position
 
-    def plain(self, name: str) -> str:
+    def unescaped(self, name: str) -> str:
+        """A name in the file as its author gave it, before `lp_mps/escaping.py` made it fit for MPS."""
         return unquote(name.rstrip("%")) if self.escaped else name
 
     def row_name(self, row: int) -> str:
-        return self.plain(self.rows.names[row])
+        """The row's name as the user knows it, that is, unescaped."""
+        return self.unescaped(self.rows.names[row])
 
     def column_name(self, column: int) -> str:
-        return self.plain(self.columns.names[column])
+        """The column's name as the user knows it, that is, unescaped."""
+        return self.unescaped(self.columns.names[column])
 
-    def get(self, target: Target) -> float:
-        what, row, column = target
-        if what == "coefficient":
-            return self.coefficients.get((row, column), 0.0)
-        if what == "rhs":
-            return self.rhs.get(row, 0.0)
-        if what == "range":
-            return self.ranges.get(row, 0.0 if self.types[row] == "E" else math.inf)
-        lower, upper = self.lower.get(column, 0.0), self.upper.get(column, math.inf)
-        if what == "fixed":
-            return lower if lower == upper else math.nan
-        return lower if what == "lower" else upper
+    def column_bounds(self, column: int) -> tuple[float, float]:
+        """The column's lower and upper bound, which by default are 0 and infinity."""
+        return self.lower.get(column, 0.0), self.upper.get(column, math.inf)
 
-    def set(self, target: Target, value: float) -> None:
-        what, row, column = target
-        if what == "coefficient":
-            self.coefficients[row, column] = value
-        elif what in ("rhs", "range"):
-            (self.rhs if what == "rhs" else self.ranges)[row] = value
-        else:
-            (self.lower if what == "lower" else self.upper)[column] = value
+    def negative_uppers_without_lower(self) -> list[int]:
+        """The columns whose upper bound lies below the default lower one, which nothing has replaced."""
+        return [column for column, upper in self.upper.items() if upper < 0 and column not in self.lower]
 
     def range_side(self, row: int, negative: bool) -> int:
-        """+1 if the row's range reaches up from its right-hand side, and -1 if down."""
-        return -1 if self.types[row] == "L" or (self.types[row] == "E" and negative) else 1
+        """+1 if the row's range reaches up from its right-hand side, and -1 if down.
+
+        Only on an E row does it matter whether the range is `negative`.
+        """
+        if self.row_types[row] == "E":
+            return -1 if negative else 1
+        return -1 if self.row_types[row] == "L" else 1
 
     def row_bounds(self, row: int) -> tuple[float, float]:
-        rhs, width = self.get(Target("rhs", row)), self.get(Target("range", row))
-        if row in self.reach:
-            return rhs + self.reach[row][0], rhs + self.reach[row][1]
-        side = self.range_side(row, width < 0)
-        other = side * math.inf if math.isinf(width) else rhs + side * abs(width)
-        return (rhs, other) if side > 0 else (other, rhs)
+        """The row's lower and upper bound, from its type, right-hand side and range."""
+        rhs = self.get(Target("rhs", row))
+        if row in self.range_offsets:
+            below, above = self.range_offsets[row]
+            return rhs + below, rhs + above
+        width = self.get(Target("range", row))
+        side = self.range_side(row, negative=width < 0)
+        far_end = side * math.inf if math.isinf(width) else rhs + side * abs(width)
+        return (rhs, far_end) if side > 0 else (far_end, rhs)
+
+    def get(self, target: Target) -> float:
+        """The target's value, or its default. The `fixed` value of a column that is not fixed is NaN."""
+        kind, row, column = target
+        if kind == "coefficient":
+            return self.coefficients.get((row, column), 0.0)
+        if kind == "rhs":
+            return self.rhs.get(row, 0.0)
+        if kind == "range":
+            return self.ranges.get(row, 0.0 if self.row_types[row] == "E" else math.inf)
+        lower, upper = self.column_bounds(column)
+        if kind == "fixed":
+            return lower if lower == upper else math.nan
+        return lower if kind == "lower" else upper
+
+    def set(self, target: Target, value: float) -> None:
+        """Give the target a value. A `fixed` one is not taken: set its two bounds."""
+        kind, row, column = target
+        if kind == "coefficient":
+            self.coefficients[row, column] = value
+        elif kind == "rhs":
+            self.rhs[row] = value
+        elif kind == "range":
+            self.ranges[row] = value
+        elif kind == "lower":
+            self.lower[column] = value
+        else:
+            self.upper[column] = value
 
     def label(self, target: Target) -> str:
         """A target in words, for messages."""
-        what, row, column = target
-        if what in ("rhs", "range"):
+        kind, row, column = target
+        if kind in ("rhs", "range"):
             if row == self.objective:
                 return "the objective's constant"
-            return f"the {'range' if what == 'range' else 'right-hand side'} of row {self.row_name(row)!r}"
+            part = "range" if kind == "range" else "right-hand side"
+            return f"the {part} of row {self.row_name(row)!r}"
         of_column = f"of column {self.column_name(column)!r}"
-        if what != "coefficient":
-            return f"the {'fixed value' if what == 'fixed' else what + ' bound'} {of_column}"
+        if kind == "fixed":
+            return f"the fixed value {of_column}"
+        if kind in ("lower", "upper"):
+            return f"the {kind} bound {of_column}"
         if row == self.objective:
             return f"the cost {of_column}"
         return f"the entry {of_column} in row {self.row_name(row)!r}"

@@ -1,4 +1,4 @@
-"""Distributions by name: those of SMPS, and any of SciPy's."""
+"""Laws of one variable by name: those of SMPS, and any of SciPy's."""
 
 from __future__ import annotations
 
@@ -8,51 +8,92 @@ from typing import Any
 from scipy import stats
 
 from sdexp.errors import InputError
-from sdexp.formats.text import unknown
+from sdexp.formats.messages import unknown
 from sdexp.model.arrays import block_of
 from sdexp.model.distributions import Block, Discrete
 
 SMPS_LAWS = ("UNIFORM", "NORMAL", "LOGNORM", "BETA", "GAMMA")
 
+_LARGEST_LOG_MEAN = 46  # beyond it a lognormal's mean would pass 1e20, which a file means as infinite
+
 
 def smps_law(name: str, first: float, second: float) -> Block:
-    """The law that a line's two numbers describe. One with no spread is a single outcome."""
+    """The law in `SMPS_LAWS` that a line's two numbers describe. One with no spread is a single outcome."""
     if name == "UNIFORM":
-        if second < first:
-            raise InputError(f"the uniform law's upper end, {second:g}, is below its lower end, {first:g}")
-        return block_of(stats.uniform(first, second - first)) if second > first else Discrete([first])
-    if name in ("NORMAL", "LOGNORM"):
-        if second < 0:
-            raise InputError(f"the variance {second:g} is negative")
-        if name == "NORMAL":
-            return block_of(stats.norm(first, math.sqrt(second))) if second else Discrete([first])
-        if first + second / 2 > 46:  # the mean would pass 1e20
-            raise InputError(
-                "a lognormal law takes the mean and spread of the logarithm; these are too large"
-            )
-        median = math.exp(first)
-        return block_of(stats.lognorm(math.sqrt(second), scale=median)) if second else Discrete([median])
+        return _uniform(low=first, high=second)
+    if name == "NORMAL":
+        return _normal(mean=first, variance=second)
+    if name == "LOGNORM":
+        return _lognormal(mean_of_log=first, variance_of_log=second)
     if first <= 0 or second <= 0:
         raise InputError(f"both parameters of a {name.lower()} law must be positive")
-    return block_of(stats.beta(first, second) if name == "BETA" else stats.gamma(second, scale=first))
+    if name == "BETA":
+        return block_of(stats.beta(first, second))
+    return block_of(stats.gamma(second, scale=first))
+
+
+def check_variance(variance: float) -> None:
+    """Refuse a negative variance."""
+    if variance < 0:
+        raise InputError(f"the variance {variance:g} is negative")
+
+
+def _uniform(low: float, high: float) -> Block:
+    if high < low:
+        raise InputError(f"the uniform law's upper end, {high:g}, is below its lower end, {low:g}")
+    if high == low:
+        return Discrete([low])
+    return block_of(stats.uniform(low, high - low))
+
+
+def _normal(mean: float, variance: float) -> Block:
+    check_variance(variance)
+    if variance == 0:
+        return Discrete([mean])
+    return block_of(stats.norm(mean, math.sqrt(variance)))
+
+
+def _lognormal(mean_of_log: float, variance_of_log: float) -> Block:
+    check_variance(variance_of_log)
+    if mean_of_log + variance_of_log / 2 > _LARGEST_LOG_MEAN:
+        raise InputError("a lognormal law takes the mean and spread of the logarithm; these are too large")
+    median = math.exp(mean_of_log)
+    if variance_of_log == 0:
+        return Discrete([median])
+    return block_of(stats.lognorm(math.sqrt(variance_of_log), scale=median))
 
 
 def scipy_families() -> dict[str, Any]:
-    """SciPy's laws of one variable whose parameters are all single numbers."""
-    kinds = (stats.rv_continuous, stats.rv_discrete)
-    found = vars(stats).items()
-    return {name: family for name, family in found if isinstance(family, kinds) and name != "poisson_binom"}
+    """SciPy's laws of one variable whose parameters are all single numbers, by name."""
+    return {
+        name: family
+        for name, family in vars(stats).items()
+        if isinstance(family, stats.rv_continuous | stats.rv_discrete) and name != "poisson_binom"
+    }
+
+
+def shape_parameters(family: Any) -> list[str]:
+    """The parameters that a SciPy family cannot do without."""
+    return (family.shapes or "").replace(",", " ").split()
+
+
+def placing_parameters(family: Any) -> list[str]:
+    """The parameters that shift and stretch a SciPy family, and that have defaults."""
+    return ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
 
 
 def parameter_names(family: Any) -> list[str]:
-    """A SciPy family's parameters, in the order that it takes them."""
-    shapes = (family.shapes or "").replace(",", " ").split()
-    return [*shapes, "loc", "scale"] if isinstance(family, stats.rv_continuous) else [*shapes, "loc"]
+    """All of a SciPy family's parameters, in the order that it takes them."""
+    return shape_parameters(family) + placing_parameters(family)
 
 
 def scipy_law(name: str, parameters: list[float]) -> Block:
-    if (family := scipy_families().get(name.lower())) is None:
-        raise unknown("distribution", name, scipy_families())
-    if len(parameters) != len(names := parameter_names(family)):
+    """SciPy's law of this name, given a number for each of its `parameter_names`."""
+    families = scipy_families()
+    if name.lower() not in families:
+        raise unknown("distribution", name, families)
+    family = families[name.lower()]
+    names = parameter_names(family)
+    if len(parameters) != len(names):
         raise InputError(f"{name} takes {len(names)} numbers: {', '.join(names)}")
     return block_of(family(*parameters))

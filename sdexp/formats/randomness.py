@@ -1,51 +1,79 @@
-"""What is random in a core: each target as an affine function of independent blocks."""
+"""What is random in a core: each target as an affine function of the variables of independent blocks."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
-from sdexp.formats.text import warn
+from sdexp.formats.messages import warn
 from sdexp.model.distributions import Block, Discrete
 from sdexp.model.types import Floats
 
-MODES = ("REPLACE", "ADD", "MULTIPLY")
-MAX_CELLS = 50_000_000  # outcomes times random entries, in one joint distribution
+# Files round their probabilities. A sum this near to 1 is normalised in silence.
+SILENT_SUM_ERROR = 1e-4
+# One this near is normalised with a warning. One further off is not down to rounding, and is refused.
+_LARGEST_SUM_ERROR = 0.02
+# This keeps a sum that lies exactly on one of those limits within it, whatever its last bits.
+_FLOATING_POINT_SLACK = 1e-12
 
-Variable = tuple[int, int]  # a block, and a position within it
-Terms = dict[Variable, float]
+
+class Mode(StrEnum):
+    """What a random value does to the number that the core holds."""
+
+    REPLACE = "REPLACE"
+    ADD = "ADD"
+    MULTIPLY = "MULTIPLY"
+
+
+class Variable(NamedTuple):
+    """One random variable: the index of its block, and its position within that block."""
+
+    block: int
+    position: int
+
+
+Terms = dict[Variable, float]  # a weight for each variable
+
+
+class Affine(NamedTuple):
+    """A constant plus a weighted sum of variables."""
+
+    constant: float
+    terms: Terms
+
+    def times(self, factor: float) -> Affine:
+        """This function, with its constant and every weight multiplied by `factor`."""
+        terms = {variable: factor * weight for variable, weight in self.terms.items()}
+        return Affine(factor * self.constant, terms)
 
 
 @dataclass
-class Affine:
+class RandomNumber:
+    """The value of one target, a constant plus terms, to which several lines of a file may add."""
+
+    where: str  # the first of those lines, for messages
     constant: float
-    where: str  # the place in the user's file, for messages
     terms: Terms = field(default_factory=dict)
 
 
-def check_probabilities(probabilities: ArrayLike, of: str, where: str) -> None:
-    """`Discrete` will normalise them; that is right only for a sum that is off by rounding."""
-    total = float(np.sum(probabilities))
-    if abs(total - 1) > 0.02 + 1e-12:
-        raise InputError(f"the probabilities of {of} sum to {total:.6g}; they must sum to 1, within 2%")
-    if abs(total - 1) > 1e-4 + 1e-12:
-        warn(f"{where}: the probabilities of {of} sum to {total:.6g}, and were normalised")
-
-
 class Randomness:
+    """The independent blocks that a file gives, and the numbers of the core that depend on them."""
+
     def __init__(self, core: Core) -> None:
         self.core = core
         self.blocks: list[Block] = []
-        self.forms: dict[Target, Affine] = {}
+        self.numbers: dict[Target, RandomNumber] = {}
 
-    def include(self, block: Block) -> list[tuple[float, Terms]]:
-        """Take in a block, and give each of its variables as a constant and terms.
+    def include(self, block: Block) -> list[Affine]:
+        """Take in a block, and give each of its variables in terms of those that were kept.
 
         A variable that never varies becomes a constant, and one that repeats another, or its negative,
         becomes that one. So ω holds only what is really random, once.
@@ -53,59 +81,82 @@ class Randomness:
         index = len(self.blocks)
         if not isinstance(block, Discrete):
             self.blocks.append(block)
-            return [(0.0, {(index, 0): 1.0})]
+            return [Affine(0.0, {Variable(index, 0): 1.0})]
         kept: list[Floats] = []
-        seen: dict[bytes, Terms] = {}
-        variables: list[tuple[float, Terms]] = []
+        terms_by_values: dict[bytes, Terms] = {}
+        variables: list[Affine] = []
         for values in block.values.T:
             if (values == values[0]).all():
-                variables.append((float(values[0]), {}))
+                variables.append(Affine(float(values[0]), {}))
                 continue
-            if (key := (values + 0.0).tobytes()) not in seen:
-                seen[key] = {(index, len(kept)): 1.0}
-                seen[(0.0 - values).tobytes()] = {(index, len(kept)): -1.0}
+            key = _as_key(values)
+            if key not in terms_by_values:
+                variable = Variable(index, len(kept))
                 kept.append(values)
-            variables.append((0.0, seen[key]))
+                terms_by_values[key] = {variable: 1.0}
+                terms_by_values[_as_key(-values)] = {variable: -1.0}
+            variables.append(Affine(0.0, terms_by_values[key]))
         if kept:
             self.blocks.append(Discrete(np.column_stack(kept), block.probabilities))
         return variables
 
-    def define(self, target: Target, constant: float, terms: Terms, mode: str, where: str) -> None:
-        """Replace the target by constant + terms, add that to it, or multiply it by that."""
-        if target.what == "fixed":
-            for what in ("lower", "upper"):
-                self.define(Target(what, -1, target.column), constant, terms, mode, where)
+    def define(self, target: Target, value: Affine, mode: Mode, where: str) -> None:
+        """Replace the target by `value`, add that to it, or multiply it by that, as `mode` says."""
+        if target.kind == "fixed":
+            self.define(Target("lower", column=target.column), value, mode, where)
+            self.define(Target("upper", column=target.column), value, mode, where)
             return
-        label, stored = self.core.label, self.core.get(target)
-        if target in self.forms and mode != "ADD":
-            raise InputError(f"{label(target)} is already random ({self.forms[target].where}); give it once")
-        if target not in self.forms and mode != "REPLACE" and not math.isfinite(stored):
-            raise InputError(f"{label(target)} is infinite in the core, so {mode} cannot apply to it")
-        form = self.forms.setdefault(target, Affine(stored if mode == "ADD" else 0.0, where))
-        scale = stored if mode == "MULTIPLY" else 1.0
-        if not scale:
-            warn(f"{where}: {label(target)} is 0 in the core, so multiplying leaves it 0")
-        form.constant += scale * constant
-        for variable, weight in terms.items():
-            if scale * weight:
-                form.terms[variable] = form.terms.get(variable, 0.0) + scale * weight
+        stored = self.core.get(target)
+        self._check_applies(target, stored, mode)
+        if target not in self.numbers:
+            self.numbers[target] = RandomNumber(where, constant=stored if mode is Mode.ADD else 0.0)
+        if mode is Mode.MULTIPLY:
+            if stored == 0:
+                warn(f"{where}: {self.core.label(target)} is 0 in the core, so multiplying leaves it 0")
+            value = value.times(stored)
+        number = self.numbers[target]
+        number.constant += value.constant
+        for variable, weight in value.terms.items():
+            if weight:
+                number.terms[variable] = number.terms.get(variable, 0.0) + weight
 
-    def add(self, targets: Sequence[Target], block: Block, mode: str, where: str) -> None:
-        """One target for each variable of the block."""
-        for target, (constant, terms) in zip(targets, self.include(block), strict=True):
-            self.define(target, constant, terms, mode, where)
+    def _check_applies(self, target: Target, stored: float, mode: Mode) -> None:
+        """Only ADD can apply to a number that is random already, and only REPLACE to an infinite one."""
+        if target in self.numbers:
+            if mode is not Mode.ADD:
+                earlier = self.numbers[target].where
+                raise InputError(f"{self.core.label(target)} is already random ({earlier}); give it once")
+        elif mode is not Mode.REPLACE and not math.isfinite(stored):
+            label = self.core.label(target)
+            raise InputError(f"{label} is infinite in the core, so {mode} cannot apply to it")
 
 
-def span(blocks: Sequence[Block], constant: float, terms: Terms) -> tuple[float, float]:
-    """The least and the greatest value of an affine function of the blocks."""
-    moves: dict[int, Floats] = {}
-    for (index, position), weight in terms.items():
-        block = blocks[index]
-        values = (
-            block.values[:, position] if isinstance(block, Discrete) else np.append(block.low, block.high)
-        )
-        moves[index] = moves.get(index, 0.0) + weight * values
-    return (
-        constant + sum(float(move.min()) for move in moves.values()),
-        constant + sum(float(move.max()) for move in moves.values()),
-    )
+def _as_key(values: Floats) -> bytes:
+    """Equal arrays give equal keys, because adding 0 turns -0 into 0."""
+    return (values + 0.0).tobytes()
+
+
+def check_probabilities(probabilities: ArrayLike, of: str, where: str) -> None:
+    """Refuse a sum far from 1. `Discrete` will normalise it, which is right only if it is off by rounding."""
+    total = float(np.sum(probabilities))
+    error = abs(total - 1)
+    finding = f"the probabilities of {of} sum to {total:.6g}"
+    if error > _LARGEST_SUM_ERROR + _FLOATING_POINT_SLACK:
+        raise InputError(f"{finding}; they must sum to 1, within {_LARGEST_SUM_ERROR:.0%}")
+    if error > SILENT_SUM_ERROR + _FLOATING_POINT_SLACK:
+        warn(f"{where}: {finding}, and were normalised")
+
+
+def extremes(blocks: Sequence[Block], constant: float, terms: Terms) -> tuple[float, float]:
+    """The least and the greatest value that constant + terms can take."""
+    shares: dict[int, Floats] = {}  # by block: what it adds at each outcome, or at each end of its support
+    for variable, weight in terms.items():
+        block = blocks[variable.block]
+        if isinstance(block, Discrete):
+            values = block.values[:, variable.position]
+        else:
+            values = np.append(block.low, block.high)
+        shares[variable.block] = shares.get(variable.block, 0.0) + weight * values
+    least = constant + sum(float(share.min()) for share in shares.values())
+    greatest = constant + sum(float(share.max()) for share in shares.values())
+    return least, greatest

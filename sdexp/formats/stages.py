@@ -1,76 +1,100 @@
-"""Split a core into its two stages, and attach what is random."""
+"""Split a core into its two stages and attach what is random, which makes it a `Problem`."""
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
 from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import Core, Target
-from sdexp.formats.randomness import Affine, Randomness, Terms, span
-from sdexp.formats.text import located, warn
+from sdexp.formats.core import NO_INDEX, Core, Target
+from sdexp.formats.messages import located, warn
+from sdexp.formats.randomness import Randomness, RandomNumber, Terms, Variable, extremes
 from sdexp.model.distributions import Discrete, Distribution
 from sdexp.model.problem import Entry, Kind, Problem, Stage
-from sdexp.model.types import Bools, Ints
+from sdexp.model.types import Bools, Floats, Ints
 
 
-def assemble(randomness: Randomness, second_rows: Bools, second_columns: Bools, source: object) -> Problem:
-    """The problem. The core is used up: it is left with the constant parts of its random numbers."""
+class StageSplit:
+    """Which rows and columns of a core are of which stage. A free row is of neither."""
+
+    def __init__(self, core: Core, row_is_second: Bools, column_is_second: Bools) -> None:
+        self.row_is_second = row_is_second  # (rows of the core,)
+        self.column_is_second = column_is_second  # (columns of the core,)
+        is_constraint = np.array([row_type != "N" for row_type in core.row_types])
+        self.first_rows = np.flatnonzero(is_constraint & ~row_is_second)
+        self.second_rows = np.flatnonzero(is_constraint & row_is_second)
+        self.first_columns = np.flatnonzero(~column_is_second)
+        self.second_columns = np.flatnonzero(column_is_second)
+        self._row_in_stage = _positions(self.second_rows)
+        self._column_in_stage = _positions(self.first_columns) | _positions(self.second_columns)
+
+    def entry(self, kind: Kind, target: Target) -> Entry:
+        """The problem's entry for a target of the core, with its row and column counted within a stage."""
+        row = self._row_in_stage.get(target.row, NO_INDEX)
+        column = self._column_in_stage.get(target.column, NO_INDEX)
+        return Entry(kind, row, column)
+
+
+def _positions(indices: Ints) -> dict[int, int]:
+    return {index: position for position, index in enumerate(indices.tolist())}
+
+
+def assemble(randomness: Randomness, split: StageSplit, source: Path) -> Problem:
+    """The problem. Errors that belong to no one line name the file `source`.
+
+    The core is used up: it is left with the constant parts of its random numbers.
+    """
     core = randomness.core
-    constraint = np.array([kind != "N" for kind in core.types])
-    rows = [np.flatnonzero(constraint & mask) for mask in (~second_rows, second_rows)]
-    columns = [np.flatnonzero(mask) for mask in (~second_columns, second_columns)]
-    row_place, column_place = np.full(len(core.rows) + 1, -1), np.full(len(core.columns) + 1, -1)
-    row_place[rows[1]] = np.arange(len(rows[1]))  # the extra last place maps "no index" to itself
-    for stage in columns:
-        column_place[stage] = np.arange(len(stage))
-
-    moving: dict[Entry, Terms] = {}
-    for target, form in randomness.forms.items():
-        core.set(target, form.constant)
-        if not form.terms:
-            continue
-        with located(form.where):
-            for kind, terms in _kinds(randomness, target, form, second_rows, second_columns).items():
-                moving[Entry(kind, int(row_place[target.row]), int(column_place[target.column]))] = terms
-    entries = sorted(moving, key=lambda entry: (get_args(Kind).index(entry.kind), entry.row, entry.column))
-    distribution, loadings = _loadings(randomness, [moving[entry] for entry in entries])
-
+    terms_by_entry = _random_entries(randomness, split)
+    entries = sorted(terms_by_entry, key=_by_kind_row_and_column)
+    distribution, loadings = _distribution_and_loadings(randomness, [terms_by_entry[e] for e in entries])
     with located(source):
         matrix = _sparse(core.coefficients, (len(core.rows), len(core.columns)))
-        early, late = matrix[rows[0]][:, columns[1]].nonzero()
-        if len(early):
-            raise InputError(
-                f"the first-stage row {core.row_name(rows[0][early[0]])!r} has an entry in the second-stage "
-                f"column {core.column_name(columns[1][late[0]])!r}; move one of them to the other stage"
-            )
+        _check_first_stage_stands_alone(core, matrix, split)
         return Problem(
             name=core.name,
-            first=_stage(core, matrix, rows[0], columns[0]),
-            second=_stage(core, matrix, rows[1], columns[1]),
-            technology=matrix[rows[1]][:, columns[0]],
+            first=_stage(core, matrix, split.first_rows, split.first_columns),
+            second=_stage(core, matrix, split.second_rows, split.second_columns),
+            technology=matrix[split.second_rows][:, split.first_columns],
             distribution=distribution,
             entries=tuple(entries),
             loadings=loadings,
             sense=core.sense,
-            constant=0.0 - core.rhs.get(core.objective, 0.0),
-            quadratic=_quadratic(core, columns[0], second_columns),
+            constant=0.0 - core.rhs.get(core.objective, 0.0),  # a plain minus would turn 0 into -0
+            quadratic=_quadratic(core, split),
         )
 
 
+# The deterministic part
+
+
 def _sparse(values: dict[tuple[int, int], float], shape: tuple[int, int]) -> sparse.csr_array:
-    where = np.array(list(values), dtype=int).reshape(-1, 2)
-    return sparse.csr_array((np.array(list(values.values()), dtype=float), tuple(where.T)), shape)
+    rows, columns = np.array(list(values), dtype=int).reshape(-1, 2).T
+    data = np.array(list(values.values()), dtype=float)
+    return sparse.csr_array((data, (rows, columns)), shape)
+
+
+def _check_first_stage_stands_alone(core: Core, matrix: sparse.csr_array, split: StageSplit) -> None:
+    rows, columns = matrix[split.first_rows][:, split.second_columns].nonzero()
+    if len(rows):
+        row = core.row_name(split.first_rows[rows[0]])
+        column = core.column_name(split.second_columns[columns[0]])
+        raise InputError(
+            f"the first-stage row {row!r} has an entry in the second-stage column {column!r}; "
+            "move one of them to the other stage"
+        )
 
 
 def _stage(core: Core, matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Stage:
     row_lower, row_upper = np.array([core.row_bounds(row) for row in rows]).reshape(-1, 2).T
+    lower, upper = np.array([core.column_bounds(column) for column in columns]).reshape(-1, 2).T
     return Stage(
         cost=matrix[[core.objective]].toarray()[0, columns],
-        lower=np.array([core.get(Target("lower", -1, column)) for column in columns]),
-        upper=np.array([core.get(Target("upper", -1, column)) for column in columns]),
+        lower=lower,
+        upper=upper,
         matrix=matrix[rows][:, columns],
         row_lower=row_lower,
         row_upper=row_upper,
@@ -80,77 +104,134 @@ def _stage(core: Core, matrix: sparse.csr_array, rows: Ints, columns: Ints) -> S
     )
 
 
-def _quadratic(core: Core, first_columns: Ints, second_columns: Bools) -> sparse.csr_array | None:
+def _quadratic(core: Core, split: StageSplit) -> sparse.csr_array | None:
     for pair, value in core.quadratic.items():
         for column in pair:
-            if value and second_columns[column]:
+            if value and split.column_is_second[column]:
                 raise UnsupportedError(
                     f"the second-stage column {core.column_name(column)!r} has a quadratic cost; "
                     "only first-stage columns may"
                 )
-    if not core.quadratic or not len(first_columns):
+    if not core.quadratic or not len(split.first_columns):
         return None
-    return _sparse(core.quadratic, (len(core.columns),) * 2)[first_columns][:, first_columns]
+    whole = _sparse(core.quadratic, (len(core.columns), len(core.columns)))
+    return whole[split.first_columns][:, split.first_columns]
 
 
-def _kinds(
-    randomness: Randomness, target: Target, form: Affine, second_rows: Bools, second_columns: Bools
+# The random part
+
+
+def _random_entries(randomness: Randomness, split: StageSplit) -> dict[Entry, Terms]:
+    """Put the constant of each random number in the core, and give the entries that its terms move."""
+    terms_by_entry: dict[Entry, Terms] = {}
+    for target, number in randomness.numbers.items():
+        randomness.core.set(target, number.constant)
+        if not number.terms:
+            continue
+        with located(number.where):
+            terms_by_kind = _moved_kinds(randomness, split, target, number)
+        for kind, terms in terms_by_kind.items():
+            terms_by_entry[split.entry(kind, target)] = terms
+    return terms_by_entry
+
+
+def _by_kind_row_and_column(entry: Entry) -> tuple[int, int, int]:
+    return get_args(Kind).index(entry.kind), entry.row, entry.column
+
+
+def _moved_kinds(
+    randomness: Randomness, split: StageSplit, target: Target, number: RandomNumber
 ) -> dict[Kind, Terms]:
     """The kinds of entry that a random target moves, and how."""
-    core, (what, row, column) = randomness.core, target
-    if row == core.objective and what != "coefficient":
+    core = randomness.core
+    kind, row, column = target
+    if row == core.objective and kind != "coefficient":
         raise UnsupportedError(
             "the objective's constant cannot be random; make it the cost of a second-stage column fixed at 1"
         )
-    in_row = row not in (-1, core.objective)
-    if in_row and core.types[row] == "N":
-        warn(f"{form.where}: {core.label(target)} is random, but that row is free and has no effect")
+    belongs_to_row = row not in (NO_INDEX, core.objective)  # costs and bounds belong to their column
+    if belongs_to_row and core.row_types[row] == "N":
+        warn(f"{number.where}: {core.label(target)} is random, but that row is free and has no effect")
         return {}
-    if not (second_rows[row] if in_row else second_columns[column]):
+    is_second_stage = split.row_is_second[row] if belongs_to_row else split.column_is_second[column]
+    if not is_second_stage:
         raise InputError(f"{core.label(target)} is first-stage data, which cannot be random")
-    if what == "range":
-        return _range(randomness, target, form)
-    if what == "coefficient":
-        return {"cost" if not in_row else "matrix" if second_columns[column] else "technology": form.terms}
-    assert what != "fixed"  # Randomness.define made two bounds of it
-    return {what: form.terms}
+    if kind == "range":
+        return _moved_row_bounds(randomness, target, number)
+    if kind != "coefficient":
+        assert kind != "fixed"  # Randomness.define made two bounds of it
+        return {kind: number.terms}
+    if row == core.objective:
+        return {"cost": number.terms}
+    if split.column_is_second[column]:
+        return {"matrix": number.terms}
+    return {"technology": number.terms}
 
 
-def _range(randomness: Randomness, target: Target, form: Affine) -> dict[Kind, Terms]:
+def _moved_row_bounds(randomness: Randomness, target: Target, width: RandomNumber) -> dict[Kind, Terms]:
     """A range moves one bound by its absolute value, and on an E row its sign says which bound."""
-    core, row = randomness.core, target.row
-    low, high = span(randomness.blocks, form.constant, form.terms)
-    if low >= 0 or high <= 0:
-        side = core.range_side(row, low < 0)
-        sign = -side if low < 0 else side
-        kind: Kind = "row_upper" if side > 0 else "row_lower"
-        core.reach[row] = (0.0, sign * form.constant) if side > 0 else (sign * form.constant, 0.0)
-        return {kind: {variable: sign * weight for variable, weight in form.terms.items()}}
-    index, *others = {index for index, _ in form.terms}
+    least, greatest = extremes(randomness.blocks, width.constant, width.terms)
+    if least >= 0 or greatest <= 0:
+        return _range_of_one_sign(randomness.core, target.row, width, negative=least < 0)
+    return _range_of_either_sign(randomness, target, width)
+
+
+def _range_of_one_sign(core: Core, row: int, width: RandomNumber, negative: bool) -> dict[Kind, Terms]:
+    """The absolute value is then the range or its negative, so the bound is affine in the same variables."""
+    side = core.range_side(row, negative)
+    sign = -side if negative else side
+    offset = sign * width.constant
+    terms = {variable: sign * weight for variable, weight in width.terms.items()}
+    if side > 0:
+        core.range_offsets[row] = (0.0, offset)
+        return {"row_upper": terms}
+    core.range_offsets[row] = (offset, 0.0)
+    return {"row_lower": terms}
+
+
+def _range_of_either_sign(randomness: Randomness, target: Target, width: RandomNumber) -> dict[Kind, Terms]:
+    """The bounds are not affine in the range, so each that moves becomes a new variable of its block."""
+    core = randomness.core
+    index, *other_blocks = {variable.block for variable in width.terms}
     block = randomness.blocks[index]
-    if others or not isinstance(block, Discrete):
+    if other_blocks or not isinstance(block, Discrete):
         raise UnsupportedError(f"{core.label(target)} can take either sign; give it a law of one sign")
-    width = form.constant + sum(weight * block.values[:, at] for (_, at), weight in form.terms.items())
-    shift = np.where(width < 0, core.range_side(row, True), core.range_side(row, False)) * np.abs(width)
-    sides: dict[Kind, np.ndarray] = {"row_lower": np.minimum(shift, 0), "row_upper": np.maximum(shift, 0)}
-    sides = {kind: values for kind, values in sides.items() if values.any()}
-    randomness.blocks[index] = Discrete(np.column_stack([block.values, *sides.values()]), block.probabilities)
-    core.reach[row] = (0.0, 0.0)
-    return {kind: {(index, block.dimension + at): 1.0} for at, kind in enumerate(sides)}
+    shares = (weight * block.values[:, variable.position] for variable, weight in width.terms.items())
+    widths = width.constant + sum(shares)  # (outcomes,)
+    side_if_negative = core.range_side(target.row, negative=True)
+    side_if_positive = core.range_side(target.row, negative=False)
+    shifts = np.where(widths < 0, side_if_negative, side_if_positive) * np.abs(widths)
+    offsets: dict[Kind, Floats] = {"row_lower": np.minimum(shifts, 0), "row_upper": np.maximum(shifts, 0)}
+    moving = {kind: values for kind, values in offsets.items() if values.any()}
+    widened = np.column_stack([block.values, *moving.values()])
+    randomness.blocks[index] = Discrete(widened, block.probabilities)
+    core.range_offsets[target.row] = (0.0, 0.0)
+    return {kind: {Variable(index, position): 1.0} for position, kind in enumerate(moving, block.dimension)}
 
 
-def _loadings(randomness: Randomness, moving: list[Terms]) -> tuple[Distribution, sparse.csr_array]:
-    """The law of the variables that something depends on, and each entry's weights on them."""
-    variables = sorted({variable for terms in moving for variable in terms})
-    used: dict[int, list[int]] = {}
-    for index, position in variables:
-        used.setdefault(index, []).append(position)
+def _distribution_and_loadings(
+    randomness: Randomness, entry_terms: list[Terms]
+) -> tuple[Distribution, sparse.csr_array]:
+    """The law of the variables that some entry depends on, and the weights on them: (entries, variables)."""
+    variables = sorted({variable for terms in entry_terms for variable in terms})
+    position_in_omega = {variable: position for position, variable in enumerate(variables)}
+    weights = {
+        (entry, position_in_omega[variable]): weight
+        for entry, terms in enumerate(entry_terms)
+        for variable, weight in terms.items()
+    }
+    return _marginal(randomness, variables), _sparse(weights, (len(entry_terms), len(variables)))
+
+
+def _marginal(randomness: Randomness, variables: list[Variable]) -> Distribution:
+    """The law of these variables alone, which are in order."""
+    positions_by_block: dict[int, list[int]] = {}
+    for variable in variables:
+        positions_by_block.setdefault(variable.block, []).append(variable.position)
     blocks = []
-    for index, positions in used.items():
+    for index, positions in positions_by_block.items():
         block = randomness.blocks[index]
         if isinstance(block, Discrete) and len(positions) < block.dimension:
             block = Discrete(block.values[:, positions], block.probabilities)
         blocks.append(block)
-    place = {variable: at for at, variable in enumerate(variables)}
-    weights = {(k, place[variable]): w for k, terms in enumerate(moving) for variable, w in terms.items()}
-    return Distribution(blocks), _sparse(weights, (len(moving), len(variables)))
+    return Distribution(blocks)

@@ -1,12 +1,13 @@
-"""Write the deterministic equivalent, for any LP solver to read."""
+"""Write the extensive form, or deterministic equivalent, for any LP solver to read."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from sdexp.errors import UnsupportedError
-from sdexp.formats.lp_mps.mps_writer import mps_lines, to_core, write_lines
-from sdexp.formats.text import PathLike
+from sdexp.formats.lp_mps.mps_writer import core_lines, to_core
+from sdexp.formats.text import PathLike, write_lines
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator, merge_repeats
@@ -20,29 +21,41 @@ def write_extensive(
 ) -> Path:
     """Write the extensive form as MPS: of every outcome if there are at most `sample_size`, else of a sample.
 
-    The copy of a second-stage row or column for outcome k has `@k` after its name.
+    The copy of a second-stage row or column for outcome k has `@k` after its name. Returns the file's path.
     """
     check_count("sample_size", sample_size)
     check_choice("sampler", sampler, SAMPLERS)
     check_count("seed", seed, 0)
-    first, second, distribution = problem.first, problem.second, problem.distribution
-    whole = distribution.scenarios is not None and distribution.scenarios <= sample_size
-    count = min(sample_size, distribution.scenarios or sample_size)
-    each = second.rows + second.columns + second.matrix.nnz + problem.technology.nnz + len(problem.entries)
-    if count * each > MAX_SIZE:
-        raise UnsupportedError(
-            f"the extensive form of {count:,} outcomes passes the limit of {MAX_SIZE:,} rows, columns and "
-            f"entries; use a sample_size of at most {MAX_SIZE // each:,}, or write SMPS"
-        )
-    if whole:
+    distribution = problem.distribution
+    scenarios = distribution.scenarios
+    if scenarios is not None and scenarios <= sample_size:
+        _check_size(problem, scenarios)
         outcomes, weights = distribution.enumerate()
-        comment = f"The extensive form of all {count} outcomes."
+        comment = f"The extensive form of all {scenarios} outcomes."
     else:
+        _check_size(problem, sample_size)
         stream = Stream(distribution, sampler, generator(seed, Purpose.REPLICATION, 0))
-        outcomes, weights = merge_repeats(stream.draw(count))
-        comment = f"The extensive form of a sample of {count} outcomes ({sampler}, seed {seed})."
-    copies = range(1, len(outcomes) + 1)
-    columns = [*first.column_names, *(f"{name}@{k}" for k in copies for name in second.column_names)]
-    rows = [*first.row_names, *(f"{name}@{k}" for k in copies for name in second.row_names)]
-    core = to_core(problem, extensive_form(problem, outcomes, weights), columns, rows)
-    return write_lines(Path(path).expanduser(), mps_lines(core, f"{comment}\n{problem.note}"))
+        outcomes, weights = merge_repeats(stream.draw(sample_size))
+        comment = f"The extensive form of a sample of {sample_size} outcomes ({sampler}, seed {seed})."
+    core = to_core(
+        problem,
+        extensive_form(problem, outcomes, weights),
+        column_names=[*problem.first.column_names, *_copies(problem.second.column_names, len(outcomes))],
+        row_names=[*problem.first.row_names, *_copies(problem.second.row_names, len(outcomes))],
+    )
+    return write_lines(Path(path).expanduser(), core_lines(core, f"{comment}\n{problem.note}"))
+
+
+def _check_size(problem: Problem, outcomes: int) -> None:
+    second = problem.second
+    entries = second.matrix.nnz + problem.technology.nnz + len(problem.entries)
+    size_per_outcome = second.rows + second.columns + entries
+    if outcomes * size_per_outcome > MAX_SIZE:
+        raise UnsupportedError(
+            f"the extensive form of {outcomes:,} outcomes passes the limit of {MAX_SIZE:,} rows, columns and "
+            f"entries; use a sample_size of at most {MAX_SIZE // size_per_outcome:,}, or write SMPS"
+        )
+
+
+def _copies(names: Sequence[str], outcomes: int) -> list[str]:
+    return [f"{name}@{outcome}" for outcome in range(1, outcomes + 1) for name in names]

@@ -4,6 +4,16 @@ QUADRATIC_SECTIONS = ("QUADOBJ", "QMATRIX", "QSECTION")
 SENSE_SECTIONS = ("OBJSENSE", "OBJSENS")
 VECTOR_SECTIONS = ("RHS", "RANGES", "BOUNDS")  # each line of these belongs to a named vector
 MPS_SECTIONS = ("NAME", *SENSE_SECTIONS, "OBJNAME", "ROWS", "COLUMNS", *VECTOR_SECTIONS, *QUADRATIC_SECTIONS)
+UNSUPPORTED_MPS_SECTIONS = (
+    "SOS",
+    "QCMATRIX",
+    "CSECTION",
+    "INDICATORS",
+    "LAZYCONS",
+    "USERCUTS",
+    "GENCONS",
+    "PWLOBJ",
+)
 END_WORDS = ("ENDATA", "ENDDATA")
 
 STOCH_SECTIONS = ("INDEP", "BLOCKS", "SCENARIOS")
@@ -13,3 +23,5 @@ STOCH_CODES = ("BL", "SC", "RV", "CV", "CR", "UP", "LO", "FX")
 
 # The comment by which a file that sdexp wrote says how to get its names back.
 ESCAPED_NAMES = "* Names are percent-encoded."
+# The names that sdexp gives the vectors of the files that it writes, by section.
+WRITTEN_VECTORS = {"RHS": "RHS", "RANGES": "RNG", "BOUNDS": "BND"}

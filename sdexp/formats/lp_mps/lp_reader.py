@@ -4,254 +4,253 @@ from __future__ import annotations
 
 import math
 import re
-from collections import deque
 from pathlib import Path
 from typing import NamedTuple
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import Core
-from sdexp.formats.text import limit, located, number, read_text, shown, warn
+from sdexp.formats.lp_mps.lp_tokens import PAST_THE_END, Section, Tokens, split_sections
+from sdexp.formats.messages import Place, located, shown
+from sdexp.formats.numerals import parse_bound, parse_finite
+from sdexp.formats.text import read_text
 
-_TOKEN = re.compile(
-    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<relation><=|>=|=<|=>|==|[<>=])
-      | (?P<symbol>->|[-+*^:\[\]/])
-      | (?P<name>(?:[^\s\-+*^<>=:\[\]]|\[[^\s\[\]]*\])+)""",
-    re.VERBOSE,
-)
-_SENSE = re.compile(r"(min|max)(?:imi[sz]e|imum)?(?:\s*:|\s|$)", re.IGNORECASE)
-_CONSTRAINTS = re.compile(r"(?:subject\s+to|such\s+that|s\.t\.|st\.?)(?:\s*:\s*$|\s|$)", re.IGNORECASE)
-_HEADERS = {
-    **dict.fromkeys(("bounds", "bound"), "bounds"),
-    **dict.fromkeys(("general", "generals", "gen", "integer", "integers"), "integer"),
-    **dict.fromkeys(("binary", "binaries", "bin"), "binary"),
-    **dict.fromkeys(("semi-continuous", "semi", "semis"), "semi-continuous"),
-    **{
-        name: name
-        for name in ("sos", "lazy constraints", "user cuts", "general constraints", "pwlobj", "end")
-    },
-}
-_TYPES = {"<": "L", "<=": "L", "=<": "L", ">": "G", ">=": "G", "=>": "G", "=": "E", "==": "E"}
+_ROW_TYPES = {"<": "L", "<=": "L", "=<": "L", ">": "G", ">=": "G", "=>": "G", "=": "E", "==": "E"}
 _MIRRORED = {"L": "G", "G": "L", "E": "E"}
+_SIGNS = ("+", "-")
+_INFINITY_WORDS = ("inf", "infinity")
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
+class _Side(NamedTuple):
+    """What one side of a row or a bound says: the sum is at most (L), at least (G) or exactly (E) `value`."""
+
+    row_type: str
+    value: float
 
 
 def read_lp(path: Path) -> Core:
-    return _Reader(path).read()
+    """The program in an LP file."""
+    text = read_text(path)
+    core = Core(path.name.split(".")[0])
+    binary: set[int] = set()
+    place = Place(path, line=1)
+    with located(place):
+        core.sense, sections = split_sections(text, place)
+        for tokens in sections:
+            _read_section(tokens, core, binary)
+    _confine_to_unit_interval(core, binary)
+    negative = core.negative_uppers_without_lower()
+    if negative:
+        name = core.column_name(negative[0])
+        raise InputError(f"{path}: {name!r} has a negative upper bound; give it a lower one too")
+    return core
 
 
-class _Reader:
-    """Prints as the file and the current line."""
+def _read_section(tokens: Tokens, core: Core, binary: set[int]) -> None:
+    """Read one section into the core, and add any columns that it makes binary to `binary`."""
+    if tokens.section is Section.OBJECTIVE:
+        _read_objective(tokens, core)
+    while tokens:
+        match tokens.section:
+            case Section.ROWS:
+                _read_row(tokens, core)
+            case Section.BOUNDS:
+                _read_bound(tokens, core)
+            case Section.INTEGER:
+                core.integer.add(_read_column(tokens, core))
+            case Section.BINARY:
+                column = _read_column(tokens, core)
+                core.integer.add(column)
+                binary.add(column)
+            case unsupported:
+                tokens.place.line = tokens.peek().line
+                raise UnsupportedError(f"the section {unsupported.value!r} is not supported")
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.line = path, 1
-        self.core = Core(path.name.split(".")[0])
-        self.tokens: deque[_Token] = deque()
-        self.binary: set[int] = set()
 
-    def __str__(self) -> str:
-        return f"{self.path}, line {self.line}"
+def _confine_to_unit_interval(core: Core, columns: set[int]) -> None:
+    for column in columns:
+        lower, upper = core.column_bounds(column)
+        core.lower[column] = max(lower, 0.0)
+        core.upper[column] = min(upper, 1.0)
 
-    def read(self) -> Core:
-        core, text = self.core, read_text(self.path)
-        readers = {"objective": self._objective, "rows": self._row, "bounds": self._bound}
-        with located(self):
-            for section, tokens in self._sections(text):
-                self.tokens = tokens
-                if section == "objective" and not self.tokens:
-                    self._objective()
-                while self.tokens:
-                    if section in readers:
-                        readers[section]()
-                    else:
-                        self._listed(section)
-        for column in self.binary:
-            core.lower[column] = max(core.lower.get(column, 0.0), 0.0)
-            core.upper[column] = min(core.upper.get(column, 1.0), 1.0)
-        for column, upper in core.upper.items():
-            if upper < 0 and column not in core.lower:
-                name = core.column_name(column)
-                raise InputError(f"{self.path}: {name!r} has a negative upper bound; give it a lower one too")
-        return core
 
-    def _sections(self, text: str) -> list[tuple[str, deque[_Token]]]:
-        sections: list[tuple[str, deque[_Token]]] = []
-        names: set[str] = set()
-        terse = False
-        lines = [(at, line.partition("\\")[0]) for at, line in enumerate(text.split("\n"), 1)]
-        lines = [(at, line) for at, line in lines if line.strip()]
-        for at, whole in lines:
-            self.line, line = at, whole.strip()
-            header = _HEADERS.get(" ".join(line.lower().split()))
-            # A column may be called gen or bin. Writers that use such short headers indent their names.
-            if line in names and self.line != lines[-1][0] and (whole[0].isspace() or not terse):
-                header = None
-            if not sections:
-                if not (sense := _SENSE.match(line)):
-                    raise InputError(f"an LP file starts with Minimize or Maximize, not with {shown(line)}")
-                if "multi-objective" in line.lower():
-                    raise UnsupportedError("several objectives are not supported; combine them into one")
-                self.core.sense, terse = "max" if sense[1].lower() == "max" else "min", line in ("min", "max")
-                sections.append(("objective", deque()))
-                line = line[sense.end() :]
-            elif len(sections) == 1 and (start := _CONSTRAINTS.match(line)):
-                sections.append(("rows", deque()))
-                line = line[start.end() :]
-            elif header == "end":
-                if self.line != lines[-1][0]:
-                    warn(f"{self}: the text after End is not read")
-                return sections
-            elif header:
-                sections.append((header, deque()))
-                continue
-            for match in _TOKEN.finditer(line):
-                sections[-1][1].append(_Token(str(match.lastgroup), match[0], self.line))
-                if match.lastgroup == "name":
-                    names.add(match[0])
-        raise InputError(
-            "the file ends without End, so it may be cut short" if lines else "the file is empty"
-        )
+# Statements
 
-    def _peek(self, ahead: int = 0) -> _Token:
-        return self.tokens[ahead] if ahead < len(self.tokens) else _Token("", "", self.line)
 
-    def _take(self, kind: str, text: str | None = None) -> str:
-        token = self._peek()
-        self.line = token.line
-        if token.kind != kind or text not in (None, token.text):
-            if token.text == "->":
-                raise UnsupportedError("indicator constraints are not supported")
-            found = shown(token.text) if token.kind else "the end of the section"
-            comma = "; write a decimal point" if re.match(r",\d", token.text) else ""
-            raise InputError(f"expected {repr(text) if text else 'a ' + kind}, but found {found}{comma}")
-        return self.tokens.popleft().text
+def _read_objective(tokens: Tokens, core: Core) -> None:
+    core.objective = core.add_row(_read_label(tokens) or "obj", "N")
+    constant = _read_sum(tokens, core, core.objective)
+    core.rhs[core.objective] = -constant
+    if tokens:
+        raise tokens.unexpected("a sign, or Subject To")
 
-    def _accept(self, text: str) -> bool:
-        return self._peek().text == text and bool(self._take(self._peek().kind))
 
-    def _sign(self) -> float:
-        sign = 1.0
-        while self._peek().text in ("+", "-"):
-            sign *= -1 if self._take("symbol") == "-" else 1
-        return sign
+def _read_row(tokens: Tokens, core: Core) -> None:
+    """A label if wanted, and a sum with a value on one side or on both: `name: 1 <= x + y <= 4`."""
+    name = _read_label(tokens) or _unused_row_name(core)
+    row = core.add_row(name, "E")  # its type is known only at its end
+    left = _read_left_side(tokens)
+    constant = _read_sum(tokens, core, row)
+    sides = _with_right_side(tokens, left)
+    _check_row_has_ended(tokens)
+    side = sides[0]
+    if len(sides) == 2:
+        lower, upper = _ends(sides, name)
+        side = _Side("L", upper) if math.isinf(lower) else _Side("G", lower)
+        if math.isfinite(upper - lower):
+            core.ranges[row] = upper - lower
+    core.row_types[row] = side.row_type
+    core.rhs[row] = side.value - constant
 
-    def _label(self) -> str | None:
-        if self._peek(1).text != ":":
-            return None
-        label = self._take("number" if self._peek().kind == "number" else "name")
-        self._accept(":")
-        return label
 
-    def _column(self) -> int:
-        if (name := self._take("name")).lower() == "nan" or re.match(r"[,.]\d", name):
-            hint = "; write one decimal point" if name[0] in ",." else ""
-            raise InputError(f"{shown(name)} is neither a column nor a number{hint}")
-        return self.core.column(name)
+def _unused_row_name(core: Core) -> str:
+    name = f"R{len(core.rows)}"
+    while name in core.rows.positions:
+        name += "_"
+    return name
 
-    def _starts_with_value(self) -> bool:
-        """Whether a number and a relation come next, as in `0 <= x`."""
-        at = int(self._peek().text in ("+", "-"))
-        numeric = self._peek(at).kind == "number" or self._peek(at).text.lower() in ("inf", "infinity")
-        return numeric and self._peek(at + 1).kind == "relation"
 
-    def _value(self) -> float:
-        sign = self._sign()
-        infinite = self._peek().text.lower() in ("inf", "infinity")
-        return sign * limit(self._take("name" if infinite else "number"))
+def _check_row_has_ended(tokens: Tokens) -> None:
+    """Only a labelled row may follow on the same line; else `x >= 2 y` would pass for the start of two."""
+    on_same_line = bool(tokens) and tokens.peek().line == tokens.place.line
+    if on_same_line and not _at_label(tokens):
+        raise tokens.unexpected("a line break after the row's right-hand side")
 
-    def _expression(self, row: int) -> float:
-        """Read a sum into the row, and return its constant."""
-        constant, first = 0.0, True
-        while self._peek().text in ("+", "-") or (first and self._peek().kind not in ("", "relation")):
-            sign, first = self._sign(), False
-            if self._accept("["):
-                self._quadratic(row, sign)
-                continue
-            if self._peek().kind == "number":
-                sign *= number(self._take("number"))
-                if not self._accept("*") and (self._peek().kind != "name" or self._peek(1).text == ":"):
-                    constant += sign
-                    continue
-            where = row, self._column()
-            self.core.coefficients[where] = self.core.coefficients.get(where, 0.0) + sign
+
+def _ends(sides: list[_Side], row_name: str) -> tuple[float, float]:
+    """The lower and the upper bound that two sides give."""
+    values = {side.row_type: side.value for side in sides}
+    if values.keys() != {"L", "G"} or values["G"] > values["L"]:
+        raise InputError(f"the two sides of row {row_name!r} contradict each other")
+    return values["G"], values["L"]
+
+
+def _read_bound(tokens: Tokens, core: Core) -> None:
+    """A column with a value on one side or on both, or followed by `free`."""
+    left = _read_left_side(tokens)
+    column = _read_column(tokens, core)
+    if left is None and tokens.peek().text.lower() == "free":
+        tokens.take("name")
+        sides = [_Side("G", -math.inf), _Side("L", math.inf)]
+    else:
+        sides = _with_right_side(tokens, left)
+    for side in sides:
+        if side.row_type in ("G", "E"):
+            core.lower[column] = side.value
+        if side.row_type in ("L", "E"):
+            core.upper[column] = side.value
+
+
+# The sides of a row or a bound
+
+
+def _read_left_side(tokens: Tokens) -> _Side | None:
+    """The `0 <=` of `0 <= x`, or None if no value and relation come next."""
+    ahead = 1 if tokens.peek().text in _SIGNS else 0
+    token = tokens.peek(ahead)
+    is_value = token.kind == "number" or token.text.lower() in _INFINITY_WORDS
+    if not is_value or tokens.peek(ahead + 1).kind != "relation":
+        return None
+    value = _read_value(tokens)
+    row_type = _ROW_TYPES[tokens.take("relation")]
+    return _Side(_MIRRORED[row_type], value)
+
+
+def _with_right_side(tokens: Tokens, left: _Side | None) -> list[_Side]:
+    """Every side of a statement. The right one may be missing only if there is a left one."""
+    if left is not None and tokens.peek().kind != "relation":
+        return [left]
+    row_type = _ROW_TYPES[tokens.take("relation")]
+    right = _Side(row_type, _read_value(tokens))
+    return [right] if left is None else [left, right]
+
+
+def _read_value(tokens: Tokens) -> float:
+    sign = _read_sign(tokens)
+    kind = "name" if tokens.peek().text.lower() in _INFINITY_WORDS else "number"
+    return sign * parse_bound(tokens.take(kind))
+
+
+# Sums
+
+
+def _read_sum(tokens: Tokens, core: Core, row: int) -> float:
+    """Read a sum, which may be empty, into the row, and return its constant."""
+    constant = 0.0
+    if tokens.peek().kind in (PAST_THE_END, "relation"):
         return constant
+    constant += _read_term(tokens, core, row)
+    while tokens.peek().text in _SIGNS:
+        constant += _read_term(tokens, core, row)
+    return constant
 
-    def _quadratic(self, row: int, outer: float) -> None:
-        if row != self.core.objective:
-            raise UnsupportedError(f"row {self.core.row_name(row)!r} is quadratic; only the objective may be")
-        quadratic = self.core.quadratic
-        while not self._accept("]"):
-            weight = outer * self._sign()
-            weight *= number(self._take("number")) if self._peek().kind == "number" else 1.0
-            one = other = self._column()
-            if self._accept("^"):
-                self._take("number", "2")
-            else:
-                self._take("symbol", "*")
-                other = self._column()
-            for where in ((one, other), (other, one)):
-                quadratic[where] = quadratic.get(where, 0.0) + weight / 2
-        self._take("symbol", "/")
-        self._take("number", "2")
 
-    def _objective(self) -> None:
-        core = self.core
-        core.objective = core.add_row(self._label() or "obj", "N")
-        core.rhs[core.objective] = -self._expression(core.objective)
-        if self.tokens:
-            self._take("sign, or Subject To")
+def _read_term(tokens: Tokens, core: Core, row: int) -> float:
+    """Read one term into the row. Return its value if it is a constant, and else 0."""
+    coefficient = _read_sign(tokens)
+    if tokens.accept("["):
+        _read_quadratic_part(tokens, core, row, sign=coefficient)
+        return 0.0
+    if tokens.peek().kind == "number":
+        coefficient *= parse_finite(tokens.take("number"))
+        column_follows = tokens.accept("*") or (tokens.peek().kind == "name" and not _at_label(tokens))
+        if not column_follows:
+            return coefficient
+    column = _read_column(tokens, core)
+    core.coefficients[row, column] = core.coefficients.get((row, column), 0.0) + coefficient
+    return 0.0
 
-    def _row(self) -> None:
-        core = self.core
-        if (name := self._label()) is None:
-            name = f"R{len(core.rows)}"
-            while name in core.rows.index:
-                name += "_"
-        row = core.add_row(name, "E")
-        sides = []
-        if self._starts_with_value():
-            value = self._value()
-            sides.append((_MIRRORED[_TYPES[self._take("relation")]], value))
-        constant = self._expression(row)
-        if not sides or self._peek().kind == "relation":
-            sides.append((_TYPES[self._take("relation")], self._value()))
-        if self.tokens and self._peek().line == self.line and self._peek(1).text != ":":
-            self._take("line break after the row's right-hand side")
-        if len(sides) == 2:
-            ends = dict(sides)
-            if ends.keys() != {"L", "G"} or ends["G"] > ends["L"]:
-                raise InputError(f"the two sides of row {name!r} contradict each other")
-            sides = [("L", ends["L"])] if math.isinf(ends["G"]) else [("G", ends["G"])]
-            if math.isfinite(ends["L"] - ends["G"]):
-                core.ranges[row] = ends["L"] - ends["G"]
-        core.types[row], core.rhs[row] = sides[0][0], sides[0][1] - constant
 
-    def _bound(self) -> None:
-        sides = []
-        if self._starts_with_value():
-            value = self._value()
-            sides.append((_MIRRORED[_TYPES[self._take("relation")]], value))
-        column = self._column()
-        if not sides and self._peek().text.lower() == "free":
-            self._take("name")
-            sides = [("G", -math.inf), ("L", math.inf)]
-        elif not sides or self._peek().kind == "relation":
-            sides.append((_TYPES[self._take("relation")], self._value()))
-        for kind, value in sides:
-            if kind != "L":
-                self.core.lower[column] = value
-            if kind != "G":
-                self.core.upper[column] = value
+def _read_quadratic_part(tokens: Tokens, core: Core, row: int, sign: float) -> None:
+    """What follows the opening bracket of `[ 4 x^2 + 6 x * y ] / 2`."""
+    if row != core.objective:
+        raise UnsupportedError(f"row {core.row_name(row)!r} is quadratic; only the objective may be")
+    while not tokens.accept("]"):
+        coefficient = sign * _read_sign(tokens)
+        if tokens.peek().kind == "number":
+            coefficient *= parse_finite(tokens.take("number"))
+        one = _read_column(tokens, core)
+        if tokens.accept("^"):
+            tokens.take("number", "2")
+            other = one
+        else:
+            tokens.take("symbol", "*")
+            other = _read_column(tokens, core)
+        for place in ((one, other), (other, one)):
+            core.quadratic[place] = core.quadratic.get(place, 0.0) + coefficient / 2
+    tokens.take("symbol", "/")
+    tokens.take("number", "2")
 
-    def _listed(self, section: str) -> None:
-        if section not in ("integer", "binary"):
-            self.line = self._peek().line
-            raise UnsupportedError(f"the section {section!r} is not supported")
-        self.core.integer.add(column := self._column())
-        if section == "binary":
-            self.binary.add(column)
+
+# Words
+
+
+def _read_sign(tokens: Tokens) -> float:
+    """1 or -1, from any number of signs in a row."""
+    sign = 1.0
+    while tokens.peek().text in _SIGNS:
+        if tokens.take("symbol") == "-":
+            sign = -sign
+    return sign
+
+
+def _at_label(tokens: Tokens) -> bool:
+    return tokens.peek(1).text == ":"
+
+
+def _read_label(tokens: Tokens) -> str | None:
+    """The name before a colon, or None if none comes next."""
+    if not _at_label(tokens):
+        return None
+    label = tokens.take("number" if tokens.peek().kind == "number" else "name")
+    tokens.accept(":")
+    return label
+
+
+def _read_column(tokens: Tokens, core: Core) -> int:
+    """The column that is named next. A missing value, or the tail of a number such as 1,5, is no name."""
+    name = tokens.take("name")
+    if re.match(r"[,.]\d", name):
+        raise InputError(f"{shown(name)} is neither a column nor a number; write one decimal point")
+    if name.lower() == "nan":
+        raise InputError(f"{shown(name)} is neither a column nor a number")
+    return core.find_or_add_column(name)

@@ -1,4 +1,4 @@
-"""The lines of an MPS-style file, split into fields."""
+"""The lines of an MPS file, or of a time or stoch file, which are laid out alike: split, and put together."""
 
 from __future__ import annotations
 
@@ -6,44 +6,93 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sdexp.errors import InputError
-from sdexp.formats.text import read_text, warn
+from sdexp.formats.lp_mps.keywords import END_WORDS
+from sdexp.formats.messages import Place, shown, warn
+from sdexp.formats.text import read_text
 
-_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
-_GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48)
+# Fixed MPS has six fields in set places, with blanks between them and after them.
+_FIXED_FIELDS = (slice(1, 3), slice(4, 12), slice(14, 22), slice(24, 36), slice(39, 47), slice(49, 61))
+_FIXED_GAPS = (
+    slice(0, 1),
+    slice(3, 4),
+    slice(12, 14),
+    slice(22, 24),
+    slice(36, 39),
+    slice(47, 49),
+    slice(61, 72),
+)
+# Fields padded to these widths, two spaces apart, start in those places. Any further one is as the last.
+_WRITTEN_WIDTHS = (8, 8, 13, 8)
+_WRITTEN_INFINITY = 1e30
+
+# A line of entries is a name, and then one or two pairs of another name and a value.
+FIELDS_WITH_ONE_PAIR = 3
+FIELDS_WITH_TWO_PAIRS = 5
+
+
+class MpsLines(Place):
+    """The lines up to ENDATA that are neither blank nor comments. It prints as the file and current line."""
+
+    def __init__(self, path: Path, fixed_format: bool = False) -> None:
+        super().__init__(path, line=0)
+        self.fixed_format = fixed_format
+        self.text = read_text(path)
+
+    def __iter__(self) -> Iterator[tuple[list[str], bool]]:
+        """Each line's fields, and whether it starts at the margin, as the header of a section should."""
+        split = _fixed_fields if self.fixed_format else str.split
+        lines = enumerate(self.text.removesuffix("\n").split("\n"), 1)
+        for number, line in lines:
+            self.line = number
+            fields = split(line)
+            if not fields or line[0] == "*" or fields[0] == "*":
+                continue
+            if len(fields) <= 2 and fields[0].upper() in END_WORDS:
+                self._warn_of_unread(lines)
+                return
+            at_margin = not line[0].isspace()
+            yield fields, at_margin
+        cause = "ends without ENDATA, so it may be cut short" if self.text.strip() else "is empty"
+        raise InputError(f"the file {cause}")
+
+    def _warn_of_unread(self, rest: Iterator[tuple[int, str]]) -> None:
+        for number, line in rest:
+            if line.strip() and not line.lstrip().startswith("*"):
+                warn(f"{self.path}, line {number}: the text after ENDATA is not read")
+                return
 
 
 def _fixed_fields(line: str) -> list[str]:
     """The fields by position, where a name may hold spaces. A line that is not so laid out is split."""
-    if "\t" in line or line[61:72].strip() or any(line[gap : gap + 1].strip() for gap in _GAPS):
+    if "\t" in line or any(line[gap].strip() for gap in _FIXED_GAPS):
         return line.split()
-    return [field for start, end in _FIELDS if (field := line[start:end].strip())]
+    fields = [line[place].strip() for place in _FIXED_FIELDS]
+    return [field for field in fields if field]
 
 
-class Cards:
-    """Iterates over (fields, starts in column 1) up to ENDATA, and prints as the file and current line."""
+def pairs(fields: list[str]) -> Iterator[tuple[str, str]]:
+    """An even number of fields, two at a time: a name, and the text of its value."""
+    return zip(fields[0::2], fields[1::2], strict=True)
 
-    def __init__(self, path: Path, fixed: bool = False) -> None:
-        self.path, self.fixed = path, fixed
-        self.text = read_text(path)
-        self.line = 0
 
-    def __str__(self) -> str:
-        return f"{self.path}, line {self.line}"
+def shown_line(fields: list[str]) -> str:
+    """A line's fields, quoted for a message."""
+    return shown(" ".join(fields))
 
-    def __iter__(self) -> Iterator[tuple[list[str], bool]]:
-        split = _fixed_fields if self.fixed else str.split
-        lines = enumerate(self.text.removesuffix("\n").split("\n"), 1)
-        for self.line, line in lines:
-            fields = split(line)
-            if not fields or line[0] == "*" or fields[0] == "*":
-                continue
-            if len(fields) <= 2 and fields[0].upper() in ("ENDATA", "ENDDATA"):
-                break
-            yield fields, not line[0].isspace()
-        else:
-            cause = "ends without ENDATA, so it may be cut short" if self.text.strip() else "is empty"
-            raise InputError(f"the file {cause}")
-        for after, line in lines:
-            if line.strip() and not line.lstrip().startswith("*"):
-                warn(f"{self.path}, line {after}: the text after ENDATA is not read")
-                break
+
+def data_line(code: str, *fields: str | float) -> str:
+    """A line under a header, whose `code` of up to two letters may be empty.
+
+    Numbers keep every digit, and short fields fall in the places of fixed MPS.
+    """
+    padded = []
+    for position, field in enumerate(fields):
+        text = field if isinstance(field, str) else _numeral(field)
+        width = _WRITTEN_WIDTHS[min(position, len(_WRITTEN_WIDTHS) - 1)]
+        padded.append(text.ljust(width))
+    return f" {code:<2} " + "  ".join(padded).rstrip()
+
+
+def _numeral(value: float) -> str:
+    finite = min(max(float(value), -_WRITTEN_INFINITY), _WRITTEN_INFINITY)
+    return repr(finite + 0.0)  # adding 0 turns -0 into 0

@@ -4,251 +4,315 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import Core
-from sdexp.formats.lp_mps.mps_lines import Cards
-from sdexp.formats.text import limit, located, number, shown, to_float, warn
-
-ESCAPED_NAMES = "* Names are percent-encoded."
-
-_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
-SECTIONS = (
-    "NAME",
-    "OBJSENSE",
-    "OBJSENS",
-    "OBJNAME",
-    "ROWS",
-    "COLUMNS",
-    "RHS",
-    "RANGES",
-    "BOUNDS",
-    *_QUADRATIC,
+from sdexp.formats.core import NO_INDEX, Core
+from sdexp.formats.lp_mps.keywords import (
+    ESCAPED_NAMES,
+    MPS_SECTIONS,
+    QUADRATIC_SECTIONS,
+    SENSE_SECTIONS,
+    UNSUPPORTED_MPS_SECTIONS,
+    VECTOR_SECTIONS,
 )
-_UNSUPPORTED = ("SOS", "QCMATRIX", "CSECTION", "INDICATORS", "LAZYCONS", "USERCUTS", "GENCONS", "PWLOBJ")
-# What a bound type sets as (lower, upper): a number, "value" for the one on its line, or None for nothing.
-_BOUNDS: dict[str, tuple[float | str | None, float | str | None]] = {
-    "UP": (None, "value"),
-    "UI": (None, "value"),
-    "LO": ("value", None),
-    "LI": ("value", None),
-    "FX": ("value", "value"),
-    "FR": (-math.inf, math.inf),
-    "MI": (-math.inf, None),
-    "PL": (None, math.inf),
-    "BV": (0.0, 1.0),
-}
+from sdexp.formats.lp_mps.mps_lines import (
+    FIELDS_WITH_ONE_PAIR,
+    FIELDS_WITH_TWO_PAIRS,
+    MpsLines,
+    pairs,
+    shown_line,
+)
+from sdexp.formats.messages import located, shown, warn
+from sdexp.formats.numerals import is_number, parse_bound, parse_finite
+
+_ESCAPE_NOTICE_WITHIN = 1000  # characters from the top, where sdexp writes it
+
+_ROW_TYPES = ("N", "E", "L", "G")
+_BOUND_TYPES = ("UP", "UI", "LO", "LI", "FX", "FR", "MI", "PL", "BV")
+_BOUND_TYPES_WITH_VALUE = ("UP", "UI", "LO", "LI", "FX")
+_INTEGER_BOUND_TYPES = ("BV", "LI", "UI")
+_SEMI_CONTINUOUS_BOUND_TYPES = ("SC", "SI")
+_FIELDS_OF_FULL_BOUND = 4  # type, vector, column and value
 
 
 def read_mps(path: Path) -> Core:
-    """Free format is tried first. It also reads fixed format, unless a name holds a space."""
-    cards = Cards(path)
+    """The program in an MPS file.
+
+    Free format is tried first. It also reads fixed format, unless a name holds a space. If both readings
+    fail, the error is that of the one that got further.
+    """
+    lines = MpsLines(path)
     try:
-        return _Reader(cards).read()
+        return _MpsReader(lines).read()
     except InputError as free_error:
-        free_line, cards.fixed = cards.line, True
+        free_reached = lines.line
+        lines.fixed_format = True
         try:
-            return _Reader(cards).read()
+            return _MpsReader(lines).read()
         except InputError:
-            if cards.line > free_line:
+            if lines.line > free_reached:
                 raise
             raise free_error from None
 
 
-class _Reader:
-    def __init__(self, cards: Cards) -> None:
-        self.cards = cards
-        self.core = Core(cards.path.name.split(".")[0])
-        self.core.fixed = cards.fixed
-        self.core.escaped = ESCAPED_NAMES in cards.text[:1000]
+class _MpsReader:
+    """One pass over a file, with a method for the lines of each section."""
+
+    def __init__(self, lines: MpsLines) -> None:
+        self.lines = lines
+        self.core = Core(lines.path.name.split(".")[0])
+        self.core.fixed_format = lines.fixed_format
+        self.core.escaped = ESCAPED_NAMES in lines.text[:_ESCAPE_NOTICE_WITHIN]
         self.section = ""
         self.objective_name: str | None = None
-        self.in_markers = False
+        self.between_integer_markers = False
         self.sense_given = False
-        self.titles: dict[str, str] = {}  # a name after a keyword stands in if the lines give none
-        self.unused: set[tuple[str, str]] = set()
+        self.header_names: dict[str, str] = {}  # a vector's name after its header, if its lines give none
+        self.unused_vectors: set[tuple[str, str]] = set()  # (section, name)
 
     def read(self) -> Core:
-        handlers = {
-            "OBJSENSE": self._sense,
-            "OBJSENS": self._sense,
-            "OBJNAME": self._objective_name,
-            "ROWS": self._row,
-            "COLUMNS": self._column,
-            "RHS": self._row_values,
-            "RANGES": self._row_values,
-            "BOUNDS": self._bound,
-            **dict.fromkeys(_QUADRATIC, self._quadratic),
+        line_readers: dict[str, Callable[[list[str]], None]] = {
+            "OBJSENSE": self._read_sense,
+            "OBJSENS": self._read_sense,
+            "OBJNAME": self._read_objective_name,
+            "ROWS": self._read_row,
+            "COLUMNS": self._read_column,
+            "RHS": self._read_row_values,
+            "RANGES": self._read_row_values,
+            "BOUNDS": self._read_bound,
         }
-        with located(self.cards):
-            for fields, flush in self.cards:
-                if self._is_header(fields, flush):
-                    self._header(fields)
-                elif self.section in handlers:
-                    handlers[self.section](fields)
+        line_readers |= dict.fromkeys(QUADRATIC_SECTIONS, self._read_quadratic)
+        with located(self.lines):
+            for fields, at_margin in self.lines:
+                if self._is_header(fields, at_margin):
+                    self._read_header(fields)
+                elif self.section in line_readers:
+                    line_readers[self.section](fields)
                 else:
                     raise InputError(f"expected an MPS section such as ROWS, but found {shown(fields[0])}")
-        with located(self.cards.path):
-            self._finish()
+        with located(self.lines.path):
+            self._check_objective()
+            self._settle_sense()
+            self._settle_vectors()
+            self._settle_bounds()
         return self.core
 
-    def _is_header(self, fields: list[str], flush: bool) -> bool:
+    # Headers
+
+    def _is_header(self, fields: list[str], at_margin: bool) -> bool:
+        """Indentation cannot be relied on, and a row may be named like a section."""
         word = fields[0].upper()
         if word == "NAME" and not self.section:
             return True
         if len(fields) > 2:
             return False
-        if word in SECTIONS or word in _UNSUPPORTED:
+        if word in MPS_SECTIONS or word in UNSUPPORTED_MPS_SECTIONS:
             if len(fields) == 1 or not self.core.rows:
                 return True
-            return flush and (fields[0] not in self.core.rows.index or to_float(fields[1]) is None)
-        # A lone word in column 1 can only be a section, unless it answers the header before it.
-        return flush and len(fields) == 1 and bool(self.section) and not self.section.startswith("OBJ")
+            is_row_and_value = fields[0] in self.core.rows.positions and is_number(fields[1])
+            return at_margin and not is_row_and_value
+        # A lone word at the margin can only be a section, unless it answers the header before it.
+        may_be_answer = self.section.startswith("OBJ")
+        return at_margin and len(fields) == 1 and bool(self.section) and not may_be_answer
 
-    def _header(self, fields: list[str]) -> None:
-        self.section, rest = fields[0].upper(), fields[1:]
-        if self.section not in SECTIONS:
+    def _read_header(self, fields: list[str]) -> None:
+        self.section = fields[0].upper()
+        if self.section not in MPS_SECTIONS:
             raise UnsupportedError(
                 f"the section {shown(fields[0])} is not supported; a core has ROWS, COLUMNS, RHS, RANGES, "
                 "BOUNDS, OBJSENSE and QUADOBJ, and ends with ENDATA"
             )
+        rest = fields[1:]
         if not rest:
             return
         if self.section == "NAME":
-            self.core.name = self.core.plain(" ".join(rest))
-        elif self.section.startswith("OBJSENS"):
-            self._sense(rest)
+            self.core.name = self.core.unescaped(" ".join(rest))
+        elif self.section in SENSE_SECTIONS:
+            self._read_sense(rest)
         elif self.section == "OBJNAME":
-            self._objective_name(rest)
-        elif self.section in ("RHS", "RANGES", "BOUNDS"):
-            self.titles[self.section] = rest[0]
+            self._read_objective_name(rest)
+        elif self.section in VECTOR_SECTIONS:
+            self.header_names[self.section] = rest[0]
         elif self.section == "QSECTION" and self.core.rows.find(rest[0]) != self.core.objective:
             raise UnsupportedError(f"row {rest[0]!r} is quadratic; only the objective may be")
 
-    def _sense(self, fields: list[str]) -> None:
-        if not re.fullmatch(r"(MIN|MAX)(IMI[SZ]E)?", word := " ".join(fields).upper()):
-            raise InputError(f"OBJSENSE accepts MIN or MAX, not {shown(word)}")
-        self.core.sense, self.sense_given = "max" if word.startswith("MAX") else "min", True
+    # The lines of each section
 
-    def _objective_name(self, fields: list[str]) -> None:
+    def _read_sense(self, fields: list[str]) -> None:
+        word = " ".join(fields).upper()
+        if not re.fullmatch(r"(MIN|MAX)(IMI[SZ]E)?", word):
+            raise InputError(f"OBJSENSE accepts MIN or MAX, not {shown(word)}")
+        self.core.sense = "max" if word.startswith("MAX") else "min"
+        self.sense_given = True
+
+    def _read_objective_name(self, fields: list[str]) -> None:
         self.objective_name = " ".join(fields)
 
-    def _row(self, fields: list[str]) -> None:
-        if len(fields) > 2 and fields[2].startswith("$"):
+    def _read_row(self, fields: list[str]) -> None:
+        """A type and a name. The objective is the first free row, unless OBJNAME names another."""
+        if len(fields) > 2 and fields[2].startswith("$"):  # a comment
             fields = fields[:2]
-        if len(fields) != 2 or (kind := fields[0].upper()) not in ("N", "E", "L", "G"):
-            raise InputError(f"a row is a type (N, E, L or G) and a name, not {shown(' '.join(fields))}")
-        row = self.core.add_row(fields[1], kind)
-        if kind == "N" and self.core.objective < 0 and self.objective_name in (None, fields[1]):
+        row_type = fields[0].upper()
+        if len(fields) != 2 or row_type not in _ROW_TYPES:
+            raise InputError(f"a row is a type (N, E, L or G) and a name, not {shown_line(fields)}")
+        name = fields[1]
+        row = self.core.add_row(name, row_type)
+        if row_type == "N" and self.core.objective == NO_INDEX and self.objective_name in (None, name):
             self.core.objective = row
 
     def _without_comment(self, fields: list[str]) -> list[str]:
         """In place of a row's name, a dollar sign starts a comment."""
         for position in range(1, len(fields)):
-            if fields[position][0] == "$" and fields[position] not in self.core.rows.index:
+            if fields[position][0] == "$" and fields[position] not in self.core.rows.positions:
                 return fields[:position]
         return fields
 
-    def _column(self, fields: list[str]) -> None:
-        core, fields = self.core, self._without_comment(fields)
-        words = [field.strip("'\"").upper() for field in fields[-2:]]
-        if words[0] == "MARKER" and to_float(fields[-1]) is None:
-            if words[-1] not in ("INTORG", "INTEND"):
-                raise UnsupportedError(
-                    f"the marker {shown(fields[-1])} is not supported; INTORG and INTEND are"
-                )
-            self.in_markers = words[-1] == "INTORG"
+    def _read_column(self, fields: list[str]) -> None:
+        """A column and pairs of row and value; or a marker, where integer columns start or end."""
+        core = self.core
+        fields = self._without_comment(fields)
+        last_words = [field.strip("'\"").upper() for field in fields[-2:]]
+        if last_words[0] == "MARKER" and not is_number(fields[-1]):
+            if last_words[-1] not in ("INTORG", "INTEND"):
+                marker = shown(fields[-1])
+                raise UnsupportedError(f"the marker {marker} is not supported; INTORG and INTEND are")
+            self.between_integer_markers = last_words[-1] == "INTORG"
             return
-        if len(fields) not in (3, 5):
-            raise InputError(
-                f"expected a column and one or two pairs of row and value: {shown(' '.join(fields))}"
-            )
-        column = core.column(fields[0])
-        if self.in_markers:
+        if len(fields) not in (FIELDS_WITH_ONE_PAIR, FIELDS_WITH_TWO_PAIRS):
+            raise InputError(f"expected a column and one or two pairs of row and value: {shown_line(fields)}")
+        column = core.find_or_add_column(fields[0])
+        if self.between_integer_markers:
             core.integer.add(column)
-        for name, value in zip(fields[1::2], fields[2::2], strict=True):
-            if (where := (core.rows.find(name), column)) in core.coefficients:
-                raise InputError(f"column {fields[0]!r} has a second entry in row {name!r}; keep one")
-            core.coefficients[where] = number(value)
+        for row_name, token in pairs(fields[1:]):
+            row = core.rows.find(row_name)
+            if (row, column) in core.coefficients:
+                raise InputError(f"column {fields[0]!r} has a second entry in row {row_name!r}; keep one")
+            core.coefficients[row, column] = parse_finite(token)
 
-    def _in_first_vector(self, name: str) -> bool:
+    def _is_first_vector(self, name: str) -> bool:
         """MPS lets a file hold several vectors of one kind, of which the first is the model's."""
-        if not name or self.core.vectors.setdefault(self.section, name).casefold() == name.casefold():
+        if not name:
             return True
-        self.unused.add((self.section, name))
+        first = self.core.vector_names.setdefault(self.section, name)
+        if name.casefold() == first.casefold():
+            return True
+        self.unused_vectors.add((self.section, name))
         return False
 
-    def _row_values(self, fields: list[str]) -> None:
-        core, fields = self.core, self._without_comment(fields)
-        if not 2 <= len(fields) <= 5:
-            raise InputError(
-                f"expected a name and one or two pairs of row and value: {shown(' '.join(fields))}"
-            )
-        vector, pairs = (fields[0], fields[1:]) if len(fields) % 2 else ("", fields)
+    def _read_row_values(self, fields: list[str]) -> None:
+        """In RHS or RANGES: the vector's name, which may be left out, and pairs of row and value."""
+        core = self.core
+        fields = self._without_comment(fields)
+        if not 2 <= len(fields) <= FIELDS_WITH_TWO_PAIRS:
+            raise InputError(f"expected a name and one or two pairs of row and value: {shown_line(fields)}")
+        vector = ""
+        if len(fields) % 2:
+            vector, *fields = fields
         values = core.rhs if self.section == "RHS" else core.ranges
-        for name, token in zip(pairs[::2], pairs[1::2], strict=True):
-            row, value = core.rows.find(name), limit(token)
-            if not self._in_first_vector(vector):
+        for row_name, token in pairs(fields):
+            row = core.rows.find(row_name)
+            value = parse_bound(token)
+            if not self._is_first_vector(vector):
                 continue
-            if self.section == "RANGES" and core.types[row] == "N":
-                raise InputError(f"row {name!r} is of type N, so it cannot have a range")
+            if self.section == "RANGES" and core.row_types[row] == "N":
+                raise InputError(f"row {row_name!r} is of type N, so it cannot have a range")
             if values.setdefault(row, value) != value:
-                raise InputError(f"row {name!r} has a second value in {self.section}; keep one")
+                raise InputError(f"row {row_name!r} has a second value in {self.section}; keep one")
 
-    def _bound(self, fields: list[str]) -> None:
-        core, kind, rest = self.core, fields[0].upper(), fields[1:]
-        if kind in ("SC", "SI"):
+    def _read_bound(self, fields: list[str]) -> None:
+        """A type, the vector's name, which may be left out, a column, and for some types a value."""
+        bound_type = fields[0].upper()
+        if bound_type in _SEMI_CONTINUOUS_BOUND_TYPES:
             raise UnsupportedError(
-                f"semi-continuous bounds ({kind}) are not supported; switch the column on with a binary one"
+                f"semi-continuous bounds ({bound_type}) are not supported; "
+                "switch the column on with a binary one"
             )
-        if kind not in _BOUNDS:
-            raise InputError(f"{shown(fields[0])} is no bound type; these are: {', '.join(_BOUNDS)}")
+        if bound_type not in _BOUND_TYPES:
+            raise InputError(f"{shown(fields[0])} is no bound type; these are: {', '.join(_BOUND_TYPES)}")
+        names = fields[1:]
         value = math.nan
-        # Some writers give a value to the types that need none.
-        idle = len(rest) == 2 and core.columns.get(rest[1]) is None and to_float(rest[1]) is not None
-        if rest and ("value" in _BOUNDS[kind] or len(rest) == 3 or idle):
-            value = limit(rest.pop())
-        if len(rest) not in (1, 2):
-            raise InputError(f"expected a bound's type, name, column and value: {shown(' '.join(fields))}")
-        column = core.columns.find(rest[-1])
-        if not self._in_first_vector(rest[0] if len(rest) == 2 else ""):
-            return
-        for bounds, rule in zip((core.lower, core.upper), _BOUNDS[kind], strict=True):
-            if rule is not None:
-                bounds[column] = value if isinstance(rule, str) else rule
-        if kind in ("BV", "LI", "UI"):
-            core.integer.add(column)
+        if names and (bound_type in _BOUND_TYPES_WITH_VALUE or self._has_needless_value(fields)):
+            value = parse_bound(names.pop())
+        if len(names) not in (1, 2):
+            raise InputError(f"expected a bound's type, name, column and value: {shown_line(fields)}")
+        vector = names[0] if len(names) == 2 else ""
+        column = self.core.columns.find(names[-1])
+        if self._is_first_vector(vector):
+            _set_bound(self.core, column, bound_type, value)
 
-    def _quadratic(self, fields: list[str]) -> None:
-        if len(fields) != 3:
-            raise InputError(f"expected two columns and a value: {shown(' '.join(fields))}")
-        one, other = (self.core.columns.find(name) for name in fields[:2])
-        value = number(fields[2])
-        # QMATRIX lists both triangles; the other two list one.
-        for where in {(one, other)} if self.section == "QMATRIX" else {(one, other), (other, one)}:
-            if self.core.quadratic.setdefault(where, value) != value:
+    def _has_needless_value(self, fields: list[str]) -> bool:
+        """Some writers give a value to the bound types that need none."""
+        if len(fields) == _FIELDS_OF_FULL_BOUND - 1:  # the vector's name or the value is left out
+            return self.core.columns.get(fields[-1]) is None and is_number(fields[-1])
+        return len(fields) == _FIELDS_OF_FULL_BOUND
+
+    def _read_quadratic(self, fields: list[str]) -> None:
+        if len(fields) != FIELDS_WITH_ONE_PAIR:
+            raise InputError(f"expected two columns and a value: {shown_line(fields)}")
+        one = self.core.columns.find(fields[0])
+        other = self.core.columns.find(fields[1])
+        value = parse_finite(fields[2])
+        places = {(one, other)}
+        if self.section != "QMATRIX":  # QMATRIX lists both triangles; the other two list one
+            places.add((other, one))
+        for place in places:
+            if self.core.quadratic.setdefault(place, value) != value:
                 raise InputError(f"columns {fields[0]!r} and {fields[1]!r} have a second quadratic entry")
 
-    def _finish(self) -> None:
-        core, path = self.core, self.cards.path
-        if core.objective < 0:
+    # What is settled once the whole file is read
+
+    def _check_objective(self) -> None:
+        if self.core.objective == NO_INDEX:
             named = f" named {self.objective_name!r}" if self.objective_name else ""
             raise InputError(f"there is no objective: ROWS needs a row of type N{named}")
-        core.vectors = self.titles | core.vectors
-        # PuLP records the sense only in a comment.
-        if not self.sense_given and re.match(r"\*SENSE:Max", self.cards.text, re.IGNORECASE):
-            core.sense = "max"
-        for section, name in sorted(self.unused):
-            warn(f"{path}: only the first {section} vector, {core.vectors[section]!r}, is used, not {name!r}")
-        negative = [column for column, upper in core.upper.items() if upper < 0 and column not in core.lower]
+
+    def _settle_sense(self) -> None:
+        """PuLP records the sense only in a comment."""
+        if not self.sense_given and re.match(r"\*SENSE:Max", self.lines.text, re.IGNORECASE):
+            self.core.sense = "max"
+
+    def _settle_vectors(self) -> None:
+        self.core.vector_names = self.header_names | self.core.vector_names
+        for section, name in sorted(self.unused_vectors):
+            first = self.core.vector_names[section]
+            warn(f"{self.lines.path}: only the first {section} vector, {first!r}, is used, not {name!r}")
+
+    def _settle_bounds(self) -> None:
+        """Readers differ on two defaults, so each is applied with a warning."""
+        core = self.core
+        negative = core.negative_uppers_without_lower()
         core.lower.update(dict.fromkeys(negative, -math.inf))
-        self._report(negative, "a negative upper bound and no lower one, which is taken as -inf")
+        self._warn_of(negative, "a negative upper bound and no lower one, which is taken as -inf")
         binary = sorted(core.integer - core.lower.keys() - core.upper.keys())
         core.upper.update(dict.fromkeys(binary, 1.0))
-        self._report(binary, "integer markers and no bounds, which means binary; a PL bound lifts that")
+        self._warn_of(binary, "integer markers and no bounds, which means binary; a PL bound lifts that")
 
-    def _report(self, columns: list[int], what: str) -> None:
+    def _warn_of(self, columns: list[int], what: str) -> None:
         if columns:
-            who = f"and {len(columns) - 1} more have" if len(columns) > 1 else "has"
-            warn(f"{self.cards.path}: column {self.core.column_name(columns[0])!r} {who} {what}")
+            have = f"and {len(columns) - 1} more have" if len(columns) > 1 else "has"
+            warn(f"{self.lines.path}: column {self.core.column_name(columns[0])!r} {have} {what}")
+
+
+def _set_bound(core: Core, column: int, bound_type: str, value: float) -> None:
+    match bound_type:
+        case "UP" | "UI":
+            core.upper[column] = value
+        case "LO" | "LI":
+            core.lower[column] = value
+        case "FX":  # fixed
+            core.lower[column] = value
+            core.upper[column] = value
+        case "FR":  # free
+            core.lower[column] = -math.inf
+            core.upper[column] = math.inf
+        case "MI":
+            core.lower[column] = -math.inf
+        case "PL":
+            core.upper[column] = math.inf
+        case "BV":  # binary
+            core.lower[column] = 0.0
+            core.upper[column] = 1.0
+    if bound_type in _INTEGER_BOUND_TYPES:
+        core.integer.add(column)

@@ -1,189 +1,176 @@
-"""Write a program as free MPS."""
+"""Write a program as free MPS, in two steps: `to_core` puts it in MPS's terms, and `core_lines` in text."""
 
 from __future__ import annotations
 
 import math
 import re
-import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from sdexp.errors import InputError, UnsupportedError
+from sdexp.errors import UnsupportedError
 from sdexp.formats.core import Core
-from sdexp.formats.lp_mps.keywords import STOCH_CODES, STOCH_SECTIONS, UNSUPPORTED_STOCH_SECTIONS
-from sdexp.formats.lp_mps.mps_reader import ESCAPED_NAMES, SECTIONS
+from sdexp.formats.lp_mps.escaping import escape, escape_distinct, need_escaping
+from sdexp.formats.lp_mps.keywords import ESCAPED_NAMES, WRITTEN_VECTORS
+from sdexp.formats.lp_mps.mps_lines import data_line
 from sdexp.model.extensive import Program
 from sdexp.model.problem import Problem
 
-VECTORS = {"RHS": "RHS", "RANGES": "RNG", "BOUNDS": "BND"}
-_RESERVED = {
-    *SECTIONS,
-    *STOCH_SECTIONS,
-    *STOCH_CODES,
-    *UNSUPPORTED_STOCH_SECTIONS,
-    *VECTORS.values(),
-    "RANGE",
-    "MARKER",
-    "ENDATA",
-    "ENDDATA",
-    "PERIODS",
-}
-
-
-def _percent(text: str) -> str:
-    return "".join(f"%{byte:02X}" for byte in text.encode(errors="replace"))
-
-
-def _escape(name: str, escaping: bool = False) -> str:
-    """The name as one field that no reader takes for a keyword or a comment."""
-    if not unicodedata.is_normalized("NFC", name):  # reading would compose it
-        return _percent(name)
-    field = "".join(
-        _percent(letter)
-        if letter == " " or not letter.isprintable() or (escaping and letter == "%")
-        else letter
-        for letter in name
-    )
-    if field.upper() in _RESERVED or field.startswith(("*", "$", "'", '"')):
-        return _percent(field[0]) + field[1:]
-    return field
-
-
-def _fields(names: Sequence[str]) -> list[str]:
-    """Distinct escaped fields. A name that both stages use, or an empty one, ends in a bare percent sign."""
-    taken: dict[str, None] = {}
-    for name in names:
-        field = _escape(name, escaping=True)
-        while not field or field in taken:
-            field += "%"
-        taken[field] = None
-    return list(taken)
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x1a]")
 
 
 def to_core(
     problem: Problem,
     program: Program,
-    columns: Sequence[str],
-    rows: Sequence[str],
-    from_upper: Collection[int] = (),
+    column_names: Sequence[str],
+    row_names: Sequence[str],
+    anchored_above: Collection[int] = (),
 ) -> Core:
-    """The objective comes last, so that the program's rows keep their numbers.
+    """The core of `program`, with the name, sense and constant of the `problem` that it came from.
 
-    A row with two finite bounds has the lower one as its right-hand side, unless it is in `from_upper`.
+    The objective comes last, so that the program's rows keep their numbers. A row with two finite bounds has
+    the lower one as its right-hand side, unless it is in `anchored_above`.
     """
-    core = Core(problem.name)
-    title = problem.name or "problem"
-    core.escaped = any(
-        len(set(names)) < len(names) or any(not name or _escape(name) != name for name in names)
-        for names in (columns, rows, [title])
-    )
-    fields = [_fields(names) if core.escaped else names for names in (columns, rows)]
-    core.name, core.sense, core.vectors = _escape(title, core.escaped), problem.sense, dict(VECTORS)
-    for name in fields[0]:
-        core.columns.add(name)
-    for row, (lower, upper) in enumerate(
-        zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
-    ):
-        by_upper = math.isfinite(upper) and (math.isinf(lower) or row in from_upper)
+    core = Core(problem.name or "problem")
+    core.sense = problem.sense
+    core.vector_names = dict(WRITTEN_VECTORS)
+    core.escaped = need_escaping(column_names) or need_escaping(row_names) or need_escaping([core.name])
+    column_fields = escape_distinct(column_names) if core.escaped else column_names
+    row_fields = escape_distinct(row_names) if core.escaped else row_names
+    if core.escaped:
+        core.name = escape(core.name)
+
+    row_bounds = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
+    for row, (lower, upper) in enumerate(row_bounds):
         if lower > upper:
             raise UnsupportedError(
-                f"row {rows[row]!r} has a lower bound above its upper, which MPS cannot express"
+                f"row {row_names[row]!r} has a lower bound above its upper, which MPS cannot express"
             )
-        core.add_row(fields[1][row], "L" if by_upper else "E" if lower == upper else "G")
-        core.rhs[row] = upper if by_upper else lower
-        if math.isfinite(upper - lower) and core.types[row] != "E":
-            core.ranges[row] = upper - lower
-    objective = "OBJ"
-    while core.rows.get(objective) is not None:
-        objective += "_"
-    core.objective = core.add_row(objective, "N")
-    core.rhs[core.objective] = -problem.constant
-    # Every cost is listed, so that a column with no other entry still appears.
-    core.coefficients = {(core.objective, column): cost for column, cost in enumerate(program.cost.tolist())}
-    core.coefficients.update(_entries(program.matrix))
-    core.lower, core.upper = dict(enumerate(program.lower.tolist())), dict(enumerate(program.upper.tolist()))
-    core.integer = set() if program.integer is None else set(np.flatnonzero(program.integer).tolist())
-    core.quadratic = {} if program.quadratic is None else _entries(program.quadratic)
+        _add_constraint(core, row_fields[row], lower, upper, anchored_above=row in anchored_above)
+    _add_objective(core, problem.constant)
+    _add_columns(core, column_fields, program)
     return core
 
 
-def _entries(matrix: sparse.csr_array) -> dict[tuple[int, int], float]:
+def _add_constraint(core: Core, name: str, lower: float, upper: float, anchored_above: bool) -> None:
+    if math.isfinite(upper) and (math.isinf(lower) or anchored_above):
+        row = core.add_row(name, "L")
+        core.rhs[row] = upper
+    else:
+        row = core.add_row(name, "E" if lower == upper else "G")
+        core.rhs[row] = lower
+    if math.isfinite(upper - lower) and core.row_types[row] != "E":
+        core.ranges[row] = upper - lower
+
+
+def _add_objective(core: Core, constant: float) -> None:
+    name = "OBJ"
+    while core.rows.get(name) is not None:
+        name += "_"
+    core.objective = core.add_row(name, "N")
+    core.rhs[core.objective] = -constant
+
+
+def _add_columns(core: Core, names: Sequence[str], program: Program) -> None:
+    for name in names:
+        core.columns.add(name)
+    # Every cost is listed, so that a column with no other entry still appears.
+    core.coefficients = {(core.objective, column): cost for column, cost in enumerate(program.cost.tolist())}
+    core.coefficients.update(_nonzeros(program.matrix))
+    core.lower = dict(enumerate(program.lower.tolist()))
+    core.upper = dict(enumerate(program.upper.tolist()))
+    if program.integer is not None:
+        core.integer = set(np.flatnonzero(program.integer).tolist())
+    if program.quadratic is not None:
+        core.quadratic = _nonzeros(program.quadratic)
+
+
+def _nonzeros(matrix: sparse.csr_array) -> dict[tuple[int, int], float]:
     listed = matrix.tocoo()
-    where = zip(listed.row.tolist(), listed.col.tolist(), strict=True)
-    return {at: value for at, value in zip(where, listed.data.tolist(), strict=True) if value}
+    triples = zip(listed.row.tolist(), listed.col.tolist(), listed.data.tolist(), strict=True)
+    return {(row, column): value for row, column, value in triples if value}
 
 
-def card(code: str, *fields: str | float) -> str:
-    """A data line. Numbers keep every digit; short fields fall in the columns of fixed MPS."""
-    texts = [
-        field if isinstance(field, str) else repr(min(max(float(field), -1e30), 1e30) + 0.0)
-        for field in fields
-    ]
-    widths = (8, 8, 13, 8)
-    return (
-        f" {code:<2} " + "  ".join(text.ljust(widths[min(at, 3)]) for at, text in enumerate(texts)).rstrip()
-    )
-
-
-def mps_lines(core: Core, comment: str) -> Iterator[str]:
-    rows, columns = core.rows.names, core.columns.names
+def core_lines(core: Core, comment: str) -> Iterator[str]:
+    """The lines of the MPS file of a core that `to_core` made, with `comment` at the top."""
     if core.escaped:
         yield ESCAPED_NAMES
-    yield from (f"* {line}" for line in re.sub(r"[\x00-\x08\x1a]", " ", comment).splitlines())
+    for line in _CONTROL_CHARACTERS.sub(" ", comment).splitlines():
+        yield f"* {line}"
     yield f"NAME          {core.name}"
     if core.sense == "max":
-        yield from ("OBJSENSE", "    MAX")
-    yield from ("ROWS", card("N", rows[core.objective]))
-    yield from (card(kind, name) for kind, name in zip(core.types, rows, strict=True) if kind != "N")
+        yield "OBJSENSE"
+        yield "    MAX"
+    yield "ROWS"
+    yield from _row_lines(core)
     yield "COLUMNS"
-    in_markers = False
-    for (row, column), value in sorted(core.coefficients.items(), key=lambda item: item[0][1]):
-        if in_markers != (column in core.integer):
-            in_markers = not in_markers
-            yield card("", "MARKER", "'MARKER'", "", "'INTORG'" if in_markers else "'INTEND'")
-        yield card("", columns[column], rows[row], value)
-    if in_markers:
-        yield card("", "MARKER", "'MARKER'", "", "'INTEND'")
+    yield from _column_lines(core)
     yield "RHS"
-    yield from (card("", VECTORS["RHS"], rows[row], value) for row, value in core.rhs.items() if value)
-    optional = {
-        "RANGES": [card("", VECTORS["RANGES"], rows[row], value) for row, value in core.ranges.items()],
-        "BOUNDS": [line for column in range(len(columns)) for line in _bounds(core, column)],
-        "QUADOBJ": [card("", columns[i], columns[j], q) for (i, j), q in core.quadratic.items() if i <= j],
-    }
-    for section, lines in optional.items():
-        if lines:
-            yield from (section, *lines)
+    yield from _vector_lines(core, "RHS", {row: value for row, value in core.rhs.items() if value})
+    yield from _unless_empty("RANGES", _vector_lines(core, "RANGES", core.ranges))
+    yield from _unless_empty("BOUNDS", _bound_lines(core))
+    yield from _unless_empty("QUADOBJ", _quadratic_lines(core))
     yield "ENDATA"
 
 
-def _bounds(core: Core, column: int) -> Iterator[str]:
+def _unless_empty(header: str, lines: Iterator[str]) -> list[str]:
+    body = list(lines)
+    return [header, *body] if body else []
+
+
+def _row_lines(core: Core) -> Iterator[str]:
+    yield data_line("N", core.rows.names[core.objective])
+    for row_type, name in zip(core.row_types, core.rows.names, strict=True):
+        if row_type != "N":
+            yield data_line(row_type, name)
+
+
+def _column_lines(core: Core) -> Iterator[str]:
+    """The coefficients column by column, with a marker where a run of integer columns starts or ends."""
+    between_markers = False
+    for row, column in sorted(core.coefficients, key=lambda place: place[1]):
+        is_integer = column in core.integer
+        if is_integer != between_markers:
+            yield _marker_line("INTORG" if is_integer else "INTEND")
+            between_markers = is_integer
+        yield data_line("", core.columns.names[column], core.rows.names[row], core.coefficients[row, column])
+    if between_markers:
+        yield _marker_line("INTEND")
+
+
+def _marker_line(word: str) -> str:
+    return data_line("", "MARKER", "'MARKER'", "", f"'{word}'")
+
+
+def _vector_lines(core: Core, section: str, values: dict[int, float]) -> Iterator[str]:
+    for row, value in values.items():
+        yield data_line("", core.vector_names[section], core.rows.names[row], value)
+
+
+def _bound_lines(core: Core) -> Iterator[str]:
     """Defaults are left out, except where readers differ on them: integer columns, and negative uppers."""
-    lower, upper = core.lower[column], core.upper[column]
-    names = VECTORS["BOUNDS"], core.columns.names[column]
-    if lower == upper:
-        yield card("FX", *names, lower)
-    elif math.isinf(lower) and math.isinf(upper):
-        yield card("FR", *names)
-    else:
+    vector = core.vector_names["BOUNDS"]
+    for column, name in enumerate(core.columns.names):
+        lower, upper = core.column_bounds(column)
+        if lower == upper:
+            yield data_line("FX", vector, name, lower)
+            continue
+        if math.isinf(lower) and math.isinf(upper):
+            yield data_line("FR", vector, name)
+            continue
         if math.isinf(lower):
-            yield card("MI", *names)
-        elif lower or upper < 0:
-            yield card("LO", *names, lower)
+            yield data_line("MI", vector, name)
+        elif lower != 0 or upper < 0:
+            yield data_line("LO", vector, name, lower)
         if math.isfinite(upper):
-            yield card("UP", *names, upper)
+            yield data_line("UP", vector, name, upper)
         elif column in core.integer:
-            yield card("PL", *names)
+            yield data_line("PL", vector, name)
 
 
-def write_lines(path: Path, lines: Iterable[str]) -> Path:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-            file.writelines(f"{line}\n" for line in lines)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}") from None
-    return path
+def _quadratic_lines(core: Core) -> Iterator[str]:
+    """QUADOBJ lists one triangle of Q."""
+    for (one, other), value in core.quadratic.items():
+        if one <= other:
+            yield data_line("", core.columns.names[one], core.columns.names[other], value)

@@ -1,20 +1,26 @@
-"""The distributions of a model file."""
+"""A model file's entry that gives its variable by a `distribution`, with the parameters that people use."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
 
 from scipy import stats
 
 from sdexp.errors import InputError
-from sdexp.formats.laws import parameter_names, scipy_families, smps_law
+from sdexp.formats.laws import placing_parameters, scipy_families, shape_parameters, smps_law
+from sdexp.formats.messages import located, unknown
 from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.randomness import check_probabilities
-from sdexp.formats.text import located, unknown
 from sdexp.model.arrays import block_of
 from sdexp.model.distributions import Block, Discrete
+
+
+class _Family(NamedTuple):
+    make: Callable[..., Block]  # takes the parameters by name
+    needed: Sequence[str]
+    optional: Sequence[str] = ()
 
 
 def _variance(std: float) -> float:
@@ -23,63 +29,102 @@ def _variance(std: float) -> float:
     return std**2
 
 
+def _normal(mean: float, std: float) -> Block:
+    return smps_law("NORMAL", mean, _variance(std))
+
+
+def _uniform(low: float, high: float) -> Block:
+    return smps_law("UNIFORM", low, high)
+
+
 def _lognormal(mean: float, std: float) -> Block:
     if mean <= 0:
         raise InputError(
             "a lognormal's mean must be positive; it is that of the variable, not of its logarithm"
         )
-    variance = math.log1p(_variance(std) / mean / mean)
-    return smps_law("LOGNORM", math.log(mean) - variance / 2, variance)
+    variance_of_log = math.log1p(_variance(std) / mean / mean)
+    mean_of_log = math.log(mean) - variance_of_log / 2
+    return smps_law("LOGNORM", mean_of_log, variance_of_log)
 
 
 def _triangular(low: float, mode: float, high: float) -> Block:
     if not low <= mode <= high or low == high:
         raise InputError("a triangular law needs low <= mode <= high, with low below high")
-    return block_of(stats.triang((mode - low) / (high - low), low, high - low))
+    width = high - low
+    return block_of(stats.triang((mode - low) / width, low, width))
 
 
-_LAWS: dict[str, tuple[tuple[str, ...], Callable[..., Block]]] = {
-    "normal": (("mean", "std"), lambda mean, std: smps_law("NORMAL", mean, _variance(std))),
-    "uniform": (("low", "high"), lambda low, high: smps_law("UNIFORM", low, high)),
-    "lognormal": (("mean", "std"), _lognormal),
-    "triangular": (("low", "mode", "high"), _triangular),
-    "exponential": (("mean",), lambda mean: smps_law("GAMMA", mean, 1.0)),
-    "gamma": (("shape", "scale"), lambda shape, scale: smps_law("GAMMA", scale, shape)),
-    "poisson": (("mean",), lambda mean: block_of(stats.poisson(mean))),
+def _gamma(shape: float, scale: float) -> Block:
+    return smps_law("GAMMA", scale, shape)
+
+
+def _exponential(mean: float) -> Block:
+    return _gamma(shape=1.0, scale=mean)
+
+
+def _poisson(mean: float) -> Block:
+    return block_of(stats.poisson(mean))
+
+
+# These take precedence over SciPy's families of the same names.
+_OWN_FAMILIES = {
+    "normal": _Family(_normal, ["mean", "std"]),
+    "uniform": _Family(_uniform, ["low", "high"]),
+    "lognormal": _Family(_lognormal, ["mean", "std"]),
+    "triangular": _Family(_triangular, ["low", "mode", "high"]),
+    "exponential": _Family(_exponential, ["mean"]),
+    "gamma": _Family(_gamma, ["shape", "scale"]),
+    "poisson": _Family(_poisson, ["mean"]),
 }
 
 
-def read_law(item: Node, fields: dict[str, Node], other_keys: Collection[str]) -> Block:
-    """The law that `fields` describe: one of the above, `discrete`, or any of SciPy's by its own name."""
-    name = fields["distribution"].text().lower()
-    if name == "discrete":
-        item.check_keys(fields, ["distribution", "values"], ["probabilities", *other_keys])
-        return _discrete(item, fields)
-    families = scipy_families()
-    optional: list[str] = []
-    if name in _LAWS:
-        needed, make = list(_LAWS[name][0]), _LAWS[name][1]
-    elif name in families:
-        optional = [key for key in parameter_names(families[name]) if key in ("loc", "scale")]
-        needed, make = parameter_names(families[name])[: -len(optional)], _frozen(families[name])
-    else:
-        raise fields["distribution"].error(unknown("distribution", name, ["discrete", *_LAWS, *families]))
-    item.check_keys(fields, ["distribution", *map(str.lower, needed)], [*optional, *other_keys])
-    values = {key: fields[key.lower()].number() for key in needed + optional if key.lower() in fields}
-    with located(item):
-        return make(**values)
+def read_distribution(entry: Node, other_keys: Collection[str]) -> Block:
+    """The law that the entry describes: `discrete`, one of the above, or any of SciPy's by its own name.
+
+    Beside the law's parameters, the entry may have only the `other_keys`.
+    """
+    fields = entry.fields()
+    if fields["distribution"].text().lower() == "discrete":
+        return _read_discrete(entry, other_keys)
+    family = _family(fields["distribution"])
+    # Keys are in lower case, but some of SciPy's parameters are not.
+    needed_keys = [name.lower() for name in family.needed]
+    entry.check_keys(needed=["distribution", *needed_keys], optional=[*family.optional, *other_keys])
+    given = [name for name in (*family.needed, *family.optional) if name.lower() in fields]
+    parameters = {name: fields[name.lower()].number() for name in given}
+    with located(entry):
+        return family.make(**parameters)
 
 
-def _frozen(family: Any) -> Callable[..., Block]:
-    return lambda **parameters: block_of(family(**parameters))
+def _family(node: Node) -> _Family:
+    name = node.text().lower()
+    if name in _OWN_FAMILIES:
+        return _OWN_FAMILIES[name]
+    in_scipy = scipy_families()
+    if name not in in_scipy:
+        raise node.error(unknown("distribution", name, ["discrete", *_OWN_FAMILIES, *in_scipy]))
+    return _from_scipy(in_scipy[name])
 
 
-def _discrete(item: Node, fields: dict[str, Node]) -> Block:
-    values = [value.number() for value in fields["values"].items()]
-    listed = fields.get("probabilities")
-    probabilities = None if listed is None else [value.number() for value in listed.items()]
-    with located(item):
+def _from_scipy(family: Any) -> _Family:
+    def make(**parameters: float) -> Block:
+        return block_of(family(**parameters))
+
+    return _Family(make, needed=shape_parameters(family), optional=placing_parameters(family))
+
+
+def _read_discrete(entry: Node, other_keys: Collection[str]) -> Block:
+    """A list of `values`, which are equally likely unless `probabilities` is given."""
+    entry.check_keys(needed=["distribution", "values"], optional=["probabilities", *other_keys])
+    fields = entry.fields()
+    values = _numbers(fields["values"])
+    probabilities = _numbers(fields["probabilities"]) if "probabilities" in fields else None
+    with located(entry):
         law = Discrete(values, probabilities)
         if probabilities is not None:
-            check_probabilities(probabilities, "this entry", str(item))
+            check_probabilities(probabilities, of="this entry", where=str(entry))
     return law
+
+
+def _numbers(node: Node) -> list[float]:
+    return [item.number() for item in node.items()]

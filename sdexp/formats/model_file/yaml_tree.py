@@ -8,17 +8,26 @@ from pathlib import Path
 import yaml
 
 from sdexp.errors import InputError
-from sdexp.formats.text import number, read_text, shown, unknown
+from sdexp.formats.messages import shown, unknown
+from sdexp.formats.numerals import parse_finite
+from sdexp.formats.text import MIB, read_text
 
-MAX_YAML = 2 * 2**20  # characters; longer lists of outcomes belong in a table
+MAX_YAML = 2 * MIB  # characters; longer lists of outcomes belong in a table
+
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "seq", "map", "int", "float", "bool", "null")}
+_MERGE_KEY = "<<"  # its value is one or more mappings whose keys this one inherits
 
 
 class Node:
-    """Scalars stay text until they are asked for as numbers, so `no` and `1e3` mean what was typed."""
+    """One value in a YAML file. It prints as the file and its line.
 
-    def __init__(self, path: Path, node: yaml.Node, key: str) -> None:
-        self.path, self.node, self.key = path, node, key
+    Scalars stay text until they are asked for as numbers, so `no` and `1e3` mean what was typed.
+    """
+
+    def __init__(self, path: Path, node: yaml.Node, label: str) -> None:
+        self.path = path
+        self.node = node
+        self.label = label  # what a message calls it, which is mostly its key
         if node.tag not in _PLAIN_TAGS:
             raise self.error(f"the tag {shown(node.tag)} is not allowed")
 
@@ -26,74 +35,91 @@ class Node:
         return f"{self.path}, line {self.node.start_mark.line + 1}"
 
     def error(self, cause: object) -> InputError:
+        """The error for a fault in this value, which says where that is."""
         return InputError(f"{self}: {cause}")
 
     def text(self) -> str:
+        """The value as it was typed. It must be a single one, and not blank."""
         if not isinstance(self.node, yaml.ScalarNode) or not self.node.value.strip():
-            raise self.error(f"{self.key} needs a single value")
+            raise self.error(f"{self.label} needs a single value")
         return str(self.node.value)
 
     def number(self) -> float:
+        """The value as a finite number."""
         token = self.text().strip()
         try:
-            return number(token)
+            return parse_finite(token)
         except InputError as error:
-            raise self.error(f"{self.key}: {error}") from None
+            raise self.error(f"{self.label}: {error}") from None
 
     def items(self) -> list[Node]:
         """The members of a list. A lone value counts as a list of one, and no value as an empty one."""
         if isinstance(self.node, yaml.SequenceNode):
-            return [Node(self.path, item, f"an item of {self.key}") for item in self.node.value]
+            return [Node(self.path, item, f"an item of {self.label}") for item in self.node.value]
         return [self] if self.node.value else []
 
-    def mapping(self, merging: bool = True) -> dict[str, Node]:
+    def mapping(self) -> dict[str, Node]:
+        """The members of a mapping by their keys as typed, with those that it inherits by `<<`."""
+        members = self._own_members()
+        if _MERGE_KEY in members:
+            for base in members.pop(_MERGE_KEY).items():
+                members = base._own_members() | members
+        return members
+
+    def _own_members(self) -> dict[str, Node]:
         if not isinstance(self.node, yaml.MappingNode):
-            raise self.error(f"{self.key} must be a mapping, of lines such as `key: value`")
+            raise self.error(f"{self.label} must be a mapping, of lines such as `key: value`")
         members: dict[str, Node] = {}
         for key, value in self.node.value:
             key_node = Node(self.path, key, "a key")
-            if (name := key_node.text()) in members:
+            name = key_node.text()
+            if name in members:
                 raise key_node.error(f"the key {shown(name)} is given twice")
             members[name] = Node(self.path, value, shown(name))
-        if merging and "<<" in members:
-            for base in members.pop("<<").items():
-                members = base.mapping(merging=False) | members
         return members
 
     def fields(self) -> dict[str, Node]:
-        """A mapping whose keys are sdexp's own words, in any letter case."""
+        """A mapping whose keys are sdexp's own words: typed in any letter case, and given in lower case."""
         members = self.mapping()
         lowered = {key.lower(): value for key, value in members.items()}
         if len(lowered) < len(members):
             raise self.error("a key is given twice, in different letter cases")
         return lowered
 
-    def check_keys(
-        self, fields: dict[str, Node], needed: Collection[str], optional: Collection[str] = ()
-    ) -> None:
+    def check_keys(self, needed: Collection[str], optional: Collection[str]) -> None:
+        """Refuse a mapping whose `fields` lack a needed key, or have one that is in neither list."""
+        fields = self.fields()
         accepted = [*needed, *optional]
         for key, value in fields.items():
-            if key.isdecimal():
-                raise value.error(
-                    f"unknown key {key!r}; if it follows a decimal comma, write a decimal point"
-                )
+            if key.isdecimal():  # YAML reads {mean: 1,5} as the two keys mean and 5
+                hint = "if it follows a decimal comma, write a decimal point"
+                raise value.error(f"unknown key {key!r}; {hint}")
             if key not in accepted:
                 raise value.error(f"{unknown('key', key, accepted)} (accepted here: {', '.join(accepted)})")
         for key in needed:
             if key not in fields:
-                raise self.error(f"{self.key} needs the key {key!r}")
+                raise self.error(f"{self.label} needs the key {key!r}")
+
+    def file(self) -> Path:
+        """The value as a path, which is relative to the YAML file's folder."""
+        name = self.text().replace("\\", "/")  # as typed on Windows
+        if "\0" in name:
+            raise self.error("a path cannot hold a zero byte")
+        return self.path.parent / name
 
 
 def read_yaml(path: Path) -> Node:
-    text = read_text(path).replace("\u00a0", " ")  # text copied from a web page has no-break spaces
+    """The root of the file's tree."""
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # text copied from a web page has them
     if len(text) > MAX_YAML:
-        raise InputError(f"{path} passes the limit of {MAX_YAML // 2**20} MiB; put its outcomes in a table")
+        raise InputError(f"{path} passes the limit of {MAX_YAML // MIB} MiB; put its outcomes in a table")
     try:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
+        line = mark.line + 1 if mark else 1
         raise InputError(
-            f"{path}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({error.problem}); "
+            f"{path}, line {line}: this is not valid YAML ({error.problem}); "
             "indent with spaces, and quote names that hold any of * [ ] , :"
         ) from None
     except yaml.reader.ReaderError as error:

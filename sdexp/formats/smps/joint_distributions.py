@@ -1,4 +1,7 @@
-"""The joint distributions of a stoch file, gathered line by line."""
+"""The joint distributions of a stoch file. Each is gathered line by line, and then added to a `Randomness`.
+
+Each keeps the `mode` of its section, and `where` its first line is, for messages.
+"""
 
 from __future__ import annotations
 
@@ -9,155 +12,220 @@ from scipy import stats
 
 from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
-from sdexp.formats.randomness import MAX_CELLS, Randomness, Terms, check_probabilities
-from sdexp.formats.text import Names
+from sdexp.formats.laws import check_variance
+from sdexp.formats.names import Names
+from sdexp.formats.randomness import Affine, Mode, Randomness, Terms, Variable, check_probabilities
 from sdexp.model.distributions import Block, Continuous, Discrete
 from sdexp.model.types import Floats
 
+MAX_CELLS = 50_000_000  # outcomes times random entries, in one joint distribution
 MAX_NORMAL_BLOCK = 2000  # variables; the covariance is factorised as a dense matrix
 
+# An eigenvalue of a correlation matrix that is negative by less than this is put down to rounding.
+_NEGATIVE_EIGENVALUE_TOLERANCE = 1e-8
+# One that is no larger than this counts as 0, and its direction gets no variable.
+_NEGLIGIBLE_EIGENVALUE = 1e-12
 
-class Outcomes:
+_CONSTANT = -1  # in place of a variable of a `LinearJoint`: the part that comes before the first
+
+
+class DiscreteJoint:
     """Discrete outcomes, each of which lists only how it differs from its parent, or from the core."""
 
-    def __init__(self, core: Core, label: str, mode: str, where: str) -> None:
-        self.core, self.label, self.mode, self.where = core, label, mode, where
+    def __init__(self, core: Core, label: str, mode: Mode, where: str) -> None:
+        self.core = core
+        self.label = label  # what the probabilities are of, for messages
+        self.mode = mode
+        self.where = where
+        self.positions: dict[Target, int] = {}  # each target's column in the table of outcomes
+        self.last_listed_by: list[int] = []  # by position: an outcome, counted from 1
+        # By outcome:
         self.probabilities = array("d")
         self.parents: list[int | None] = []
-        self.targets: dict[Target, int] = {}
-        self.last_outcome: list[int] = []  # by target: the last outcome to have listed it
-        self.starts, self.positions, self.values = array("q"), array("q"), array("d")
+        self.starts = array("q")  # where its part of the two arrays below starts
+        # By listed value:
+        self.listed_positions = array("q")
+        self.listed_values = array("d")
 
-    def begin(self, probability: float, parent: int | None = None) -> None:
+    def start_outcome(self, probability: float, parent: int | None = None) -> None:
+        """Start an outcome as a copy of the earlier one `parent`, or, if that is None, of the core."""
         self.probabilities.append(probability)
         self.parents.append(parent)
-        self.starts.append(len(self.values))
+        self.starts.append(len(self.listed_values))
 
     def put(self, target: Target, value: float) -> None:
-        position = self.targets.setdefault(target, len(self.targets))
-        if position == len(self.last_outcome):
-            self.last_outcome.append(0)
-        if self.last_outcome[position] == len(self.parents):
+        """Give a target its value in the latest outcome."""
+        outcome = len(self.parents)
+        position = self.positions.setdefault(target, len(self.positions))
+        if position == len(self.last_listed_by):
+            self.last_listed_by.append(0)
+        if self.last_listed_by[position] == outcome:
             raise InputError(f"{self.core.label(target)} is given twice in one outcome")
-        self.last_outcome[position] = len(self.parents)
-        self.positions.append(position)
-        self.values.append(value)
+        self.last_listed_by[position] = outcome
+        self.listed_positions.append(position)
+        self.listed_values.append(value)
 
-    def apply(self, randomness: Randomness) -> None:
+    def add_to(self, randomness: Randomness) -> None:
+        """Add the outcomes as one discrete block, with a variable for each target."""
         check_probabilities(self.probabilities, self.label, self.where)
-        if not self.targets:
+        if not self.positions:
             return
-        if len(self.parents) * len(self.targets) > MAX_CELLS:
-            raise InputError(
-                f"{len(self.parents):,} outcomes of {len(self.targets):,} entries pass the limit of "
-                f"{MAX_CELLS:,} numbers; use fewer outcomes, or split them into independent blocks"
-            )
+        self._check_size()
         table = self._table()
-        for target, values in zip(self.targets, table.T, strict=True):
+        for target, values in zip(self.positions, table.T, strict=True):
             if not np.isfinite(values).all():
-                raise InputError(
-                    f"{self.core.label(target)} is not finite in the core, so every outcome must give it"
-                )
-        randomness.add(list(self.targets), Discrete(table, self.probabilities), self.mode, self.where)
+                label = self.core.label(target)
+                raise InputError(f"{label} is not finite in the core, so every outcome must give it")
+        variables = randomness.include(Discrete(table, self.probabilities))
+        for target, variable in zip(self.positions, variables, strict=True):
+            randomness.define(target, variable, self.mode, self.where)
+
+    def _check_size(self) -> None:
+        outcomes = len(self.parents)
+        targets = len(self.positions)
+        if outcomes * targets > MAX_CELLS:
+            raise InputError(
+                f"{outcomes:,} outcomes of {targets:,} entries pass the limit of {MAX_CELLS:,} numbers; "
+                "use fewer outcomes, or split them into independent blocks"
+            )
+
+    def _neutral_value(self, target: Target) -> float:
+        """The value that leaves the target as the core has it."""
+        if self.mode is Mode.ADD:
+            return 0.0
+        if self.mode is Mode.MULTIPLY:
+            return 1.0
+        return self.core.get(target)
 
     def _table(self) -> Floats:
-        unchanged = {"ADD": 0.0, "MULTIPLY": 1.0}
-        root = np.array([unchanged.get(self.mode, self.core.get(target)) for target in self.targets])
-        table = np.tile(root, (len(self.parents), 1))
-        positions, values = np.array(self.positions), np.array(self.values)
-        ends = np.append(self.starts, len(values))
-        table[np.repeat(np.arange(len(table)), np.diff(ends)), positions] = values
+        """Every value, listed or inherited: (outcomes, targets)."""
+        positions = np.array(self.listed_positions)
+        values = np.array(self.listed_values)
+        edges = np.append(self.starts, len(values))
+        counts = np.diff(edges)
+
+        # First as if no outcome had a parent, which can be done for all at once.
+        neutral = np.array([self._neutral_value(target) for target in self.positions])
+        table = np.tile(neutral, (len(self.parents), 1))
+        outcomes = np.repeat(np.arange(len(table)), counts)
+        table[outcomes, positions] = values
+
+        # A parent comes before its children, so it is complete by the time that they inherit from it.
         for outcome, parent in enumerate(self.parents):
-            if parent is not None and ends[outcome + 1] - ends[outcome] < len(root):
-                own = slice(ends[outcome], ends[outcome + 1])
+            if parent is not None and counts[outcome] < len(neutral):
+                own = slice(edges[outcome], edges[outcome + 1])
                 table[outcome] = table[parent]
                 table[outcome, positions[own]] = values[own]
         return table
 
 
-class Linear:
+class LinearJoint:
     """Constants plus a linear map of independent variables."""
 
-    def __init__(self, core: Core, mode: str, where: str) -> None:
-        self.core, self.mode, self.where = core, mode, where
+    def __init__(self, core: Core, mode: Mode, where: str) -> None:
+        self.core = core
+        self.mode = mode
+        self.where = where
         self.variables: list[Block] = []
-        self.weights: dict[Target, dict[int, float]] = {}  # by variable; -1 is the constant
+        self.weights: dict[Target, dict[int, float]] = {}  # by index in `variables`, or `_CONSTANT`
 
-    def begin(self, variable: Block) -> None:
-        self.variables.append(variable)
+    def start_variable(self, law: Block) -> None:
+        """Add a variable, whose weights `put` gives next."""
+        self.variables.append(law)
 
     def put(self, target: Target, weight: float) -> None:
+        """Give a target its weight on the latest variable or, before there is any, its constant."""
+        latest = len(self.variables) - 1 if self.variables else _CONSTANT
         weights = self.weights.setdefault(target, {})
-        if len(self.variables) - 1 in weights:
+        if latest in weights:
             raise InputError(f"{self.core.label(target)} is given twice for one variable")
-        weights[len(self.variables) - 1] = weight
+        weights[latest] = weight
 
-    def apply(self, randomness: Randomness) -> None:
-        parts: list[tuple[float, Terms]] = [randomness.include(variable)[0] for variable in self.variables]
-        parts.append((1.0, {}))
+    def add_to(self, randomness: Randomness) -> None:
+        """Add a block for each variable, and each target as its weighted sum of them."""
+        parts = {_CONSTANT: Affine(1.0, {})}
+        for index, law in enumerate(self.variables):
+            [parts[index]] = randomness.include(law)
         for target, weights in self.weights.items():
-            constant = sum(weight * parts[at][0] for at, weight in weights.items())
-            terms = {key: weight * w for at, weight in weights.items() for key, w in parts[at][1].items()}
-            randomness.define(target, constant, terms, self.mode, self.where)
+            weighted = [parts[index].times(weight) for index, weight in weights.items()]
+            constant = sum(part.constant for part in weighted)
+            terms: Terms = {}
+            for part in weighted:
+                terms |= part.terms  # no two parts share a variable
+            randomness.define(target, Affine(constant, terms), self.mode, self.where)
 
 
-class Normal:
+class NormalJoint:
     """A multivariate normal block, which becomes a linear map of independent standard normals."""
 
-    def __init__(self, mode: str, where: str) -> None:
-        self.mode, self.where = mode, where
-        self.pairing = ""  # CV once covariances follow, CR once correlations do
+    def __init__(self, mode: Mode, where: str) -> None:
+        self.mode = mode
+        self.where = where
+        self.pair_code = ""  # CV once covariances follow, CR once correlations do
         self.names = Names("variable")
-        self.means: list[tuple[Target, float]] = []
-        self.covariance: dict[tuple[int, int], float] = {}
+        self.targets: list[Target] = []
+        self.means: list[float] = []
+        self.covariance: dict[tuple[int, int], float] = {}  # its lower triangle
 
-    def put(self, target: Target, mean: float, variance: float, name: str) -> None:
-        if variance < 0:
-            raise InputError(f"the variance {variance:g} is negative")
+    def add_variable(self, target: Target, mean: float, variance: float, name: str) -> None:
+        """Make a target normal. `add_pair` knows it by its short `name`, or by its position from 1."""
+        check_variance(variance)
         if len(self.means) == MAX_NORMAL_BLOCK:
             raise InputError(
                 f"MVNORMAL takes at most {MAX_NORMAL_BLOCK} variables a block; use LINTR for more"
             )
         position = self.names.add(name)
-        self.means.append((target, mean))
+        self.targets.append(target)
+        self.means.append(mean)
         self.covariance[position, position] = variance
 
+    def add_pair(self, one: str, other: str, value: float) -> None:
+        """Give two variables their covariance or their correlation, as `pair_code` says."""
+        low, high = sorted((self._position(one), self._position(other)))
+        if self.pair_code == "CR":
+            value *= (self.covariance[low, low] * self.covariance[high, high]) ** 0.5
+        first_given = self.covariance.setdefault((high, low), value)
+        if not np.isclose(first_given, value, atol=0):
+            raise InputError(f"the covariance of {one!r} and {other!r} differs from the one given before")
+
     def _position(self, name: str) -> int:
-        if self.names.get(name) is None and name.isdecimal() and 1 <= float(name) <= len(self.means):
+        is_numbered = self.names.get(name) is None and name.isdecimal()
+        if is_numbered and 1 <= float(name) <= len(self.means):  # int() refuses very long numerals
             return int(float(name)) - 1
         return self.names.find(name)
 
-    def pair(self, one: str, other: str, value: float) -> None:
-        low, high = sorted((self._position(one), self._position(other)))
-        if self.pairing == "CR":
-            value *= (self.covariance[low, low] * self.covariance[high, high]) ** 0.5
-        if not np.isclose(self.covariance.setdefault((high, low), value), value, atol=0):
-            raise InputError(f"the covariance of {one!r} and {other!r} differs from the one given before")
-
-    def apply(self, randomness: Randomness) -> None:
+    def add_to(self, randomness: Randomness) -> None:
+        """Add independent standard normals z, and the targets as mean + F z, where F Fᵀ is the covariance."""
         if not self.means:
             return
-        covariance = np.zeros((len(self.means),) * 2)
+        covariance = np.zeros((len(self.means), len(self.means)))
         for (row, column), value in self.covariance.items():
-            covariance[row, column] = covariance[column, row] = value
-        factor = _factor(covariance)
-        standard = Continuous(stats.norm())
-        variables = [next(iter(randomness.include(standard)[0][1])) for _ in factor.T]
-        for (target, mean), weights in zip(self.means, factor.tolist(), strict=True):
-            randomness.define(target, mean, dict(zip(variables, weights, strict=True)), self.mode, self.where)
+            covariance[row, column] = value
+            covariance[column, row] = value
+        factor = _square_root(covariance)
+        standard_normal = Continuous(stats.norm())
+        variables: list[Variable] = []
+        for _ in range(factor.shape[1]):
+            [included] = randomness.include(standard_normal)
+            variables.extend(included.terms)
+        for target, mean, weights in zip(self.targets, self.means, factor.tolist(), strict=True):
+            terms = dict(zip(variables, weights, strict=True))
+            randomness.define(target, Affine(mean, terms), self.mode, self.where)
 
 
-def _factor(covariance: Floats) -> Floats:
-    """F with F Fᵀ = covariance, which may be singular."""
+def _square_root(covariance: Floats) -> Floats:
+    """F, of shape (variables, rank), with F Fᵀ = covariance, which may be singular."""
     try:
         return np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
-        spread = np.sqrt(np.diag(covariance))
-        unit = np.where(spread > 0, spread, 1.0)
-        values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
-    if values[0] < -1e-8:
+        std = np.sqrt(np.diag(covariance))
+    divisor = np.where(std > 0, std, 1.0)
+    correlation = covariance / np.outer(divisor, divisor)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    if eigenvalues[0] < -_NEGATIVE_EIGENVALUE_TOLERANCE:
         raise InputError("the block's covariance matrix is not positive semidefinite")
-    return spread[:, None] * vectors[:, values > 1e-12] * np.sqrt(values[values > 1e-12])
+    kept = eigenvalues > _NEGLIGIBLE_EIGENVALUE
+    return std[:, None] * eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])
 
 
-Joint = Outcomes | Linear | Normal
+Joint = DiscreteJoint | LinearJoint | NormalJoint

@@ -6,13 +6,14 @@ import hashlib
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import yaml
 
 from sdexp.errors import InputError
+from sdexp.formats.messages import unknown, warn
 from sdexp.formats.smps.reader import read_smps
-from sdexp.formats.text import read_bytes, unknown, warn
+from sdexp.formats.text import read_bytes
 from sdexp.model.problem import Problem
 
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -22,63 +23,87 @@ INDEX = INSTANCES / "library.yaml"
 _TIMEOUT = 15  # seconds without an answer
 
 
+class _PublishedFile(NamedTuple):
+    name: str
+    url: str
+    sha256: str
+
+
+class _PublishedProblem(NamedTuple):
+    name: str
+    note: str  # its credit and terms
+    files: list[_PublishedFile]  # core, time and stoch
+
+
 def load_library(name: str) -> Problem:
     """A public problem, with its credit and terms in `note`.
 
     The files are taken from `$SDEXP_DATA/<name>/` if they are there, and else from the user's cache, into
     which they are downloaded once.
     """
+    published = _look_up(name)
+    folder = _local_folder(published) or _cached_folder(published)
+    core, time, stoch = (folder / file.name for file in published.files)
+    problem = read_smps(core=core, time=time, stoch=stoch)
+    return replace(problem, name=published.name, note=published.note)
+
+
+def _look_up(asked: str) -> _PublishedProblem:
+    """What the index says of the problem of this name, in any letter case."""
     index = yaml.safe_load(INDEX.read_text(encoding="utf-8"))
     names = {known.casefold(): known for known in index["problems"]}
-    if str(name).casefold() not in names:
-        raise InputError(
-            f"{unknown('library problem', name, names.values())} (all: {', '.join(names.values())})"
-        )
-    name = names[str(name).casefold()]
+    name = names.get(str(asked).casefold())
+    if name is None:
+        fault = unknown("library problem", asked, names.values())
+        raise InputError(f"{fault} (all: {', '.join(names.values())})")
     entry = index["problems"][name]
     source = index["sources"][entry["source"]]
-    core, time, stoch = _local(name, entry) or _cached(name, entry, source["url"])
-    problem = read_smps(core=core, time=time, stoch=stoch)
-    return replace(problem, name=name, note=f"{source['credit']} {source['terms']}")
+    files = [
+        _PublishedFile(name=f"{name}.{ending}", url=f"{source['url']}{entry['path']}.{ending}", sha256=sha256)
+        for ending, sha256 in entry["sha256"].items()
+    ]
+    return _PublishedProblem(name, note=f"{source['credit']} {source['terms']}", files=files)
 
 
-def _matches(file: Path, checksum: str) -> bool:
-    return hashlib.sha256(read_bytes(file)).hexdigest() == checksum
+def _local_folder(published: _PublishedProblem) -> Path | None:
+    """The problem's folder under `$SDEXP_DATA`, if all its files are there."""
+    data = os.environ.get("SDEXP_DATA")
+    if not data:
+        return None
+    folder = Path(data).expanduser().resolve() / published.name
+    if not all((folder / file.name).is_file() for file in published.files):
+        return None
+    for file in published.files:
+        path = folder / file.name
+        if hashlib.sha256(read_bytes(path)).hexdigest() != file.sha256:
+            warn(f"{path} differs from the published file; it is used as it is")
+    return folder
 
 
-def _local(name: str, entry: dict[str, Any]) -> list[Path]:
-    if not (folder := os.environ.get("SDEXP_DATA")):
-        return []
-    files = [Path(folder).expanduser().resolve() / name / f"{name}.{ending}" for ending in entry["sha256"]]
-    if not all(file.is_file() for file in files):
-        return []
-    for file, checksum in zip(files, entry["sha256"].values(), strict=True):
-        if not _matches(file, checksum):
-            warn(f"{file} differs from the published file; it is used as it is")
-    return files
-
-
-def _cached(name: str, entry: dict[str, Any], base: str) -> list[Path]:
+def _cached_folder(published: _PublishedProblem) -> Path:
+    """The problem's folder in the user's cache, once any file that it lacks is quietly downloaded."""
     import pooch  # slow to import, and needed only here
 
-    folder = Path(pooch.os_cache("sdexp")) / name
-    urls = {ending: f"{base}{entry['path']}.{ending}" for ending in entry["sha256"]}
+    folder = Path(pooch.os_cache("sdexp")) / published.name
     logger = pooch.get_logger()
-    was_disabled, logger.disabled = logger.disabled, True
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
-        for ending, url in urls.items():
+        for file in published.files:
             downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
-            pooch.retrieve(
-                url, f"sha256:{entry['sha256'][ending]}", f"{name}.{ending}", folder, downloader=downloader
-            )
-    except (OSError, ValueError) as error:
-        # Errors of the network and of the disk are OSErrors; pooch reports a wrong checksum as a ValueError.
-        cause = type(error).__name__ if isinstance(error, OSError) else "a file failed its SHA-256 check"
-        listing = "".join(f"\n  {name}.{ending}  from  {url}" for ending, url in urls.items())
-        raise InputError(
-            f"{name!r} could not be downloaded ({cause}). Put these files in {folder}, "
-            f"or in a folder {name}/ under the one that SDEXP_DATA names:{listing}"
-        ) from None
+            pooch.retrieve(file.url, f"sha256:{file.sha256}", file.name, folder, downloader=downloader)
+    except OSError as error:  # of the network or of the disk
+        raise _not_downloaded(published, folder, cause=type(error).__name__) from None
+    except ValueError:  # how pooch reports a wrong checksum
+        raise _not_downloaded(published, folder, cause="a file failed its SHA-256 check") from None
     finally:
         logger.disabled = was_disabled
-    return [folder / f"{name}.{ending}" for ending in urls]
+    return folder
+
+
+def _not_downloaded(published: _PublishedProblem, folder: Path, cause: str) -> InputError:
+    listing = "".join(f"\n  {file.name}  from  {file.url}" for file in published.files)
+    return InputError(
+        f"{published.name!r} could not be downloaded ({cause}). Put these files in {folder}, "
+        f"or in a folder {published.name}/ under the one that SDEXP_DATA names:{listing}"
+    )

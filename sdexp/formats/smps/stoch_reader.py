@@ -1,259 +1,318 @@
-"""Read an SMPS stoch file."""
+"""Read an SMPS stoch file, which says what numbers of the core are random, and how.
+
+| section         | gives                                                  | gathered in     |
+|-----------------|--------------------------------------------------------|-----------------|
+| INDEP DISCRETE  | the outcomes of single numbers                         | `DiscreteJoint` |
+| INDEP and a law | single numbers with continuous laws                    | `LinearJoint`   |
+| BLOCKS DISCRETE | the outcomes of numbers that vary together             | `DiscreteJoint` |
+| BLOCKS MVNORMAL | numbers that are jointly normal                        | `NormalJoint`   |
+| BLOCKS LINTR    | numbers that are a linear map of independent variables | `LinearJoint`   |
+| SCENARIOS       | whole scenarios, each branching from another           | `DiscreteJoint` |
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable
 from pathlib import Path
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import Core, Target
+from sdexp.formats.core import Core
 from sdexp.formats.laws import SMPS_LAWS, scipy_law, smps_law
-from sdexp.formats.lp_mps.mps_lines import Cards
-from sdexp.formats.randomness import MODES, Randomness
-from sdexp.formats.smps.joint_distributions import Joint, Linear, Normal, Outcomes
-from sdexp.formats.text import Names, limit, located, number, shown, to_float, unknown, warn
+from sdexp.formats.lp_mps.mps_lines import FIELDS_WITH_ONE_PAIR, FIELDS_WITH_TWO_PAIRS, MpsLines, pairs
+from sdexp.formats.messages import located, shown, warn
+from sdexp.formats.names import Names
+from sdexp.formats.numerals import is_number, parse_bound, parse_finite
+from sdexp.formats.randomness import Mode, Randomness
+from sdexp.formats.smps.joint_distributions import DiscreteJoint, Joint, LinearJoint, NormalJoint
+from sdexp.formats.smps.stoch_fields import StochFields, malformed
 from sdexp.model.distributions import Block, Discrete
 
-_LAWS = {
+_LAWS_BY_SECTION = {
     "INDEP": ("DISCRETE", *SMPS_LAWS),
     "BLOCKS": ("DISCRETE", "MVNORMAL", "LINTR"),
     "SCENARIOS": ("DISCRETE",),
 }
 _SYNONYMS = {"LOGNORMAL": "LOGNORM", "LINTRAN": "LINTR"}
-_BOUNDS = {"UP": "upper", "LO": "lower", "FX": "fixed"}
-_CODES = ("BL", "SC", "RV", "CV", "CR", *_BOUNDS)
-_UNSUPPORTED = ("CHANCE", "ICC", "SIMPLE", "ROBUST", "PLINQUAD", "NODES", "DISTRIB")
-KEYWORDS = (*_LAWS, *_CODES, *_UNSUPPORTED)
+_CHANCE_SECTIONS = ("CHANCE", "ICC")
+
+_LineReader = Callable[[list[str]], None]
 
 
 def read_stoch(path: Path, core: Core, periods: Names) -> Randomness:
-    return _Reader(Cards(path, core.fixed), core, periods).read()
+    """What the stoch file makes random in `core`, whose time file named the `periods`."""
+    joints = _StochReader(MpsLines(path, core.fixed_format), core, periods).read()
+    randomness = Randomness(core)
+    for joint in joints:
+        with located(joint.where):
+            joint.add_to(randomness)
+    return randomness
 
 
-def _probability(token: str) -> float:
-    if (value := number(token)) < 0:
+def _keyword(field: str) -> str:
+    word = field.upper()
+    return _SYNONYMS.get(word, word)
+
+
+def _parse_probability(token: str) -> float:
+    probability = parse_finite(token)
+    if probability < 0:
         raise InputError(f"the probability {token} is negative")
-    return value
+    return probability
 
 
-def _malformed(expected: str, fields: list[str]) -> InputError:
-    return InputError(f"expected {expected}, but found {shown(' '.join(fields))}")
+class _StochReader:
+    """One pass over a file, with a method for the lines of each kind of section."""
 
-
-class _Reader:
-    def __init__(self, cards: Cards, core: Core, periods: Names) -> None:
-        self.cards, self.core, self.periods = cards, core, periods
-        self.law = self.mode = ""
-        self.sections = 0
-        self.handler: Callable[[list[str]], None] | None = None
-        self.joints: dict[object, Joint] = {}
-        self.open: Joint | None = None  # the block or scenario tree that data lines now belong to
+    def __init__(self, lines: MpsLines, core: Core, periods: Names) -> None:
+        self.lines = lines
+        self.core = core
+        self.periods = periods
+        self.meaning = StochFields(core)
+        self.joints: list[Joint] = []  # in the order of their first lines
+        self.discrete_joints: dict[Hashable, DiscreteJoint] = {}  # those that a later line may continue
         self.scenarios = Names("parent scenario")
-        self.targets: dict[tuple[str, str], Target] = {}
-        self.gamma_reported = False
+        self.warned_of_gamma = False
+        # Of the current section:
+        self.section_number = 0
+        self.law = ""
+        self.mode = Mode.REPLACE
+        self.open_joint: Joint | None = None  # the block or scenario tree that its data lines belong to
 
-    def read(self) -> Randomness:
-        with located(self.cards):
-            for count, (fields, flush) in enumerate(self.cards):
-                if not count and fields[0].upper() in ("STOCH", "NAME"):
+    def read(self) -> list[Joint]:
+        read_line: _LineReader | None = None
+        with located(self.lines):
+            for count, (fields, at_margin) in enumerate(self.lines):
+                if count == 0 and fields[0].upper() in ("STOCH", "NAME"):
                     continue
-                if self.handler is None or self._is_header(fields, flush):
-                    self._header(fields)
+                if read_line is None or self.meaning.is_header(fields, at_margin):
+                    read_line = self._start_section(fields)
                 else:
-                    self.handler(fields)
-        randomness = Randomness(self.core)
-        for joint in self.joints.values():
-            with located(joint.where):
-                joint.apply(randomness)
-        return randomness
+                    read_line(fields)
+        return self.joints
 
-    def _is_header(self, fields: list[str], flush: bool) -> bool:
-        word = fields[0].upper()
-        if word in _LAWS or word in _UNSUPPORTED:
-            return not self._names_entry(fields)
-        if not flush or word in _CODES or len(fields) > 3 or self._names_entry(fields):
-            return False
-        return all(to_float(field) is None for field in fields)
-
-    def _names_entry(self, fields: list[str]) -> bool:
-        """Whether the line starts with a column or vector and a row, whatever keyword these look like."""
-        if len(fields) < 2 or fields[1] not in self.core.rows.index:
-            return False
-        return fields[0] in self.core.columns.index or self._vector(fields[0]) is not None
-
-    def _code(self, fields: list[str]) -> str:
-        word = fields[0].upper()
-        return word if word in _CODES and not self._names_entry(fields) else ""
-
-    def _header(self, fields: list[str]) -> None:
-        section, *words = (_SYNONYMS.get(field.upper(), field.upper()) for field in fields)
-        if section not in _LAWS:
-            what = " (chance constraints)" if section in ("CHANCE", "ICC") else ""
+    def _start_section(self, fields: list[str]) -> _LineReader:
+        """Read a header: a section, and if wanted a law and a mode. Return the reader of its lines."""
+        section, *words = map(_keyword, fields)
+        if section not in _LAWS_BY_SECTION:
+            gloss = " (chance constraints)" if section in _CHANCE_SECTIONS else ""
             raise UnsupportedError(
-                f"the section {shown(fields[0])}{what} is not supported; "
+                f"the section {shown(fields[0])}{gloss} is not supported; "
                 "a stoch file has INDEP, BLOCKS and SCENARIOS, and ends with ENDATA"
             )
-        self.mode = words.pop() if words and words[-1] in MODES else "REPLACE"
+        self.mode = Mode.REPLACE
+        if words and words[-1] in list(Mode):
+            self.mode = Mode(words.pop())
         self.law = " ".join(words) or "DISCRETE"
-        if self.law not in _LAWS[section]:
+        laws = _LAWS_BY_SECTION[section]
+        if self.law not in laws:
             raise UnsupportedError(
-                f"{section} {shown(self.law)} is not supported; it takes one of {', '.join(_LAWS[section])}, "
-                f"and then, if wanted, one of {', '.join(MODES)}"
+                f"{section} {shown(self.law)} is not supported; it takes one of {', '.join(laws)}, "
+                f"and then, if wanted, one of {', '.join(Mode)}"
             )
-        self.sections, self.open = self.sections + 1, None
-        blocks = {"DISCRETE": self._block, "MVNORMAL": self._normal, "LINTR": self._linear}
-        others = {"INDEP": self._independent, "SCENARIOS": self._scenario}
-        self.handler = others.get(section) or blocks[self.law]
+        self.section_number += 1
+        self.open_joint = None
+        match section, self.law:
+            case "INDEP", "DISCRETE":
+                return self._read_independent_outcome
+            case "INDEP", _:
+                return self._read_independent_law
+            case "BLOCKS", "DISCRETE":
+                return self._read_discrete_block
+            case "BLOCKS", "MVNORMAL":
+                return self._read_normal_block
+            case "BLOCKS", "LINTR":
+                return self._read_linear_block
+            case _:
+                return self._read_scenario
 
-    def _vector(self, name: str) -> str | None:
-        for section in ("RHS", "RANGES"):
-            if name.casefold() == self.core.vectors.get(section, section).casefold():
-                return section
-        return {"RHS": "RHS", "RANGES": "RANGES", "RANGE": "RANGES"}.get(name.upper())
+    # What several sections share
 
-    def _target(self, name: str, row_name: str) -> Target:
-        if (target := self.targets.get((name, row_name))) is not None:
-            return target
-        core, vector = self.core, self._vector(name)
-        if name in core.columns.index and name in (core.vectors.get("RHS"), core.vectors.get("RANGES")):
-            raise InputError(f"{name!r} names both a column and the {vector} vector; rename one in the core")
-        if vector and name not in core.columns.index:
-            target = Target("rhs" if vector == "RHS" else "range", core.rows.find(row_name))
-        elif (column := core.columns.get(name)) is not None:
-            target = Target("coefficient", core.rows.find(row_name), column)
-        else:
-            raise unknown("column or vector", name, [*core.columns.names, "RHS", *core.vectors.values()])
-        self.targets[name, row_name] = target
-        return target
+    def _open(self, joint: Joint) -> None:
+        self.joints.append(joint)
+        self.open_joint = joint
 
-    def _split(self, fields: list[str]) -> tuple[Target, list[str]]:
-        """The target that a data line starts with, and the fields after it."""
-        if len(fields) < 2:
-            raise _malformed("a column, a row and a value", fields)
-        if (code := self._code(fields)) not in _BOUNDS:
-            return self._target(fields[0], fields[1]), fields[2:]
-        # The bound vector's name may be left out.
-        unnamed = len(fields) < 3 or (
-            fields[1] != self.core.vectors.get("BOUNDS")
-            and fields[1] in self.core.columns.index
-            and to_float(fields[2]) is not None
-        )
-        at = 1 if unnamed else 2
-        return Target(_BOUNDS[code], -1, self.core.columns.find(fields[at])), fields[at + 1 :]  # type: ignore[arg-type]
-
-    def _values(self, fields: list[str]) -> Iterator[tuple[Target, float]]:
-        target, rest = self._split(fields)
-        if len(rest) != 1 and (len(rest) != 3 or target.row < 0):
-            raise _malformed("a column and one or two pairs of row and value", fields)
-        yield target, number(rest[0])
-        if len(rest) == 3:
-            yield self._target(fields[0], rest[1]), number(rest[2])
-
-    def _two_numbers(self, rest: list[str], fields: list[str]) -> tuple[str, str]:
-        """Two numbers, between which a period may stand. Its name is idle: the core says what is when."""
-        if len(rest) < 2 or (len(rest) > 3 and self.periods.get(" ".join(rest[1:-1])) is None):
-            raise _malformed("two numbers after the names, with at most a period between them", fields)
-        return rest[0], rest[-1]
-
-    def _named_law(self, law: str, first: str, second: str) -> Block:
-        if law == "GAMMA" and not self.gamma_reported:
-            self.gamma_reported = True
-            warn(f"{self.cards}: GAMMA is read as scale, then shape; some programs take the other order")
-        return smps_law(law, number(first), number(second))
-
-    def _outcomes(self, key: object, label: Callable[[], str], mode: str) -> Outcomes:
-        if key not in self.joints:
-            self.joints[key] = Outcomes(self.core, label(), mode, str(self.cards))
-        joint = self.joints[key]
-        assert isinstance(joint, Outcomes)
+    def _new_discrete_joint(self, key: Hashable, label: str, mode: Mode) -> DiscreteJoint:
+        joint = DiscreteJoint(self.core, label, mode, where=str(self.lines))
+        self.joints.append(joint)
+        self.discrete_joints[key] = joint
         return joint
 
-    def _independent(self, fields: list[str]) -> None:
-        target, rest = self._split(fields)
+    def _two_numbers(self, rest: list[str], fields: list[str]) -> tuple[str, str]:
+        """The two numbers that make up the `rest` of a line, between which a period may stand.
+
+        The period changes nothing, since the core says what is when. So any one word passes for it, but
+        several words must be the name of one.
+        """
+        between = rest[1:-1]
+        if len(rest) < 2 or (len(between) > 1 and self.periods.get(" ".join(between)) is None):
+            raise malformed("two numbers after the names, with at most a period between them", fields)
+        return rest[0], rest[-1]
+
+    def _continuous_law(self, law: str, rest: list[str], fields: list[str]) -> Block:
+        """The one of `SMPS_LAWS` whose two parameters make up the `rest` of a line."""
         first, second = self._two_numbers(rest, fields)
-        if self.law == "DISCRETE":
-            joint = self._outcomes((self.sections, target), lambda: self.core.label(target), self.mode)
-            joint.begin(_probability(second))
-            joint.put(target, number(first))
-            return
-        linear = self.joints[self.cards.line] = Linear(self.core, self.mode, str(self.cards))
-        linear.begin(self._named_law(self.law, first, second))
-        linear.put(target, 1.0)
+        if law == "GAMMA" and not self.warned_of_gamma:
+            self.warned_of_gamma = True
+            warn(f"{self.lines}: GAMMA is read as scale, then shape; some programs take the other order")
+        return smps_law(law, parse_finite(first), parse_finite(second))
 
-    def _block(self, fields: list[str]) -> None:
-        if self._code(fields) == "BL":
-            if len(fields) < 3:
-                raise _malformed("BL, the block's name, its period and a probability", fields)
-            self.open = self._outcomes((self.sections, fields[1]), lambda: f"block {fields[1]!r}", self.mode)
-            self.open.begin(_probability(fields[-1]), parent=0 if self.open.probabilities else None)
-            return
-        if not isinstance(self.open, Outcomes):
-            raise _malformed("a BL line to start the block", fields)
-        for target, value in self._values(fields):
-            self.open.put(target, value)
+    # INDEP
 
-    def _scenario(self, fields: list[str]) -> None:
-        if self._code(fields) == "SC":
-            if len(fields) < 4:
-                raise _malformed("SC, the scenario's name, its parent, a probability and a period", fields)
-            name, parent = (field.strip("'\"") for field in fields[1:3])
-            if name in self.scenarios.index:
-                raise InputError(f"there are two scenarios named {name!r}")
-            from_root = parent.upper() == "ROOT" and parent not in self.scenarios.index
-            # All SCENARIOS sections make one tree, so their modes are resolved line by line.
-            self.open = self._outcomes("scenarios", lambda: "the scenarios", "REPLACE")
-            self.open.begin(_probability(fields[3]), None if from_root else self.scenarios.find(parent))
-            self.scenarios.add(name)
-            return
-        if not isinstance(self.open, Outcomes):
-            raise _malformed("an SC line to start the scenario", fields)
-        for target, value in self._values(fields):
-            if self.mode != "REPLACE":
-                stored = self.core.get(target)
-                value = stored + value if self.mode == "ADD" else stored * value
-            self.open.put(target, value)
+    def _read_independent_outcome(self, fields: list[str]) -> None:
+        """A target, a value and its probability. A target's outcomes are gathered over the section."""
+        target, rest = self.meaning.split_target(fields)
+        value, probability = self._two_numbers(rest, fields)
+        key = (self.section_number, target)
+        joint = self.discrete_joints.get(key)
+        if joint is None:
+            joint = self._new_discrete_joint(key, self.core.label(target), self.mode)
+        joint.start_outcome(_parse_probability(probability))
+        joint.put(target, parse_finite(value))
 
-    def _normal(self, fields: list[str]) -> None:
-        code = self._code(fields)
+    def _read_independent_law(self, fields: list[str]) -> None:
+        """A target, and the two parameters of the section's law."""
+        target, rest = self.meaning.split_target(fields)
+        joint = LinearJoint(self.core, self.mode, where=str(self.lines))
+        joint.start_variable(self._continuous_law(self.law, rest, fields))
+        joint.put(target, 1.0)
+        self.joints.append(joint)
+
+    # BLOCKS DISCRETE
+
+    def _read_discrete_block(self, fields: list[str]) -> None:
+        """A BL line starts an outcome, and the lines after it give its values."""
+        if self.meaning.code(fields) == "BL":
+            self._start_block_outcome(fields)
+            return
+        if not isinstance(self.open_joint, DiscreteJoint):
+            raise malformed("a BL line to start the block", fields)
+        for target, value in self.meaning.values(fields):
+            self.open_joint.put(target, value)
+
+    def _start_block_outcome(self, fields: list[str]) -> None:
+        """Each outcome of a block after the first lists only how it differs from the first."""
+        if len(fields) <= 2:
+            raise malformed("BL, the block's name, its period and a probability", fields)
+        _, name, *_period, probability = fields
+        key = (self.section_number, name)
+        joint = self.discrete_joints.get(key)
+        parent: int | None = 0
+        if joint is None:
+            joint = self._new_discrete_joint(key, f"block {name!r}", self.mode)
+            parent = None
+        joint.start_outcome(_parse_probability(probability), parent)
+        self.open_joint = joint
+
+    # SCENARIOS
+
+    def _read_scenario(self, fields: list[str]) -> None:
+        """An SC line starts a scenario, and the lines after it say how that differs from its parent."""
+        if self.meaning.code(fields) == "SC":
+            self._start_scenario(fields)
+            return
+        if not isinstance(self.open_joint, DiscreteJoint):
+            raise malformed("an SC line to start the scenario", fields)
+        # All SCENARIOS sections make one tree, so their modes are resolved line by line.
+        for target, value in self.meaning.values(fields):
+            if self.mode is Mode.ADD:
+                value += self.core.get(target)
+            elif self.mode is Mode.MULTIPLY:
+                value *= self.core.get(target)
+            self.open_joint.put(target, value)
+
+    def _start_scenario(self, fields: list[str]) -> None:
+        try:
+            _, name, parent_name, probability_field, *_period = fields
+        except ValueError:
+            raise malformed(
+                "SC, the scenario's name, its parent, a probability and a period", fields
+            ) from None
+        name = name.strip("'\"")
+        if name in self.scenarios.positions:
+            raise InputError(f"there are two scenarios named {name!r}")
+        probability = _parse_probability(probability_field)
+        parent = self._parent_scenario(parent_name.strip("'\""))
+        tree = self.discrete_joints.get("scenarios")
+        if tree is None:
+            tree = self._new_discrete_joint("scenarios", "the scenarios", Mode.REPLACE)
+        tree.start_outcome(probability, parent)
+        self.scenarios.add(name)
+        self.open_joint = tree
+
+    def _parent_scenario(self, name: str) -> int | None:
+        """The scenario of this name, or None for ROOT, which is the core unless a scenario is so named."""
+        if name.upper() == "ROOT" and name not in self.scenarios.positions:
+            return None
+        return self.scenarios.find(name)
+
+    # BLOCKS MVNORMAL
+
+    def _read_normal_block(self, fields: list[str]) -> None:
+        """After BL come the variables; then, after CV or CR, their covariances or correlations."""
+        code = self.meaning.code(fields)
         if code == "BL":
-            self.open = self.joints[self.cards.line] = Normal(self.mode, str(self.cards))
-        elif not isinstance(self.open, Normal):
-            raise _malformed("a BL line to start the block", fields)
-        elif code in ("CV", "CR"):
-            self.open.pairing = code
-            if len(fields) > 1:
-                self._normal(fields[1:])
-        elif not self.open.pairing:
-            target, rest = self._split(fields)
-            if len(rest) not in (2, 3):
-                raise _malformed("a column, a row, a mean, a short name if wanted, and a variance", fields)
-            self.open.put(target, number(rest[0]), number(rest[-1]), rest[1] if len(rest) == 3 else "")
-        elif len(fields) in (3, 5):
-            for other, value in zip(fields[1::2], fields[2::2], strict=True):
-                self.open.pair(fields[0], other, number(value))
+            self._open(NormalJoint(self.mode, where=str(self.lines)))
+            return
+        joint = self.open_joint
+        if not isinstance(joint, NormalJoint):
+            raise malformed("a BL line to start the block", fields)
+        if code in ("CV", "CR"):
+            joint.pair_code = code
+            if len(fields) > 1:  # the first pair may share the line
+                self._read_normal_block(fields[1:])
+        elif joint.pair_code:
+            self._read_normal_pairs(joint, fields)
         else:
-            raise _malformed("two variables, by short name or position, and a value", fields)
+            self._read_normal_variable(joint, fields)
 
-    def _linear(self, fields: list[str]) -> None:
-        code = self._code(fields)
+    def _read_normal_variable(self, joint: NormalJoint, fields: list[str]) -> None:
+        target, rest = self.meaning.split_target(fields)
+        match rest:
+            case [mean, variance]:
+                name = ""
+            case [mean, name, variance]:
+                pass
+            case _:
+                raise malformed("a column, a row, a mean, a short name if wanted, and a variance", fields)
+        joint.add_variable(target, mean=parse_finite(mean), variance=parse_finite(variance), name=name)
+
+    def _read_normal_pairs(self, joint: NormalJoint, fields: list[str]) -> None:
+        if len(fields) not in (FIELDS_WITH_ONE_PAIR, FIELDS_WITH_TWO_PAIRS):
+            raise malformed("two variables, by short name or position, and a value", fields)
+        for other, token in pairs(fields[1:]):
+            joint.add_pair(fields[0], other, parse_finite(token))
+
+    # BLOCKS LINTR
+
+    def _read_linear_block(self, fields: list[str]) -> None:
+        """After BL come the constants; then each RV line gives a variable, and those after it its weights."""
+        code = self.meaning.code(fields)
         if code == "BL":
-            self.open = self.joints[self.cards.line] = Linear(self.core, self.mode, str(self.cards))
-        elif not isinstance(self.open, Linear):
-            raise _malformed("a BL line to start the block", fields)
-        elif code == "RV":
-            self.open.begin(self._variable(fields))
-        elif self.open.variables or self._split(fields)[1]:
-            for target, value in self._values(fields):
-                self.open.put(target, value)
-        else:
-            self.open.put(self._split(fields)[0], 0.0)
+            self._open(LinearJoint(self.core, self.mode, where=str(self.lines)))
+            return
+        joint = self.open_joint
+        if not isinstance(joint, LinearJoint):
+            raise malformed("a BL line to start the block", fields)
+        if code == "RV":
+            joint.start_variable(self._law_of_variable(fields))
+            return
+        target, rest = self.meaning.split_target(fields)
+        if not rest and not joint.variables:  # a constant of 0 may be left out
+            joint.put(target, 0.0)
+            return
+        for target, value in self.meaning.values(fields):
+            joint.put(target, value)
 
-    def _variable(self, fields: list[str]) -> Block:
-        law = _SYNONYMS.get(word := fields[2].upper(), word) if len(fields) > 2 else ""
+    def _law_of_variable(self, fields: list[str]) -> Block:
+        """The law on a line of RV, a name, a law and its parameters."""
+        law_name, *parameters = fields[2:] or [""]
+        law = _keyword(law_name)
         if law == "CONSTANT":
-            return Discrete([number(fields[3]) if fields[3:] and to_float(fields[3]) is not None else 1.0])
-        if law == "SCIPY" and len(fields) > 3:
-            return scipy_law(fields[3], [limit(field) for field in fields[4:]])
+            is_given = bool(parameters) and is_number(parameters[0])
+            return Discrete([parse_finite(parameters[0]) if is_given else 1.0])
+        if law == "SCIPY" and parameters:
+            family, *numbers = parameters
+            return scipy_law(family, [parse_bound(number) for number in numbers])
         if law not in SMPS_LAWS:
-            raise _malformed(f"RV, a name and one of {', '.join(SMPS_LAWS)}, CONSTANT or SCIPY", fields)
-        return self._named_law(law, *self._two_numbers(fields[3:], fields))
+            raise malformed(f"RV, a name and one of {', '.join(SMPS_LAWS)}, CONSTANT or SCIPY", fields)
+        return self._continuous_law(law, parameters, fields)

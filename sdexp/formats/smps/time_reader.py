@@ -1,4 +1,8 @@
-"""Read an SMPS time file: which rows and columns are of the second stage."""
+"""Read an SMPS time file, which says what rows and columns are of the second stage.
+
+SMPS calls a stage a *period*. The implicit form names the first row and column of each, and relies on the
+core's order. The explicit form gives the period of every row and column.
+"""
 
 from __future__ import annotations
 
@@ -9,77 +13,135 @@ import numpy as np
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import Core
-from sdexp.formats.lp_mps.mps_lines import Cards
-from sdexp.formats.text import Names, located, shown
+from sdexp.formats.lp_mps.mps_lines import MpsLines, shown_line
+from sdexp.formats.messages import located, shown
+from sdexp.formats.names import Names
+from sdexp.formats.stages import StageSplit
 from sdexp.model.types import Bools
 
 
 class Periods(NamedTuple):
+    """What a time file says: the names of the two periods, and what belongs to each."""
+
     names: Names
-    second_rows: Bools
-    second_columns: Bools
+    split: StageSplit
+
+
+class _Start(NamedTuple):
+    """The first row and column of a period."""
+
+    row: int
+    column: int
 
 
 def read_time(path: Path, core: Core) -> Periods:
-    cards = Cards(path, core.fixed)
-    periods = Names("period")
-    starts: list[tuple[int, int]] = []  # implicit form: each period's first row and column
-    listed: dict[str, dict[int, int]] = {"ROWS": {}, "COLUMNS": {}}  # explicit form: index -> period
-    section, explicit = "", False
-    with located(cards):
-        for fields, flush in cards:
-            word = fields[0].upper()
-            if not section and word in ("TIME", "NAME"):
-                section = "TIME"
-            elif word == "PERIODS" and section in ("", "TIME"):
-                section, explicit = word, "EXPLICIT" in map(str.upper, fields)
-            elif section in ("", "TIME"):
-                raise InputError(f"expected the PERIODS section of a time file, but found {shown(fields[0])}")
-            elif word in listed and len(fields) == 1:
-                section = word
-            elif section == "PERIODS" and (explicit or (len(fields) == 1 and not starts)):
-                periods.add(" ".join(fields))
-            elif len(fields) == 1 and flush:
-                raise UnsupportedError(f"the section {shown(fields[0])} is not supported in a time file")
-            elif section == "PERIODS":
-                if len(fields) < 3:
-                    raise InputError(f"expected a column, a row and a period: {shown(' '.join(fields))}")
-                starts.append((core.rows.find(fields[1]), core.columns.find(fields[0])))
-                periods.add(" ".join(fields[2:]))
-            else:
-                index = (core.rows if section == "ROWS" else core.columns).find(fields[0])
-                period = periods.find(" ".join(fields[1:]))
-                if listed[section].setdefault(index, period) != period:
-                    raise InputError(f"{fields[0]!r} is put in two periods")
+    """The periods of `core`, of which there must be two."""
+    lines = MpsLines(path, core.fixed_format)
+    reader = _TimeReader(core)
+    with located(lines):
+        for fields, at_margin in lines:
+            reader.read_line(fields, at_margin)
     with located(path):
-        if len(periods) != 2:
-            count = f"{len(periods)} stage{'s' * (len(periods) != 1)}"
-            raise UnsupportedError(f"the problem has {count}; sdexp solves problems with two stages")
-        if any(listed.values()) or len(starts) != 2:
-            return Periods(periods, *_explicit(core, listed))
-        return Periods(periods, *_implicit(core, starts))
+        return Periods(reader.periods, reader.split())
 
 
-def _implicit(core: Core, starts: list[tuple[int, int]]) -> tuple[Bools, Bools]:
-    (first_row, first_column), (row, column) = starts
-    if column <= first_column or (row < first_row and first_row != core.objective):
+class _TimeReader:
+    def __init__(self, core: Core) -> None:
+        self.core = core
+        self.section = ""
+        self.says_explicit = False
+        self.periods = Names("period")
+        self.starts: list[_Start] = []  # of the implicit form
+        self.row_periods: dict[int, int] = {}  # of the explicit form
+        self.column_periods: dict[int, int] = {}
+
+    def read_line(self, fields: list[str], at_margin: bool) -> None:
+        word = fields[0].upper()
+        is_lone_word = len(fields) == 1
+        if self.section in ("", "TIME"):
+            self._read_opening(fields)
+        elif is_lone_word and word in ("ROWS", "COLUMNS"):
+            self.section = word
+        elif self.section == "PERIODS" and (self.says_explicit or (is_lone_word and not self.starts)):
+            self.periods.add(" ".join(fields))
+        elif is_lone_word and at_margin:
+            raise UnsupportedError(f"the section {shown(fields[0])} is not supported in a time file")
+        elif self.section == "PERIODS":
+            self._read_start(fields)
+        elif self.section == "ROWS":
+            self._read_member(fields, self.core.rows, self.row_periods)
+        else:
+            self._read_member(fields, self.core.columns, self.column_periods)
+
+    def _read_opening(self, fields: list[str]) -> None:
+        """The line that names the problem, which may be left out, or the header PERIODS."""
+        word = fields[0].upper()
+        if not self.section and word in ("TIME", "NAME"):
+            self.section = "TIME"
+        elif word == "PERIODS":
+            self.section = word
+            self.says_explicit = "EXPLICIT" in map(str.upper, fields)
+        else:
+            raise InputError(f"expected the PERIODS section of a time file, but found {shown(fields[0])}")
+
+    def _read_start(self, fields: list[str]) -> None:
+        """A column, a row, and the period that starts with them."""
+        period_name = " ".join(fields[2:])
+        if not period_name:
+            raise InputError(f"expected a column, a row and a period: {shown_line(fields)}")
+        row = self.core.rows.find(fields[1])
+        column = self.core.columns.find(fields[0])
+        self.starts.append(_Start(row, column))
+        self.periods.add(period_name)
+
+    def _read_member(self, fields: list[str], names: Names, period_of: dict[int, int]) -> None:
+        """A row or a column, and its period."""
+        index = names.find(fields[0])
+        period = self.periods.find(" ".join(fields[1:]))
+        if period_of.setdefault(index, period) != period:
+            raise InputError(f"{fields[0]!r} is put in two periods")
+
+    def split(self) -> StageSplit:
+        """The stages, once every line is read."""
+        if len(self.periods) != 2:
+            stages = "1 stage" if len(self.periods) == 1 else f"{len(self.periods)} stages"
+            raise UnsupportedError(f"the problem has {stages}; sdexp solves problems with two stages")
+        if self.row_periods or self.column_periods or len(self.starts) != 2:
+            return _explicit_split(self.core, self.row_periods, self.column_periods)
+        first, second = self.starts
+        return _implicit_split(self.core, first, second)
+
+
+def _implicit_split(core: Core, first: _Start, second: _Start) -> StageSplit:
+    # A first period may name the objective as its row, wherever that stands.
+    names_a_constraint = first.row != core.objective
+    if second.column <= first.column or (names_a_constraint and second.row < first.row):
         raise InputError("the second period starts before the first; list them in the core's order")
-    early = [f"column {core.column_name(0)!r}"] if first_column else []
-    if first_row != core.objective:
-        early += [f"row {core.row_name(index)!r}" for index in range(first_row) if core.types[index] != "N"]
-    if early:
-        raise InputError(f"{early[0]} comes before the start of the first period, so it is in no period")
-    return np.arange(len(core.rows)) >= row, np.arange(len(core.columns)) >= column
+    too_early = [f"column {core.column_name(0)!r}"] if first.column > 0 else []
+    if names_a_constraint:
+        constraints = [row for row in range(first.row) if core.row_types[row] != "N"]
+        too_early += [f"row {core.row_name(row)!r}" for row in constraints]
+    if too_early:
+        raise InputError(f"{too_early[0]} comes before the start of the first period, so it is in no period")
+    return StageSplit(
+        core,
+        row_is_second=np.arange(len(core.rows)) >= second.row,
+        column_is_second=np.arange(len(core.columns)) >= second.column,
+    )
 
 
-def _explicit(core: Core, listed: dict[str, dict[int, int]]) -> tuple[Bools, Bools]:
-    rows = {row: 0 for row, kind in enumerate(core.types) if kind == "N"} | listed["ROWS"]
-    masks = []
-    for names, period in ((core.rows, rows), (core.columns, listed["COLUMNS"])):
-        for index, name in enumerate(names.names):
-            if index not in period:
-                raise InputError(
-                    f"{names.what} {name!r} is in no period; list it under {names.what.upper()}S"
-                )
-        masks.append(np.array([period[index] == 1 for index in range(len(names))], dtype=bool))
-    return masks[0], masks[1]
+def _explicit_split(core: Core, row_periods: dict[int, int], column_periods: dict[int, int]) -> StageSplit:
+    # A free row need not be listed.
+    free_rows = {row: 0 for row, row_type in enumerate(core.row_types) if row_type == "N"}
+    return StageSplit(
+        core,
+        row_is_second=_in_second_period(core.rows, free_rows | row_periods),
+        column_is_second=_in_second_period(core.columns, column_periods),
+    )
+
+
+def _in_second_period(names: Names, period_of: dict[int, int]) -> Bools:
+    for index, name in enumerate(names.names):
+        if index not in period_of:
+            raise InputError(f"{names.what} {name!r} is in no period; list it under {names.what.upper()}S")
+    return np.array([period_of[index] == 1 for index in range(len(names))], dtype=bool)

@@ -5,37 +5,54 @@ from __future__ import annotations
 from pathlib import Path
 
 from sdexp.errors import InputError
-from sdexp.formats.tables.cell_numbers import numbers
+from sdexp.formats.tables.cell_numbers import read_numbers
 from sdexp.formats.tables.formula_guard import cell_text
-from sdexp.formats.tables.reader import Sheet, Table, blank, find_table, open_sheets
+from sdexp.formats.tables.reader import Column, Table, find_table
+from sdexp.formats.tables.sheets import Row, Sheet, is_blank, open_sheets
 from sdexp.formats.text import PathLike
+
+_IF_AMBIGUOUS = "write it with no thousands separator, or a fourth decimal"
+# As a first value, one of these is a fault in the data and no header.
+_FAULTY_VALUES = ("", "nan", "inf", "-inf")
 
 
 def read_decision(path: PathLike) -> dict[str, float]:
     """Read a CSV or xlsx file with the columns `name` and `value`. A file of two columns needs no header."""
     file = Path(path).expanduser()
     sheets = open_sheets(file)
-    table = find_table(file, sheets, ("name", "value")) or _two_columns(file, sheets)
-    names, position = table.positions
-    values = numbers(
-        table, [("value", position)], None, "write it with no thousands separator, or a fourth decimal"
-    )
+    table = find_table(file, sheets, ("name", "value")) or _table_of_two_columns(file, sheets)
+    name_column, value_column = table.columns
+    values = read_numbers(table, [value_column], mark=None, remedy=_IF_AMBIGUOUS)
     decision: dict[str, float] = {}
-    for (at, cells), value in zip(table.rows, values[:, 0].tolist(), strict=True):
-        if blank(cells[names]):
-            raise InputError(f"{table.where}, row {at}: the name is empty")
-        if (name := cell_text(str(cells[names]).strip(" \u00a0"))) in decision:
-            raise InputError(f"{table.where}, row {at}: {name!r} is given twice")
+    for row, value in zip(table.rows, values[:, 0].tolist(), strict=True):
+        cell = row.cells[name_column.position]
+        if is_blank(cell):
+            raise table.error(row, "the name is empty")
+        name = cell_text(str(cell).strip(" \N{NO-BREAK SPACE}"))
+        if name in decision:
+            raise table.error(row, f"{name!r} is given twice")
         decision[name] = value
     return decision
 
 
-def _two_columns(path: Path, sheets: list[Sheet]) -> Table:
+def _table_of_two_columns(path: Path, sheets: list[Sheet]) -> Table:
+    """The first sheet that has just two columns, which are taken as names and values under any header."""
     for sheet in sheets:
         rows = list(sheet.rows())
-        if rows and all(len(cells) >= 2 and all(map(blank, cells[2:])) for _, cells in rows):
-            headed = len(rows) > 1 and not any(letter.isdigit() for letter in str(rows[0][1][1]))
-            # A first value that is missing, or NaN, is a fault in the data and no header.
-            headed = headed and str(rows[0][1][1] or "").strip().lower() not in ("", "nan", "inf", "-inf")
-            return Table(str(path), sheet.delimiter, [0, 1], rows[headed:])
+        if not rows or not all(map(_has_two_cells, rows)):
+            continue
+        if len(rows) > 1 and _is_header(rows[0]):
+            rows = rows[1:]
+        return Table(str(path), sheet.delimiter, [Column("name", 0), Column("value", 1)], rows)
     raise InputError(f"{path} needs the two columns `name` and `value`, with one row for each decision")
+
+
+def _has_two_cells(row: Row) -> bool:
+    return len(row.cells) >= 2 and all(map(is_blank, row.cells[2:]))
+
+
+def _is_header(row: Row) -> bool:
+    """Whether the row has a word where a value would be."""
+    value = row.cells[1]
+    has_digit = any(letter.isdigit() for letter in str(value))
+    return not has_digit and str(value or "").strip().lower() not in _FAULTY_VALUES

@@ -1,0 +1,110 @@
+"""The list under `random` in a model file.
+
+An entry gives variables, by a `distribution` or as the columns of a `table`. Each *use* of a variable names
+a number of the core, and may say how to `apply` the variable to it, and with what `factor`.
+"""
+
+from __future__ import annotations
+
+import math
+
+from sdexp.formats.core import Core, Target
+from sdexp.formats.messages import located, warn
+from sdexp.formats.model_file.distributions import read_distribution
+from sdexp.formats.model_file.name_lookup import NameLookup
+from sdexp.formats.model_file.outcome_table import read_outcome_table
+from sdexp.formats.model_file.yaml_tree import Node
+from sdexp.formats.randomness import Affine, Mode, Randomness
+
+_TARGET_KEYS = ("rhs", "cost", "row", "column", "lower", "upper", "range")
+_USE_KEYS = (*_TARGET_KEYS, "apply", "factor")
+
+
+def read_random_entries(entries: Node, core: Core, columns: NameLookup) -> Randomness:
+    """What the list `entries` makes random in the core, whose columns are found through `columns`."""
+    reader = _EntryReader(core, columns)
+    for entry in entries.items():
+        reader.read(entry)
+    return reader.randomness
+
+
+class _EntryReader:
+    def __init__(self, core: Core, columns: NameLookup) -> None:
+        self.core = core
+        self.rows = NameLookup(core, core.rows)
+        self.columns = columns
+        self.randomness = Randomness(core)
+
+    def read(self, entry: Node) -> None:
+        fields = entry.fields()
+        if "table" in fields:
+            self._read_table(entry)
+        elif "distribution" in fields:
+            [variable] = self.randomness.include(read_distribution(entry, other_keys=_USE_KEYS))
+            self._read_use(entry, variable)
+        else:
+            keys = ", ".join(map(repr, fields))
+            raise entry.error(f"a random entry needs the key 'distribution' or 'table'; this one has {keys}")
+
+    def _read_table(self, entry: Node) -> None:
+        """Under `columns`, each header has one use or a list of them."""
+        entry.check_keys(needed=["table", "columns"], optional=["weight", "sheet", "decimal"])
+        columns = entry.fields()["columns"]
+        uses_by_header = columns.mapping()
+        if not uses_by_header:
+            raise columns.error("columns must map at least one header to what it makes random")
+        variables = self.randomness.include(read_outcome_table(entry, headers=list(uses_by_header)))
+        for variable, uses in zip(variables, uses_by_header.values(), strict=True):
+            for use in uses.items() or [uses]:  # an empty one goes on, to be refused
+                use.check_keys(needed=[], optional=_USE_KEYS)
+                self._read_use(use, variable)
+
+    def _read_use(self, use: Node, variable: Affine) -> None:
+        """Feed the variable to the target that `use` names."""
+        fields = use.fields()
+        target = self._target(use)
+        mode = _read_mode(fields["apply"]) if "apply" in fields else Mode.REPLACE
+        if "factor" in fields:
+            variable = variable.times(fields["factor"].number())
+        elif mode is Mode.REPLACE:
+            self._warn_of_turned_sign(use, target, variable)
+        with located(use):
+            self.randomness.define(target, variable, mode, where=str(use))
+
+    def _target(self, use: Node) -> Target:
+        fields = use.fields()
+        match [key for key in _TARGET_KEYS if key in fields]:
+            case ["rhs" | "range" as key]:
+                return Target(key, row=self.rows.find(fields[key]))
+            case ["lower" | "upper" as key]:
+                return Target(key, column=self.columns.find(fields[key]))
+            case ["cost"]:
+                return Target("coefficient", self.core.objective, self.columns.find(fields["cost"]))
+            case ["row", "column"]:
+                row = self.rows.find(fields["row"])
+                column = self.columns.find(fields["column"])
+                return Target("coefficient", row, column)
+        raise use.error(
+            "say what is random with one of rhs, cost, lower, upper, range, or with row and column"
+        )
+
+    def _warn_of_turned_sign(self, use: Node, target: Target, variable: Affine) -> None:
+        """Modelling libraries move terms across the inequality, which turns their sign."""
+        blocks = self.randomness.blocks
+        mean = variable.constant + sum(
+            weight * float(blocks[block].mean[position])
+            for (block, position), weight in variable.terms.items()
+        )
+        stored = self.core.get(target)
+        if math.isfinite(stored) and stored * mean < 0:
+            warn(
+                f"{use}: {self.core.label(target)} is {stored:g} in the core, but its mean is {mean:g}; "
+                "add `factor: -1` if the core has it on the other side, or `factor: 1` if this is meant"
+            )
+
+
+def _read_mode(node: Node) -> Mode:
+    word = node.text().upper()
+    if word not in list(Mode):
+        raise node.error(f"apply accepts {', '.join(Mode).lower()}")
+    return Mode(word)
