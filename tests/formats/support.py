@@ -5,6 +5,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from sdexp.formats import read_smps
+from sdexp.model.arrays import build_problem
 from sdexp.model.extensive import extensive_form
 
 # A newsvendor: order X at 1; S covers any shortage at 3; Y is sold from stock.
@@ -38,6 +39,7 @@ OPTIMUM = 17.5  # order 10, and a quarter of the time pay 3 for each of 10 more
 
 
 def write(folder, stoch=DEMAND, core=CORE, time=TIME):
+    """Write news.cor, news.tim and news.sto. `stoch` is what stands between STOCH and ENDATA."""
     for ending, text in (("cor", core), ("tim", time), ("sto", f"STOCH NEWS\n{stoch}\nENDATA\n")):
         (folder / f"news.{ending}").write_text(text, encoding="utf-8")
     return folder
@@ -47,7 +49,13 @@ def read(folder, stoch=DEMAND, core=CORE, time=TIME):
     return read_smps(write(folder, stoch, core, time))
 
 
+def newsvendor(law):
+    """Order at 1, and cover any shortage at 3, where demand follows `law`."""
+    return build_problem([1], [3], [[1]], [[1]], random={0: law})
+
+
 def solve_extensive(problem, relax=False):
+    """What SciPy makes of the extensive form, with its integers relaxed if asked."""
     program = extensive_form(problem, *problem.distribution.enumerate())
     return milp(
         problem.sign * program.cost,
@@ -64,6 +72,7 @@ def optimum(problem, relax=False):
 
 
 def highs_read(path):
+    """HiGHS with the file loaded, or None if it refuses the file."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     return highs if highs.readModel(str(path)) != highspy.HighsStatus.kError else None
@@ -109,6 +118,7 @@ def law_summary(problem):
 
 
 def assert_same(one, other):
+    """The two problems have the same names and mathematics, however each lays out ω."""
     assert (one.sense, one.constant) == (other.sense, other.constant)
     for mine, theirs in ((one.first, other.first), (one.second, other.second)):
         assert (mine.column_names, mine.row_names) == (theirs.column_names, theirs.row_names)

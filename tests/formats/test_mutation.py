@@ -45,6 +45,7 @@ BLOCKS LINTR
 
 
 def mutate(content, rng):
+    """Drop, replace, repeat or damage one or two words or lines, and sometimes cut the file short."""
     for _ in range(rng.randint(1, 2)):
         pieces = re.split(rb"(\n)" if rng.random() < 0.3 else rb"([\s,]+)", content)
         at = rng.randrange(0, len(pieces), 2)
@@ -79,7 +80,9 @@ def test_mutations(tmp_path, victim, reader, start):
     write(tmp_path, STOCH, CORE.replace("ENDATA", "RANGES\n RANGES CAP 5\nQUADOBJ\n X X 1\nENDATA"))
     (tmp_path / "decision.csv").write_text("name,value\na,1.5\nb,2\n")
     reader(tmp_path / start)
-    original, rng, messages = (tmp_path / victim).read_bytes(), random.Random(victim), []
+    original = (tmp_path / victim).read_bytes()
+    rng = random.Random(victim)
+    messages = []
     for _ in range(ROUNDS):
         (tmp_path / victim).write_bytes(mutate(original, rng))
         try:

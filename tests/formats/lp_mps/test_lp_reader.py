@@ -1,3 +1,5 @@
+"""LP files, in the styles of several writers."""
+
 from math import inf
 
 import pulp
@@ -78,7 +80,7 @@ def content(core):
     """The program, apart from the names and order of rows, with fixed columns folded into the constant."""
     bounds = {j: (core.lower.get(j, 0), core.upper.get(j, inf)) for j in range(len(core.columns))}
     fixed = {j for j, (low, high) in bounds.items() if low == high}
-    terms = [{} for _ in core.types]
+    terms = [{} for _ in core.row_types]
     constant = -core.rhs.get(core.objective, 0)
     for (row, j), value in core.coefficients.items():
         if j in fixed:
@@ -108,11 +110,9 @@ def test_styles(tmp_path, style):
 
 def test_what_pulp_and_highs_write(tmp_path):
     model = pulp.LpProblem("small", pulp.LpMaximize)
-    x, gen, z = (
-        model.add_variable("x", 0, 4),
-        model.add_variable("gen", 0, cat="Integer"),
-        model.add_variable("z"),
-    )
+    x = model.add_variable("x", 0, 4)
+    gen = model.add_variable("gen", 0, cat="Integer")
+    z = model.add_variable("z")
     model += 3 * x + 2 * gen - z
     model += x + 2.5 * gen <= 10
     model += x - z == -1

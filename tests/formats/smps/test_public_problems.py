@@ -1,3 +1,5 @@
+"""The public problems under `$SDEXP_DATA`, against their reference optima and against HiGHS."""
+
 import csv
 import os
 from pathlib import Path
@@ -61,8 +63,9 @@ def test_cores_agree_with_highs_wherever_it_reads_them(data, tmp_path):
         copy.write_bytes((data / name / f"{name}.cor").read_bytes())
         if (highs := highs_read(copy)) is None:
             continue
-        lp, core = highs.getLp(), read_mps(copy)
-        rows = [row for row, kind in enumerate(core.types) if kind != "N"]
+        lp = highs.getLp()
+        core = read_mps(copy)
+        rows = [row for row, kind in enumerate(core.row_types) if kind != "N"]
         columns = range(len(core.columns))
         mine = sparse.dok_array((len(core.rows), len(columns)))
         mine[tuple(zip(*core.coefficients, strict=True))] = list(core.coefficients.values())

@@ -1,3 +1,5 @@
+"""Stoch files: each section, each kind of target, and their faults."""
+
 import math
 
 import numpy as np
@@ -76,12 +78,8 @@ def test_a_block_inherits_from_its_first_outcome(tmp_path):
 def test_a_scenario_inherits_from_its_parent(tmp_path):
     stoch = "SCENARIOS\n SC A ROOT .5 ONE\n RHS DEMAND 5\n SC B A .2 TWO\n S COST 7"
     stoch += "\n SC C B .2 TWO\n RHS DEMAND 6"
-    assert demands_and_costs(read(tmp_path, stoch + "\n SC D ROOT .1 TWO")) == [
-        (5, 3),
-        (5, 7),
-        (6, 7),
-        (10, 3),
-    ]
+    stoch += "\n SC D ROOT .1 TWO"
+    assert demands_and_costs(read(tmp_path, stoch)) == [(5, 3), (5, 7), (6, 7), (10, 3)]
 
 
 def test_several_sections_are_independent(tmp_path):
@@ -158,13 +156,10 @@ def test_what_never_varies_is_data(tmp_path):
         tmp_path, f"BLOCKS DISCRETE\n BL B .5\n RHS DEMAND 4\n{same}\n BL B .5\n RHS DEMAND 6\n{same}"
     )
     assert problem.entries == (Entry("rhs", 1),)
-    second = problem.second
-    assert (second.matrix[1, 0], second.upper[1], problem.first.row_upper[0], problem.constant) == (
-        2,
-        50,
-        80,
-        1,
-    )
+    assert problem.second.matrix[1, 0] == 2
+    assert problem.second.upper[1] == 50
+    assert problem.first.row_upper[0] == 80
+    assert problem.constant == 1
 
 
 def test_probabilities_near_one_are_normalised(tmp_path):
