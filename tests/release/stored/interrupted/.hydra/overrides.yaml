@@ -1,0 +1,7 @@
+- instance=retail
+- method=sd
+- method.min_samples=600
+- tol=loose
+- workers=1
+- replications=3
+- checkpoint_seconds=0

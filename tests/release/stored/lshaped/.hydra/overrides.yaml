@@ -1,0 +1,5 @@
+- instance=pgp
+- method=lshaped
+- tol=loose
+- workers=1
+- tracking=none

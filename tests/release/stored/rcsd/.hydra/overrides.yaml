@@ -1,0 +1,5 @@
+- instance=diamond
+- method=rcsd
+- tol=loose
+- workers=1
+- replications=2

@@ -1,0 +1,6 @@
+- instance=baa99
+- method=saa
+- method.sample_size=50
+- tol=loose
+- workers=1
+- replications=2

@@ -1,0 +1,5 @@
+- instance=baa99
+- method=sd
+- tol=loose
+- workers=1
+- replications=3
