@@ -14,70 +14,111 @@ from scipy import sparse
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
 
+# HiGHS's own codes.
+_BY_COLUMNS = 1
+_MINIMISE = 1
+_LOWER_TRIANGLE = 1
+
+# Its active-set method for QPs can cycle, so it gets this many iterations for each row and column, and a few.
+_QP_ITERATIONS_PER_LINE = 50
+_QP_SPARE_ITERATIONS = 1000
+_SETUP_ITERATIONS = 200  # setting a solve up counts as this many simplex iterations of work
+_LEAST_SECONDS = 0.01  # a solve is given this long even when the time is up
+
 
 class SolverStatus(IntEnum):
+    """How a solve ended."""
+
     OPTIMAL = 0
     INFEASIBLE = 1
     UNBOUNDED = 2
-    LIMIT = 3
+    LIMIT = 3  # of time, iterations or solutions; or an interrupt
     FAILED = 4
 
 
-_MODEL = highspy.HighsModelStatus
+_HighsStatus = highspy.HighsModelStatus
 _STATUSES = {
-    _MODEL.kOptimal: SolverStatus.OPTIMAL,
-    _MODEL.kInfeasible: SolverStatus.INFEASIBLE,
-    _MODEL.kUnbounded: SolverStatus.UNBOUNDED,
-    _MODEL.kTimeLimit: SolverStatus.LIMIT,
-    _MODEL.kIterationLimit: SolverStatus.LIMIT,
-    _MODEL.kSolutionLimit: SolverStatus.LIMIT,
-    _MODEL.kInterrupt: SolverStatus.LIMIT,
+    _HighsStatus.kOptimal: SolverStatus.OPTIMAL,
+    _HighsStatus.kInfeasible: SolverStatus.INFEASIBLE,
+    _HighsStatus.kUnbounded: SolverStatus.UNBOUNDED,
+    _HighsStatus.kTimeLimit: SolverStatus.LIMIT,
+    _HighsStatus.kIterationLimit: SolverStatus.LIMIT,
+    _HighsStatus.kSolutionLimit: SolverStatus.LIMIT,
+    _HighsStatus.kInterrupt: SolverStatus.LIMIT,
 }
 
 
 @dataclass(frozen=True)
 class Answer:
+    """What a solve found."""
+
     status: SolverStatus
     x: Floats | None = None  # feasible, if there is one, even under a limit
-    objective: float = np.inf
-    bound: float = -np.inf
-    row_duals: Floats | None = None
+    objective: float = np.inf  # at x
+    bound: float = -np.inf  # proved to lie below the optimal value
+    row_duals: Floats | None = None  # the objective's gradient in the rows' bounds
 
 
 class Model:
-    """One program, kept in HiGHS so that a changed version starts from the last basis."""
+    """One program, kept in HiGHS so that a changed version starts from the last basis.
+
+    `options` are HiGHS's own, by its names for them.
+    """
 
     def __init__(self, program: Program, **options: Any) -> None:
         self.highs: Any = highspy.Highs()
         self._integer = program.integer is not None and bool(program.integer.any())
         # The thread count is left alone: it is global to the process, and the user may have set it.
         self.set(output_flag=False, **options)
+        self._pass_linear_part(program)
+        if program.quadratic is not None:
+            self._pass_quadratic_part(program)
+
+    def _pass_linear_part(self, program: Program) -> None:
         matrix = sparse.csc_array(program.matrix)
         rows, columns = matrix.shape
         integer = np.zeros(columns) if program.integer is None else program.integer
         self.highs.passModel(
-            columns, rows, matrix.nnz, 1, 1, 0.0,  # by columns, minimised, no offset
-            program.cost, program.lower, program.upper, program.row_lower, program.row_upper,
-            matrix.indptr, matrix.indices, matrix.data, integer.astype(np.int32),
-        )  # fmt: skip
-        if program.quadratic is not None:
-            half = sparse.csc_array(sparse.tril(program.quadratic))
-            half.resize((columns, columns))
-            self.highs.passHessian(columns, half.nnz, 1, half.indptr, half.indices, half.data)
-            self.set(qp_iteration_limit=50 * (rows + columns) + 1000)  # its active-set method can cycle
+            columns,
+            rows,
+            matrix.nnz,
+            _BY_COLUMNS,
+            _MINIMISE,
+            0.0,  # the objective's constant
+            program.cost,
+            program.lower,
+            program.upper,
+            program.row_lower,
+            program.row_upper,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            integer.astype(np.int32),
+        )
+
+    def _pass_quadratic_part(self, program: Program) -> None:
+        rows, columns = program.matrix.shape
+        half = sparse.csc_array(sparse.tril(program.quadratic))
+        half.resize((columns, columns))
+        self.highs.passHessian(columns, half.nnz, _LOWER_TRIANGLE, half.indptr, half.indices, half.data)
+        self.set(qp_iteration_limit=_QP_ITERATIONS_PER_LINE * (rows + columns) + _QP_SPARE_ITERATIONS)
 
     def set(self, **options: Any) -> None:
+        """Change HiGHS's options, for every later solve."""
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
+        """Append the rows lower ≤ matrix·z ≤ upper. `matrix` is dense or sparse."""
         rows = sparse.csr_array(matrix)
         self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
     def add_columns(self, lower: Floats, upper: Floats) -> None:
+        """Append continuous columns with these bounds, and no cost or entries."""
         self.highs.addVars(len(lower), lower, upper)
 
     def set_cost(self, cost: Floats) -> None:
+        """New costs for the first columns."""
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
@@ -87,47 +128,66 @@ class Model:
     @property
     def work(self) -> int:
         """What the last solve took, in a measure that does not depend on the machine."""
-        iterations = max(self.highs.getInfo().simplex_iteration_count, 0) + 200  # setting up counts too
+        iterations = max(self.highs.getInfo().simplex_iteration_count, 0) + _SETUP_ITERATIONS
         return int(iterations * (self.highs.getNumCol() + self.highs.getNumRow()))
 
     def run(self) -> SolverStatus:
+        """Solve, and leave the solution in HiGHS. An unclear end is retried cold, with no presolve."""
         self.highs.run()
-        status = _STATUSES.get(self.highs.getModelStatus())
-        if status is None:  # a stale basis, or presolve cannot tell infeasible from unbounded
+        status = self.highs.getModelStatus()
+        if status not in _STATUSES:  # a stale basis, or presolve cannot tell infeasible from unbounded
             self.highs.clearSolver()
             self.set(presolve="off")
             self.highs.run()
-            status = _STATUSES.get(self.highs.getModelStatus())
-        if status is None and self.highs.getModelStatus() == _MODEL.kUnboundedOrInfeasible:
-            return SolverStatus.UNBOUNDED if self._is_feasible() else SolverStatus.INFEASIBLE
-        return SolverStatus.FAILED if status is None else status
+            status = self.highs.getModelStatus()
+            if status == _HighsStatus.kUnboundedOrInfeasible:
+                return SolverStatus.UNBOUNDED if self._is_feasible() else SolverStatus.INFEASIBLE
+        return _STATUSES.get(status, SolverStatus.FAILED)
 
     def _is_feasible(self) -> bool:
-        lp, other = self.highs.getLp(), highspy.Highs()
+        """Solve a copy with no costs, which cannot be unbounded."""
+        lp = self.highs.getLp()
         lp.col_cost_ = np.zeros(lp.num_col_)
-        other.setOptionValue("output_flag", False)
-        other.passModel(lp)
-        other.run()
-        return bool(other.getModelStatus() == _MODEL.kOptimal)
+        copy = highspy.Highs()
+        copy.setOptionValue("output_flag", False)
+        copy.passModel(lp)
+        copy.run()
+        return bool(copy.getModelStatus() == _HighsStatus.kOptimal)
 
     def solve(self, seconds: float = np.inf) -> Answer:
+        """Solve for at most `seconds`, and read out whatever was found."""
         # An LP's time limit counts from the model's first run, a MILP's from this one.
-        self.set(time_limit=max(seconds, 0.01) + (0.0 if self._integer else self.highs.getRunTime()))
+        already_counted = 0.0 if self._integer else self.highs.getRunTime()
+        self.set(time_limit=max(seconds, _LEAST_SECONDS) + already_counted)
         status = self.run()
         if status not in (SolverStatus.OPTIMAL, SolverStatus.LIMIT):
             return Answer(status)
-        info, solution = self.highs.getInfo(), self.highs.getSolution()
-        objective = info.objective_function_value
-        bound = (
-            info.mip_dual_bound if self._integer else objective if status == SolverStatus.OPTIMAL else -np.inf
-        )
+        info = self.highs.getInfo()
+        if self._integer:
+            bound = info.mip_dual_bound
+        elif status == SolverStatus.OPTIMAL:
+            bound = info.objective_function_value
+        else:
+            bound = -np.inf
         if status == SolverStatus.LIMIT and info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Answer(status, bound=bound)
-        return Answer(status, np.array(solution.col_value), objective, bound, np.array(solution.row_dual))
+        solution = self.highs.getSolution()
+        return Answer(
+            status,
+            x=np.array(solution.col_value),
+            objective=info.objective_function_value,
+            bound=bound,
+            row_duals=np.array(solution.row_dual),
+        )
+
+
+def solve_program(program: Program, seconds: float = np.inf, **options: Any) -> Answer:
+    """Solve a program once, for at most `seconds`, with these options of HiGHS."""
+    return Model(program, **options).solve(seconds)
 
 
 def solve_interruptibly(program: Program, seconds: float, **options: Any) -> Answer:
-    """For long solves: HiGHS runs in a thread of its own, so that Ctrl-C is heard."""
+    """`solve_program` for long solves: HiGHS runs in a thread of its own, so that Ctrl-C is heard."""
     model = Model(program, **options)
     model.highs.HandleUserInterrupt = True
     with ThreadPoolExecutor(1) as thread:
@@ -136,7 +196,3 @@ def solve_interruptibly(program: Program, seconds: float, **options: Any) -> Ans
         except BaseException:
             model.highs.cancelSolve()
             raise
-
-
-def solve_program(program: Program, seconds: float = np.inf, **options: Any) -> Answer:
-    return Model(program, **options).solve(seconds)

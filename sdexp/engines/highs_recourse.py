@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,56 +10,74 @@ from scipy import sparse
 from sdexp.engines.highs import Model, SolverStatus, solve_program
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.extensive import Program
-from sdexp.model.problem import UNSHIFTED, Problem, Stage
+from sdexp.model.problem import UNSHIFTED, Problem, RandomPart
 from sdexp.model.types import Floats, Ints
 
+# Tighter than HiGHS's defaults, because cuts and bounds are built from these answers.
 _TIGHT = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8, "mip_rel_gap": 1e-9}
 
 
-def _program(stage: Stage) -> Program:
-    return Program(
-        stage.cost, stage.lower, stage.upper, stage.matrix, stage.row_lower, stage.row_upper, stage.integer
-    )
+class Solution(NamedTuple):
+    """The optimum of one second stage. An integer one has zero duals and the slacks for a basis."""
+
+    value: float
+    duals: Floats  # (rows,) the value's gradient in the shift
+    basis: Ints  # (rows,) basic variables; a row's slack is numbered after the columns
+
+
+class Violation(NamedTuple):
+    """How far one second stage is from feasible."""
+
+    total: float  # the least by which the rows must give
+    ray: Floats  # (rows,) its gradient in the shift, which is a dual ray
+    give: Floats  # (rows,) what to add to the shift, to make it feasible
+
+
+class _Bounds(NamedTuple):
+    """Of the columns and the rows at an outcome, before the shift."""
+
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+
+def _moved(stored: Floats, places: Ints, random: RandomPart, outcome: Floats) -> Floats:
+    """An array of bounds at an outcome. Its `random` entries are at `places`."""
+    if not len(places):
+        return stored
+    bounds = stored.copy()
+    bounds[places] += random.loadings @ outcome
+    return bounds
 
 
 class HighsEngine:
     """One model, changed and re-solved from its last basis."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, stage = problem, problem.second
-        self._model = Model(_program(stage), **_TIGHT)
+        stage = problem.second
+        program = Program(
+            cost=stage.cost,
+            lower=stage.lower,
+            upper=stage.upper,
+            matrix=stage.matrix,
+            row_lower=stage.row_lower,
+            row_upper=stage.row_upper,
+            integer=stage.integer,
+        )
+        self._problem = problem
+        self._model = Model(program, **_TIGHT)
         self._rows = np.arange(stage.rows, dtype=np.int32)
         self._cost_columns = problem.random["cost"].columns.astype(np.int32)
-        self._unshifted, self._integer = problem.has_random(*UNSHIFTED), bool(stage.integer.any())
+        self._random_matrix_or_bounds = problem.has_random(*UNSHIFTED)
+        self._integer = bool(stage.integer.any())
         entries = problem.random["matrix"]
-        self._stored = np.array([stage.matrix[at] for at in zip(entries.rows, entries.columns, strict=True)])
+        places = zip(entries.rows, entries.columns, strict=True)
+        self._stored_entries = np.array([stage.matrix[place] for place in places])
 
-    def _sides(self, outcome: Floats) -> list[Floats]:
-        """Column and row bounds at an outcome, before the shift."""
-        sides = []
-        for kind in ("lower", "upper", "row_lower", "row_upper"):
-            side = getattr(self._problem.second, kind)
-            rows, columns, loadings = self._problem.random[kind]
-            if len(rows):
-                side = side.copy()
-                side[rows if kind.startswith("row") else columns] += loadings @ outcome
-            sides.append(side)
-        return sides
-
-    def solve(self, outcome: Floats, shift: Floats, costs: Floats) -> tuple[float, Floats, Ints] | None:
-        """The value, the duals and the basis; None if the LP is infeasible."""
-        highs, columns = self._model.highs, self._problem.second.columns
-        lower, upper, row_lower, row_upper = self._sides(outcome)
-        if self._unshifted:
-            self._model.set_bounds(lower, upper)
-            entries = self._problem.random["matrix"]
-            for row, column, entry in zip(
-                *entries[:2], self._stored + entries.loadings @ outcome, strict=True
-            ):
-                highs.changeCoeff(row, column, entry)
-        highs.changeRowsBounds(len(self._rows), self._rows, row_lower + shift, row_upper + shift)
-        if len(costs):
-            highs.changeColsCost(len(costs), self._cost_columns, costs)
+    def solve(self, outcome: Floats, shift: Floats, costs: Floats) -> Solution | None:
+        """The optimum at one outcome, with its shift and its random costs; None if it is infeasible."""
+        self._load(outcome, shift, costs)
         status = self._model.run()
         if status == SolverStatus.INFEASIBLE:
             return None
@@ -70,35 +88,67 @@ class HighsEngine:
             )
         if status != SolverStatus.OPTIMAL:
             raise SolverError("HiGHS failed on a second-stage LP; look for very large or very small numbers")
-        if self._integer:
-            return highs.getObjectiveValue(), np.zeros(len(shift)), self._rows + columns
-        basic = highs.getBasicVariables()[1] if self._problem.second.matrix.nnz else -1 - self._rows
-        duals = np.array(highs.getSolution().row_dual)
-        return highs.getObjectiveValue(), duals, np.where(basic < 0, columns - 1 - basic, basic)
+        return self._read_solution()
 
     def primal(self) -> Floats:
-        """The last solution."""
+        """The second-stage decision of the last solve."""
         return np.array(self._model.highs.getSolution().col_value)
 
-    def least_violation(self, outcome: Floats, shift: Floats) -> tuple[float, Floats, Floats]:
-        """The least total by which the rows must give, its gradient in the shift, and how each row gives."""
-        stage = self._problem.realise(outcome)[0] if self._unshifted else self._problem.second
-        lower, upper, row_lower, row_upper = self._sides(outcome)
-        if (lower > upper).any() or (row_lower > row_upper).any():
-            return 1.0, np.zeros(stage.rows), np.zeros(stage.rows)  # no decision can mend this
-        rows, eye = stage.rows, sparse.eye_array(stage.rows)
-        elastic = replace(
-            _program(stage),
+    def least_violation(self, outcome: Floats, shift: Floats) -> Violation:
+        """Solve the elastic LP, in which each row may give either way at a cost of 1 a unit."""
+        stage = self._problem.realise(outcome)[0] if self._random_matrix_or_bounds else self._problem.second
+        rows = stage.rows
+        bounds = self._bounds(outcome)
+        if (bounds.lower > bounds.upper).any() or (bounds.row_lower > bounds.row_upper).any():
+            return Violation(total=1.0, ray=np.zeros(rows), give=np.zeros(rows))  # no decision can mend this
+        identity = sparse.eye_array(rows)
+        elastic = Program(
             cost=np.append(np.zeros(stage.columns), np.ones(2 * rows)),
-            lower=np.append(lower, np.zeros(2 * rows)),
-            upper=np.append(upper, np.full(2 * rows, np.inf)),
-            matrix=sparse.hstack([stage.matrix, -eye, eye]),
-            row_lower=row_lower + shift,
-            row_upper=row_upper + shift,
-            integer=None,
+            lower=np.append(bounds.lower, np.zeros(2 * rows)),
+            upper=np.append(bounds.upper, np.full(2 * rows, np.inf)),
+            matrix=sparse.hstack([stage.matrix, -identity, identity]),
+            row_lower=bounds.row_lower + shift,
+            row_upper=bounds.row_upper + shift,
         )
         answer = solve_program(elastic, **_TIGHT)
         if answer.x is None or answer.row_duals is None:
             raise SolverError("HiGHS could not tell why a second-stage LP is infeasible")
         above, below = answer.x[stage.columns :].reshape(2, rows)
-        return answer.objective, answer.row_duals, above - below
+        return Violation(total=answer.objective, ray=answer.row_duals, give=above - below)
+
+    def _bounds(self, outcome: Floats) -> _Bounds:
+        stage = self._problem.second
+        random = self._problem.random
+        return _Bounds(
+            _moved(stage.lower, random["lower"].columns, random["lower"], outcome),
+            _moved(stage.upper, random["upper"].columns, random["upper"], outcome),
+            _moved(stage.row_lower, random["row_lower"].rows, random["row_lower"], outcome),
+            _moved(stage.row_upper, random["row_upper"].rows, random["row_upper"], outcome),
+        )
+
+    def _load(self, outcome: Floats, shift: Floats, costs: Floats) -> None:
+        """Change the model to this outcome's."""
+        highs = self._model.highs
+        bounds = self._bounds(outcome)
+        if self._random_matrix_or_bounds:
+            self._model.set_bounds(bounds.lower, bounds.upper)
+            entries = self._problem.random["matrix"]
+            values = self._stored_entries + entries.loadings @ outcome
+            for row, column, value in zip(entries.rows, entries.columns, values, strict=True):
+                highs.changeCoeff(row, column, value)
+        row_lower = bounds.row_lower + shift
+        row_upper = bounds.row_upper + shift
+        highs.changeRowsBounds(len(self._rows), self._rows, row_lower, row_upper)
+        if len(costs):
+            highs.changeColsCost(len(costs), self._cost_columns, costs)
+
+    def _read_solution(self) -> Solution:
+        highs = self._model.highs
+        stage = self._problem.second
+        if self._integer:
+            return Solution(highs.getObjectiveValue(), np.zeros(stage.rows), self._rows + stage.columns)
+        # HiGHS numbers the slack of row i as −1 − i. With an empty matrix, every slack is basic.
+        basic = highs.getBasicVariables()[1] if stage.matrix.nnz else -1 - self._rows
+        basis = np.where(basic < 0, stage.columns - 1 - basic, basic)
+        duals = np.array(highs.getSolution().row_dual)
+        return Solution(highs.getObjectiveValue(), duals, basis)

@@ -2,6 +2,16 @@
 
     minimise  c·x + ½ x·Q x + (ρ/2)|x − centre|² + Σ_g weight_g · max_{j in g}(offset_j + slope_j·(link x))
 
+It works in the step d = x − centre, on which the region puts G d ≥ h and E d = e. Each cut has a slack,
+which is its distance below its group's epigraph column, and a dual λ. Each row of G has a slack s and a
+dual μ, and the rows of E have prices y. With H = Q + ρ I, the central path is where, for some τ > 0,
+
+    (1)  H d + c + Q centre + linkᵀ Σ_j λ_j slope_j − Gᵀμ − Eᵀy = 0
+    (2)  Σ_{j in g} λ_j = weight_g,  for each group
+    (3)  G d − s = h
+    (4)  E d = e
+    (5)  slack × dual = τ × share,  for each cut and each row of G.
+
 The epigraph columns are eliminated from Newton's equations, which leaves one dense system the size of x.
 An iteration is then a matrix product over the cuts, where a general solver must factorise a row for each.
 Nothing rests on its accuracy: callers evaluate its point, and turn its multipliers into a bound by an LP.
@@ -9,92 +19,122 @@ Nothing rests on its accuracy: callers evaluate its point, and turn its multipli
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
 
+from sdexp.engines.interior_algebra import SaddleSystem, add_weighted_square, step_constraints
 from sdexp.engines.interior_kernel import centre_slopes, longest_step
-from sdexp.model.coupling import compact
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
 
-_MAX_ITERATIONS = 80
-_FAR = 1e12  # a bound beyond this is no bound
+# The start.
+_FIRST_REACH = 0.1  # the step is guessed to be at most this share of the centre's typical entry
+_LEAST_STEEPNESS = 1e-9  # keeps the first slacks positive when the objective is flat
+_LEAST_RHO = 1e-300  # in place of ρ = 0, as a divisor
+_LEAST_ROW_SHARE = 0.1  # the rows' first duals are as large as if their share were at least this
+
+# A step.
+_TO_BOUNDARY = 0.99  # the share of the way that a step may go, so that slacks and duals stay positive
+_LEAST_AIM = 0.1  # of the accuracy: a smaller gap is not needed, and makes Newton's equations ill-conditioned
+
+# The end.
+_DEFAULT_ACCURACY = 1e-9  # on the duality gap, in a standardised problem
+_GRADIENT_TOLERANCE = 1e-9  # on (1), relative to the objective's steepness
+_MOST_STEEPNESS = 100.0  # a steeper objective does not loosen that tolerance any further
+_FEASIBILITY_TOLERANCE = 1e-10  # on (3) and (4), relative to the step
+_SPENT_GAP = 1e-5  # of the accuracy: once the gap is this small, the residuals are not waited for
+_MAX_ITERATIONS = 80  # after which the best point so far is the answer
 
 
 class Cuts(NamedTuple):
-    groups: Ints  # ascending, and every group has a cut
-    offsets: Floats
-    slopes: Floats
+    """Lower bounds offset + slope·(link x), each on its own group's term of the objective."""
+
+    groups: Ints  # (cuts,) ascending, and every group has a cut
+    offsets: Floats  # (cuts,)
+    slopes: Floats  # (cuts, tenders)
 
 
 class Minimiser(NamedTuple):
+    """A master's answer."""
+
     x: Floats
     multipliers: Floats  # of the cuts; each group's sum to 1
 
 
-def _constraints(region: Region, centre: Floats) -> tuple[Any, Floats, Floats, Floats]:
-    """For the step d: inequalities G d ≥ h, and equalities E d = e with orthonormal rows."""
-    rows = np.vstack([np.eye(len(centre)), region.matrix])
-    levels = rows @ centre
-    lower = np.append(region.lower, region.row_lower) - levels
-    upper = np.append(region.upper, region.row_upper) - levels
-    used, equal = rows.any(axis=1), upper - lower <= 1e-11
-    below, above = (used & ~equal & (np.abs(side) < _FAR) for side in (lower, upper))
-    inequalities = np.vstack([rows[below], -rows[above]])
-    equalities, sides = rows[used & equal], lower[used & equal]
-    if len(sides):
-        left, singular, right = np.linalg.svd(equalities, full_matrices=False)
-        rank = singular > 1e-10 * singular[0]
-        equalities, sides = right[rank], (sides @ left[:, rank]) / singular[rank]
-    if inequalities.size > 30_000:
-        inequalities = compact(sparse.csr_array(inequalities))
-    return inequalities, np.append(lower[below], -upper[above]), equalities, sides
+class _Point(NamedTuple):
+    """The method's variables, or a direction in them. The epigraph columns are implied by the slacks."""
+
+    step: Floats  # d
+    prices: Floats  # y
+    slack: Floats  # of the cuts, and then s
+    dual: Floats  # λ, and then μ
 
 
-def _cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a semidefinite matrix, whose diagonal is raised as little as it takes."""
-    diagonal = matrix.diagonal().copy()
-    for lift in 10.0 ** np.arange(-15, 3, 2):
-        np.fill_diagonal(matrix, diagonal * (1 + lift) + lift * 1e-12)
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)  # .T is LAPACK's own order
-        if not failed:
-            break
-    return factor
+class _Residuals(NamedTuple):
+    """How far a point is from optimal."""
+
+    gradient: Floats  # the left side of (1)
+    unmet_weights: Floats  # weight − Σ λ, of (2)
+    inequalities: Floats  # G d − h − s, of (3)
+    equalities: Floats  # e − E d, of (4)
+    gap: Any  # Σ slack × dual, of (5), as a NumPy scalar
 
 
-def _add_weighted_square(matrix: Floats, rows: Any, weights: Floats) -> None:
-    """Add rowsᵀ·diag(weights)·rows in place."""
-    square = (rows.T * weights) @ rows
-    if sparse.issparse(square):
-        square = square.tocoo()
-        matrix[square.row, square.col] += square.data
-    else:
-        matrix += square
+class _StepProblem:
+    """The master in terms of the step d: the data of equations (1) to (5)."""
 
+    def __init__(
+        self,
+        region: Region,
+        cost: Floats,
+        quadratic: Floats | None,
+        link: Any,
+        cuts: Cuts,
+        weights: Floats,
+        centre: Floats,
+        rho: float,
+    ) -> None:
+        self.constraints = step_constraints(region, centre)
+        self.hessian = rho * np.eye(len(centre)) + (0.0 if quadratic is None else quadratic)
+        self.cost = cost if quadratic is None else cost + quadratic @ centre
+        self.link = link
+        self.link_transposed = link.T.tocsr() if sparse.issparse(link) else link.T
+        self.weights = weights
+        self.groups = cuts.groups
+        self.slopes = cuts.slopes
+        self.starts = np.searchsorted(cuts.groups, np.arange(len(weights) + 1))  # of each group's cuts
+        self._firsts = self.starts[:-1]
 
-def _newton_system(
-    matrix: Floats, equalities: Floats, projector: Floats
-) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
-    """A solver for matrix·d − Eᵀy = rhs and E d = miss. `projector` is EᵀE, and `matrix` is overwritten."""
-    if not len(equalities):
-        factor = _cholesky(matrix)
-        return lambda rhs, miss: (lapack.dpotrs(factor, rhs, lower=True)[0], miss)
-    firmness = float(np.median(matrix.diagonal()))  # makes the matrix definite where only E pins d down
-    matrix += firmness * projector
-    factor = _cholesky(matrix)
-    halves = blas.dtrsm(1.0, factor, equalities.T, lower=True)
-    schur = _cholesky(halves.T @ halves)
+        # The two parts of an array of slacks or duals.
+        self.cuts = slice(None, len(cuts.groups))
+        self.rows = slice(len(cuts.groups), None)
 
-    def both(rhs: Floats, miss: Floats) -> tuple[Floats, Floats]:
-        half = blas.dtrsv(factor, rhs + firmness * (miss @ equalities), lower=True)
-        prices = lapack.dpotrs(schur, miss - half @ halves, lower=True)[0]
-        return blas.dtrsv(factor, half + halves @ prices, lower=True, trans=True), prices
+        # Each cut's value at the centre, from the highest of its group.
+        self.heights = cuts.offsets + cuts.slopes @ (link @ centre)
+        self.heights -= np.maximum.reduceat(self.heights, self._firsts)[cuts.groups]
 
-    return both
+        # The central path is weighted, so that an outcome of tiny probability is no harder than another.
+        rows = len(self.constraints.floors)
+        self.shares = np.append(weights[cuts.groups], np.full(rows, 1.0 / max(len(weights), rows)))
+        self.total_share = self.shares.sum()
+
+        # The objective's typical slope.
+        mean_square = np.einsum("ij,ij->", cuts.slopes, cuts.slopes) / max(cuts.slopes.size, 1)
+        self.steepness = np.sqrt(mean_square) + np.abs(self.cost).mean() + _LEAST_STEEPNESS
+
+        # Room for `centre_slopes`, which each iteration overwrites.
+        self.mean_slopes = np.empty((len(weights), cuts.slopes.shape[1]))
+        self.spread = np.empty(cuts.slopes.shape)
+
+    def group_sums(self, by_cut: Floats) -> Floats:
+        """Add up one number for each cut into one for each group."""
+        return np.add.reduceat(by_cut, self._firsts)
+
+    def slope_sum(self, by_cut: Floats) -> Floats:
+        """linkᵀ Σ_j by_cut_j slope_j, which has the shape of x."""
+        return self.link_transposed @ (by_cut @ self.slopes)
 
 
 def solve_multicut(
@@ -106,73 +146,161 @@ def solve_multicut(
     weights: Floats,
     centre: Floats,
     rho: float,
-    accuracy: float = 1e-9,
+    accuracy: float = _DEFAULT_ACCURACY,
 ) -> Minimiser:
-    """Mehrotra's predictor and corrector, until the duality gap is below `accuracy`."""
-    groups, slopes, count = cuts.groups, cuts.slopes, len(cuts.groups)
-    starts = np.searchsorted(groups, np.arange(len(weights) + 1))
-    heights = cuts.offsets + slopes @ (link @ centre)
-    heights -= np.maximum.reduceat(heights, starts[:-1])[groups]
-    rows, sides, equalities, targets = _constraints(region, centre)
-    projector, transposed = equalities.T @ equalities, link.T.tocsr() if sparse.issparse(link) else link.T
-    hessian = rho * np.eye(len(centre)) + (0.0 if quadratic is None else quadratic)
-    cost = cost if quadratic is None else cost + quadratic @ centre
-    means, spread = np.empty((len(weights), slopes.shape[1])), np.empty(slopes.shape)
+    """Mehrotra's predictor and corrector, until the duality gap is below `accuracy`.
 
-    # The central path is weighted, so that an outcome of tiny probability is no harder than another.
-    shares = np.append(weights[groups], np.full(len(sides), 1.0 / max(len(weights), len(sides))))
-    steepness = (
-        np.sqrt(np.einsum("ij,ij->", slopes, slopes) / max(slopes.size, 1)) + np.abs(cost).mean() + 1e-9
-    )
-    reach = min(0.1 * max(np.abs(centre).mean(), 1.0), steepness / max(rho, 1e-300))
-    step, prices = np.zeros(len(centre)), np.zeros(len(targets))
-    slack = np.append(steepness * reach - heights, np.maximum(-sides, reach))
-    dual = shares / slack
-    dual[:count] *= (weights / np.add.reduceat(dual[:count], starts[:-1]))[groups]
-    dual[count:] *= steepness * reach * max(1.0, 0.1 / shares[-1])
-    best, best_error = (step, dual), np.inf
-
+    The arguments are the terms of the objective above. `quadratic` is dense, `link` is (tenders, columns)
+    and dense or sparse, and `weights` is (groups,). The centre need not lie in the region.
+    """
+    problem = _StepProblem(region, cost, quadratic, link, cuts, weights, centre, rho)
+    point = _starting_point(problem, centre, rho)
+    best = point
+    best_error = np.inf
     for _ in range(_MAX_ITERATIONS):
-        gradient = (
-            hessian @ step + cost + transposed @ (dual[:count] @ slopes) - dual[count:] @ rows
-        ) - prices @ equalities
-        broken, miss = rows @ step - sides - slack[count:], targets - equalities @ step
-        gap = slack @ dual
-        infeasibility = np.abs(np.append(broken, miss)).max(initial=0.0) / (1 + np.abs(step).max())
-        error = max(
-            gap / accuracy, np.abs(gradient).max() / (1e-9 * min(steepness, 100.0)), infeasibility / 1e-10
-        )
+        residuals = _residuals(problem, point)
+        error = _error(problem, point, residuals, accuracy)
         if error < best_error:
-            best, best_error = (step, dual), error
-        if not error > 1 or gap < 1e-5 * accuracy:
+            best = point
+            best_error = error
+        if _is_finished(error, residuals.gap, accuracy):
             break
-        ratio = dual / slack
-        totals = np.add.reduceat(ratio[:count], starts[:-1])
-        root = spread[: centre_slopes(slopes, starts, ratio, means, spread)]
-        matrix = transposed @ np.ascontiguousarray((transposed @ (root.T @ root)).T)
-        matrix += hessian
-        _add_weighted_square(matrix, rows, ratio[count:])
-        newton = _newton_system(matrix, equalities, projector)
-        unmet = weights - np.add.reduceat(dual[:count], starts[:-1])
+        newton = _NewtonEquations(problem, point, residuals)
+        predictor = newton.direction(aim=-point.dual)  # straight for τ = 0
+        corrector = newton.direction(aim=_corrected_aim(problem, point, predictor, residuals.gap, accuracy))
+        point = _take_step(point, corrector)
+    cut_duals = best.dual[problem.cuts]
+    return Minimiser(
+        x=np.clip(centre + best.step, region.lower, region.upper),
+        multipliers=cut_duals / problem.group_sums(cut_duals)[cuts.groups],
+    )
 
-        aim = -dual  # the wanted change of slack × dual, over slack
-        for corrector in (False, True):
-            lift = (np.add.reduceat(aim[:count], starts[:-1]) - unmet) / totals
-            pull = transposed @ ((aim[:count] - ratio[:count] * lift[groups]) @ slopes)
-            move, repricing = newton((aim[count:] - ratio[count:] * broken) @ rows - gradient - pull, miss)
-            tender = link @ move
-            slack_change = np.append((lift + means @ tender)[groups] - slopes @ tender, rows @ move + broken)
-            dual_change = aim - ratio * slack_change
-            length = min(longest_step(slack, slack_change), longest_step(dual, dual_change))
-            if not corrector:
-                length = min(length, 1.0)
-                shrink = ((slack + length * slack_change) @ (dual + length * dual_change) / gap) ** 2
-                centred = max(shrink * gap, 0.1 * min(accuracy, gap)) / shares.sum() * shares
-                aim = (centred - min(1.0, 2 * length) * slack_change * dual_change) / slack - dual
-        length = min(1.0, 0.99 * length)
-        step, prices = step + length * move, prices + length * repricing
-        slack, dual = slack + length * slack_change, dual + length * dual_change
 
-    step, dual = best
-    multipliers = dual[:count] / np.add.reduceat(dual[:count], starts[:-1])[groups]
-    return Minimiser(np.clip(centre + step, region.lower, region.upper), multipliers)
+def _starting_point(problem: _StepProblem, centre: Floats, rho: float) -> _Point:
+    """No step; slacks as large as a likely step would change them by; and duals that satisfy (2)."""
+    constraints = problem.constraints
+    proximal_reach = problem.steepness / max(rho, _LEAST_RHO)
+    reach = min(_FIRST_REACH * max(np.abs(centre).mean(), 1.0), proximal_reach)
+    rise = problem.steepness * reach  # of the objective, over such a step
+    slack = np.append(rise - problem.heights, np.maximum(-constraints.floors, reach))
+    dual = problem.shares / slack
+    dual[problem.cuts] *= (problem.weights / problem.group_sums(dual[problem.cuts]))[problem.groups]
+    dual[problem.rows] *= rise * max(1.0, _LEAST_ROW_SHARE / problem.shares[-1])
+    return _Point(np.zeros(len(centre)), np.zeros(len(constraints.targets)), slack, dual)
+
+
+def _residuals(problem: _StepProblem, point: _Point) -> _Residuals:
+    """Evaluate equations (1) to (5) at a point."""
+    constraints = problem.constraints
+    cut_duals = point.dual[problem.cuts]
+    gradient = (
+        problem.hessian @ point.step
+        + problem.cost
+        + problem.slope_sum(cut_duals)
+        - point.dual[problem.rows] @ constraints.inequalities
+        - point.prices @ constraints.equalities
+    )
+    return _Residuals(
+        gradient=gradient,
+        unmet_weights=problem.weights - problem.group_sums(cut_duals),
+        inequalities=constraints.inequalities @ point.step - constraints.floors - point.slack[problem.rows],
+        equalities=constraints.targets - constraints.equalities @ point.step,
+        gap=point.slack @ point.dual,
+    )
+
+
+def _error(problem: _StepProblem, point: _Point, residuals: _Residuals, accuracy: float) -> float:
+    """The worst of the gap, the gradient and the infeasibility, each as a multiple of its tolerance."""
+    violation = np.abs(np.concatenate([residuals.inequalities, residuals.equalities])).max(initial=0.0)
+    infeasibility = violation / (1 + np.abs(point.step).max())
+    gradient_tolerance = _GRADIENT_TOLERANCE * min(problem.steepness, _MOST_STEEPNESS)
+    return max(
+        residuals.gap / accuracy,
+        np.abs(residuals.gradient).max() / gradient_tolerance,
+        infeasibility / _FEASIBILITY_TOLERANCE,
+    )
+
+
+def _is_finished(error: float, gap: float, accuracy: float) -> bool:
+    """Whether every tolerance is met, or the error is NaN, or the gap is spent."""
+    return not error > 1 or gap < _SPENT_GAP * accuracy
+
+
+class _NewtonEquations:
+    """Equations (1) to (5), linearised at a point and factorised.
+
+    (5) gives each dual's change from its slack's: Δdual = aim − ratio × Δslack, with ratio = dual / slack.
+    (2) then gives each epigraph column's change from Δd. What is left of (1) has the matrix
+
+        H + linkᵀ Σ_j ratio_j (slope_j − mean_g)(slope_j − mean_g)ᵀ link + Gᵀ diag(ratio) G,
+
+    where mean_g is the mean slope of the cut's group, weighted by the ratios.
+    """
+
+    def __init__(self, problem: _StepProblem, point: _Point, residuals: _Residuals) -> None:
+        self._problem = problem
+        self._residuals = residuals
+        self._ratio = point.dual / point.slack
+        self._group_ratios = problem.group_sums(self._ratio[problem.cuts])
+        filled = centre_slopes(
+            problem.slopes, problem.starts, self._ratio, problem.mean_slopes, problem.spread
+        )
+        root = problem.spread[:filled]
+        half_linked = problem.link_transposed @ (root.T @ root)
+        matrix = problem.link_transposed @ np.ascontiguousarray(half_linked.T)
+        matrix += problem.hessian
+        add_weighted_square(matrix, problem.constraints.inequalities, self._ratio[problem.rows])
+        self._system = SaddleSystem(matrix, problem.constraints)
+
+    def direction(self, aim: Floats) -> _Point:
+        """Newton's direction. `aim` is the wanted change of each slack × dual, over the slack."""
+        problem = self._problem
+        residuals = self._residuals
+        inequalities = problem.constraints.inequalities
+        cut_aim = aim[problem.cuts]
+
+        # How each epigraph column and each dual would change if d did not.
+        lift = (problem.group_sums(cut_aim) - residuals.unmet_weights) / self._group_ratios
+        cut_change = cut_aim - self._ratio[problem.cuts] * lift[problem.groups]
+        row_change = aim[problem.rows] - self._ratio[problem.rows] * residuals.inequalities
+
+        # The changes of d and y, from (1) and (4).
+        rhs = row_change @ inequalities - residuals.gradient - problem.slope_sum(cut_change)
+        step, prices = self._system.solve(rhs, residuals.equalities)
+
+        # The changes of the slacks and duals follow.
+        tender = problem.link @ step
+        epigraph = lift + problem.mean_slopes @ tender
+        cut_slack = epigraph[problem.groups] - problem.slopes @ tender
+        row_slack = inequalities @ step + residuals.inequalities
+        slack = np.concatenate([cut_slack, row_slack])
+        return _Point(step, prices, slack, aim - self._ratio * slack)
+
+
+def _length_to_boundary(point: _Point, direction: _Point) -> float:
+    """The multiple of `direction` at which the first slack or dual reaches zero."""
+    return min(longest_step(point.slack, direction.slack), longest_step(point.dual, direction.dual))
+
+
+def _corrected_aim(
+    problem: _StepProblem, point: _Point, predictor: _Point, gap: float, accuracy: float
+) -> Floats:
+    """Mehrotra's aim: the further the predictor gets, the smaller is τ, and the more its error counts."""
+    length = min(_length_to_boundary(point, predictor), 1.0)
+    predicted_gap = (point.slack + length * predictor.slack) @ (point.dual + length * predictor.dual)
+    centring = (predicted_gap / gap) ** 2
+    wanted_gap = max(centring * gap, _LEAST_AIM * min(accuracy, gap))
+    on_path = wanted_gap / problem.total_share * problem.shares  # the right side of (5)
+    second_order = min(1.0, 2 * length) * predictor.slack * predictor.dual
+    return (on_path - second_order) / point.slack - point.dual
+
+
+def _take_step(point: _Point, direction: _Point) -> _Point:
+    """Go the whole way along `direction`, or stop just short of the boundary."""
+    length = min(1.0, _TO_BOUNDARY * _length_to_boundary(point, direction))
+    return _Point(
+        step=point.step + length * direction.step,
+        prices=point.prices + length * direction.prices,
+        slack=point.slack + length * direction.slack,
+        dual=point.dual + length * direction.dual,
+    )

@@ -7,9 +7,17 @@ import numpy as np
 from sdexp.engines.compiled import kernel
 from sdexp.model.types import Floats, Ints
 
+_SLOWEST_FALL = 1e-3  # keeps the longest step finite when nothing falls
+
 
 @kernel
-def centre_slopes(slopes: Floats, starts: Ints, weights: Floats, means: Floats, spread: Floats) -> int:
+def centre_slopes(
+    slopes: Floats,  # (cuts, tenders)
+    starts: Ints,  # (groups + 1,) where each group's cuts begin
+    weights: Floats,  # (cuts,) positive; only the first so many are read
+    means: Floats,  # (groups, tenders) receives the means
+    spread: Floats,  # (cuts, tenders) receives R in its first rows
+) -> int:
     """Find each group's weighted mean slope, and rows R with RᵀR = Σ weight (slope − mean)(slope − mean)ᵀ.
 
     Welford's recurrence needs one row fewer than the group has cuts, and subtracts no large numbers.
@@ -34,8 +42,8 @@ def centre_slopes(slopes: Floats, starts: Ints, weights: Floats, means: Floats, 
 
 @kernel
 def longest_step(values: Floats, changes: Floats) -> float:
-    """The largest step, up to 1e3, that keeps `values` from going negative."""
-    worst = 1e-3
+    """The largest multiple of `changes`, up to 1,000, that keeps the positive `values` from going below 0."""
+    fastest_fall = _SLOWEST_FALL
     for k in range(len(values)):
-        worst = max(worst, -changes[k] / values[k])
-    return 1.0 / worst
+        fastest_fall = max(fastest_fall, -changes[k] / values[k])
+    return 1.0 / fastest_fall

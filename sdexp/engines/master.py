@@ -3,148 +3,151 @@
 from __future__ import annotations
 
 import logging
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
-import daqp
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import SolverStatus, solve_program
+from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.engines.master_qp import Qp, QpAnswer, solve_by_daqp, solve_by_highs, solve_by_osqp
 from sdexp.errors import NO_DECISION, InfeasibleError
-from sdexp.model.extensive import Program
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 
 # DAQP needs a positive definite Hessian, so the epigraph column gets a little curvature. That is a
 # monotone change of the model's value: the answer is exact for a ρ that differs by under this share.
 _CURVATURE = 1e-3
-_EQUALITY = 5  # DAQP's flag
+_LEAST_STEEPNESS = 1e-9  # times ρ: what the pieces are divided by when all are flat
+
+# For each choice of the master's solver, the solvers that are tried in turn.
+_SOLVER_ORDERS = {
+    "auto": ("daqp", "highs"),
+    "daqp": ("daqp", "highs"),
+    "highs": ("highs", "daqp"),
+    "osqp": ("osqp", "daqp", "highs"),
+}
+# How far each solver's answer may break a constraint. DAQP is asked for more, and so is held to more.
 _TOLERANCES = {"daqp": 1e-8, "highs": 1e-6, "osqp": 1e-6}
-_ORDERS = {"auto": ("warm", "daqp", "highs"), "highs": ("highs", "daqp"), "osqp": ("osqp", "daqp", "highs")}
+
+# A piece with a smaller share of the multipliers is not active, and gets exactly zero.
+_LEAST_MULTIPLIER = 1e-9
+_LEAST_INTERIOR_MULTIPLIER = 1e-6  # larger, as an interior point leaves every multiplier positive
+
+_INSIDE = 1e-11  # a point that breaks the region by no more than this needs no projection
+
 _log = logging.getLogger(__name__)
 
 
-class _Qp(NamedTuple):
-    """Minimise cost·z + ½ z·hessian z. Bounds are for the columns first, then for the rows."""
-
-    hessian: Floats
-    cost: Floats
-    matrix: Floats
-    lower: Floats
-    upper: Floats
-
-    def holds(self, z: Floats, multipliers: Floats, tolerance: float) -> bool:
-        """Check the optimality conditions. A multiplier is positive on an upper bound."""
-        size, levels = len(z), np.concatenate([z, self.matrix @ z])
-        tolerance *= 1.0 + np.abs(z).max()
-        if not np.maximum(self.lower - levels, levels - self.upper).max() <= tolerance:
-            return False
-        scale = np.abs(multipliers).max() + self.cost[-1]
-        gradient = self.hessian @ z + self.cost + multipliers[:size] + multipliers[size:] @ self.matrix
-        slack = np.where(multipliers > 0, self.upper - levels, levels - self.lower)
-        binding = np.abs(multipliers) > 1e-7 * scale
-        return bool(
-            np.abs(gradient).max() <= 1e-5 * scale and slack[binding].max(initial=0) <= 100 * tolerance
-        )
-
-
-def _daqp(qp: _Qp, start: Floats | None = None) -> tuple[Floats, Floats] | None:
-    sense = (qp.lower == qp.upper) * np.intc(_EQUALITY)
-    z, _, flag, info = daqp.solve(
-        qp.hessian, qp.cost, qp.matrix, qp.upper, qp.lower, sense, primal_tol=1e-11, dual_start=start
-    )
-    return (np.asarray(z), np.asarray(info["lam"])) if flag > 0 else None
-
-
-def _highs(qp: _Qp) -> tuple[Floats, Floats] | None:
-    size, matrix, hessian = len(qp.cost), sparse.csr_array(qp.matrix), sparse.csr_array(qp.hessian)
-    sides = qp.lower[:size], qp.upper[:size], matrix, qp.lower[size:], qp.upper[size:]
-    answer = solve_program(Program(qp.cost, *sides, quadratic=hessian))
-    if answer.status != SolverStatus.OPTIMAL or answer.x is None or answer.row_duals is None:
-        return None
-    reduced = qp.hessian @ answer.x + qp.cost - answer.row_duals @ qp.matrix
-    return answer.x, -np.append(reduced, answer.row_duals)
-
-
-def _osqp(qp: _Qp) -> tuple[Floats, Floats] | None:
-    from sdexp.engines.osqp_program import ProximalProgram  # OSQP is slow to import, and rarely chosen here
-
-    size = len(qp.cost)
-    sides = qp.lower[:size], qp.upper[:size], sparse.csr_array(qp.matrix), qp.lower[size:], qp.upper[size:]
-    return ProximalProgram(Program(qp.cost, *sides, quadratic=sparse.csr_array(qp.hessian)), 1e-8).solve(
-        qp.cost
-    )
-
-
 class Master:
-    """Minimises max_j(heights_j + slopes_j·s) + ½ s·Q s + (ρ/2)|s|² over the steps s from a centre."""
+    """Minimises max_j(heights_j + slopes_j·s) + ½ s·Q s + (ρ/2)|s|² over the steps s from a centre.
+
+    Each affine function in the maximum is a *piece*. `quadratic` is Q, and `solver` is the one to try first.
+    """
 
     def __init__(self, columns: int, quadratic: sparse.csr_array | None, solver: str = "auto") -> None:
         self._quadratic = None if quadratic is None else quadratic.toarray()
-        self._order = _ORDERS["auto" if solver == "daqp" else solver]
+        self._solvers = _SOLVER_ORDERS[solver]
         self._hessian = np.diag(np.append(np.ones(columns), _CURVATURE))
-        self._region_multipliers = np.zeros(0)
+        self._region_multipliers = np.zeros(0)  # of the last answer's bounds and rows, for a warm start
 
     def reset(self) -> None:
+        """Forget the warm start."""
         self._region_multipliers = np.zeros(0)
 
     def solve(
         self, region: Region, centre: Floats, rho: float, heights: Floats, slopes: Floats, start: Floats
     ) -> tuple[Floats, Floats]:
-        """Return the minimiser and the pieces' multipliers, which sum to 1. `start` is a guess at those."""
-        qp = self._formulate(region, centre, rho, heights, slopes)
-        fixed = len(qp.lower) - len(heights)
-        for attempt in self._order:
-            if attempt == "warm":
-                if len(self._region_multipliers) != fixed:
-                    continue
-                attempt, answer = "daqp", _daqp(qp, np.concatenate([self._region_multipliers, start]))
-            else:
-                answer = {"daqp": _daqp, "highs": _highs, "osqp": _osqp}[attempt](qp)
-            if answer and qp.holds(*answer, _TOLERANCES[attempt]):
-                self._region_multipliers, weights = answer[1][:fixed], np.maximum(answer[1][fixed:], 0.0)
-                weights[weights < 1e-9 * weights.sum()] = 0.0
-                return np.minimum(
-                    np.maximum(centre + answer[0][:-1], region.lower), region.upper
-                ), weights / weights.sum()
-            _log.debug("the answer of %s to a master failed its check", attempt)
-        require_feasible(region)
-        cuts = Cuts(np.zeros(len(heights), int), heights - slopes @ centre, slopes)
-        # The slopes already hold Q·centre, which the interior-point method adds by itself.
-        cost = np.zeros(len(centre)) if self._quadratic is None else -self._quadratic @ centre
-        found = solve_multicut(
-            region, cost, self._quadratic, np.eye(len(centre)), cuts, np.ones(1), centre, rho
-        )
-        weights = np.where(found.multipliers > 1e-6, found.multipliers, 0.0)
-        return found.x, weights / weights.sum()
+        """Return the minimising decision, and the pieces' multipliers, which sum to 1.
 
-    def _formulate(self, region: Region, centre: Floats, rho: float, heights: Floats, slopes: Floats) -> _Qp:
-        """The objective is divided by ρ, and the pieces by their steepest slope."""
-        size, rows = len(centre), len(region.matrix)
-        steepest = max(float(np.sqrt((slopes * slopes).sum(axis=1).max())), 1e-9 * rho)
+        `heights` is (pieces,), at the centre, and `slopes` is (pieces, columns). `start` is a guess at the
+        multipliers. Raises InfeasibleError if the region is empty.
+        """
+        qp = self._formulate(region, centre, rho, heights, slopes)
+        for solver, answer in self._answers(qp, len(heights), start):
+            if answer is not None and qp.is_solved_by(answer, _TOLERANCES[solver]):
+                return self._accept(answer, region, centre, len(heights))
+            _log.debug("the answer of %s to a master failed its check", solver)
+        require_feasible(region)
+        return self._solve_by_interior_point(region, centre, rho, heights, slopes)
+
+    def _formulate(self, region: Region, centre: Floats, rho: float, heights: Floats, slopes: Floats) -> Qp:
+        """The QP in the step and one epigraph column, under the region's rows and then the pieces.
+
+        The objective is divided by ρ, and the pieces by their steepest slope.
+        """
+        size = len(centre)  # and so the number of the epigraph column
+        rows = len(region.matrix)
+        steepest = max(float(np.sqrt((slopes * slopes).sum(axis=1).max())), _LEAST_STEEPNESS * rho)
+
         matrix = np.zeros((rows + len(heights), size + 1))
-        matrix[:rows, :size], matrix[rows:, :size], matrix[rows:, size] = (
-            region.matrix,
-            slopes / steepest,
-            -1.0,
-        )
+        matrix[:rows, :size] = region.matrix
+        matrix[rows:, :size] = slopes / steepest
+        matrix[rows:, size] = -1.0
+
+        upper = np.full(size + 1 + len(matrix), np.inf)
+        lower = -upper
+        lower[:size] = region.lower - centre
+        upper[:size] = region.upper - centre
+        region_rows = slice(size + 1, size + 1 + rows)
         levels = region.matrix @ centre
-        lower, upper = np.full(size + 1 + len(matrix), -np.inf), np.full(size + 1 + len(matrix), np.inf)
-        lower[:size], upper[:size] = region.lower - centre, region.upper - centre
-        own = slice(size + 1, size + 1 + rows)
-        lower[own], upper[own] = region.row_lower - levels, region.row_upper - levels
-        upper[own.stop :] = (heights.max() - heights) / steepest
-        cost, hessian = np.zeros(size + 1), self._hessian
+        lower[region_rows] = region.row_lower - levels
+        upper[region_rows] = region.row_upper - levels
+        upper[region_rows.stop :] = (heights.max() - heights) / steepest
+
+        cost = np.zeros(size + 1)
         cost[size] = steepest / rho
+        hessian = self._hessian
         if self._quadratic is not None:
             hessian = hessian.copy()
             hessian[:size, :size] += self._quadratic / rho
-        return _Qp(hessian, cost, matrix, lower, upper)
+        return Qp(hessian, cost, matrix, lower, upper)
+
+    def _answers(self, qp: Qp, pieces: int, start: Floats) -> Iterator[tuple[str, QpAnswer | None]]:
+        """Each solver's name and answer, computed only when the one before has been refused."""
+        warm_start_fits = len(self._region_multipliers) + pieces == len(qp.lower)
+        if self._solvers[0] == "daqp" and warm_start_fits:
+            yield "daqp", solve_by_daqp(qp, np.concatenate([self._region_multipliers, start]))
+        cold: dict[str, Callable[[Qp], QpAnswer | None]] = {
+            "daqp": solve_by_daqp,
+            "highs": solve_by_highs,
+            "osqp": solve_by_osqp,
+        }
+        for solver in self._solvers:
+            yield solver, cold[solver](qp)
+
+    def _accept(self, answer: QpAnswer, region: Region, centre: Floats, pieces: int) -> tuple[Floats, Floats]:
+        """Keep the answer's warm start. Return its decision and the pieces' multipliers, less rounding."""
+        first_piece = len(answer.multipliers) - pieces
+        self._region_multipliers = answer.multipliers[:first_piece]
+        multipliers = np.maximum(answer.multipliers[first_piece:], 0.0)
+        multipliers[multipliers < _LEAST_MULTIPLIER * multipliers.sum()] = 0.0
+        x = np.minimum(np.maximum(centre + answer.z[:-1], region.lower), region.upper)
+        return x, multipliers / multipliers.sum()
+
+    def _solve_by_interior_point(
+        self, region: Region, centre: Floats, rho: float, heights: Floats, slopes: Floats
+    ) -> tuple[Floats, Floats]:
+        """The last resort, which always gives a point. The pieces are one group of cuts."""
+        cuts = Cuts(groups=np.zeros(len(heights), int), offsets=heights - slopes @ centre, slopes=slopes)
+        # The slopes already hold Q·centre, which the interior-point method adds by itself.
+        cost = np.zeros(len(centre)) if self._quadratic is None else -self._quadratic @ centre
+        found = solve_multicut(
+            region=region,
+            cost=cost,
+            quadratic=self._quadratic,
+            link=np.eye(len(centre)),
+            cuts=cuts,
+            weights=np.ones(1),
+            centre=centre,
+            rho=rho,
+        )
+        multipliers = np.where(found.multipliers > _LEAST_INTERIOR_MULTIPLIER, found.multipliers, 0.0)
+        return found.x, multipliers / multipliers.sum()
 
 
 def require_feasible(region: Region) -> Floats:
-    """Some point of the region."""
+    """Some point of the region. Raises InfeasibleError, which says whether cuts are to blame, if none."""
     answer = solve_program(region.program(np.zeros(len(region.lower))))
     if answer.x is not None:
         return answer.x
@@ -154,7 +157,10 @@ def require_feasible(region: Region) -> Floats:
 
 
 def project(region: Region, x: Floats) -> Floats:
-    """The nearest point of the region."""
-    if region.violation(x) <= 1e-11:
+    """The nearest point of the region: the answer of a master with one flat piece."""
+    if region.violation(x) <= _INSIDE:
         return x
-    return Master(len(x), None).solve(region, x, 1.0, np.zeros(1), np.zeros((1, len(x))), np.ones(1))[0]
+    nearest, _ = Master(len(x), quadratic=None).solve(
+        region, centre=x, rho=1.0, heights=np.zeros(1), slopes=np.zeros((1, len(x))), start=np.ones(1)
+    )
+    return nearest

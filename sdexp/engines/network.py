@@ -2,94 +2,143 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sdexp.engines import network_kernel
-from sdexp.model.problem import Problem
+from sdexp.engines.network_arrays import Graph, Tree
+from sdexp.model.problem import Problem, Stage
 from sdexp.model.scaling import FAR, without_far_bounds
 from sdexp.model.types import Floats, Ints
 
 
-def node_signs(matrix: sparse.csr_array) -> tuple[Ints, Floats] | None:
-    """The rows that are nodes, and signs for them that leave each column at most one +1 and one −1.
+class Nodes(NamedTuple):
+    """The rows that are nodes, and signs for them that leave each column at most one +1 and one −1."""
 
-    Rows with one entry are bounds, not nodes. None if the matrix is no network.
-    """
+    rows: Ints
+    signs: Floats
+
+
+def node_signs(matrix: sparse.csr_array) -> Nodes | None:
+    """The matrix's nodes, or None if it is no network. Rows with one entry are bounds, not nodes."""
     rows = np.flatnonzero(np.diff(matrix.indptr) != 1)
-    columns, count = sparse.csc_array(matrix[rows]), len(rows)
-    lengths = np.diff(columns.indptr)
-    if lengths.max() > 2 or (np.abs(columns.data) != 1).any():
+    by_column = sparse.csc_array(matrix[rows])
+    if np.diff(by_column.indptr).max() > 2 or (np.abs(by_column.data) != 1).any():
         return None
-    # Each row stands twice, plain and flipped; a column joins the versions in which its entries differ.
-    first = columns.indptr[:-1][lengths == 2]
-    one, other = columns.indices[first], columns.indices[first + 1]
-    alike = count * (columns.data[first] == columns.data[first + 1])
-    ends = np.append(one, one + count), np.append(other + alike, other + count - alike)
-    _, labels = connected_components(
-        sparse.coo_array((np.ones(2 * len(first)), ends), (2 * count,) * 2), False
+    signs = _opposing_signs(by_column)
+    return None if signs is None else Nodes(rows, signs)
+
+
+def _opposing_signs(matrix: sparse.csc_array) -> Floats | None:
+    """Signs for the rows that make the entries of each two-entry column differ, if there are any.
+
+    Each row stands twice in a graph, plain and flipped, and a column joins the versions in which its
+    entries differ. Signs exist unless that joins some row to its own flipped version.
+    """
+    count = matrix.shape[0]  # row i, flipped, is number count + i
+    first_entries = matrix.indptr[:-1][np.diff(matrix.indptr) == 2]
+    one = matrix.indices[first_entries]
+    other = matrix.indices[first_entries + 1]
+    flip = count * (matrix.data[first_entries] == matrix.data[first_entries + 1])
+    versions = np.append(one, one + count)
+    partners = np.append(other + flip, other + count - flip)
+    joins = sparse.coo_array((np.ones(len(versions)), (versions, partners)), shape=(2 * count, 2 * count))
+    _, components = connected_components(joins, directed=False)
+    plain = components[:count]
+    flipped = components[count:]
+    if (plain == flipped).any():
+        return None
+    return np.where(plain < flipped, 1.0, -1.0)
+
+
+def _arc_ends(stage: Stage, nodes: Nodes, order: Ints) -> tuple[Ints, Ints]:
+    """Every arc's tail and head, with the real arcs in `order`. An end that no row gives is the root."""
+    root = len(nodes.rows)
+    incidence = sparse.hstack([stage.matrix[nodes.rows], -sparse.eye_array(root)]) * nodes.signs[:, None]
+    entries = sparse.csc_array(incidence)[:, order].tocoo()
+    tail, head = np.full((2, len(order) + root), root, np.uint32)
+    leaves = entries.data > 0
+    arrives = entries.data < 0
+    tail[entries.col[leaves]] = entries.row[leaves]
+    head[entries.col[arrives]] = entries.row[arrives]
+    return tail, head
+
+
+def _graph(stage: Stage, nodes: Nodes) -> Graph:
+    """The network of a stage that has no far bounds."""
+    matrix = stage.matrix
+    slacks = stage.columns + nodes.rows
+    real_arcs = stage.columns + len(slacks)
+    # Shuffled arcs make each pricing block a fair sample of the whole graph.
+    order = np.random.default_rng(0).permutation(real_arcs)
+    tail, head = _arc_ends(stage, nodes, order)
+    variable = np.append(np.arange(stage.columns), slacks)[order]
+    arc = np.full(stage.columns + stage.rows, -1)
+    arc[variable] = np.arange(real_arcs)
+
+    def by_arc(of_columns: Floats, of_rows: Floats, artificial: float) -> Floats:
+        of_real_arcs = np.append(of_columns, of_rows)[variable]
+        return np.append(of_real_arcs, np.full(len(nodes.rows), artificial))
+
+    lower = by_arc(stage.lower, stage.row_lower, artificial=0.0)
+    upper = by_arc(stage.upper, stage.row_upper, artificial=np.inf)
+    bound_rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    bound_entries = matrix.indptr[bound_rows]
+    bound_arcs = arc[matrix.indices[bound_entries]]
+    special = np.union1d(np.flatnonzero((lower != 0) | (upper != np.inf)), bound_arcs)
+    return Graph(
+        tail=tail,
+        head=head,
+        cost=by_arc(stage.cost, np.zeros(stage.rows), artificial=0.0),
+        lower=lower,
+        upper=upper,
+        variable=variable,
+        arc=arc,
+        special=special,
+        special_lower=lower[special],
+        special_upper=upper[special],
+        free=np.flatnonzero((lower == -np.inf) & (upper == np.inf)),
+        node_row=nodes.rows,
+        node_sign=nodes.signs,
+        node_slack=arc[slacks],
+        bound_row=bound_rows,
+        bound_arc=bound_arcs,
+        bound_entry=matrix.data[bound_entries],
+        bound_lower=stage.row_lower[bound_rows],
+        bound_upper=stage.row_upper[bound_rows],
+        reach=0.5 * FAR / float(np.abs(matrix.data).max(initial=1.0)),
     )
-    if (labels[:count] == labels[count:]).any():
-        return None
-    return rows, np.where(labels[:count] < labels[count:], 1.0, -1.0)
 
 
 class NetworkEngine:
+    """Solves a second stage whose matrix has the given `node_signs`. It keeps its last basis."""
+
     name = "network"
 
-    def __init__(self, problem: Problem, rows: Ints, signs: Floats) -> None:
-        stage, root = without_far_bounds(problem.second), len(rows)
-        incidence = sparse.hstack([stage.matrix[rows], -sparse.eye_array(root)]) * signs[:, None]
-        # Shuffled arcs make each pricing block a fair sample of the whole graph.
-        real = stage.columns + root
-        order = np.random.default_rng(0).permutation(real)
-        entries = sparse.csc_array(incidence)[:, order].tocoo()
-        tail, head = np.full((2, real + root), root, np.uint32)
-        tail[entries.col[entries.data > 0]] = entries.row[entries.data > 0]
-        head[entries.col[entries.data < 0]] = entries.row[entries.data < 0]
-        variable = np.append(np.arange(stage.columns), stage.columns + rows)[order]
-        arc = np.full(stage.columns + stage.rows, -1)
-        arc[variable] = np.arange(real)
-
-        def by_arc(columns: Floats, slacks: Floats, artificial: float) -> Floats:
-            return np.append(np.append(columns, slacks)[variable], np.full(root, artificial))
-
-        lower, upper = by_arc(stage.lower, stage.row_lower, 0.0), by_arc(stage.upper, stage.row_upper, np.inf)
-        bounds = np.flatnonzero(np.diff(stage.matrix.indptr) == 1)
-        bound_arcs = arc[stage.matrix.indices[stage.matrix.indptr[bounds]]]
-        special = np.union1d(np.flatnonzero((lower != 0) | (upper != np.inf)), bound_arcs)
-        self._graph = network_kernel.Graph(
-            tail, head, by_arc(stage.cost, np.zeros(stage.rows), 0.0), lower, upper, variable, arc,
-            special, lower[special], upper[special], np.flatnonzero((lower == -np.inf) & (upper == np.inf)),
-            rows, signs, arc[stage.columns + rows],
-            bounds, bound_arcs, stage.matrix.data[stage.matrix.indptr[bounds]],
-            stage.row_lower[bounds], stage.row_upper[bounds],
-            0.5 * FAR / float(np.abs(stage.matrix.data).max(initial=1.0)),
-        )  # fmt: skip
-        links = ("parent", "edge", "depth", "child", "after", "before", "order", "first_end")
-        self._tree = network_kernel.Tree(
-            state=np.zeros(real + root, np.int8),
-            lower_from=np.zeros(real, np.int64),
-            upper_from=np.zeros(real, np.int64),
-            last=np.full(stage.rows, -1, np.int32),
-            next_end=np.zeros(2 * root, np.int64),
-            counts=np.zeros(1, np.int64),
-            **{name: np.zeros(root + 1, np.int64) for name in links},
-            **{name: np.zeros(root + 1) for name in ("flow", "potential", "supply")},
-        )
+    def __init__(self, problem: Problem, nodes: Nodes) -> None:
+        stage = without_far_bounds(problem.second)
+        self._graph = _graph(stage, nodes)
+        self._tree = Tree.allocate(len(nodes.rows), len(self._graph.variable), stage.rows)
         self._dearest = float(np.abs(stage.cost).max())
-        self._random_arcs = arc[problem.random["cost"].columns]
+        self._random_arcs = self._graph.arc[problem.random["cost"].columns]
 
     @property
     def pivots(self) -> int:
-        return int(self._tree.counts[0])
+        """Pivots in all solves so far."""
+        return int(self._tree.pivots[0])
 
     def reset(self) -> None:
+        """Forget the last basis."""
         self._tree.last[:] = -1
 
     def solve(self, shifts: Floats, costs: Floats, starts: Ints) -> tuple[Floats, Floats, Ints]:
-        values, duals, bases = np.empty(len(shifts)), np.zeros(shifts.shape), np.empty(shifts.shape, np.int32)
+        """The values, duals and bases of one LP for each outcome, just as `SimplexEngine.solve` has them."""
+        values = np.empty(len(shifts))
+        duals = np.zeros(shifts.shape)
+        bases = np.empty(shifts.shape, np.int32)
         network_kernel.solve_batch(
             self._graph,
             self._tree,

@@ -1,342 +1,331 @@
 """A primal network simplex method with real data, general arc bounds and warm starts from any tree.
 
-Flow out minus flow in equals each node's supply, and the last node is the root. Each other node has a
-slack arc to the root, and an artificial one that costs more than any path. A start is repaired by hanging
-every subtree whose arc would break a bound on its artificial arc.
+A start is repaired by hanging every subtree whose arc would break a bound on its artificial arc, and the
+pivots then drive the flow off those arcs. `network_arrays` describes the network, and says what each array
+holds.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from sdexp.engines.compiled import kernel
+from sdexp.engines.compiled import NONE, inlined, kernel
+from sdexp.engines.network_arrays import FREE, IN_TREE, ON_LOWER, ON_UPPER, STAYS, Graph, Tree
+from sdexp.engines.network_tree import attach, detach, rehang, relabel, span
 from sdexp.model.types import Floats, Ints
 
-TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # on flows and reduced costs, in a standardised problem
+_ROUNDING = 1e-14  # grows with the terms of a sum, so a tolerance gains this share of their size
+_IDLE_TOLERANCES = 10  # an artificial arc with more flow than this many tolerances means no feasible flow
+# A pricing block has √arcs arcs and this many more. A longer one finds better arcs, and takes longer to.
+_BLOCK_EXTRA = 8
+_PIVOTS_PER_NODE = 200  # with two more for each arc; beyond that the method may be cycling, and gives up
 
 
-class Graph(NamedTuple):
-    # One entry for each real arc (columns and slacks), then one for each node's artificial arc.
-    tail: Ints
-    head: Ints
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    variable: Ints  # the LP's variable behind each real arc
-    arc: Ints  # and back, or -1
-    special: Ints  # the real arcs whose bounds are not simply [0, inf)
-    special_lower: Floats
-    special_upper: Floats
-    free: Ints  # those that may have no bound at all
-    node_row: Ints
-    node_sign: Floats
-    node_slack: Ints
-    # Rows with one entry, which bound an arc:
-    bound_row: Ints
-    bound_arc: Ints
-    bound_entry: Floats
-    bound_lower: Floats
-    bound_upper: Floats
-    reach: float  # far bounds are left out, and flows up to this size cannot break them
-
-
-class Tree(NamedTuple):
-    parent: Ints
-    edge: Ints  # the arc to the parent
-    flow: Floats  # on that arc
-    depth: Ints
-    child: Ints  # the first one; siblings are linked both ways
-    after: Ints
-    before: Ints
-    potential: Floats
-    supply: Floats
-    order: Ints
-    first_end: Ints  # with `next_end`, the ends of a basis's arcs that meet at each node
-    next_end: Ints
-    state: Ints  # of each arc: +1 on its lower bound, −1 on its upper, 0 if fixed or in the tree, 2 if free
-    lower_from: Ints  # the one-entry row that gives an arc's bound, or -1
-    upper_from: Ints
-    last: Ints  # the previous basis
-    counts: Ints  # pivots
+@inlined
+def _reduced_cost(graph: Graph, tree: Tree, arc: int) -> float:
+    return graph.cost[arc] - tree.potential[graph.tail[arc]] + tree.potential[graph.head[arc]]
 
 
 @kernel
-def _attach(tree: Tree, node: int, parent: int) -> None:
-    first = tree.child[parent]
-    tree.parent[node], tree.after[node], tree.before[node], tree.child[parent] = parent, first, -1, node
-    if first >= 0:
-        tree.before[first] = node
+def _resting_flow(graph: Graph, tree: Tree, arc: int) -> float:
+    """The flow on an arc outside the tree."""
+    if tree.state[arc] == FREE:
+        return 0.0
+    return graph.upper[arc] if tree.state[arc] < 0 else graph.lower[arc]
 
 
-@kernel
-def _detach(tree: Tree, node: int) -> None:
-    before, after = tree.before[node], tree.after[node]
-    if before >= 0:
-        tree.after[before] = after
-    else:
-        tree.child[tree.parent[node]] = after
-    if after >= 0:
-        tree.before[after] = before
-
-
-@kernel
-def _relabel(graph: Graph, tree: Tree, top: int) -> int:
-    """Recompute depths and potentials from `top` down, listing the nodes parents first."""
-    order, potential, depth, child, after = tree.order, tree.potential, tree.depth, tree.child, tree.after
-    parents, edges, cost, tail = tree.parent, tree.edge, graph.cost, graph.tail
-    order[0], count, done = top, 1, 0
-    while done < count:
-        node = order[done]
-        done += 1
-        parent = parents[node]
-        if parent >= 0:
-            arc = edges[node]
-            potential[node] = potential[parent] + (cost[arc] if tail[arc] == node else -cost[arc])
-            depth[node] = depth[parent] + 1
-        node = child[node]
-        while node >= 0:
-            order[count] = node
-            count += 1
-            node = after[node]
-    return count
+# A feasible start.
 
 
 @kernel
 def _set_bounds(graph: Graph, tree: Tree, shift: Floats) -> bool:
-    lower, upper = graph.lower, graph.upper
+    """Tighten the arcs' own bounds by the bound rows, at this shift. False if two bounds cross."""
     for k, arc in enumerate(graph.special):
-        lower[arc], upper[arc] = graph.special_lower[k], graph.special_upper[k]
-        tree.lower_from[arc] = tree.upper_from[arc] = -1
+        graph.lower[arc] = graph.special_lower[k]
+        graph.upper[arc] = graph.special_upper[k]
+        tree.lower_from[arc] = -1
+        tree.upper_from[arc] = -1
     for k, arc in enumerate(graph.bound_arc):
         low = (graph.bound_lower[k] + shift[graph.bound_row[k]]) / graph.bound_entry[k]
         high = (graph.bound_upper[k] + shift[graph.bound_row[k]]) / graph.bound_entry[k]
         if graph.bound_entry[k] < 0:
             low, high = high, low
-        if low > lower[arc]:
-            lower[arc], tree.lower_from[arc] = low, k
-        if high < upper[arc]:
-            upper[arc], tree.upper_from[arc] = high, k
+        if low > graph.lower[arc]:
+            graph.lower[arc] = low
+            tree.lower_from[arc] = k
+        if high < graph.upper[arc]:
+            graph.upper[arc] = high
+            tree.upper_from[arc] = k
     for arc in graph.special:
-        if lower[arc] > upper[arc] + TOLERANCE:
+        if graph.lower[arc] > graph.upper[arc] + _TOLERANCE:
             return False
-        upper[arc] = max(upper[arc], lower[arc])
+        graph.upper[arc] = max(graph.upper[arc], graph.lower[arc])
     return True
 
 
-@kernel
-def _span(graph: Graph, tree: Tree, basis: Ints) -> None:
-    """Build a spanning tree from the arcs of `basis`; a part that it leaves loose hangs on a slack."""
+@inlined
+def _rest_on_bounds(graph: Graph, tree: Tree) -> None:
+    """Put each arc on a bound: where it has two, the one that its reduced cost favours."""
+    tree.state[:] = ON_LOWER
+    for arc in graph.special:
+        reduced = _reduced_cost(graph, tree, arc)
+        if graph.lower[arc] == graph.upper[arc]:
+            tree.state[arc] = STAYS
+        elif graph.upper[arc] < np.inf and (reduced < -_TOLERANCE or graph.lower[arc] == -np.inf):
+            tree.state[arc] = ON_UPPER
+        elif graph.lower[arc] == -np.inf:
+            tree.state[arc] = FREE
+
+
+@inlined
+def _set_supplies(graph: Graph, tree: Tree, shift: Floats) -> float:
+    """Find what each node must send through the tree, and mark its arcs. Return the shifts' total size."""
+    size = 0.0
+    for node in range(len(graph.node_row)):
+        tree.supply[node] = graph.node_sign[node] * shift[graph.node_row[node]]
+        size += abs(tree.supply[node])
+        tree.state[tree.edge[node]] = IN_TREE
+    for arc in graph.special:
+        if tree.state[arc] != IN_TREE:
+            tree.supply[graph.tail[arc]] -= _resting_flow(graph, tree, arc)
+            tree.supply[graph.head[arc]] += _resting_flow(graph, tree, arc)
+    return size
+
+
+@inlined
+def _hang_on_artificial(graph: Graph, tree: Tree, node: int, excess: float) -> None:
+    """Hang `node` from the root by its artificial arc, turned so as to carry the node's `excess` supply."""
     root = len(graph.node_row)
-    first, following = tree.first_end, tree.next_end
-    first[:] = -1
-    for k, row in enumerate(graph.node_row):
-        arc = graph.arc[basis[row]] if basis[row] >= 0 else -1
-        if arc >= 0:
-            following[2 * k], first[graph.tail[arc]] = first[graph.tail[arc]], 2 * k
-            following[2 * k + 1], first[graph.head[arc]] = first[graph.head[arc]], 2 * k + 1
-    tree.child[:] = -1
-    tree.parent[:] = -1
-    for top in range(root, -1, -1):
-        if tree.parent[top] >= 0:
-            continue
-        if top < root:
-            _attach(tree, top, root)
-            tree.edge[top] = graph.node_slack[top]
-        tree.order[0], count = top, 1
-        while count:
-            count -= 1
-            node = tree.order[count]
-            end = first[node]
-            while end >= 0:
-                arc = graph.arc[basis[graph.node_row[end // 2]]]
-                other = np.int64(graph.tail[arc] if end % 2 else graph.head[arc])
-                if other != root and tree.parent[other] < 0:
-                    _attach(tree, other, node)
-                    tree.edge[other], tree.order[count] = arc, other
-                    count += 1
-                end = following[end]
-
-
-@kernel
-def _resting(graph: Graph, tree: Tree, arc: int) -> float:
-    if tree.state[arc] == 2:
-        return 0.0
-    return graph.upper[arc] if tree.state[arc] < 0 else graph.lower[arc]
+    arc = len(graph.variable) + node
+    graph.tail[arc] = node if excess > 0 else root
+    graph.head[arc] = root if excess > 0 else node
+    detach(tree, node)
+    attach(tree, node, root)
+    tree.edge[node] = arc
+    tree.flow[node] = abs(excess)
 
 
 @kernel
 def _start(graph: Graph, tree: Tree, shift: Floats) -> float:
     """Find the tree's flows, and repair it where they break a bound. Return the tolerance on flows."""
-    root, real, supply, state = len(graph.node_row), len(graph.variable), tree.supply, tree.state
-    _relabel(graph, tree, root)
-    state[:] = 1
-    for arc in graph.special:
-        reduced = graph.cost[arc] - tree.potential[graph.tail[arc]] + tree.potential[graph.head[arc]]
-        if graph.lower[arc] == graph.upper[arc]:
-            state[arc] = 0
-        elif graph.upper[arc] < np.inf and (reduced < -TOLERANCE or graph.lower[arc] == -np.inf):
-            state[arc] = -1
-        elif graph.lower[arc] == -np.inf:
-            state[arc] = 2
-    size = 0.0
-    for node in range(root):
-        supply[node] = graph.node_sign[node] * shift[graph.node_row[node]]
-        size += abs(supply[node])
-        state[tree.edge[node]] = 3
-    for arc in graph.special:
-        if state[arc] != 3:
-            supply[graph.tail[arc]] -= _resting(graph, tree, arc)
-            supply[graph.head[arc]] += _resting(graph, tree, arc)
-    tolerance = TOLERANCE + 1e-14 * size
-    for node in tree.order[root:0:-1]:
+    root = len(graph.node_row)
+    relabel(graph, tree, root)
+    _rest_on_bounds(graph, tree)
+    tolerance = _TOLERANCE + _ROUNDING * _set_supplies(graph, tree, shift)
+    for node in tree.order[root:0:-1]:  # children before their parents
         arc = tree.edge[node]
         sign = 1.0 if graph.tail[arc] == node else -1.0
-        needed = sign * supply[node]
-        tree.flow[node] = carried = min(max(needed, graph.lower[arc]), graph.upper[arc])
-        supply[tree.parent[node]] += sign * carried
-        state[arc] = 0
+        needed = sign * tree.supply[node]
+        carried = min(max(needed, graph.lower[arc]), graph.upper[arc])
+        tree.flow[node] = carried
+        tree.supply[tree.parent[node]] += sign * carried
+        tree.state[arc] = STAYS
         if abs(needed - carried) > tolerance:
             if graph.lower[arc] < graph.upper[arc]:
-                state[arc] = 1 if needed < carried else -1
-            excess, arc = sign * (needed - carried), real + node
-            graph.tail[arc], graph.head[arc] = (
-                (node, np.int64(root)) if excess > 0 else (np.int64(root), node)
-            )
-            _detach(tree, node)
-            _attach(tree, node, root)
-            tree.edge[node], tree.flow[node] = arc, abs(excess)
-    _relabel(graph, tree, root)
+                tree.state[arc] = ON_LOWER if needed < carried else ON_UPPER
+            _hang_on_artificial(graph, tree, node, sign * (needed - carried))
+    relabel(graph, tree, root)
     return tolerance
+
+
+# A pivot. Flow goes along the entering arc from its *source* to its *sink*, up the tree to the *apex* where
+# their paths meet, and down again to the source.
+
+
+@inlined
+def _ratio_test(graph: Graph, tree: Tree, source: int, sink: int) -> tuple[int, float, int, float, int]:
+    """The apex; then for the way down and the way up, the least room, and the node whose edge has it.
+
+    Ties go to the last blocking arc after the apex, which keeps a strongly feasible tree so.
+    """
+    flow = tree.flow
+    down = source
+    down_room = np.inf
+    down_node = NONE
+    up = sink
+    up_room = np.inf
+    up_node = NONE
+    while down != up:
+        if tree.depth[down] >= tree.depth[up]:
+            arc = tree.edge[down]
+            room = flow[down] - graph.lower[arc] if graph.tail[arc] == down else graph.upper[arc] - flow[down]
+            if room < down_room:
+                down_room = room
+                down_node = down
+            down = tree.parent[down]
+        else:
+            arc = tree.edge[up]
+            room = graph.upper[arc] - flow[up] if graph.tail[arc] == up else flow[up] - graph.lower[arc]
+            if room <= up_room:
+                up_room = room
+                up_node = up
+            up = tree.parent[up]
+    return up, down_room, down_node, up_room, up_node
+
+
+@inlined
+def _push_up(graph: Graph, tree: Tree, node: int, apex: int, amount: float) -> None:
+    """Send `amount` more along the tree's path from `node` up to `apex`."""
+    while node != apex:
+        tree.flow[node] += amount if graph.tail[tree.edge[node]] == node else -amount
+        node = tree.parent[node]
+
+
+@inlined
+def _rest_edge(graph: Graph, tree: Tree, node: int, pushed_up: bool) -> None:
+    """Put the edge of `node`, which has blocked the flow, on the bound that it met."""
+    arc = tree.edge[node]
+    points_up = graph.tail[arc] == node
+    if graph.lower[arc] == graph.upper[arc]:
+        tree.state[arc] = STAYS
+    elif points_up == pushed_up:
+        tree.state[arc] = ON_UPPER
+    else:
+        tree.state[arc] = ON_LOWER
 
 
 @kernel
 def _pivot(graph: Graph, tree: Tree, entering: int, sign: float) -> bool:
-    """Push flow round the entering arc's cycle; False if nothing stops it."""
-    parent, edge, flow, depth = tree.parent, tree.edge, tree.flow, tree.depth
-    tail, lower, upper = graph.tail, graph.lower, graph.upper
-    source, sink = np.int64(tail[entering]), np.int64(graph.head[entering])
+    """Push flow round the entering arc's cycle, forwards if `sign` is +1. False if nothing stops it."""
+    source = np.int64(graph.tail[entering])
+    sink = np.int64(graph.head[entering])
     if sign < 0:
         source, sink = sink, source
-    # Ties go to the last blocking arc after the apex, which keeps a strongly feasible tree so.
-    down, up, down_room, up_room, down_node, up_node = source, sink, np.inf, np.inf, -1, -1
-    while down != up:
-        if depth[down] >= depth[up]:
-            arc = edge[down]
-            room = flow[down] - lower[arc] if tail[arc] == down else upper[arc] - flow[down]
-            if room < down_room:
-                down_room, down_node = room, down  # type: ignore[assignment]
-            down = parent[down]
-        else:
-            arc = edge[up]
-            room = upper[arc] - flow[up] if tail[arc] == up else flow[up] - lower[arc]
-            if room <= up_room:
-                up_room, up_node = room, up  # type: ignore[assignment]
-            up = parent[up]
-    width = upper[entering] - lower[entering]
+    apex, down_room, down_node, up_room, up_node = _ratio_test(graph, tree, source, sink)
+    width = graph.upper[entering] - graph.lower[entering]
     step = min(width, down_room, up_room)
     if step == np.inf:
         return False
     if step > 0:
-        for node, amount in ((source, -step), (sink, step)):
-            while node != up:
-                flow[node] += amount if tail[edge[node]] == node else -amount
-                node = parent[node]
-    if up_room > step and width <= step:
+        _push_up(graph, tree, source, apex, -step)
+        _push_up(graph, tree, sink, apex, step)
+    if up_room > step and width <= step:  # the entering arc meets its other bound, and the tree stays
         tree.state[entering] = -tree.state[entering]
         return True
-    on_sink_side = up_room <= step
-    leaving, node, above = (up_node, sink, source) if on_sink_side else (down_node, source, sink)
-    arc, carried, top = entering, _resting(graph, tree, entering) + sign * max(step, 0.0), node
-    gone = edge[leaving]
-    tree.state[gone] = (
-        0 if lower[gone] == upper[gone] else -1 if (tail[gone] == leaving) == on_sink_side else 1
-    )
-    tree.state[entering] = 0
-    while above != leaving:  # turn the stem from `top` to `leaving` upside down
-        following = parent[node]
-        _detach(tree, node)
-        _attach(tree, node, above)
-        edge[node], arc = arc, edge[node]
-        flow[node], carried = carried, flow[node]
-        above, node = node, following
-    _relabel(graph, tree, top)
+
+    blocked_going_up = up_room <= step
+    if blocked_going_up:
+        leaving = up_node
+        top = sink
+        parent = source
+    else:
+        leaving = down_node
+        top = source
+        parent = sink
+    flow = _resting_flow(graph, tree, entering) + sign * max(step, 0.0)
+    _rest_edge(graph, tree, leaving, blocked_going_up)
+    tree.state[entering] = STAYS
+    rehang(tree, top, parent, entering, flow, leaving)
+    relabel(graph, tree, top)
     return True
+
+
+@inlined
+def _choose_entering(graph: Graph, tree: Tree, tolerance: float, at: int, block: int) -> tuple[int, int]:
+    """The best free arc, or else the best of the first block from arc `at` on that has one worth entering.
+
+    Returns that arc, or NONE after a whole round; and where the next search should begin.
+    """
+    real = len(graph.variable)
+    entering = NONE
+    best = -tolerance
+    for arc in graph.free:
+        slope = -abs(_reduced_cost(graph, tree, arc))
+        if tree.state[arc] == FREE and slope < best:
+            entering = arc
+            best = slope
+    seen = 0
+    while entering < 0 and seen < real:
+        stop = min(at + block, real)
+        for k in range(np.uint64(at), np.uint64(stop)):  # an unsigned index needs no test for wrapping round
+            slope = tree.state[k] * _reduced_cost(graph, tree, k)
+            if slope < best:
+                entering = np.int64(k)
+                best = slope
+        seen += stop - at
+        at = stop % real
+    return entering, at
 
 
 @kernel
 def _optimise(graph: Graph, tree: Tree, tolerance: float) -> bool:
-    """Pivot on the best arc of each block of arcs, until a whole round finds none."""
-    tail, head, cost, state, potential = graph.tail, graph.head, graph.cost, tree.state, tree.potential
+    """Pivot until no real arc is worth entering. False if the LP is unbounded, or the pivots run out."""
     real = len(graph.variable)
-    block, at = int(np.sqrt(real)) + 8, 0
-    for _ in range(200 * len(potential) + 2 * real):
-        entering, best, seen = np.int64(-1), -tolerance, 0
-        for arc in graph.free:
-            reduced = -abs(cost[arc] - potential[tail[arc]] + potential[head[arc]])
-            if state[arc] == 2 and reduced < best:
-                entering, best = arc, reduced
-        while entering < 0 and seen < real:
-            stop = min(at + block, real)
-            for k in range(np.uint64(at), np.uint64(stop)):
-                reduced = state[k] * (cost[k] - potential[tail[k]] + potential[head[k]])
-                if reduced < best:
-                    entering, best = np.int64(k), reduced
-            seen += stop - at
-            at = stop % real
+    block = int(np.sqrt(real)) + _BLOCK_EXTRA
+    at = 0
+    for _ in range(_PIVOTS_PER_NODE * len(tree.potential) + 2 * real):
+        entering, at = _choose_entering(graph, tree, tolerance, at, block)
         if entering < 0:
             return True
-        sign = 1.0 if cost[entering] - potential[tail[entering]] + potential[head[entering]] < 0 else -1.0
-        tree.counts[0] += 1
+        sign = 1.0 if _reduced_cost(graph, tree, entering) < 0 else -1.0
+        tree.pivots[0] += 1
         if not _pivot(graph, tree, entering, sign):
             return False
     return False
 
 
+# One LP, and a batch of them.
+
+
 @kernel
 def _solve(graph: Graph, tree: Tree, shift: Floats, basis: Ints, dearest: float) -> bool:
-    root, real = len(graph.node_row), len(graph.variable)
-    graph.cost[real:] = penalty = (root + 1) * dearest + 1.0
-    _span(graph, tree, basis)
-    tolerance = _start(graph, tree, shift)
-    if not _optimise(graph, tree, TOLERANCE + 1e-14 * penalty):
+    """Go from `basis` to an optimal tree of real arcs, if there is one. No real cost exceeds `dearest`."""
+    root = len(graph.node_row)
+    real = len(graph.variable)
+    penalty = (root + 1) * dearest + 1.0  # more than any path costs
+    graph.cost[real:] = penalty
+    span(graph, tree, basis)
+    flow_tolerance = _start(graph, tree, shift)
+    if not _optimise(graph, tree, _TOLERANCE + _ROUNDING * penalty):
         return False
-    loose = 0
+    replaced = 0
     for node in range(root):  # an idle artificial arc gives way to its node's slack, so the duals are true
         if tree.edge[node] >= real:
-            if tree.flow[node] > 10 * tolerance:
+            if tree.flow[node] > _IDLE_TOLERANCES * flow_tolerance:
                 return False
-            tree.edge[node] = slack = graph.node_slack[node]
-            tree.flow[node] = _resting(graph, tree, slack)
-            tree.state[slack] = 0
-            loose += 1
-    _relabel(graph, tree, root)
-    return not loose or _optimise(graph, tree, TOLERANCE + 1e-14 * dearest)
+            slack = graph.node_slack[node]
+            tree.edge[node] = slack
+            tree.flow[node] = _resting_flow(graph, tree, slack)
+            tree.state[slack] = STAYS
+            replaced += 1
+    relabel(graph, tree, root)
+    return not replaced or _optimise(graph, tree, _TOLERANCE + _ROUNDING * dearest)
+
+
+@inlined
+def _read_bound_row(graph: Graph, tree: Tree, arc: int, duals: Floats, basis: Ints) -> None:
+    """If `arc` rests on a bound that a row gives, it is basic in that row, whose dual is its reduced cost."""
+    reduced = _reduced_cost(graph, tree, arc)
+    on_upper = tree.state[arc] < 0 or (tree.state[arc] == STAYS and reduced < 0)
+    k = tree.upper_from[arc] if on_upper else tree.lower_from[arc]
+    if k >= 0:
+        row = graph.bound_row[k]
+        duals[row] = reduced / graph.bound_entry[k]
+        basis[row] = graph.variable[arc]
 
 
 @kernel
 def _read(graph: Graph, tree: Tree, duals: Floats, basis: Ints) -> float:
     """Write the duals and the basis of the whole LP, and return its value: NaN if a flow is out of reach."""
-    total, largest, columns = 0.0, 0.0, len(graph.arc) - len(duals)
+    total = 0.0
+    largest = 0.0
     for node, row in enumerate(graph.node_row):
         arc = tree.edge[node]
-        duals[row], basis[row] = graph.node_sign[node] * tree.potential[node], graph.variable[arc]
+        duals[row] = graph.node_sign[node] * tree.potential[node]
+        basis[row] = graph.variable[arc]
         total += graph.cost[arc] * tree.flow[node]
         largest = max(largest, abs(tree.flow[node]))
-        tree.state[arc] = 3
-    for row in graph.bound_row:
+        tree.state[arc] = IN_TREE
+    columns = len(graph.arc) - len(duals)
+    for row in graph.bound_row:  # each keeps its own slack, unless it binds
         basis[row] = columns + row
     for arc in graph.special:
-        if tree.state[arc] != 3:
-            total += graph.cost[arc] * _resting(graph, tree, arc)
-            largest = max(largest, abs(_resting(graph, tree, arc)))
-            reduced = graph.cost[arc] - tree.potential[graph.tail[arc]] + tree.potential[graph.head[arc]]
-            on_upper = tree.state[arc] < 0 or (tree.state[arc] == 0 and reduced < 0)
-            k = tree.upper_from[arc] if on_upper else tree.lower_from[arc]
-            if k >= 0:
-                row = graph.bound_row[k]
-                duals[row], basis[row] = reduced / graph.bound_entry[k], graph.variable[arc]
+        if tree.state[arc] != IN_TREE:
+            flow = _resting_flow(graph, tree, arc)
+            total += graph.cost[arc] * flow
+            largest = max(largest, abs(flow))
+            _read_bound_row(graph, tree, arc, duals, basis)
     return total if largest <= graph.reach else np.nan
 
 
@@ -344,14 +333,14 @@ def _read(graph: Graph, tree: Tree, duals: Floats, basis: Ints) -> float:
 def solve_batch(
     graph: Graph,
     tree: Tree,
-    dearest: float,
-    random_arcs: Ints,
-    costs: Floats,
-    shifts: Floats,
-    starts: Ints,
-    values: Floats,
-    duals: Floats,
-    bases: Ints,
+    dearest: float,  # the largest size of a stored cost
+    random_arcs: Ints,  # (random costs,) the arcs that have one
+    costs: Floats,  # (outcomes, random costs)
+    shifts: Floats,  # (outcomes, rows)
+    starts: Ints,  # (outcomes, rows) or empty: bases to begin from; a row of −1 means the previous LP's
+    values: Floats,  # (outcomes,) receives the optimal values
+    duals: Floats,  # (outcomes, rows) must be zero, and receives the duals
+    bases: Ints,  # (outcomes, rows) receives the basic variables
 ) -> None:
     """Solve one LP for each row of `shifts`. A value of NaN marks one that was not solved to optimality."""
     for b in range(len(shifts)):
@@ -359,7 +348,8 @@ def solve_batch(
         for k, arc in enumerate(random_arcs):
             graph.cost[arc] = costs[b, k]
             largest = max(largest, abs(costs[b, k]))
-        start = starts[b] if len(starts) > 0 and starts[b, 0] >= 0 else tree.last
+        has_start = len(starts) > 0 and starts[b, 0] >= 0
+        start = starts[b] if has_start else tree.last
         values[b] = np.nan
         if _set_bounds(graph, tree, shifts[b]) and _solve(graph, tree, shifts[b], start, largest):
             values[b] = _read(graph, tree, duals[b], bases[b])

@@ -2,48 +2,70 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.engines import simplex
 from sdexp.engines.highs_recourse import HighsEngine
 from sdexp.engines.network import NetworkEngine, node_signs
+from sdexp.engines.simplex import MAX_ROWS, SimplexEngine
 from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling, compact
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.types import Floats, Ints
 
 ROUNDING = 1e-6  # a total row violation this small is the masters' rounding, not infeasibility
-_CUTS_PER_BATCH = 8
+_CUTS_PER_BATCH = 8  # each feasibility cut costs an LP, so only this many outcomes give one
+_LEAST_GRADIENT = 1e-11  # in ω: a smaller one is rounding, and must not send its variable to an extreme
+_LEAST_SLOPE = 1e-10  # in x: a flatter feasibility cut does not depend on the decision
+
+
+class _Effort(NamedTuple):
+    """An engine's work for one solve, in units of the simplex engine's work for one nonzero."""
+
+    per_nonzero: float
+    per_solve: int
+
+
+_EFFORTS = {
+    "network": _Effort(per_nonzero=1 / 8, per_solve=100),
+    "simplex": _Effort(per_nonzero=1, per_solve=100),
+    "highs": _Effort(per_nonzero=4, per_solve=2000),
+}
 
 
 class Solutions(NamedTuple):
     """One row for each outcome. An infeasible outcome has the value +inf."""
 
-    outcomes: Floats
-    shifts: Floats
-    values: Floats
-    duals: Floats  # the value's gradient in the shift
-    bases: Ints  # basic variables; a row's slack is numbered after the columns
+    outcomes: Floats  # (outcomes, dimension of ω)
+    shifts: Floats  # (outcomes, rows) what the decision and the outcome add to the rows' bounds
+    values: Floats  # (outcomes,)
+    duals: Floats  # (outcomes, rows) the value's gradient in the shift
+    bases: Ints  # (outcomes, rows) basic variables; a row's slack is numbered after the columns
 
     def take(self, index: Ints | slice) -> Solutions:
+        """The solutions of some of the outcomes."""
         return Solutions(*(part[index] for part in self))
 
 
 def choose_engine(problem: Problem, solver: str = "auto") -> str:
+    """The engine's name: "network", "simplex" or "highs". For "auto" it is the first of those that fits.
+
+    Raises UnsupportedError if `solver` names one that does not fit the problem.
+    """
     stage = problem.second
-    compiled = stage.rows > 0 and not problem.has_random(*UNSHIFTED) and not stage.integer.any()
+    can_compile = stage.rows > 0 and not problem.has_random(*UNSHIFTED) and not stage.integer.any()
     fits = {
-        "network": compiled and node_signs(stage.matrix) is not None,
-        "simplex": compiled and stage.rows <= simplex.MAX_ROWS,
+        "network": can_compile and node_signs(stage.matrix) is not None,
+        "simplex": can_compile and stage.rows <= MAX_ROWS,
         "highs": True,
     }
     if solver == "auto":
         return next(name for name, fit in fits.items() if fit)
     if not fits[solver]:
-        needs = "a network matrix" if solver == "network" else f"at most {simplex.MAX_ROWS} rows"
+        needs = "a network matrix" if solver == "network" else f"at most {MAX_ROWS} rows"
         raise UnsupportedError(
             f"recourse.solver={solver} needs a continuous second stage with {needs}, and with a fixed matrix "
             "and bounds; this one is not. Use recourse.solver=auto"
@@ -51,33 +73,46 @@ def choose_engine(problem: Problem, solver: str = "auto") -> str:
     return solver
 
 
+def _compiled_engine(problem: Problem, name: str) -> NetworkEngine | SimplexEngine | None:
+    """The engine that `choose_engine` has named, unless that is HiGHS."""
+    if name == "network":
+        nodes = node_signs(problem.second.matrix)
+        assert nodes is not None
+        return NetworkEngine(problem, nodes)
+    if name == "simplex":
+        return SimplexEngine(problem)
+    return None
+
+
 class Recourse:
-    """Solves h(x, ω), and counts the solves and their time."""
+    """Solves h(x, ω), and counts the `solves` and their `seconds`.
+
+    An LP that the compiled engine does not solve to optimality goes to HiGHS, which alone declares it
+    infeasible or unbounded.
+    """
 
     def __init__(self, problem: Problem, solver: str = "auto") -> None:
-        self.problem, self.coupling = problem, Coupling(problem)
+        self.problem = problem
+        self.coupling = Coupling(problem)
         self.name = choose_engine(problem, solver)
-        self.solves, self.seconds = 0, 0.0
-        self.compiled: NetworkEngine | simplex.SimplexEngine | None = None
-        if self.name == "network" and (nodes := node_signs(problem.second.matrix)):
-            self.compiled = NetworkEngine(problem, *nodes)
-        elif self.name == "simplex":
-            self.compiled = simplex.SimplexEngine(problem)
+        self.compiled = _compiled_engine(problem, self.name)
+        self.solves = 0
+        self.seconds = 0.0
         self._highs: HighsEngine | None = None
-        costs = problem.random["cost"]
-        self._costs, self._cost_loadings = problem.second.cost[costs.columns], compact(costs.loadings.T)
+        random_costs = problem.random["cost"]
+        self._costs = problem.second.cost[random_costs.columns]  # at ω = 0
+        self._cost_loadings = compact(random_costs.loadings.T)
         self._no_starts = np.zeros((0, problem.second.rows), np.int32)
 
     @property
     def effort(self) -> int:
         """A rough measure of one solve's work, for budgets that must not depend on the machine's speed."""
-        nonzeros = self.problem.second.matrix.nnz
-        return {"network": nonzeros // 8 + 100, "simplex": nonzeros + 100, "highs": 4 * nonzeros + 2000}[
-            self.name
-        ]
+        effort = _EFFORTS[self.name]
+        return int(effort.per_nonzero * self.problem.second.matrix.nnz) + effort.per_solve
 
     @property
     def highs(self) -> HighsEngine:
+        """The second stage in HiGHS, which is built when it is first needed."""
         if self._highs is None:
             self._highs = HighsEngine(self.problem)
         return self._highs
@@ -89,67 +124,92 @@ class Recourse:
             self.compiled.reset()
 
     def solve(self, outcomes: Floats, x: Floats, starts: Ints | None = None) -> Solutions:
-        """`starts` holds a basis to begin each LP from; a row of -1 means the previous LP's."""
+        """Solve the second stage at the decision x, for each row of `outcomes`.
+
+        `starts` holds a basis to begin each LP from; a row of −1 means the previous LP's.
+        """
         shifts = self.coupling.shifts(outcomes, x)
         costs = np.ascontiguousarray(self._costs + outcomes @ self._cost_loadings)
         began = time.perf_counter()
         if self.compiled:
-            values, duals, bases = self.compiled.solve(
-                shifts, costs, self._no_starts if starts is None else starts
-            )
+            starts = self._no_starts if starts is None else starts
+            values, duals, bases = self.compiled.solve(shifts, costs, starts)
         else:
-            values, duals = np.full(len(shifts), np.nan), np.zeros(shifts.shape)
+            values = np.full(len(shifts), np.nan)
+            duals = np.zeros(shifts.shape)
             bases = np.empty(shifts.shape, np.int32)
-        if len(unsolved := np.isnan(values).nonzero()[0]):
-            self._solve_in_highs(Solutions(outcomes, shifts, values, duals, bases), costs, unsolved)
+        batch = Solutions(outcomes, shifts, values, duals, bases)
+        unsolved = np.isnan(values).nonzero()[0]
+        if len(unsolved):
+            self._solve_in_highs(batch, costs, unsolved)
         self.solves += len(outcomes)
         self.seconds += time.perf_counter() - began
-        return Solutions(outcomes, shifts, values, duals, bases)
+        return batch
 
     def _solve_in_highs(self, batch: Solutions, costs: Floats, unsolved: Ints) -> None:
         """Fill in these rows of the batch. One outcome's dual ray condemns others without an LP."""
-        batch.values[unsolved], batch.duals[unsolved], batch.bases[unsolved] = np.inf, 0.0, -1
+        batch.values[unsolved] = np.inf
+        batch.duals[unsolved] = 0.0
+        batch.bases[unsolved] = -1
         condemned = np.zeros(len(batch.values), bool)
         for b in unsolved:
             if condemned[b]:
                 continue
-            outcome, shift = batch.outcomes[b], batch.shifts[b]
-            solution, give = self.highs.solve(outcome, shift, costs[b]), np.zeros(len(shift))
+            outcome = batch.outcomes[b]
+            shift = batch.shifts[b]
+            give = np.zeros(len(shift))
+            solution = self.highs.solve(outcome, shift, costs[b])
             if solution is None:
-                violation, ray, give = self.highs.least_violation(outcome, shift)
-                if violation <= ROUNDING:
+                violation = self.highs.least_violation(outcome, shift)
+                if violation.total <= ROUNDING:
+                    give = violation.give
                     solution = self.highs.solve(outcome, shift + give, costs[b])
                 elif not self.problem.has_random(*UNSHIFTED):
-                    condemned |= violation + (batch.shifts - shift) @ ray > ROUNDING
+                    condemned |= violation.total + (batch.shifts - shift) @ violation.ray > ROUNDING
             if solution is not None:
-                value, batch.duals[b], batch.bases[b] = solution
-                batch.values[b] = value - batch.duals[b] @ give
+                batch.duals[b] = solution.duals
+                batch.bases[b] = solution.basis
+                batch.values[b] = solution.value - batch.duals[b] @ give  # back at the true shift
 
     def primal(self, outcome: Floats, x: Floats) -> Floats | None:
-        """The second-stage decision itself, for one outcome."""
-        shift, costs = self.coupling.shifts(outcome[None], x)[0], self._costs + outcome @ self._cost_loadings
-        return self.highs.primal() if self.highs.solve(outcome, shift, costs) else None
+        """The second-stage decision itself, for one outcome; None if it is infeasible."""
+        shift = self.coupling.shifts(outcome[None], x)[0]
+        costs = self._costs + outcome @ self._cost_loadings
+        if self.highs.solve(outcome, shift, costs) is None:
+            return None
+        return self.highs.primal()
 
     def feasibility_cuts(self, outcomes: Floats, x: Floats) -> Floats:
         """Rows (a, b) with a·x ≤ b for every decision that has recourse, from outcomes infeasible at x.
 
-        A dual ray holds for every outcome, so each cut is taken at the possible outcome that is worst for
-        its ray. One sighting of a kind of infeasibility then rules out its rarer, worse forms too.
+        Each row's largest entry of a is ±1. Raises InfeasibleError if an outcome rules out every decision.
         """
-        coupling, cuts = self.coupling, []
-        for outcome in outcomes[:: -(-len(outcomes) // _CUTS_PER_BATCH)]:
-            violation, ray, _ = self.highs.least_violation(outcome, coupling.shifts(outcome[None], x)[0])
-            worst, gradient = outcome, coupling.gradients(ray[None], x)[0]
-            if not self.problem.has_random(*UNSHIFTED):
-                worst = self.problem.distribution.extreme(
-                    np.where(abs(gradient) > 1e-11, gradient, 0), outcome
-                )
-            violation += gradient @ (worst - outcome)
-            slope = coupling.slopes(ray[None], worst[None])[0] @ coupling.link
-            if (size := np.abs(slope).max()) > 1e-10:
+        stride = math.ceil(len(outcomes) / _CUTS_PER_BATCH)
+        cuts = []
+        for outcome in outcomes[::stride]:
+            violation, slope = self._worst_violation(outcome, x)
+            size = np.abs(slope).max()
+            if size > _LEAST_SLOPE:
                 cuts.append(np.append(slope, slope @ x - violation) / size)
             elif violation > ROUNDING:
                 raise InfeasibleError(
                     "the problem is infeasible: some outcome has no feasible recourse, whatever the decision"
                 )
         return np.array(cuts).reshape(-1, len(x) + 1)
+
+    def _worst_violation(self, outcome: Floats, x: Floats) -> tuple[float, Floats]:
+        """The violation at x that this outcome's dual ray proves, and its slope in x.
+
+        A dual ray holds for every outcome, so it is taken at the possible outcome that is worst for it.
+        One sighting of a kind of infeasibility then rules out its rarer, worse forms too.
+        """
+        coupling = self.coupling
+        violation = self.highs.least_violation(outcome, coupling.shifts(outcome[None], x)[0])
+        rays = violation.ray[None]
+        gradient = coupling.gradients(rays, x)[0]  # in ω
+        worst = outcome
+        if not self.problem.has_random(*UNSHIFTED):
+            direction = np.where(abs(gradient) > _LEAST_GRADIENT, gradient, 0)
+            worst = self.problem.distribution.extreme(direction, outcome)
+        slope = coupling.slopes(rays, worst[None])[0] @ coupling.link
+        return violation.total + gradient @ (worst - outcome), slope

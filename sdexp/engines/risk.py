@@ -14,34 +14,55 @@ from sdexp.model.types import Floats, Ints
 
 
 class RiskRecourse(Recourse):
+    """Solves (1 − w) h + w max(h − t, 0) / (1 − α), where the threshold t is the decision's last entry."""
+
     def __init__(self, problem: RiskProblem, solver: str) -> None:
         super().__init__(problem, "highs")  # for feasibility cuts, which are rare
-        self._plain, self._weight = Recourse(problem.plain, solver), problem.weight
-        self._tail = problem.weight / (1 - problem.level)
+        self._plain = Recourse(problem.plain, solver)
         self.name = self._plain.name
+        self._mean_weight = 1 - problem.weight
+        self._tail_weight = problem.weight / (1 - problem.level)
+        # The excess column comes after the plain ones, and so moves each slack's number up by one.
+        self._plain_rows = problem.plain.second.rows
+        self._excess_column = problem.plain.second.columns
+        self._new_slack = self._excess_column + self._plain_rows + 1
 
     def reset(self) -> None:
+        """Forget the warm starts of both the plain and the rewritten LP."""
         super().reset()
         self._plain.reset()
 
     def solve(self, outcomes: Floats, x: Floats, starts: Ints | None = None) -> Solutions:
-        rows, excess = self._plain.problem.second.matrix.shape  # the excess column comes after the plain ones
-        if starts is not None:
-            starts = starts[:, :rows] - (starts[:, :rows] >= excess).astype(np.int32)
-            starts[starts.max(axis=1, initial=0) >= excess + rows] = -1  # not a basis of the plain LP
+        """As `Recourse.solve`. The starts and the solutions are those of the rewritten LP."""
+        plain_starts = None if starts is None else self._plain_bases(starts)
         self._plain.seconds = 0.0
-        plain = self._plain.solve(outcomes, x[:-1], starts)
+        plain = self._plain.solve(outcomes, x[:-1], plain_starts)
         self.solves += len(outcomes)
         self.seconds += self._plain.seconds
+        return self._rewritten(plain, threshold=x[-1])
+
+    def _plain_bases(self, bases: Ints) -> Ints:
+        """Bases of the rewritten LP without its new row; −1 where that is no basis of the plain LP."""
+        kept = bases[:, : self._plain_rows]
+        plain = kept - (kept >= self._excess_column).astype(np.int32)
+        plain_variables = self._excess_column + self._plain_rows
+        plain[plain.max(axis=1, initial=0) >= plain_variables] = -1
+        return plain
+
+    def _rewritten(self, plain: Solutions, threshold: float) -> Solutions:
+        """The rewritten LP's solutions, from the plain one's."""
         feasible = np.isfinite(plain.values)
         costs = np.where(feasible, plain.values, 0.0)
-        price = np.where(costs > x[-1], self._tail, 0.0)  # the new row's dual
-        values = np.where(feasible, (1 - self._weight) * costs + price * (costs - x[-1]), np.inf)
-        duals = np.column_stack([plain.duals * (1 - self._weight + price)[:, None], price])
-        bases = np.column_stack(
-            [plain.bases + (plain.bases >= excess), np.where(price > 0, excess, excess + rows + 1)]
-        )
-        shifts = np.column_stack([plain.shifts, np.full(len(outcomes), -x[-1])])
+        new_dual = np.where(costs > threshold, self._tail_weight, 0.0)
+        values = self._mean_weight * costs + new_dual * (costs - threshold)
+        scaled_duals = plain.duals * (self._mean_weight + new_dual)[:, None]
+        renumbered = plain.bases + (plain.bases >= self._excess_column)
+        new_basic = np.where(new_dual > 0, self._excess_column, self._new_slack)
+        bases = np.column_stack([renumbered, new_basic])
         return Solutions(
-            outcomes, shifts, values, duals, np.where(feasible[:, None], bases, -1).astype(np.int32)
+            outcomes=plain.outcomes,
+            shifts=np.column_stack([plain.shifts, np.full(len(costs), -threshold)]),
+            values=np.where(feasible, values, np.inf),
+            duals=np.column_stack([scaled_duals, new_dual]),
+            bases=np.where(feasible[:, None], bases, -1).astype(np.int32),
         )

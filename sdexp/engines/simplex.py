@@ -5,84 +5,104 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines import simplex_kernel
+from sdexp.engines import simplex_inverse, simplex_kernel
+from sdexp.engines.simplex_arrays import PIVOTS, Lp, Work
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.scaling import without_far_bounds
 from sdexp.model.types import Floats, Ints
 
 MAX_ROWS = 1000  # the inverse is dense: 8 MB at this size, and a solve costs at least rows² operations
+_SCALING_PASSES = 3  # a few are enough, as the scales are then rounded to powers of two
+_NUDGE = 1e-6  # of the costs: large enough to break ties, and small enough to leave few primal steps
+
+
+def _negated_means(lines: Ints, logs: Floats, count: int) -> Floats:
+    """For each of `count` rows or columns, minus the mean of its `logs`. `lines` says whose each log is."""
+    lengths = np.maximum(np.bincount(lines, minlength=count), 1)
+    return -np.bincount(lines, logs, count) / lengths
 
 
 def _equilibrate(matrix: sparse.csr_array) -> tuple[Floats, Floats]:
     """Powers of two for rows and columns that bring the entries' geometric means near 1."""
+    rows, columns = matrix.shape
     entries = matrix.tocoo()
-    logs, index = np.log2(np.abs(entries.data)), (entries.row, entries.col)
-    scales = [np.zeros(size) for size in matrix.shape]
-    for axis in (0, 1) * 3:
-        size, rest = len(scales[axis]), logs + scales[1 - axis][index[1 - axis]]
-        counts = np.maximum(np.bincount(index[axis], minlength=size), 1)
-        scales[axis] = -np.bincount(index[axis], rest, size) / counts
-    return 2.0 ** scales[0].round(), 2.0 ** scales[1].round()
+    logs = np.log2(np.abs(entries.data))
+    column_powers = np.zeros(columns)
+    for _ in range(_SCALING_PASSES):
+        row_powers = _negated_means(entries.row, logs + column_powers[entries.col], rows)
+        column_powers = _negated_means(entries.col, logs + row_powers[entries.row], columns)
+    return 2.0 ** row_powers.round(), 2.0 ** column_powers.round()
+
+
+def _scaled_lp(stage: Stage, row_scale: Floats, column_scale: Floats) -> Lp:
+    """The stage in the kernels' form: scaled, and with a slack for each row."""
+
+    def by_variable(of_columns: Floats, of_rows: Floats) -> Floats:
+        return np.append(of_columns / column_scale, of_rows * row_scale)
+
+    scaled = stage.matrix * row_scale[:, None] * column_scale
+    by_row = sparse.csr_array(sparse.hstack([scaled, -sparse.eye_array(stage.rows)]))
+    by_column = by_row.tocsc()
+    relaxed = without_far_bounds(stage)
+    return Lp(
+        column_start=by_column.indptr.astype(np.uint32),
+        column_row=by_column.indices.astype(np.uint32),
+        column_value=by_column.data,
+        row_start=by_row.indptr.astype(np.uint32),
+        row_column=by_row.indices.astype(np.uint32),
+        row_value=by_row.data,
+        lower=by_variable(relaxed.lower, relaxed.row_lower),
+        upper=by_variable(relaxed.upper, relaxed.row_upper),
+        true_lower=by_variable(stage.lower, stage.row_lower),
+        true_upper=by_variable(stage.upper, stage.row_upper),
+        nudge=_NUDGE * np.random.default_rng(0).uniform(1, 2, stage.columns + stage.rows),
+        sparsest_first=np.argsort(np.diff(by_column.indptr), kind="stable"),
+    )
 
 
 class SimplexEngine:
+    """Solves any continuous second stage with a fixed matrix and bounds. It keeps its last basis."""
+
     name = "simplex"
 
     def __init__(self, problem: Problem) -> None:
-        stage, rows = problem.second, problem.second.rows
+        stage = problem.second
         self._row_scale, column_scale = _equilibrate(stage.matrix)
-        scaled = stage.matrix * self._row_scale[:, None] * column_scale
-        by_row = sparse.csr_array(sparse.hstack([scaled, -sparse.eye_array(rows)]))
-        by_column, size = by_row.tocsc(), stage.columns + rows
-        self._cost = np.append(stage.cost * column_scale, np.zeros(rows))
+        self._lp = _scaled_lp(stage, self._row_scale, column_scale)
+        self._cost = np.append(stage.cost * column_scale, np.zeros(stage.rows))
         self._random_columns = problem.random["cost"].columns
         self._random_scale = column_scale[self._random_columns]
-
-        def bounds(of: Stage) -> tuple[Floats, Floats]:
-            return (
-                np.append(of.lower / column_scale, of.row_lower * self._row_scale),
-                np.append(of.upper / column_scale, of.row_upper * self._row_scale),
-            )
-
-        self._data = simplex_kernel.Data(
-            by_column.indptr.astype(np.uint32),
-            by_column.indices.astype(np.uint32),
-            by_column.data,
-            by_row.indptr.astype(np.uint32),
-            by_row.indices.astype(np.uint32),
-            by_row.data,
-            *bounds(without_far_bounds(stage)),
-            *bounds(stage),
-            1e-6 * np.random.default_rng(0).uniform(1, 2, size),
-            np.argsort(np.diff(by_column.indptr), kind="stable"),
-        )
-        self._work = simplex_kernel.Work(
-            inverse=np.empty((rows, rows)),
-            basic=np.empty(rows, np.uint32),
-            position=np.empty(size, np.int64),
-            support=np.empty(rows, np.uint32),
-            candidates=np.empty(size, np.uint32),
-            wanted=np.empty(size, bool),
-            order=np.empty(rows, np.int64),
-            row_count=np.empty(rows, np.int64),
-            column_count=np.empty(size, np.int64),
-            counts=np.zeros(2, np.int64),
-            **{name: np.zeros(rows) for name in ("weights", "duals", "column", "scratch")},
-            **{name: np.zeros(size) for name in ("value", "move", "reduced", "row")},
-        )
+        self._work = Work.allocate(stage.rows, stage.columns + stage.rows)
         self.reset()
 
     @property
     def pivots(self) -> int:
-        return int(self._work.counts[1])
+        """Simplex pivots in all solves so far. The exchanges that install a start do not count."""
+        return int(self._work.counts[PIVOTS])
 
     def reset(self) -> None:
-        simplex_kernel.reset(self._work)
+        """Forget the last basis."""
+        simplex_inverse.reset(self._work)
 
     def solve(self, shifts: Floats, costs: Floats, starts: Ints) -> tuple[Floats, Floats, Ints]:
-        values, duals, bases = np.empty(len(shifts)), np.zeros(shifts.shape), np.empty(shifts.shape, np.int32)
+        """The values, duals and bases of one LP for each outcome. The value of an unsolved one is NaN.
+
+        `shifts` is (outcomes, rows) and `costs` is (outcomes, random costs). `starts` is empty, or holds a
+        basis to begin each LP from, where a row of −1 means the previous LP's.
+        """
+        values = np.empty(len(shifts))
+        duals = np.zeros(shifts.shape)
+        bases = np.empty(shifts.shape, np.int32)
         simplex_kernel.solve_batch(
-            self._data, self._work, self._cost, self._random_columns, costs * self._random_scale,
-            shifts * self._row_scale, starts, values, duals, bases,
-        )  # fmt: skip
+            self._lp,
+            self._work,
+            self._cost,
+            self._random_columns,
+            costs * self._random_scale,
+            shifts * self._row_scale,
+            starts,
+            values,
+            duals,
+            bases,
+        )
         return values, duals * self._row_scale, bases

@@ -1,254 +1,72 @@
 """A bounded dual and primal simplex method on an explicit basis inverse, for many re-solves of one small LP.
 
-The LP is: minimise cost·v such that A v = shift and lower ≤ v ≤ upper, where A = [W, −I]. An explicit
-inverse makes a pivot a few microseconds and the steepest-edge weights exact. No answer is trusted until
-its primal and dual residuals have been computed afresh from A.
+From any basis, the costs are bent until it is dual feasible; the dual simplex method makes it primal
+feasible; and the primal method finishes with the true costs. An explicit inverse makes a pivot a few
+microseconds and the steepest-edge weights exact. No answer is trusted until its primal and dual residuals
+have been computed afresh from A. `simplex_arrays` states the LP, and says what each array holds.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from sdexp.engines.compiled import kernel
-from sdexp.model.types import Bools, Floats, Ints
+from sdexp.engines.compiled import NONE, inlined, kernel
+from sdexp.engines.simplex_arrays import FALLS, FREE, PIVOTS, RISES, STAYS, UPDATES, ZERO, Lp, Work
+from sdexp.engines.simplex_inverse import entering_column, exchange, install, reset
+from sdexp.model.types import Floats, Ints
 
-TOLERANCE = 1e-9  # on bounds and reduced costs, in a standardised problem
-PIVOT = 1e-7
-ZERO = 1e-12
-REFACTOR_EVERY = 5000
-FIRM_PIVOT = 1e-2
-FAR = 6
+_TOLERANCE = 1e-9  # on bounds and reduced costs, in a standardised problem
+# Rounding grows with the terms of a sum, so each tolerance gains this share of the largest of them.
+_COST_ROUNDING = 1e-13
+_VALUE_ROUNDING = 1e-14
+_RESIDUAL_ROUNDING = 1e-13
+_CHECK_LENIENCY = 10  # the final check allows this many tolerances, for the drift of the pivots before it
+_PRIMAL_OVERSHOOT = 0.1 * _TOLERANCE  # how far a primal step may break a bound, to get a larger pivot
+_LEAST_PIVOT = 1e-7  # dividing by a smaller one would spoil the inverse
 
-
-class Data(NamedTuple):
-    column_start: Ints
-    column_row: Ints
-    column_value: Floats
-    row_start: Ints
-    row_column: Ints
-    row_value: Floats
-    lower: Floats
-    upper: Floats
-    true_lower: Floats  # with the far bounds, which pivots ignore and the answer must keep
-    true_upper: Floats
-    nudge: Floats  # small, distinct cost perturbations against dual degeneracy
-    sparsest_first: Ints  # the variables, in the order that keeps the inverse sparse while a basis goes in
+_REBUILD_AFTER = 5000  # updates of the inverse, each of which leaves some rounding in it
+_PRIMAL_ROUNDS = 3  # of pricing afresh and pivoting, before the LP counts as unsolved
+# A method that takes more steps than these allow may be cycling, and gives up.
+_STEPS_PER_ROW = 20
+_SPARE_STEPS = 200
+_GAVE_UP = -1  # in place of a number of steps
 
 
-class Work(NamedTuple):
-    inverse: Floats  # (rows, rows)
-    weights: Floats  # squared norms of its rows
-    basic: Ints  # the variable at each position
-    position: Ints  # of each variable, or -1
-    value: Floats
-    move: Floats  # +1 if a nonbasic variable can rise, −1 if fall, 0 if basic or fixed, 2 if free
-    reduced: Floats
-    duals: Floats
-    column: Floats  # the entering column, in the basis
-    row: Floats  # the leaving row, over all variables
-    support: Ints
-    candidates: Ints
-    scratch: Floats
-    wanted: Bools
-    order: Ints  # of the rows, in a triangular basis
-    row_count: Ints  # of the variables still open in each row; negative once the row has its variable
-    column_count: Ints  # of the rows still open in each variable's column; negative once it is settled
-    counts: Ints  # updates since the inverse was rebuilt; pivots in all
+# The solution of a basis.
 
 
 @kernel
-def reset(work: Work) -> None:
-    """Go to the all-slack basis."""
-    rows = len(work.basic)
-    work.inverse[:] = 0.0
-    work.weights[:] = 1.0
-    work.position[:] = -1
-    for i in range(rows):
-        work.inverse[i, i] = -1.0
-        work.basic[i] = len(work.position) - rows + i
-        work.position[work.basic[i]] = i
-    work.counts[0] = 0
-
-
-@kernel
-def _entering_column(data: Data, inverse: Floats, column: Floats, variable: int) -> None:
-    column[:] = 0.0
-    for k in range(data.column_start[variable], data.column_start[variable + 1]):
-        row, entry = data.column_row[k], data.column_value[k]
-        for i in range(len(column)):
-            column[i] += inverse[i, row] * entry
-
-
-@kernel
-def _leaving_row(data: Data, source: Floats, row: Floats) -> None:
-    start, columns, entries = data.row_start, data.row_column, data.row_value
-    row[:] = 0.0
-    for i in range(len(source)):
-        factor = source[i]
+def _combine_rows(lp: Lp, factors: Floats, out: Floats) -> None:
+    """Put factors·A in `out`. `factors` is (rows,) and `out` is (variables,)."""
+    out[:] = 0.0
+    for i in range(len(factors)):
+        factor = factors[i]
         if abs(factor) > ZERO:
-            for k in range(start[i], start[i + 1]):
-                row[columns[k]] += factor * entries[k]
+            for k in range(lp.row_start[i], lp.row_start[i + 1]):
+                out[lp.row_column[k]] += factor * lp.row_value[k]
 
 
 @kernel
-def _exchange(work: Work, at: int, entering: int) -> None:
-    column, support, pivot_row, weights = work.column, work.support, work.scratch, work.weights
-    rows, count, norm, scale, target = len(column), 0, 0.0, 1.0 / column[at], work.inverse[at]
-    for k in range(rows):
-        target[k] = pivot_row[k] = target[k] * scale if abs(target[k]) > ZERO else 0.0
-        norm += pivot_row[k] * pivot_row[k]
-    for k in range(rows):
-        support[count] = k
-        count += pivot_row[k] != 0.0
-    for i in range(rows):
-        factor = column[i]
-        if abs(factor) > ZERO and i != at:
-            target, overlap = work.inverse[i], 0.0
-            if 10 * count > rows:
-                for k in range(rows):
-                    overlap += target[k] * pivot_row[k]
-                    target[k] -= factor * pivot_row[k]
-            else:
-                for j in support[:count]:
-                    overlap += target[j] * pivot_row[j]
-                    target[j] -= factor * pivot_row[j]
-            weights[i] = max(weights[i] + factor * (factor * norm - 2.0 * overlap), 1e-8)
-    work.weights[at] = norm
-    work.position[work.basic[at]] = -1
-    work.position[entering] = at
-    work.basic[at] = entering
-    work.counts[0] += 1
-
-
-@kernel
-def _close(start: Ints, index: Ints, own: Ints, crossing: Ints, line: Any) -> None:
-    """Take a row or a column out of the counts."""
-    own[line] = -1
-    for k in range(start[line], start[line + 1]):
-        crossing[index[k]] -= 1
-
-
-@kernel
-def _open_entry(start: Ints, index: Ints, crossing: Ints, line: Any) -> Any:
-    for k in range(start[line], start[line + 1]):
-        if crossing[index[k]] > 0:
-            return np.int64(k)
-    return np.int64(-1)
-
-
-@kernel
-def _triangulate(data: Data, work: Work, basis: Ints) -> None:
-    """Make basic as much of `basis` as can be put in triangular order, and slacks in place of the rest."""
-    in_row, in_column, order, basic = work.row_count, work.column_count, work.order, work.basic
-    rows, front, back = len(basic), 0, len(basic)
-    in_row[:], in_column[:], work.position[:] = 0, -1, -1
-    for j in basis:
-        if in_column[j] < 0:
-            in_column[j] = data.column_start[j + 1] - data.column_start[j]
-            for k in range(data.column_start[j], data.column_start[j + 1]):
-                in_row[data.column_row[k]] += 1
-    while front < back:
-        left, densest, most = back - front, np.int64(-1), np.int64(-1)
-        for j in basis:  # a variable with one open row is solved for after the others
-            if in_column[j] == 1:
-                k = _open_entry(data.column_start, data.column_row, in_row, np.int64(j))
-                row = np.int64(data.column_row[k])
-                _close(data.column_start, data.column_row, in_column, in_row, np.int64(j))
-                if abs(data.column_value[k]) > FIRM_PIVOT:
-                    back -= 1
-                    order[back], basic[row] = row, j
-                    _close(data.row_start, data.row_column, in_row, in_column, row)
-            elif in_column[j] > most:
-                densest, most = np.int64(j), in_column[j]
-        for i in range(rows):  # a row with one open variable gives it at once; one with none takes its slack
-            if in_row[i] == 1:
-                k = _open_entry(data.row_start, data.row_column, in_column, i)
-                only = np.int64(data.row_column[k])
-                _close(data.column_start, data.column_row, in_column, in_row, only)
-                basic[i] = only if abs(data.row_value[k]) > FIRM_PIVOT else len(in_column) - rows + i
-            elif in_row[i] == 0:
-                basic[i] = len(in_column) - rows + i
-            else:
-                continue
-            order[front] = i
-            front += 1
-            _close(data.row_start, data.row_column, in_row, in_column, i)
-        if back - front == left and most > 0:
-            _close(data.column_start, data.column_row, in_column, in_row, densest)
-    for i in range(rows):
-        work.position[basic[i]] = i
-
-
-@kernel
-def _invert_triangular(data: Data, work: Work) -> None:
-    inverse, position = work.inverse, work.position
-    for i in work.order:
-        target, pivot, norm = inverse[i], 1.0, 0.0
-        target[:] = 0.0
-        target[i] = 1.0
-        for k in range(data.row_start[i], data.row_start[i + 1]):
-            at, entry = position[data.row_column[k]], data.row_value[k]
-            if at == i:
-                pivot = entry
-            elif at >= 0:
-                source = inverse[at]
-                for c in range(len(target)):
-                    target[c] -= entry * source[c]
-        scale = 1.0 / pivot
-        for c in range(len(target)):
-            target[c] *= scale
-            norm += target[c] * target[c]
-        work.weights[i] = norm
-    work.counts[0] = 0
-
-
-@kernel
-def _install(data: Data, work: Work, basis: Ints, shortcut: bool) -> None:
-    """Pivot towards `basis`, leaving out any column that would make it singular.
-
-    With `shortcut`, a basis far from the present one is reached from its own triangular part.
-    """
-    wanted, basic, column, missing = work.wanted, work.basic, work.column, 0
-    wanted[:] = False
-    for variable in basis:
-        wanted[variable] = True
-        missing += work.position[variable] < 0
-    if shortcut and missing > FAR + len(basic) // 16:
-        _triangulate(data, work, basis)
-        _invert_triangular(data, work)
-    for variable in data.sparsest_first:
-        if wanted[variable] and work.position[variable] < 0:
-            _entering_column(data, work.inverse, column, np.int64(variable))
-            at, largest = np.int64(-1), 1e-5
-            for i in range(len(basic)):
-                if abs(column[i]) > largest and not wanted[basic[i]]:
-                    at, largest = i, abs(column[i])  # type: ignore[assignment]
-            if at >= 0:
-                _exchange(work, at, np.int64(variable))
-
-
-@kernel
-def _price(data: Data, work: Work, cost: Floats) -> float:
-    """Compute duals and reduced costs from scratch; return the tolerance that their size allows."""
-    duals, inverse, reduced, size = work.duals, work.inverse, work.reduced, 0.0
+def _price(lp: Lp, work: Work, cost: Floats) -> float:
+    """Compute duals and reduced costs from scratch. Return the tolerance that their size allows."""
+    duals = work.duals
     duals[:] = 0.0
+    size = 0.0
     for i in range(len(duals)):
         factor = cost[work.basic[i]]
         if factor != 0.0:
             size = max(size, abs(factor))
             for k in range(len(duals)):
-                duals[k] += factor * inverse[i, k]
-    _leaving_row(data, duals, reduced)
-    for j in range(len(reduced)):
-        reduced[j] = cost[j] - reduced[j]
-    return TOLERANCE + 1e-13 * size
+                duals[k] += factor * work.inverse[i, k]
+    _combine_rows(lp, duals, work.reduced)
+    for j in range(len(work.reduced)):
+        work.reduced[j] = cost[j] - work.reduced[j]
+    return _TOLERANCE + _COST_ROUNDING * size
 
 
 @kernel
-def _residual(data: Data, value: Floats, shift: Floats, out: Floats) -> float:
-    """Put shift − A v in `out`; return the largest term that went into it."""
+def _residual(lp: Lp, value: Floats, shift: Floats, out: Floats) -> float:
+    """Put shift − A·value in `out`, (rows,). Return the largest term that went into it."""
     size = 0.0
     for i in range(len(out)):
         out[i] = shift[i]
@@ -256,187 +74,299 @@ def _residual(data: Data, value: Floats, shift: Floats, out: Floats) -> float:
     for j in range(len(value)):
         if value[j] != 0.0:
             size = max(size, abs(value[j]))
-            for k in range(data.column_start[j], data.column_start[j + 1]):
-                out[data.column_row[k]] -= data.column_value[k] * value[j]
+            for k in range(lp.column_start[j], lp.column_start[j + 1]):
+                out[lp.column_row[k]] -= lp.column_value[k] * value[j]
     return size
 
 
-@kernel
-def _rest(data: Data, work: Work, shift: Floats) -> float:
-    """Put nonbasic variables on bounds, bend their costs to dual feasibility, and solve for the rest."""
-    value, move, reduced, inverse, rhs = work.value, work.move, work.reduced, work.inverse, work.scratch
+@inlined
+def _rest_on_bounds(lp: Lp, work: Work) -> None:
+    """Put nonbasic variables on bounds, and bend their costs to dual feasibility. Basic ones get zero."""
+    value = work.value
+    move = work.move
+    reduced = work.reduced
     for j in range(len(value)):
-        lower, upper = data.lower[j], data.upper[j]
+        lower = lp.lower[j]
+        upper = lp.upper[j]
         if work.position[j] >= 0:
-            value[j], move[j], reduced[j] = 0.0, 0.0, 0.0
+            value[j] = 0.0
+            move[j] = STAYS
+            reduced[j] = 0.0
         elif lower == upper:
-            value[j], move[j] = lower, 0.0
-        elif lower > -np.inf and (upper == np.inf or reduced[j] >= -TOLERANCE):
-            value[j], move[j], reduced[j] = lower, 1.0, max(reduced[j], 0.0) + data.nudge[j]
+            value[j] = lower
+            move[j] = STAYS
+        elif lower > -np.inf and (upper == np.inf or reduced[j] >= -_TOLERANCE):
+            bent = max(reduced[j], 0.0) + lp.nudge[j]
+            value[j] = lower
+            move[j] = RISES
+            reduced[j] = bent
         elif upper < np.inf:
-            value[j], move[j], reduced[j] = upper, -1.0, min(reduced[j], 0.0) - data.nudge[j]
+            bent = min(reduced[j], 0.0) - lp.nudge[j]
+            value[j] = upper
+            move[j] = FALLS
+            reduced[j] = bent
         else:
-            value[j], move[j], reduced[j] = 0.0, 2.0, 0.0
-    size = _residual(data, value, shift, rhs)
+            value[j] = 0.0
+            move[j] = FREE
+            reduced[j] = 0.0
+
+
+@kernel
+def _start_dual_feasible(lp: Lp, work: Work, shift: Floats) -> float:
+    """Rest the nonbasic variables, and solve for the basic ones. Return the tolerance on their bounds."""
+    _rest_on_bounds(lp, work)
+    rhs = work.scratch
+    size = _residual(lp, work.value, shift, rhs)
     for i in range(len(rhs)):
         total = 0.0
         for k in range(len(rhs)):
-            total += inverse[i, k] * rhs[k]
-        value[work.basic[i]] = total
-    return TOLERANCE + 1e-14 * size
+            total += work.inverse[i, k] * rhs[k]
+        work.value[work.basic[i]] = total
+    return _TOLERANCE + _VALUE_ROUNDING * size
 
 
 @kernel
-def _pivot(data: Data, work: Work, at: int, entering: int, target: float) -> None:
-    """Move `entering` until the variable at position `at` rests on `target`, and exchange the two."""
-    value, basic, column, reduced, row = work.value, work.basic, work.column, work.reduced, work.row
-    leaving = basic[at]
-    step = (value[leaving] - target) / column[at]
-    for i in range(len(basic)):
-        value[basic[i]] -= step * column[i]
-    value[entering] += step
-    value[leaving] = target
-    ratio = reduced[entering] / row[entering]
-    for j in range(len(row)):
-        reduced[j] -= ratio * row[j]
-    reduced[entering] = work.move[entering] = 0.0
-    if data.lower[leaving] < data.upper[leaving]:
-        work.move[leaving] = 1.0 if target == data.lower[leaving] else -1.0
-    _exchange(work, at, entering)
-    work.counts[1] += 1
+def _pivot(lp: Lp, work: Work, at: int, entering: int, target: float) -> None:
+    """Move `entering` until the variable at position `at` rests on `target`, and exchange the two.
+
+    `work.column` must hold the entering column, and `work.row` the leaving row.
+    """
+    leaving = work.basic[at]
+    step = (work.value[leaving] - target) / work.column[at]
+    for i in range(len(work.basic)):
+        work.value[work.basic[i]] -= step * work.column[i]
+    work.value[entering] += step
+    work.value[leaving] = target
+
+    dual_step = work.reduced[entering] / work.row[entering]
+    for j in range(len(work.row)):
+        work.reduced[j] -= dual_step * work.row[j]
+    work.reduced[entering] = 0.0
+
+    work.move[entering] = STAYS
+    if lp.lower[leaving] < lp.upper[leaving]:
+        work.move[leaving] = RISES if target == lp.lower[leaving] else FALLS
+    exchange(work, at, entering)
+    work.counts[PIVOTS] += 1
+
+
+# The dual simplex method.
+
+
+@inlined
+def _steepest_violation(lp: Lp, work: Work, tolerance: float) -> int:
+    """The position whose variable breaks a bound most, by the steepest-edge rule; NONE if none does."""
+    at = NONE
+    best = 0.0
+    for i in range(len(work.basic)):
+        j = work.basic[i]
+        excess = max(lp.lower[j] - work.value[j], work.value[j] - lp.upper[j])
+        if excess > tolerance and excess * excess > best * work.weights[i]:
+            at = i
+            best = excess * excess / work.weights[i]
+    return at
+
+
+@inlined
+def _dual_ratio_test(work: Work, side: float) -> int:
+    """The variable to enter, or NONE. `side` is +1 if the leaving one is above its bounds, and −1 if below.
+
+    These are Harris's two passes: the largest pivot among the nearly smallest ratios.
+    """
+    row = work.row
+    move = work.move
+    reduced = work.reduced
+    count = 0
+    for j in range(len(row)):  # list the candidates, with no branch
+        work.candidates[count] = j
+        moves_the_right_way = side * row[j] * move[j] > _LEAST_PIVOT
+        moves_either_way = (move[j] == FREE) & (abs(row[j]) > _LEAST_PIVOT)
+        count += moves_the_right_way | moves_either_way
+    reach = np.inf
+    for j in work.candidates[:count]:
+        reach = min(reach, (max(reduced[j] * move[j], 0.0) + _TOLERANCE) / abs(row[j]))
+    entering = NONE
+    largest = 0.0
+    for j in work.candidates[:count]:
+        if abs(row[j]) > largest and reduced[j] * move[j] <= reach * abs(row[j]):
+            entering = np.int64(j)
+            largest = abs(row[j])
+    return entering
 
 
 @kernel
-def _dual_simplex(data: Data, work: Work, tolerance: float) -> bool:
-    value, basic, move, reduced, row = work.value, work.basic, work.move, work.reduced, work.row
-    lower, upper, weights, candidates = data.lower, data.upper, work.weights, work.candidates
-    for _ in range(20 * len(basic) + 200):
-        at, best = np.int64(-1), 0.0
-        for i in range(len(basic)):
-            j = basic[i]
-            excess = max(lower[j] - value[j], value[j] - upper[j])
-            if excess > tolerance and excess * excess > best * weights[i]:
-                at, best = i, excess * excess / weights[i]  # type: ignore[assignment]
+def _dual_simplex(lp: Lp, work: Work, tolerance: float) -> bool:
+    """Pivot until the basic variables keep their bounds. False if they cannot, or the steps run out."""
+    for _ in range(_STEPS_PER_ROW * len(work.basic) + _SPARE_STEPS):
+        at = _steepest_violation(lp, work, tolerance)
         if at < 0:
             return True
-        leaving = basic[at]
-        side = 1.0 if value[leaving] > upper[leaving] else -1.0
-        _leaving_row(data, work.inverse[at], row)
-        count = 0
-        for j in range(len(row)):
-            candidates[count] = j
-            count += (side * row[j] * move[j] > PIVOT) | ((move[j] == 2.0) & (abs(row[j]) > PIVOT))
-        reach = np.inf  # Harris's two passes: the largest pivot among the nearly smallest ratios
-        for j in candidates[:count]:
-            reach = min(reach, (max(reduced[j] * move[j], 0.0) + TOLERANCE) / abs(row[j]))
-        entering, largest = np.int64(-1), 0.0
-        for j in candidates[:count]:
-            if abs(row[j]) > largest and reduced[j] * move[j] <= reach * abs(row[j]):
-                entering, largest = np.int64(j), abs(row[j])
+        leaving = work.basic[at]
+        side = 1.0 if work.value[leaving] > lp.upper[leaving] else -1.0
+        _combine_rows(lp, work.inverse[at], work.row)
+        entering = _dual_ratio_test(work, side)
         if entering < 0:
             return False
-        if reduced[entering] * move[entering] < 0.0:
-            reduced[entering] = 0.0
-        _entering_column(data, work.inverse, work.column, entering)
-        _pivot(data, work, at, entering, upper[leaving] if side > 0 else lower[leaving])
+        if work.reduced[entering] * work.move[entering] < 0.0:  # the dual step must not go backwards
+            work.reduced[entering] = 0.0
+        entering_column(lp, work.inverse, work.column, entering)
+        target = lp.upper[leaving] if side > 0 else lp.lower[leaving]
+        _pivot(lp, work, at, entering, target)
     return False
 
 
+# The primal simplex method.
+
+
+@inlined
+def _best_reduced_cost(work: Work, tolerance: float) -> int:
+    """The variable that gains most for a unit's move, by Dantzig's rule; NONE if none gains."""
+    entering = NONE
+    best = tolerance
+    for j in range(len(work.value)):
+        gain = abs(work.reduced[j]) if work.move[j] == FREE else -work.reduced[j] * work.move[j]
+        if gain > best:
+            entering = j
+            best = gain
+    return entering
+
+
+@inlined
+def _primal_ratio_test(lp: Lp, work: Work, sign: float) -> tuple[float, int, float]:
+    """Harris's two passes, as the entering variable moves in the direction `sign`.
+
+    Returns how far it can go, the position that stops it (or NONE), and the bound that is met there.
+    """
+    reach = np.inf
+    at = NONE
+    largest = 0.0
+    target = 0.0
+    for second_pass in (False, True):
+        for i in range(len(work.basic)):
+            rate = abs(work.column[i])
+            if rate > _LEAST_PIVOT:
+                j = work.basic[i]
+                fall = sign * work.column[i]
+                bound = lp.lower[j] if fall > 0 else lp.upper[j]
+                room = max((work.value[j] - bound) * np.sign(fall), 0.0)
+                if not second_pass:
+                    reach = min(reach, (room + _PRIMAL_OVERSHOOT) / rate)
+                elif rate > largest and room <= reach * rate:
+                    at = i
+                    largest = rate
+                    target = bound
+    return reach, at, target
+
+
+@inlined
+def _flip_bound(lp: Lp, work: Work, entering: int, sign: float, width: float) -> None:
+    """Move `entering` across the `width` between its bounds. The basis stays."""
+    for i in range(len(work.basic)):
+        work.value[work.basic[i]] -= sign * width * work.column[i]
+    work.value[entering] = lp.upper[entering] if sign > 0 else lp.lower[entering]
+    work.move[entering] = -sign
+
+
 @kernel
-def _primal_simplex(data: Data, work: Work, tolerance: float) -> int:
-    """Return the number of steps to optimality, or -1."""
-    value, basic, move, reduced, column = work.value, work.basic, work.move, work.reduced, work.column
-    for steps in range(20 * len(basic) + len(value) + 200):
-        entering, best = np.int64(-1), tolerance
-        for j in range(len(value)):
-            gain = abs(reduced[j]) if move[j] == 2.0 else -reduced[j] * move[j]
-            if gain > best:
-                entering, best = j, gain  # type: ignore[assignment]
+def _primal_simplex(lp: Lp, work: Work, tolerance: float) -> int:
+    """Return the number of steps to optimality; _GAVE_UP if the LP is unbounded, or the steps run out."""
+    for steps in range(_STEPS_PER_ROW * len(work.basic) + len(work.value) + _SPARE_STEPS):
+        entering = _best_reduced_cost(work, tolerance)
         if entering < 0:
             return steps
-        sign = 1.0 if reduced[entering] < 0 else -1.0
-        _entering_column(data, work.inverse, column, entering)
-        reach, at, largest, target = np.inf, np.int64(-1), 0.0, 0.0
-        for second_pass in (False, True):
-            for i in range(len(basic)):
-                rate = abs(column[i])
-                if rate > PIVOT:
-                    bound = data.lower[basic[i]] if sign * column[i] > 0 else data.upper[basic[i]]
-                    room = max((value[basic[i]] - bound) * np.sign(sign * column[i]), 0.0)
-                    if not second_pass:
-                        reach = min(reach, (room + 0.1 * TOLERANCE) / rate)
-                    elif rate > largest and room <= reach * rate:
-                        at, largest, target = i, rate, bound  # type: ignore[assignment]
-        width = data.upper[entering] - data.lower[entering]
+        sign = 1.0 if work.reduced[entering] < 0 else -1.0
+        entering_column(lp, work.inverse, work.column, entering)
+        reach, at, target = _primal_ratio_test(lp, work, sign)
+        width = lp.upper[entering] - lp.lower[entering]
         if min(width, reach) == np.inf:
-            return -1
+            return _GAVE_UP
         if width <= reach:
-            for i in range(len(basic)):
-                value[basic[i]] -= sign * width * column[i]
-            value[entering] = data.upper[entering] if sign > 0 else data.lower[entering]
-            move[entering] = -sign
+            _flip_bound(lp, work, entering, sign, width)
         else:
-            _leaving_row(data, work.inverse[at], work.row)
-            _pivot(data, work, at, entering, target)
-    return -1
+            _combine_rows(lp, work.inverse[at], work.row)
+            _pivot(lp, work, at, entering, target)
+    return _GAVE_UP
 
 
-@kernel
-def _solve(data: Data, work: Work, cost: Floats, shift: Floats) -> bool:
-    _price(data, work, cost)
-    if not _dual_simplex(data, work, _rest(data, work, shift)):
-        return False
-    for _ in range(3):  # with the true costs again, until fresh reduced costs need no step
-        tolerance = _price(data, work, cost)
-        steps = _primal_simplex(data, work, tolerance)
-        if steps <= 0:
-            break
-    if steps != 0:
-        return False
-    slack = 10 * TOLERANCE + 1e-13 * _residual(data, work.value, shift, work.scratch)
+# One LP, and a batch of them.
+
+
+@inlined
+def _passes_check(lp: Lp, work: Work, shift: Floats, cost_tolerance: float) -> bool:
+    """Whether the rows hold, and the basic variables have no reduced cost and keep their true bounds."""
+    residual = work.scratch
+    size = _residual(lp, work.value, shift, residual)
+    allowed = _CHECK_LENIENCY * _TOLERANCE + _RESIDUAL_ROUNDING * size
     for i in range(len(shift)):
         j = work.basic[i]
-        if not (
-            abs(work.scratch[i]) <= slack
-            and abs(work.reduced[j]) <= 10 * tolerance
-            and data.true_lower[j] - slack <= work.value[j] <= data.true_upper[j] + slack
+        if not (  # negated, so that a NaN fails
+            abs(residual[i]) <= allowed
+            and abs(work.reduced[j]) <= _CHECK_LENIENCY * cost_tolerance
+            and lp.true_lower[j] - allowed <= work.value[j] <= lp.true_upper[j] + allowed
         ):
             return False
     return True
 
 
 @kernel
+def _solve(lp: Lp, work: Work, cost: Floats, shift: Floats) -> bool:
+    """Go from the present basis to an optimal one. False if none was found, or it failed its check."""
+    _price(lp, work, cost)
+    bound_tolerance = _start_dual_feasible(lp, work, shift)
+    if not _dual_simplex(lp, work, bound_tolerance):
+        return False
+    for _ in range(_PRIMAL_ROUNDS):  # with the true costs again, until fresh reduced costs need no step
+        cost_tolerance = _price(lp, work, cost)
+        steps = _primal_simplex(lp, work, cost_tolerance)
+        if steps <= 0:
+            break
+    if steps != 0:
+        return False
+    return _passes_check(lp, work, shift, cost_tolerance)
+
+
+@inlined
+def _objective(work: Work, cost: Floats) -> float:
+    total = 0.0
+    for j in range(len(cost)):
+        total += cost[j] * work.value[j]
+    return total
+
+
+@kernel
 def solve_batch(
-    data: Data,
+    lp: Lp,
     work: Work,
-    cost: Floats,
-    random_columns: Ints,
-    costs: Floats,
-    shifts: Floats,
-    starts: Ints,
-    values: Floats,
-    duals: Floats,
-    bases: Ints,
+    cost: Floats,  # (variables,) its random entries are overwritten
+    random_columns: Ints,  # (random costs,) where those are
+    costs: Floats,  # (outcomes, random costs)
+    shifts: Floats,  # (outcomes, rows)
+    starts: Ints,  # (outcomes, rows) or empty: bases to begin from; a row of −1 means the previous LP's
+    values: Floats,  # (outcomes,) receives the optimal values
+    duals: Floats,  # (outcomes, rows) receives the duals
+    bases: Ints,  # (outcomes, rows) receives the basic variables
 ) -> None:
-    """Solve one LP for each row of `shifts`. A value of NaN marks one that was not solved to optimality."""
+    """Solve one LP for each row of `shifts`. A value of NaN marks one that was not solved to optimality.
+
+    An LP that fails is tried once more from where it stopped, on an inverse built up from the slacks.
+    """
     for b in range(len(shifts)):
         for k in range(len(random_columns)):
             cost[random_columns[k]] = costs[b, k]
         values[b] = np.nan
-        given = len(starts) > 0 and starts[b, 0] >= 0
+        has_start = len(starts) > 0 and starts[b, 0] >= 0
         for attempt in range(2):
+            is_first = attempt == 0
             for i in range(len(work.basic)):
-                bases[b, i] = starts[b, i] if given and attempt == 0 else work.basic[i]
-            if attempt or work.counts[0] > REFACTOR_EVERY:
+                bases[b, i] = starts[b, i] if has_start and is_first else work.basic[i]
+            if not is_first or work.counts[UPDATES] > _REBUILD_AFTER:
                 reset(work)
-            _install(data, work, bases[b], attempt == 0)
-            if _solve(data, work, cost, shifts[b]):
-                total = 0.0
-                for j in range(len(cost)):
-                    total += cost[j] * work.value[j]
-                values[b] = total
+            install(lp, work, bases[b], is_first)
+            if _solve(lp, work, cost, shifts[b]):
+                values[b] = _objective(work, cost)
                 for i in range(len(work.basic)):
-                    duals[b, i], bases[b, i] = work.duals[i], work.basic[i]
+                    duals[b, i] = work.duals[i]
+                    bases[b, i] = work.basic[i]
                 break
         if np.isnan(values[b]):
             reset(work)

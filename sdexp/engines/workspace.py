@@ -12,7 +12,10 @@ from sdexp.model.risk import RiskProblem
 
 
 def open_recourse(problem: Problem, solver: str = "auto") -> Recourse:
-    return RiskRecourse(problem, solver) if isinstance(problem, RiskProblem) else Recourse(problem, solver)
+    """A new engine for the problem's second stage. A mean-CVaR one is solved through its plain form."""
+    if isinstance(problem, RiskProblem):
+        return RiskRecourse(problem, solver)
+    return Recourse(problem, solver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +23,19 @@ class Workspace:
     """A problem that goes to each worker once, and keeps its engine there."""
 
     problem: Problem
-    solver: str
+    solver: str  # for the second stage: an engine's name, or "auto"
 
     @cached_property
     def _recourse(self) -> Recourse:
         return open_recourse(self.problem, self.solver)
 
     def recourse(self) -> Recourse:
-        """The engine, with no memory of earlier tasks."""
+        """The engine, with no memory of earlier tasks. Each call resets and returns the same one."""
         self._recourse.reset()
-        self._recourse.solves, self._recourse.seconds = 0, 0.0
+        self._recourse.solves = 0
+        self._recourse.seconds = 0.0
         return self._recourse
 
     def __getstate__(self) -> dict[str, object]:
+        """Only the fields travel, a subclass's too. The worker builds its own engine."""
         return {field.name: getattr(self, field.name) for field in fields(self)}

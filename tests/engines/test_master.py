@@ -7,10 +7,12 @@ from scipy.optimize import minimize
 
 from sdexp.engines import master
 from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.engines.master_qp import QpAnswer
 from sdexp.errors import InfeasibleError
 from sdexp.model.region import Region
 
 SIZE = 5
+CUTS = 6  # in each group
 
 
 class Case:
@@ -18,25 +20,36 @@ class Case:
 
     def __init__(self, seed, groups=1):
         rng = np.random.default_rng(seed)
-        self.centre, self.rho = rng.uniform(0, 1, SIZE), 10 ** rng.uniform(-1, 1)
+        self.centre = rng.uniform(0, 1, SIZE)
+        self.rho = 10 ** rng.uniform(-1, 1)
         rows = rng.normal(size=(3, SIZE))[[0, 0, 1, 2]]
         levels = rows @ self.centre
-        lower, upper = np.array([[0, 0, -np.inf, 0, self.centre[4]], [1, np.inf, np.inf, 1, self.centre[4]]])
         self.region = Region(
-            lower, upper, rows, levels - [0, 0, np.inf, 0.2], levels + np.r_[0, 0, 0, 0.3], 4
+            lower=np.array([0, 0, -np.inf, 0, self.centre[4]]),
+            upper=np.array([1, np.inf, np.inf, 1, self.centre[4]]),
+            matrix=rows,
+            row_lower=levels - np.array([0, 0, np.inf, 0.2]),
+            row_upper=levels + np.array([0, 0, 0, 0.3]),
+            own_rows=len(rows),
         )
         root = rng.normal(size=(2, SIZE)) * (seed % 2)
-        self.quadratic, self.groups = root.T @ root, np.repeat(np.arange(groups), 6)
-        self.heights, self.slopes = rng.uniform(0, 1, 6 * groups), rng.normal(size=(6 * groups, SIZE))
-        self.heights[1], self.slopes[1] = self.heights[0], self.slopes[0]
+        self.quadratic = root.T @ root
+        self.groups = np.repeat(np.arange(groups), CUTS)
+        self.heights = rng.uniform(0, 1, CUTS * groups)
+        self.slopes = rng.normal(size=(CUTS * groups, SIZE))
+        self.heights[1] = self.heights[0]
+        self.slopes[1] = self.slopes[0]
         self.weights = rng.dirichlet(np.ones(groups))
 
     def expected(self):
         """The best step from the centre."""
-        region, hessian = self.region.around(self.centre), self.quadratic + self.rho * np.eye(SIZE)
+        region = self.region.around(self.centre)
+        hessian = self.quadratic + self.rho * np.eye(SIZE)
 
         def room(z):
-            levels, cuts = region.matrix @ z[:SIZE], self.heights + self.slopes @ z[:SIZE]
+            """The slack of each cut and inequality. z is the step, and then each group's epigraph."""
+            levels = region.matrix @ z[:SIZE]
+            cuts = self.heights + self.slopes @ z[:SIZE]
             ends = region.row_upper[2:] - levels[2:], levels[3:] - region.row_lower[3:]
             return np.concatenate([z[SIZE:][self.groups] - cuts, *ends])
 
@@ -55,7 +68,8 @@ class Case:
 
     def check(self, solver):
         """Cold and then warm."""
-        engine, weights = master.Master(SIZE, sparse.csr_array(self.quadratic), solver), np.zeros(6)
+        engine = master.Master(SIZE, sparse.csr_array(self.quadratic), solver)
+        weights = np.zeros(CUTS)
         expected = self.expected()
         for _ in range(2):
             x, weights = engine.solve(self.region, self.centre, self.rho, self.heights, self.slopes, weights)
@@ -74,11 +88,11 @@ def test_each_solver_finds_the_minimiser(solver, caplog):
     assert len(caplog.records) <= 4  # the answers that another solver had to replace
 
 
-@pytest.mark.parametrize("broken", [["_daqp"], ["_daqp", "_highs"]])
+@pytest.mark.parametrize("broken", [["solve_by_daqp"], ["solve_by_daqp", "solve_by_highs"]])
 @pytest.mark.parametrize("lies", [False, True])
 def test_the_fallbacks_take_over(monkeypatch, caplog, broken, lies):
     def fail(qp, start=None):
-        return (np.zeros(len(qp.cost)), np.zeros(len(qp.lower))) if lies else None
+        return QpAnswer(np.zeros(len(qp.cost)), np.zeros(len(qp.lower))) if lies else None
 
     for name in broken:
         monkeypatch.setattr(master, name, fail)
@@ -98,8 +112,9 @@ def test_the_interior_point_method_with_many_groups():
             case.region, cost, case.quadratic, np.eye(SIZE), cuts, case.weights, case.centre, case.rho
         )
         assert x - case.centre == pytest.approx(case.expected(), abs=1e-3)
-        values = (cuts.offsets + cuts.slopes @ x).reshape(4, 6)
-        assert (multipliers.reshape(4, 6) * values).sum(axis=1) == pytest.approx(values.max(axis=1), abs=1e-5)
+        values = (cuts.offsets + cuts.slopes @ x).reshape(4, CUTS)
+        averages = (multipliers.reshape(4, CUTS) * values).sum(axis=1)
+        assert averages == pytest.approx(values.max(axis=1), abs=1e-5)
 
 
 def test_projection_and_an_empty_region():

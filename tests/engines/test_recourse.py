@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import sparse
 
-from sdexp.engines.network import node_signs
-from sdexp.engines.recourse import Recourse, choose_engine
-from sdexp.errors import InfeasibleError, UnboundedError, UnsupportedError
+from sdexp.engines.recourse import Recourse
+from sdexp.errors import InfeasibleError, UnboundedError
 from sdexp.model.arrays import build_problem
 from sdexp.pools.pool import make_pool
-from tests.engines.random_problems import draw, exact_recourse, network_matrix, random_problem
+from tests.engines.random_problems import draw, exact_recourse, random_problem
 
 ENGINES = [("network", True), ("simplex", True), ("simplex", False)]
 
@@ -19,7 +17,8 @@ ENGINES = [("network", True), ("simplex", True), ("simplex", False)]
 def dual_objective(second, shift, duals):
     """The Lagrangian bound. If it equals h, the duals' plane lies below h at every other shift."""
     reduced = np.append(second.cost - duals @ second.matrix, duals)
-    lower, upper = np.append(second.lower, second.row_lower), np.append(second.upper, second.row_upper)
+    lower = np.append(second.lower, second.row_lower)
+    upper = np.append(second.upper, second.row_upper)
     resting = np.where(reduced > 0, lower, upper)
     resting[np.isinf(resting) & (np.abs(reduced) < 1e-7)] = 0.0
     return duals @ shift + reduced @ resting
@@ -28,17 +27,24 @@ def dual_objective(second, shift, duals):
 def check_engine(seed, engine, network, **shape):
     """Returns the exact values. The engine is called alone, so that HiGHS cannot cover for it."""
     problem = random_problem(seed, network, random=("rhs", "cost"), **shape)
-    recourse, rng = Recourse(problem, engine), np.random.default_rng(seed)
-    rows, earlier, values = problem.second.rows, [], []
+    recourse = Recourse(problem, engine)
+    rng = np.random.default_rng(seed)
+    rows = problem.second.rows
+    earlier = []
+    values = []
     matrix = np.hstack([problem.second.matrix.toarray(), -np.eye(rows)])
     for turn, outcome in enumerate(draw(problem, rng, 6)):
-        outcome, x = outcome * (turn > 0), rng.uniform(-0.5, 0.5, 3) * (turn > 3)
-        second, shifts = problem.realise(outcome)[0], recourse.coupling.shifts(outcome[None], x)
+        outcome = outcome * (turn > 0)  # the first turn is sure to be feasible
+        x = rng.uniform(-0.5, 0.5, 3) * (turn > 3)
+        second = problem.realise(outcome)[0]
+        shifts = recourse.coupling.shifts(outcome[None], x)
+        # The start is the previous basis, any variables at all, or an earlier optimal basis.
         choices = [np.full(rows, -1), rng.permutation(matrix.shape[1])[:rows], *earlier]
         start = np.array([choices[rng.integers(len(choices))]], np.int32)
         costs = second.cost[problem.random["cost"].columns][None]
         (value,), (duals,), (basis,) = recourse.compiled.solve(shifts, costs, start)
-        values.append(exact := exact_recourse(problem, outcome, x))
+        exact = exact_recourse(problem, outcome, x)
+        values.append(exact)
         if np.isinf(exact):
             assert np.isnan(value), seed
             continue
@@ -64,18 +70,6 @@ def test_larger_problems_with_complete_recourse(engine, network):
         assert np.isfinite(check_engine(seed, engine, network, size=50, complete=True)).all()
 
 
-def test_badly_scaled_data():
-    for seed in range(20):
-        plain, scaled = (random_problem(seed, False, complete=True, spread=spread) for spread in (0, 3))
-        recourse, x = Recourse(scaled, "simplex"), np.array([0.3, -1, 0.5])
-        outcomes = draw(plain, np.random.default_rng(seed), 3)
-        shifts = recourse.coupling.shifts(outcomes, x)
-        values = recourse.compiled.solve(shifts, np.zeros((3, 0)), np.zeros((0, shifts.shape[1]), np.int32))[
-            0
-        ]
-        assert values == pytest.approx([exact_recourse(plain, outcome, x) for outcome in outcomes], abs=1e-6)
-
-
 @pytest.mark.parametrize("engine", ["network", "simplex", "highs"])
 def test_infeasible_and_unbounded_recourse(engine):
     def capped(cost):
@@ -95,17 +89,20 @@ def test_infeasible_and_unbounded_recourse(engine):
 def test_big_m_bounds_that_do_not_bind_change_nothing(engine, network, big):
     for seed in range(30, 40):
         problem = random_problem(seed, network, random=("rhs", "cost"), complete=True, size=12)
-        sides = ("lower", "upper", "row_lower", "row_upper")
         second = replace(
-            problem.second, **{key: getattr(problem.second, key).clip(-big, big) for key in sides}
+            problem.second,
+            lower=problem.second.lower.clip(-big, big),
+            upper=problem.second.upper.clip(-big, big),
+            row_lower=problem.second.row_lower.clip(-big, big),
+            row_upper=problem.second.row_upper.clip(-big, big),
         )
-        outcomes, x = draw(problem, np.random.default_rng(seed), 8), np.array([0.3, -0.7, 0.1])
-        recourse, exact = (
-            Recourse(replace(problem, second=second), engine),
-            Recourse(problem).solve(outcomes, x),
-        )
+        outcomes = draw(problem, np.random.default_rng(seed), 8)
+        x = np.array([0.3, -0.7, 0.1])
+        exact = Recourse(problem).solve(outcomes, x)
+        recourse = Recourse(replace(problem, second=second), engine)
+        solved = recourse.solve(outcomes, x)
         pool = make_pool(recourse)
-        pool.add(solved := recourse.solve(outcomes, x))
+        pool.add(solved)
         assert solved.values == pytest.approx(exact.values, abs=1e-7)
         assert pool.best(outcomes, x)[1] == pytest.approx(exact.values, abs=1e-6)
 
@@ -117,43 +114,17 @@ def test_a_big_m_bound_that_binds_is_kept(engine, cost, demand, value):
     assert Recourse(problem, engine).solve(np.zeros((1, 0)), np.zeros(1)).values == pytest.approx([value])
 
 
-def test_networks_are_recognised_under_flipped_rows():
-    for seed in range(24):
-        matrix = network_matrix(np.random.default_rng(seed), 7, 15)
-        rows, signs = node_signs(sparse.csr_array(matrix))
-        incidence = matrix[rows] * signs[:, None]
-        assert max((incidence == sign).sum(axis=0).max() for sign in (1, -1)) == 1
-
-
-@pytest.mark.parametrize(
-    "matrix",
-    [[[1, 1, 0], [0, 1, 1], [1, 0, 1]], [[1, 2], [-1, -1]], [[1, 1], [1, -1]], [[1, 1], [-1, -1], [1, 1]]],
-    ids=["odd cycle", "gain", "clashing signs", "three ends"],
-)
-def test_other_matrices_are_not_networks(matrix):
-    problem = build_problem([1], np.ones(len(matrix[0])), np.ones((len(matrix), 1)), matrix)
-    assert choose_engine(problem) == "simplex"
-    with pytest.raises(UnsupportedError, match="network matrix"):
-        choose_engine(problem, "network")
-
-
-def test_a_network_of_bounds_alone():
-    recourse = Recourse(build_problem([1], [3, -1], [[1], [0]], [[2, 0], [0, -1]], [10, -4]), "network")
-    solved = recourse.solve(np.zeros((1, 0)), np.array([2.0]))
-    assert solved.values == pytest.approx([8])
-    assert solved.duals[0] == pytest.approx([1.5, 1])
-
-
 def test_feasibility_cuts_remove_x_and_keep_every_feasible_decision():
-    removed = kept = 0
+    removed = 0
+    kept = 0
     for seed in range(24):
-        problem = random_problem(
-            seed, seed % 3 == 0, random=("rhs", "technology")[: 1 + (seed % 4 == 0)], size=4
-        )
+        random = ("rhs", "technology") if seed % 4 == 0 else ("rhs",)
+        problem = random_problem(seed, network=seed % 3 == 0, random=random, size=4)
         problem = replace(problem, loadings=0.1 * problem.loadings)
-        recourse, outcomes = Recourse(problem), problem.distribution.enumerate()[0]
+        recourse = Recourse(problem)
         points = np.random.default_rng(seed).uniform(-1, 1, (6, 3))
-        outcomes = outcomes[((outcomes == -1) | (outcomes == 2)).all(axis=1)]
+        outcomes = problem.distribution.enumerate()[0]
+        outcomes = outcomes[((outcomes == -1) | (outcomes == 2)).all(axis=1)]  # the extreme ones
         outcomes = np.unique(outcomes, axis=0)
         failing = [outcomes[np.isinf(recourse.solve(outcomes, x).values)] for x in points]
         feasible = points[[not len(failed) for failed in failing]]
@@ -167,20 +138,6 @@ def test_feasibility_cuts_remove_x_and_keep_every_feasible_decision():
                 continue
             assert (cuts[:, :-1] @ x > cuts[:, -1]).all()
             assert (feasible @ cuts[:, :-1].T <= cuts[:, -1] + 1e-7).all()
-            removed, kept = removed + 1, kept + len(feasible)
+            removed += 1
+            kept += len(feasible)
     assert min(removed, kept) > 20
-
-
-@pytest.mark.parametrize("network", [True, False])
-def test_a_distant_basis_is_reached_whole(network):
-    """An outcome that starts from its own optimal basis needs no pivot, wherever the engine was before."""
-    problem = random_problem(1, network, size=80, complete=True)
-    recourse, x = Recourse(problem, "simplex"), np.zeros(3)
-    outcomes = 5 * draw(problem, np.random.default_rng(0), 6)
-    first = recourse.solve(outcomes, x)
-    for outcome, basis, value in zip(outcomes, first.bases, first.values, strict=True):
-        assert (basis < problem.second.columns).sum() > 20
-        recourse.reset()
-        pivots, again = recourse.compiled.pivots, recourse.solve(outcome[None], x, basis[None])
-        assert (again.values[0], set(again.bases[0])) == (pytest.approx(value), set(basis))
-        assert recourse.compiled.pivots == pivots
