@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sdexp.moved import forward_moved_modules
 from sdexp.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ _HOMES = {
     "settings": ("Tolerance",),
 }
 __all__ = ["generators", *(name for names in _HOMES.values() for name in names)]
+
+forward_moved_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,3 +1,5 @@
+"""`python -m sdexp`."""
+
 from sdexp.experiment.cli import main
 
 if __name__ == "__main__":

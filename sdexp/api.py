@@ -2,74 +2,36 @@
 
 from __future__ import annotations
 
-import inspect
+import math
 import os
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from sdexp.driver.evaluating import evaluate_run
-from sdexp.driver.run import Run, summarise
-from sdexp.driver.tightening import solve_run
-from sdexp.driver.valuing import value_run
+from sdexp.driver.evaluate import evaluate_decision
+from sdexp.driver.ledger import Ledger
+from sdexp.driver.run import run
+from sdexp.driver.standard_form import summarise
+from sdexp.driver.store import Checkpointing
+from sdexp.driver.value import value_of_uncertainty
 from sdexp.engines.recourse import choose_engine
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.methods import METHODS, objection, require_accepted
 from sdexp.model.problem import Problem
 from sdexp.results import Evaluation, Progress, Result, ValueResult
-from sdexp.runtime.executors import open_executor
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.executors import Executor, open_executor
 from sdexp.settings import Settings, Tolerance, check_choice, check_number
 
 Folder = str | os.PathLike[str] | None
 Callback = Callable[[Progress], None] | None
 
-
-def _require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, not {type(problem).__name__}; use read_smps, read_model or build_problem"
-        )
-
-
-@contextmanager
-def _running(
-    problem: Problem,
-    settings: Settings,
-    workers: int | None,
-    address: str | None,
-    time_limit: float | None,
-    progress: Callback,
-) -> Iterator[Run]:
-    if time_limit is not None:
-        check_number("time_limit", time_limit, 0)
-    # One BLAS thread here as in the workers: the order of its sums is then the same everywhere.
-    with threadpool_limits(1), open_executor(workers, address) as executor:
-        yield Run(problem, settings, executor, time_limit, progress)
-
-
-def _solve(finish: Callable[[Run, Result], Any], given: SimpleNamespace) -> Any:
-    """`given` holds every argument of `solve`."""
-    _require_problem(given.problem)
-    check_choice("method", given.method, METHODS)
-    check_number("checkpoint_seconds", given.checkpoint_seconds, 0, ends="[)")
-    method = METHODS[given.method]
-    settings = Settings(
-        given.method, Tolerance.of(given.tol), given.protocol, given.replications, given.seed,
-        given.target_gap, given.risk_weight, given.risk_level, given.master_solver, given.recourse_solver,
-        given.options,
-    )  # fmt: skip
-    options = method.settle_options(settings)
-    require_accepted(method, given.problem, options)
-    folder, resume = (None if path is None else Path(path) for path in (given.folder, given.resume))
-    with _running(
-        given.problem, settings, given.workers, given.address, given.time_limit, given.progress
-    ) as run:
-        return finish(run, solve_run(run, options, folder, resume, given.checkpoint_seconds))
+_CHECKPOINT_SECONDS = 30.0  # the most work that a kill costs a replication, against the time spent saving
 
 
 def solve(
@@ -78,19 +40,19 @@ def solve(
     tol: str | float | Tolerance = "nominal",
     *,
     protocol: str = "certified",
-    replications: int = 30,
+    replications: int = Settings.replications,
     seed: int = 0,
     workers: int | None = None,
     address: str | None = None,
     time_limit: float | None = None,
     target_gap: float | None = None,
     risk_weight: float = 0.0,
-    risk_level: float = 0.95,
+    risk_level: float = Settings.risk_level,
     master_solver: str = "auto",
     recourse_solver: str = "auto",
     folder: Folder = None,
     resume: Folder = None,
-    checkpoint_seconds: float = 30.0,
+    checkpoint_seconds: float = _CHECKPOINT_SECONDS,
     progress: Callback = None,
     **options: Any,
 ) -> Result:
@@ -115,11 +77,47 @@ def solve(
     >>> round(result.objective.mean)
     -239
     """
-    return _solve(lambda run, result: result, SimpleNamespace(**locals()))
+    _require_problem(problem)
+    check_choice("method", method, METHODS)
+    check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
+    settings = Settings(
+        method=method,
+        tolerance=Tolerance.of(tol),
+        protocol=protocol,
+        replications=replications,
+        seed=seed,
+        target_gap=target_gap,
+        risk_weight=risk_weight,
+        risk_level=risk_level,
+        master_solver=master_solver,
+        recourse_solver=recourse_solver,
+        options=options,
+    )
+    settled_options = METHODS[method].settle_options(settings)
+    require_accepted(METHODS[method], problem, settled_options)
+    checkpointing = Checkpointing(
+        folder=None if folder is None else Path(folder),
+        resume=None if resume is None else Path(resume),
+        seconds=checkpoint_seconds,
+    )
+    seconds = _seconds(time_limit)
+    with _workers(workers, address) as executor:
+        clock = Clock(time.time() + seconds)
+        ledger = Ledger(executor, progress)
+        return run(problem, settings, settled_options, checkpointing, executor, clock, ledger)
 
 
 def value(
-    problem: Problem, method: str = "sd", tol: str | float | Tolerance = "nominal", **settings: Any
+    problem: Problem,
+    method: str = "sd",
+    tol: str | float | Tolerance = "nominal",
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit: float | None = None,
+    recourse_solver: str = "auto",
+    progress: Callback = None,
+    **settings: Any,
 ) -> ValueResult:
     """`solve`, with the same arguments, and then EV, EEV, the wait-and-see value, VSS and EVPI."""
     _require_problem(problem)
@@ -127,9 +125,23 @@ def value(
         raise UnsupportedError("task=value compares expected costs, so it needs risk.weight=0")
     if problem.quadratic is not None and problem.first.integer.any():
         raise UnsupportedError("task=value does not take a quadratic cost together with integer columns")
-    given = inspect.signature(solve).bind(problem, method, tol, **settings)
-    given.apply_defaults()
-    return _solve(value_run, SimpleNamespace(**given.arguments))
+    result = solve(
+        problem,
+        method,
+        tol,
+        workers=workers,
+        address=address,
+        time_limit=time_limit,
+        recourse_solver=recourse_solver,
+        progress=progress,
+        **settings,
+    )
+    valuing = Settings(protocol=result.protocol, seed=result.seed, recourse_solver=recourse_solver)
+    with _workers(workers, address) as executor:
+        clock = Clock(time.time() + _seconds(time_limit) - result.wall_seconds)
+        ledger = Ledger(executor, progress)
+        ledger.carry_over(result)
+        return value_of_uncertainty(problem, valuing, result, executor, clock, ledger)
 
 
 def evaluate(
@@ -143,7 +155,7 @@ def evaluate(
     address: str | None = None,
     time_limit: float | None = None,
     risk_weight: float = 0.0,
-    risk_level: float = 0.95,
+    risk_level: float = Settings.risk_level,
     recourse_solver: str = "auto",
     progress: Callback = None,
 ) -> Evaluation:
@@ -155,11 +167,18 @@ def evaluate(
     if not hasattr(decision, "keys"):
         raise InputError("the decision must map the first-stage columns' names to their values")
     settings = Settings(
-        tolerance=Tolerance.of(tol), protocol=protocol, seed=seed,
-        risk_weight=risk_weight, risk_level=risk_level, recourse_solver=recourse_solver,
-    )  # fmt: skip
-    with _running(problem, settings, workers, address, time_limit, progress) as run:
-        return evaluate_run(run, dict(decision))
+        tolerance=Tolerance.of(tol),
+        protocol=protocol,
+        seed=seed,
+        risk_weight=risk_weight,
+        risk_level=risk_level,
+        recourse_solver=recourse_solver,
+    )
+    seconds = _seconds(time_limit)
+    with _workers(workers, address) as executor:
+        clock = Clock(time.time() + seconds)
+        ledger = Ledger(executor, progress)
+        return evaluate_decision(problem, settings, dict(decision), executor, clock, ledger)
 
 
 def describe(problem: Problem) -> dict[str, Any]:
@@ -177,3 +196,24 @@ def describe(problem: Problem) -> dict[str, Any]:
         "engine": choose_engine(problem),
         "methods": {name: objection(method, problem) for name, method in METHODS.items()},
     }
+
+
+def _require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, not {type(problem).__name__}; use read_smps, read_model or build_problem"
+        )
+
+
+def _seconds(time_limit: float | None) -> float:
+    if time_limit is None:
+        return math.inf
+    check_number("time_limit", time_limit, 0)
+    return time_limit
+
+
+@contextmanager
+def _workers(workers: int | None, address: str | None) -> Iterator[Executor]:
+    # One BLAS thread here as in the workers: the order of its sums is then the same everywhere.
+    with threadpool_limits(1), open_executor(workers, address) as executor:
+        yield executor

@@ -38,6 +38,15 @@ class StopReason(_StoredText):
     SEARCH_BUDGET = "search budget"
 
 
+class Phase(_StoredText):
+    """What a run is doing."""
+
+    REPLICATE = "replicate"
+    DECIDE = "decide"
+    VALIDATE = "validate"
+    VALUE = "value"
+
+
 def _strict(value: Any) -> Any:
     """Plain JSON values only: what is not a finite number becomes null."""
     if isinstance(value, dict):
@@ -61,6 +70,8 @@ class Interval:
 
 @dataclass(frozen=True)
 class Spread:
+    """The mean and standard deviation of a figure over the replications."""
+
     mean: float
     std: float
 
@@ -69,7 +80,7 @@ class Spread:
 class Progress:
     """Passed to a `progress` callback, in the caller's process, whenever a piece of work ends."""
 
-    phase: str  # "replicate", "decide", "validate" or "value"
+    phase: Phase
     done: int
     total: int | None
     detail: str = ""
@@ -77,10 +88,12 @@ class Progress:
 
 @dataclass(frozen=True)
 class Replication:
+    """One independent run of the method, on a sample of its own."""
+
     sample_size: int
-    bound: float | None
+    bound: float | None  # on that sample's optimum
     cpu_seconds: float
-    stop_reason: str
+    stop_reason: str  # a `StopReason`'s text; for certified SD, its own and then its certification's
     lp_solves: int = 0
     # Equally long series, at most a few hundred points: "sample_size", "estimate" (of the objective at the
     # incumbent) and, for SD, "stability" (the vertex ratio) and "pool" (its size). May be empty.
@@ -114,7 +127,7 @@ class CostProfile:
 class Evaluation:
     """The cost of one decision. `objective` and `cost` are None if some outcome leaves it infeasible."""
 
-    status: str  # "converged", or "limit" if a limit on time or samples ended the work first
+    status: Status
     instance: dict[str, Any]  # name, sense, random_variables, first_stage, second_stage, fingerprint, note
     protocol: str
     risk: dict[str, float]  # weight, level

@@ -17,19 +17,23 @@ RECOURSE_SOLVERS = ("auto", "highs", "network", "simplex")
 
 
 def check_choice(key: str, value: object, choices: Collection[str]) -> None:
+    """Raise `InputError` unless the value is one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{key} is {value!r}; it accepts {', '.join(choices)}")
 
 
 def check_count(key: str, value: object, least: int = 1) -> None:
+    """Raise `InputError` unless the value is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{key} is {value!r}; it accepts a whole number of at least {least}")
 
 
 def check_number(key: str, value: object, low: float, high: float = math.inf, ends: str = "()") -> None:
-    """`ends` says which ends belong to the range, as in interval notation."""
+    """Raise `InputError` unless the value is in a range. `ends` are its brackets, as in interval notation."""
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not (low < number < high or (number, ends[0]) == (low, "[") or (number, ends[1]) == (high, "]")):
+    above_low = number >= low if ends[0] == "[" else number > low
+    below_high = number <= high if ends[1] == "]" else number < high
+    if not (above_low and below_high):
         accepted = f"above {low:g}" if high == math.inf else f"in {ends[0]}{low:g}, {high:g}{ends[1]}"
         raise InputError(f"{key} is {value!r}; it accepts a number {accepted}")
 
@@ -55,9 +59,8 @@ class Tolerance:
             check_choice("tol", tol, TOLERANCES)
             return TOLERANCES[tol]
         check_number("tol", tol, 0, 1)
-        return cls(
-            tol, next((t for t in TOLERANCES.values() if t.epsilon <= tol), TOLERANCES["tight"]).window
-        )
+        as_tight = (profile for profile in TOLERANCES.values() if profile.epsilon <= tol)
+        return cls(tol, next(as_tight, TOLERANCES["tight"]).window)
 
     def tighter(self) -> Tolerance:
         """The next profile; past `tight`, twice the window and half of ε."""
@@ -103,4 +106,15 @@ class Settings:
 
     @property
     def certified(self) -> bool:
+        """False under `classic`, the dissertation's own sampling and estimators."""
         return self.protocol == "certified"
+
+    @property
+    def sampler(self) -> str:
+        """The protocol's own."""
+        return "sobol" if self.certified else "mc"
+
+    @property
+    def risk(self) -> dict[str, float]:
+        """A result's `risk`."""
+        return {"weight": self.risk_weight, "level": self.risk_level}

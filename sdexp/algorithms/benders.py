@@ -1,4 +1,4 @@
-"""Benders' decomposition of a frozen sample, with an LP or MILP master in HiGHS."""
+"""Benders' decomposition of a frozen sample (§2.3), with an LP or MILP master in HiGHS."""
 
 from __future__ import annotations
 
@@ -7,109 +7,172 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sdexp.algorithms.bundle import Certificate
+from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
 from sdexp.algorithms.start import Start
 from sdexp.engines.highs import Answer, Model, SolverStatus
 from sdexp.engines.master import require_feasible
 from sdexp.errors import InfeasibleError, SolverError
-from sdexp.model.extensive import extensive_form
+from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.types import Floats
+from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 
+# Tighter than HiGHS's own, because a cut that the master may break by its tolerance cannot close the gap.
+_MASTER_TOLERANCES = {
+    "primal_feasibility_tolerance": 1e-9,
+    "mip_feasibility_tolerance": 1e-8,
+    "mip_abs_gap": 0.0,
+}
+_LEAST_VIOLATION = 1e-10  # relative: a cut that the master's answer breaks by less is not added
+_LEAST_SECONDS = 1.0  # that a master is given, so that it returns a decision even past the deadline
+_FIRST_BOX = 10  # radii: the half-width of the box round an unbounded master, before its first doubling
+_LARGEST_BOX = 1e13
+_ROUNDING = 1e-6  # a relative gap that is accepted once no cut is left to add
 
-class Benders:
-    """The outcomes fall into `groups`, each with one epigraph column. A last one, cut by tangents, stands
-    for the quadratic cost."""
+
+def solve_by_benders(
+    sample: SampleProblem, start: Start, groups: int, criteria: StoppingCriteria, clock: Clock
+) -> Certificate:
+    """Cutting planes with no regularisation, and one cut a pass for each of at most `groups` of outcomes."""
+    first = sample.evaluate_feasible(start.x)
+    master = BendersMaster(sample, start, first, groups, mip_rel_gap=criteria.epsilon)
+    found = Certificate(
+        x=first.x, value=np.inf, bound=-np.inf, pieces=[sample.average(first)], rho=start.rho, values=[]
+    )
+    if not sample.problem.first.integer.any():
+        found.offer(first)
+    while True:
+        learnt = benders_iteration(master, sample, found, clock)
+        if not learnt or found.is_closed(criteria.epsilon, start):
+            break
+        if found.value < np.inf and (clock.expired or sample.passes >= criteria.passes):
+            break
+    if not found.is_closed(_ROUNDING, start):
+        found.stop_reason = StopReason.TIME_LIMIT if clock.expired else StopReason.ITERATION_LIMIT
+    found.bound = min(found.bound, found.value)
+    return found
+
+
+def benders_iteration(master: BendersMaster, sample: SampleProblem, found: Certificate, clock: Clock) -> bool:
+    """Solve the master, evaluate its decision, and cut. False if another iteration would not help."""
+    x, bound = master.solve(clock)
+    found.bound = max(found.bound, bound)
+    if x is None:
+        return False
+    tangents = sample.evaluate(x)
+    found.offer(tangents)
+    new_cuts = master.add_cuts(tangents)
+    return new_cuts > 0 or bound == -np.inf  # with no bound the master was in a box, which will grow
+
+
+class BendersMaster:
+    """Its columns are x, an epigraph column for each group of outcomes, and one for the quadratic cost.
+
+    That last one is cut by tangents too. `options` are HiGHS's.
+    """
 
     def __init__(
         self, sample: SampleProblem, start: Start, first: Tangents, groups: int, **options: object
     ) -> None:
-        self._sample, self._centre, self._reach = sample, first.x, 10 * start.radius
-        stage, size = sample.problem.first, len(sample.weights)
-        self._columns, self._integer, groups = stage.columns, stage.integer, min(groups, size)
-        member = np.arange(size) * groups // size
-        shares = np.bincount(member, sample.weights)
-        self._pooling = sparse.csr_array((sample.weights / shares[member], (member, np.arange(size))))
-        self._shares = np.append(shares, 1.0)
-        program, free = sample.region.program(stage.cost), np.full(groups + 1, np.inf)
-        program = replace(
-            program,
-            cost=np.append(stage.cost, self._shares),
-            lower=np.append(program.lower, -free),
-            upper=np.append(program.upper, free),
-            matrix=sparse.hstack([program.matrix, sparse.csr_array((len(program.row_lower), groups + 1))]),
-            integer=np.append(stage.integer, np.zeros(groups + 1, bool)),
+        self._sample = sample
+        self._columns = sample.problem.first.columns
+        self._box_centre = first.x
+        self._box_reach = _FIRST_BOX * start.radius
+
+        size = len(sample.weights)
+        group_of = np.arange(size) * min(groups, size) // size
+        group_weights = np.bincount(group_of, sample.weights)
+        # (groups, outcomes): takes the outcomes' cuts to their groups' averages
+        self._averaging = sparse.csr_array(
+            (sample.weights / group_weights[group_of], (group_of, np.arange(size)))
         )
-        tolerances = {
-            "primal_feasibility_tolerance": 1e-9,
-            "mip_feasibility_tolerance": 1e-8,
-            "mip_abs_gap": 0.0,
-        }
-        self._model = Model(program, **tolerances, **options)
-        self._known_cuts = {cut.tobytes() for cut in sample.region.cuts}
-        self._epigraph = -free
+        self._epigraph_costs = np.append(group_weights, 1.0)
+        self._epigraph = np.full(len(self._epigraph_costs), -np.inf)  # in the last answer
+
+        self._model = Model(self._without_cuts(), **_MASTER_TOLERANCES, **options)
+        self._known_feasibility_cuts = {cut.tobytes() for cut in sample.region.cuts}
         self.work = 0  # of all masters so far
-        self.add(first)
+        self.add_cuts(first)
+
+    def _without_cuts(self) -> Program:
+        stage = self._sample.problem.first
+        program = self._sample.region.program(stage.cost)
+        count = len(self._epigraph_costs)
+        return replace(
+            program,
+            cost=np.append(stage.cost, self._epigraph_costs),
+            lower=np.append(program.lower, np.full(count, -np.inf)),
+            upper=np.append(program.upper, np.full(count, np.inf)),
+            matrix=sparse.hstack([program.matrix, sparse.csr_array((len(program.row_lower), count))]),
+            integer=np.append(stage.integer, np.zeros(count, bool)),
+        )
 
     def embed(self, outcomes: Floats, weights: Floats) -> None:
         """Give the master its own copies of the second stage, whose cost cannot exceed the model's."""
-        form, own = extensive_form(self._sample.problem, outcomes, weights), self._sample.problem.first.rows
-        self._model.add_columns(form.lower[self._columns :], form.upper[self._columns :])
-        rows, gap = form.matrix[own:], sparse.csr_array((form.matrix.shape[0] - own, len(self._shares)))
-        rows = sparse.hstack([rows[:, : self._columns], gap, rows[:, self._columns :]])
-        self._model.add_rows(rows, form.row_lower[own:], form.row_upper[own:])
-        total = np.concatenate(
-            [np.zeros(self._columns), self._shares[:-1], [0.0], -form.cost[self._columns :]]
+        form = extensive_form(self._sample.problem, outcomes, weights)
+        first_columns = slice(None, self._columns)
+        second_columns = slice(self._columns, None)
+        second_rows = slice(self._sample.problem.first.rows, None)
+        self._model.add_columns(form.lower[second_columns], form.upper[second_columns])
+
+        rows = form.matrix[second_rows]
+        no_epigraph = sparse.csr_array((rows.shape[0], len(self._epigraph_costs)))
+        rows = sparse.hstack([rows[:, first_columns], no_epigraph, rows[:, second_columns]])
+        self._model.add_rows(rows, form.row_lower[second_rows], form.row_upper[second_rows])
+
+        model_less_copies = np.concatenate(
+            [np.zeros(self._columns), self._expected_recourse(), -form.cost[second_columns]]
         )
-        self._model.add_rows(total[None], np.zeros(1), np.full(1, np.inf))
+        self._model.add_rows(model_less_copies[None], np.zeros(1), np.full(1, np.inf))
+
+    def _expected_recourse(self) -> Floats:
+        """Its coefficients on the epigraph columns: the quadratic cost's has none."""
+        return np.append(self._epigraph_costs[:-1], 0.0)
 
     def add_pieces(self, pieces: Floats) -> None:
-        """Minorants of the whole expected recourse."""
-        epigraph = np.tile(np.append(self._shares[:-1], 0.0), (len(pieces), 1))
-        self._model.add_rows(
-            np.hstack([-pieces[:, 1:], epigraph]), pieces[:, 0], np.full(len(pieces), np.inf)
-        )
+        """Add minorants of the whole expected recourse."""
+        epigraph = np.tile(self._expected_recourse(), (len(pieces), 1))
+        rows = np.hstack([-pieces[:, 1:], epigraph])
+        self._model.add_rows(rows, pieces[:, 0], np.full(len(pieces), np.inf))
 
-    def add(self, tangents: Tangents) -> int:
+    def add_cuts(self, tangents: Tangents) -> int:
         """Add the cuts that the master's last answer breaks, and return how many."""
-        x, quadratic = tangents.x, self._sample.problem.quadratic
-        cuts = np.array([cut for cut in self._sample.region.cuts if cut.tobytes() not in self._known_cuts])
+        added = self._add_feasibility_cuts()
+        if tangents.total < np.inf:
+            added += self._add_optimality_cuts(tangents)
+        return added
+
+    def _add_feasibility_cuts(self) -> int:
+        known = self._known_feasibility_cuts
+        cuts = np.array([cut for cut in self._sample.region.cuts if cut.tobytes() not in known])
         if len(cuts):
-            self._known_cuts.update(cut.tobytes() for cut in cuts)
+            known.update(cut.tobytes() for cut in cuts)
             self._model.add_rows(cuts[:, :-1], np.full(len(cuts), -np.inf), cuts[:, -1].copy())
-        if tangents.total == np.inf:
-            return len(cuts)
+        return len(cuts)
+
+    def _add_optimality_cuts(self, tangents: Tangents) -> int:
+        x = tangents.x
+        quadratic = self._sample.problem.quadratic
         curve = np.zeros(len(x)) if quadratic is None else quadratic @ x
-        offsets = np.append(self._pooling @ tangents.offsets, -0.5 * curve @ x)
-        slopes = np.vstack([(self._pooling @ tangents.slopes) @ self._sample.link, curve])
+        offsets = np.append(self._averaging @ tangents.offsets, -0.5 * curve @ x)
+        slopes = np.vstack([(self._averaging @ tangents.slopes) @ self._sample.link, curve])
         heights = offsets + slopes @ x
-        new = np.flatnonzero(heights - 1e-10 * (1 + np.abs(heights)) > self._epigraph)
-        rows = sparse.hstack(
-            [sparse.csr_array(-slopes[new]), sparse.eye_array(len(offsets), format="csr")[new]]
-        )
-        self._model.add_rows(rows, offsets[new], np.full(len(new), np.inf))
+        broken = np.flatnonzero(heights - _LEAST_VIOLATION * (1 + np.abs(heights)) > self._epigraph)
+
+        epigraph = sparse.eye_array(len(offsets), format="csr")[broken]
+        rows = sparse.hstack([sparse.csr_array(-slopes[broken]), epigraph])
+        self._model.add_rows(rows, offsets[broken], np.full(len(broken), np.inf))
         self._epigraph = np.full(len(offsets), -np.inf)
-        return len(new) + len(cuts)
+        return len(broken)
 
     def solve(self, clock: Clock) -> tuple[Floats | None, float]:
-        """The master's decision, and its lower bound. An unbounded master is solved in a box that keeps
-        growing, and then gives no bound."""
-        answer, region = self._solve(clock), self._sample.region
+        """The master's decision, if it found one, and its lower bound: −inf if it is unbounded."""
+        region = self._sample.region
+        answer = self._solve_once(clock)
         bound = answer.bound
-        boxed = answer.status == SolverStatus.UNBOUNDED
-        while (
-            boxed
-            and answer.status in (SolverStatus.UNBOUNDED, SolverStatus.INFEASIBLE)
-            and self._reach < 1e13
-        ):
-            self._reach *= 2
-            self._model.set_bounds(
-                np.maximum(region.lower, self._centre - self._reach),
-                np.minimum(region.upper, self._centre + self._reach),
-            )
-            answer = self._solve(clock)
-            self._model.set_bounds(region.lower, region.upper)
+        if answer.status == SolverStatus.UNBOUNDED:
+            answer = self._solve_in_box(answer, clock)
         if answer.status == SolverStatus.INFEASIBLE:
             require_feasible(region)
             raise InfeasibleError("the problem is infeasible: no integer first-stage decision is feasible")
@@ -117,20 +180,26 @@ class Benders:
             raise SolverError("HiGHS failed on a master problem; look for very large or very small numbers")
         if answer.x is None:
             return None, bound
-        x, self._epigraph = answer.x[: self._columns], answer.x[self._columns :][: len(self._shares)]
-        return np.clip(np.where(self._integer, x.round(), x), region.lower, region.upper), bound
+        self._epigraph = answer.x[self._columns :][: len(self._epigraph_costs)]
+        x = answer.x[: self._columns]
+        x = np.where(self._sample.problem.first.integer, x.round(), x)
+        return np.clip(x, region.lower, region.upper), bound
 
-    def _solve(self, clock: Clock) -> Answer:
-        answer = self._model.solve(max(clock.remaining, 1.0))
-        self.work += self._model.work
+    def _solve_in_box(self, answer: Answer, clock: Clock) -> Answer:
+        """An unbounded master still yields a decision in a box. The box doubles each time it is used."""
+        region = self._sample.region
+        unsolved = (SolverStatus.UNBOUNDED, SolverStatus.INFEASIBLE)
+        while answer.status in unsolved and self._box_reach < _LARGEST_BOX:
+            self._box_reach *= 2
+            self._model.set_bounds(
+                np.maximum(region.lower, self._box_centre - self._box_reach),
+                np.minimum(region.upper, self._box_centre + self._box_reach),
+            )
+            answer = self._solve_once(clock)
+            self._model.set_bounds(region.lower, region.upper)
         return answer
 
-    def iterate(self, found: Certificate, clock: Clock) -> bool:
-        """One master and one pass. False if it taught the master nothing, so that another would not help."""
-        x, bound = self.solve(clock)
-        found.bound = max(found.bound, bound)
-        if x is None:
-            return False
-        tangents = self._sample.evaluate(x)
-        found.offer(tangents)
-        return self.add(tangents) > 0 or bound == -np.inf
+    def _solve_once(self, clock: Clock) -> Answer:
+        answer = self._model.solve(max(clock.remaining, _LEAST_SECONDS))
+        self.work += self._model.work
+        return answer

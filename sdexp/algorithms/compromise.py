@@ -1,4 +1,7 @@
-"""One decision from the replications' many."""
+"""One decision from the replications' many (§3.3.2).
+
+A replication's *model* of the expected recourse is an array of pieces: an intercept, then a slope in x.
+"""
 
 from __future__ import annotations
 
@@ -11,51 +14,50 @@ from scipy import sparse
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import Cuts, solve_multicut
 from sdexp.engines.master import project, require_feasible
-from sdexp.methods.base import Finding
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 
-
-def average_decision(findings: Sequence[Finding]) -> Floats:
-    return np.mean([finding.x for finding in findings], axis=0)
-
-
-def _models(findings: Sequence[Finding]) -> list[Floats]:
-    return [finding.pieces for finding in findings if finding.pieces is not None]
+_ACCURACY = 1e-11  # this master's point is reported as it is, so it is solved as far as it will go
+_MOST_NODES = 10_000  # for the nearest integer point, where a near one will do
 
 
-def model_cost(problem: Problem, findings: Sequence[Finding], x: Floats) -> float:
-    """The average of the replications' models at x."""
-    heights = [(model[:, 0] + model[:, 1:] @ x).max() for model in _models(findings)]
+def model_cost(problem: Problem, models: Sequence[Floats], x: Floats) -> float:
+    """The first-stage cost at x, and the average of the models there."""
+    heights = [(model[:, 0] + model[:, 1:] @ x).max() for model in models]
     return float(problem.first_cost(x) + np.mean(heights))
 
 
-def compromise_decision(problem: Problem, region: Region, findings: Sequence[Finding]) -> Floats:
-    """(3.22): minimise the average of the models, plus ρ̄/2 times the average squared distance to their
-    incumbents. That distance is, up to a constant, the one to the average decision."""
-    average, models = average_decision(findings), _models(findings)
+def compromise_decision(
+    problem: Problem, region: Region, models: Sequence[Floats], average: Floats, rho: float
+) -> Floats:
+    """(3.22): minimise the models' average, plus ρ/2 times the average squared distance to their incumbents.
+
+    That distance is, up to a constant, the one to the incumbents' `average`.
+    """
     require_feasible(region)
-    pieces, groups = np.vstack(models), np.repeat(np.arange(len(models)), [len(model) for model in models])
+    pieces = np.vstack(models)
+    owners = np.repeat(np.arange(len(models)), [len(model) for model in models])
     found = solve_multicut(
         region,
         problem.first.cost,
         None if problem.quadratic is None else problem.quadratic.toarray(),
         sparse.eye_array(len(average), format="csr"),
-        Cuts(groups, pieces[:, 0], np.ascontiguousarray(pieces[:, 1:])),
+        Cuts(owners, pieces[:, 0], np.ascontiguousarray(pieces[:, 1:])),
         np.full(len(models), 1 / len(models)),
         average,
-        float(np.mean([finding.rho for finding in findings])),
-        accuracy=1e-11,
+        rho,
+        accuracy=_ACCURACY,
     )
     return project(region, found.x)
 
 
 def nearest_integer(problem: Problem, region: Region, x: Floats) -> Floats | None:
-    """The integer-feasible point of the region nearest to x, in the 1-norm."""
-    size, program = len(x), region.program(np.zeros(len(x)))
+    """The integer-feasible point of the region nearest to x, in the 1-norm; None if none was found."""
+    size = len(x)
     eye = sparse.eye_array(size)
-    program = replace(
+    program = region.program(np.zeros(size))
+    program = replace(  # the new columns are how far each entry lies below x, and then above it
         program,
         cost=np.append(program.cost, np.ones(2 * size)),
         lower=np.append(program.lower, np.zeros(2 * size)),
@@ -65,5 +67,7 @@ def nearest_integer(problem: Problem, region: Region, x: Floats) -> Floats | Non
         row_upper=np.append(program.row_upper, x),
         integer=np.append(problem.first.integer, np.zeros(2 * size, bool)),
     )
-    found = solve_program(program, mip_max_nodes=10_000).x
-    return None if found is None else np.where(problem.first.integer, found[:size].round(), found[:size])
+    found = solve_program(program, mip_max_nodes=_MOST_NODES).x
+    if found is None:
+        return None
+    return np.where(problem.first.integer, found[:size].round(), found[:size])

@@ -1,4 +1,4 @@
-"""Good integer decisions for a frozen sample, found without a MILP: by swaps, and by diving."""
+"""Good integer decisions for a frozen sample, found without a MILP master: by swaps, and by diving."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.algorithms.bundle import Certificate, Goal, certify
+from sdexp.algorithms.bundle import solve_by_bundle
+from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
 from sdexp.algorithms.start import Start
 from sdexp.engines.highs import solve_program
@@ -15,54 +16,82 @@ from sdexp.model.region import Region
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock
 
-_MOST_MOVES = 20_000
+_SLACK = 1e-9  # by which a point may break a row or a bound
+_LEAST_GAIN = 1e-9  # a neighbour that gains less is a tie, and moving to it could cycle
+_MOST_NEIGHBOURS = 20_000
+_MOST_NEIGHBOUR_ENTRIES = 4e6  # neighbours × columns: they are held as one dense array
 _PATIENCE = 400  # passes without a gain
-_DIVE_OUTCOMES, _DIVE_SHARE, _DIVE_GOAL = 128, 0.25, Goal(1e-2, 3)
+_NO_COLUMN = -1  # in a swap: nothing is lowered, or nothing raised
+_POLISH_PASSES = 8
+
+# A dive solves many relaxations, so each is rough and on a part of the sample.
+_DIVE_OUTCOMES = 128
+_DIVE_CRITERIA = StoppingCriteria(epsilon=1e-2, passes=3)
+_DIVE_SHARE = 0.25  # of the free integer columns, which one round holds
+_DIVE_NODES = 50  # for showing that an integer point is left
 
 
 def _neighbours(sample: SampleProblem, x: Floats, gradient: Floats) -> Floats:
     """The feasible points with one integer column lowered by one, or one raised, or both."""
-    stage, region = sample.problem.first, sample.region
-    down = np.flatnonzero(stage.integer & (x - 1 >= region.lower - 1e-9))
-    up = np.flatnonzero(stage.integer & (x + 1 <= region.upper + 1e-9))
-    side = int(np.sqrt(min(_MOST_MOVES, 4e6 / len(x))))
-    down, up = (
-        down[np.argsort(-gradient[down], kind="stable")[:side]],
-        up[np.argsort(gradient[up], kind="stable")[:side]],
+    integer = sample.problem.first.integer
+    region = sample.region
+    down = np.flatnonzero(integer & (x - 1 >= region.lower - _SLACK))
+    up = np.flatnonzero(integer & (x + 1 <= region.upper + _SLACK))
+
+    # Where there are too many pairs, keep the columns that the gradient favours.
+    most = int(np.sqrt(min(_MOST_NEIGHBOURS, _MOST_NEIGHBOUR_ENTRIES / len(x))))
+    down = down[np.argsort(-gradient[down], kind="stable")[:most]]
+    up = up[np.argsort(gradient[up], kind="stable")[:most]]
+    lowered, raised = (
+        grid.ravel() for grid in np.meshgrid(np.append(down, _NO_COLUMN), np.append(up, _NO_COLUMN))
     )
-    lowered, raised = (grid.ravel() for grid in np.meshgrid(np.append(down, -1), np.append(up, -1)))
-    points = np.tile(np.append(x, 0.0), (len(lowered), 1))  # index −1 is a spare column: no change
+
+    points = np.tile(np.append(x, 0.0), (len(lowered), 1))  # a spare last column takes `_NO_COLUMN`'s change
     points[np.arange(len(points)), lowered] -= 1
     points[np.arange(len(points)), raised] += 1
     points = points[lowered != raised, :-1]
     levels = points @ region.matrix.T
-    return points[((levels >= region.row_lower - 1e-9) & (levels <= region.row_upper + 1e-9)).all(axis=1)]
+    feasible = (levels >= region.row_lower - _SLACK) & (levels <= region.row_upper + _SLACK)
+    return points[feasible.all(axis=1)]
 
 
 def local_search(sample: SampleProblem, found: Certificate, passes: int, clock: Clock) -> list[Tangents]:
-    """Try neighbours in the order of their best known lower bounds. Returns the improvements."""
-    problem, improvements, last = sample.problem, [], sample.passes + passes
-    current: Tangents | None = sample.evaluate(found.x)
-    while current is not None and current.total < np.inf:
+    """Move the incumbent to better neighbours, for at most `passes`. Returns the improvements."""
+    last_pass = sample.passes + passes
+    improvements = []
+    current = sample.evaluate(found.x)
+    while current.total < np.inf:
         found.pieces.append(sample.average(current))
-        points, pieces = (
-            _neighbours(sample, current.x, problem.first.cost + found.pieces[-1][1:]),
-            np.array(found.pieces),
-        )
-        first_costs = problem.first_cost(points)
-        floors = first_costs + (pieces[:, 0] + points @ pieces[:, 1:].T).max(axis=1)
-        current, patience = None, min(sample.passes + _PATIENCE, last)
-        while current is None and sample.passes < patience and not clock.expired:
-            if floors.min(initial=np.inf) >= found.value - 1e-9:
-                break
-            best = floors.argmin()
-            trial, floors[best] = sample.evaluate(points[best]), np.inf
-            if trial.total < found.value - 1e-9 and found.offer(trial):
-                improvements.append(current := trial)
-            elif trial.total < np.inf:
-                found.pieces.append(piece := sample.average(trial))
-                floors = np.maximum(floors, first_costs + piece[0] + points @ piece[1:])
+        better = _better_neighbour(sample, found, current.x, min(sample.passes + _PATIENCE, last_pass), clock)
+        if better is None:
+            break
+        improvements.append(better)
+        current = better
     return improvements
+
+
+def _better_neighbour(
+    sample: SampleProblem, found: Certificate, x: Floats, last_pass: int, clock: Clock
+) -> Tangents | None:
+    """Try x's neighbours in the order of their best known lower bounds. The last piece is the one at x."""
+    pieces = np.array(found.pieces)
+    points = _neighbours(sample, x, sample.problem.first.cost + pieces[-1, 1:])
+    first_costs = sample.problem.first_cost(points)
+    floors = first_costs + (pieces[:, 0] + points @ pieces[:, 1:].T).max(axis=1)
+    while sample.passes < last_pass and not clock.expired:
+        if floors.min(initial=np.inf) >= found.value - _LEAST_GAIN:
+            break
+        best = floors.argmin()
+        floors[best] = np.inf
+        trial = sample.evaluate(points[best])
+        if trial.total < found.value - _LEAST_GAIN:
+            found.offer(trial)
+            return trial
+        if trial.total < np.inf:
+            piece = sample.average(trial)
+            found.pieces.append(piece)
+            floors = np.maximum(floors, first_costs + piece[0] + points @ piece[1:])
+    return None
 
 
 def _holding(region: Region, held: Bools, values: Floats) -> Region:
@@ -71,44 +100,62 @@ def _holding(region: Region, held: Bools, values: Floats) -> Region:
     )
 
 
-def polish(sample: SampleProblem, start: Start, x: Floats, goal: Goal, clock: Clock) -> Tangents | None:
+def polish(
+    sample: SampleProblem, start: Start, x: Floats, criteria: StoppingCriteria, clock: Clock
+) -> Tangents | None:
     """Optimise the continuous columns with the integer ones held; None if that is infeasible."""
-    whole, integer = sample.region, sample.problem.first.integer
+    whole = sample.region
+    integer = sample.problem.first.integer
     if integer.all():
-        return sample.evaluate(x) if whole.violation(x) <= 1e-9 else None
+        return sample.evaluate(x) if whole.violation(x) <= _SLACK else None
     sample.region = _holding(whole, integer, x)
     try:
-        polished = certify(sample, start, x, replace(goal, passes=8), clock).x
+        polished = solve_by_bundle(sample, start, x, replace(criteria, passes=_POLISH_PASSES), clock).x
     except InfeasibleError:
         return None
-    finally:
+    finally:  # the bounds go back, and any new feasibility cuts stay
         sample.region = replace(sample.region, lower=whole.lower, upper=whole.upper)
     return sample.evaluate(np.where(integer, x, polished))
 
 
 def dive(sample: SampleProblem, start: Start, x: Floats, clock: Clock) -> Floats | None:
-    """From a relaxed solution, round the least fractional columns, solve the relaxation again on a part of
-    the sample, and repeat. This finds fixed-charge designs, where a swap alone breaks the continuous part."""
-    weights, free = sample.weights[:_DIVE_OUTCOMES], sample.problem.first.integer.copy()
-    part = SampleProblem(
-        sample.recourse, sample.pool, sample.region, sample.outcomes[: len(weights)], weights / weights.sum()
-    )
+    """From a relaxed solution, round the least fractional columns, solve the relaxation again, and repeat.
+
+    This finds fixed-charge designs, where a swap alone breaks the continuous part. None if it fails.
+    """
+    integer = sample.problem.first.integer
+    weights = sample.weights[:_DIVE_OUTCOMES]
+    outcomes = sample.outcomes[:_DIVE_OUTCOMES]
+    part = SampleProblem(sample.recourse, sample.pool, sample.region, outcomes, weights / weights.sum())
+    free = integer.copy()
     while free.any():
-        order = np.flatnonzero(free)[np.argsort(np.abs(x - x.round())[free], kind="stable")]
-        other = np.where(x > x.round(), np.ceil(x), np.floor(x))
-        for count, values in ((int(_DIVE_SHARE * len(order)) + 1, x.round()), (1, x.round()), (1, other)):
-            held = np.isin(np.arange(len(x)), order[:count])
-            region = _holding(part.region, held, np.clip(values, part.region.lower, part.region.upper))
-            integral = replace(region.program(np.zeros(len(x))), integer=sample.problem.first.integer)
-            if solve_program(integral, mip_max_nodes=50).x is not None:
-                break
-        else:
+        rounded = _round_some(part.region, integer, free, x)
+        if rounded is None:
             return None
-        part.region, free = region, free & ~held
+        part.region, held = rounded
+        free = free & ~held
         try:
-            x = certify(part, start, x, _DIVE_GOAL, clock).x
+            x = solve_by_bundle(part, start, x, _DIVE_CRITERIA, clock).x
         except InfeasibleError:
             return None
         if clock.expired:
             return None
-    return np.where(sample.problem.first.integer, x.round(), x)
+    return np.where(integer, x.round(), x)
+
+
+def _round_some(region: Region, integer: Bools, free: Bools, x: Floats) -> tuple[Region, Bools] | None:
+    """The region with some more columns held, and which those are; None if no integer point would be left.
+
+    It tries a share of the free columns, then the least fractional one alone, then that one the other way.
+    """
+    nearest = x.round()
+    other_way = np.where(x > nearest, np.ceil(x), np.floor(x))
+    order = np.flatnonzero(free)[np.argsort(np.abs(x - nearest)[free], kind="stable")]
+    share = int(_DIVE_SHARE * len(order)) + 1
+    for count, values in ((share, nearest), (1, nearest), (1, other_way)):
+        held = np.isin(np.arange(len(x)), order[:count])
+        narrowed = _holding(region, held, np.clip(values, region.lower, region.upper))
+        integral = replace(narrowed.program(np.zeros(len(x))), integer=integer)
+        if solve_program(integral, mip_max_nodes=_DIVE_NODES).x is not None:
+            return narrowed, held
+    return None

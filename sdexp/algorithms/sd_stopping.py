@@ -1,4 +1,4 @@
-"""SD's in-sample stopping rule (§3.3.2): a stable pool, a pre-test, then a bootstrap of the master's gap.
+"""SD's in-sample stopping rule (§3.3.2): a pre-test, a stable pool, then a bootstrap of the master's gap.
 
 It says that more outcomes would change little *near the incumbent*. It misleads when a large ρ keeps the
 candidates close, or when rare outcomes have not been drawn yet; certification and validation guard that.
@@ -6,74 +6,99 @@ candidates close, or when rare outcomes have not been drawn yet; certification a
 
 from __future__ import annotations
 
-from bisect import bisect_right
-from typing import Any
-
 import numpy as np
 
+from sdexp.algorithms.sd_iteration import Decomposition, MasterStep
+from sdexp.model.samplers import Purpose, generator
 from sdexp.model.types import Floats
-from sdexp.pools.shortlist import Selection
+from sdexp.settings import Settings
 
-OLD_SHARE = 0.9  # of the outcomes: the pool's members found up to then are its older ones
-PRETEST_GAP = 0.01
-_LEAST_MEAN, _MOST_VARIANCE = 0.95, 2e-6  # the dissertation prints 1e-5; its authors' program uses this
-_RESAMPLES, _PASS_SHARE = 50, 0.95
+_PRETEST_GAP = 0.01  # relative, between the model's values at the candidate and the incumbent
+_LEAST_MEAN = 0.95  # of the ratios (3.16) in a window
+_MOST_VARIANCE = 2e-6  # the dissertation prints 1e-5; its authors' program uses this
+_RESAMPLES = 50
+_PASS_SHARE = 0.95  # of the resamples, whose gap must be within the tolerance
+_WAIT_DIVISOR = 50  # a bootstrap is dear, so after one that failed the next waits for 1/50 more outcomes
+
+# The bootstrap's gap shrinks as ρ grows, so the published rule stops whenever ρ happens to wander high.
+# Under `certified` it is judged at this fixed ρ, and the sample size depends on the problem and ε alone.
+_CERTIFIED_RHO = 30.0  # times the problem's own curvature
+_USUAL_IMBALANCE = 10.0  # beyond this, the curvature is scaled up by the excess: see `Start.imbalance`
+# With few columns ρ can instead sink for good, and then that rule never stops. So after this many windows
+# `classic` is judged at no less than the problem's own curvature.
+_PATIENT_WINDOWS = 8
 
 
-class Stability:
-    """The ratio (3.16): how much of the recourse's value above a floor the older members account for."""
+class InSampleRule:
+    """The rule for the replication numbered `index`."""
 
-    def __init__(self, floor: float) -> None:
-        self._floor = floor
-        self.sizes: list[int] = []
-        self.ratios: list[float] = []
+    def __init__(self, settings: Settings, index: int) -> None:
+        self._settings = settings
+        self._index = index
+        self.next_test = 0  # the sample size before which no bootstrap is tried
 
-    def record(self, selection: Selection) -> None:
-        size = len(selection.values)
-        floor = self._floor if self._floor > -np.inf else min(float(selection.old_values.min()), 0.0)
-        whole, old = (
-            float(values.sum()) - size * floor for values in (selection.values, selection.old_values)
-        )
-        self.sizes.append(size)
-        self.ratios.append(max(old, 0.0) / whole if whole > 1e-9 * size else 1.0)
-
-    def holds(self, window: int) -> bool:
-        """Over the last `window` outcomes."""
-        if self.sizes[-1] < window:
+    def is_met(self, sd: Decomposition) -> bool:
+        """Make the three tests, the cheapest first."""
+        size = len(sd)
+        if size < self.next_test:
             return False
-        recent = np.array(self.ratios[bisect_right(self.sizes, self.sizes[-1] - window) :])
-        return bool(recent.mean() >= _LEAST_MEAN and recent.var() <= _MOST_VARIANCE)
+        magnitude = sd.start.magnitude(sd.estimate)
+        if -sd.predicted > _PRETEST_GAP * magnitude:
+            return False
+        if not self._pool_is_stable(sd):
+            return False
+        self.next_test = size + size // _WAIT_DIVISOR
+        rng = generator(self._settings.seed, Purpose.BOOTSTRAP, self._index, size)
+        gaps = _resampled_gaps(sd, self._test_rho(sd), rng)
+        return bool((gaps <= self._settings.tolerance.epsilon * magnitude).mean() >= _PASS_SHARE)
 
-    def state(self) -> dict[str, Any]:
-        return {"sizes": np.array(self.sizes), "ratios": np.array(self.ratios)}
+    def _pool_is_stable(self, sd: Decomposition) -> bool:
+        """Have new members added little, and steadily little, over the last window of outcomes?"""
+        window = self._settings.tolerance.window
+        if len(sd) < window:
+            return False
+        ratios = sd.stability.recent(window)
+        return bool(ratios.mean() >= _LEAST_MEAN and ratios.var() <= _MOST_VARIANCE)
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.sizes, self.ratios = state["sizes"].tolist(), state["ratios"].tolist()
+    def _test_rho(self, sd: Decomposition) -> float:
+        """The proximal weight at which the gap is judged."""
+        curvature = sd.start.rho * max(sd.start.imbalance / _USUAL_IMBALANCE, 1.0)
+        if self._settings.certified:
+            return _CERTIFIED_RHO * curvature
+        if len(sd) > _PATIENT_WINDOWS * self._settings.tolerance.window:
+            return max(sd.weight.rho, curvature)
+        return sd.weight.rho
 
 
-def bootstrap_holds(
-    multipliers: Floats,
-    terms: Floats,
-    slopes: Floats,
-    link: Any,
-    step: Floats,
-    rho: float,
-    decrease: float,
-    tolerance: float,
-    rng: np.random.Generator,
-) -> bool:
-    """Is the master's primal-dual gap (3.18, 3.19) within `tolerance` on nearly every resample?
-
-    `terms` (minorants, outcomes) and `slopes` (outcomes, tender) are from `Minorants.by_outcome` at the
-    incumbent. `decrease` is what the master gains from its `step`, proximal term included. The multipliers
-    stay dual feasible under resampling, so the dual value needs no QP: a change Δ in the combined slope
-    moves it by Δ·step − |Δ|²/2ρ.
-    """
-    size = terms.shape[1]
+def _resampling_weights(size: int, rng: np.random.Generator) -> Floats:
+    """(resamples, outcomes): each outcome's share of a sample drawn from the outcomes with replacement."""
     draws = rng.integers(size, size=(_RESAMPLES, size)) + size * np.arange(_RESAMPLES)[:, None]
-    weights = np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape) / size
-    heights, original = weights @ terms.T, terms.mean(axis=1)
-    change = ((weights - 1 / size) @ slopes) @ link
-    gaps = heights.max(axis=1) - heights @ multipliers - (original.max() - original @ multipliers) + decrease
+    return np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape) / size
+
+
+def _resampled_gaps(sd: Decomposition, rho: float, rng: np.random.Generator) -> Floats:
+    """The master's primal-dual gap (3.18, 3.19) on each resample of the outcomes.
+
+    The multipliers stay dual feasible under resampling, so the dual value needs no QP: a change Δ in the
+    combined slope moves it by Δ·step − |Δ|²/2ρ.
+    """
+    if rho == sd.weight.rho:
+        master = MasterStep(sd.candidate, sd.minorants.multipliers, sd.predicted)
+    else:
+        master = sd.solve_master(rho)
+    step = master.x - sd.incumbent
+    own_gap = -master.predicted - 0.5 * rho * float(step @ step)  # on the sample itself
+
+    terms = sd.minorants.by_outcome(master.multipliers, sd.lists.slopes, sd.incumbent)
+    weights = _resampling_weights(len(sd), rng)
+
+    # At the incumbent: how far the minorants' combination lies below the highest of them.
+    heights = weights @ terms.values.T
+    shortfalls = heights.max(axis=1) - heights @ terms.multipliers
+    own_heights = terms.values.mean(axis=1)
+    own_shortfall = own_heights.max() - own_heights @ terms.multipliers
+    gaps = shortfalls - own_shortfall + own_gap
+
+    change = ((weights - 1 / len(sd)) @ terms.slopes) @ sd.recourse.coupling.link
     gaps += (change * change).sum(axis=1) / (2 * rho) - change @ step
-    return bool((gaps <= tolerance).mean() >= _PASS_SHARE)
+    return gaps

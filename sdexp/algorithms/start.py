@@ -18,13 +18,26 @@ from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.types import Floats
 
-_PILOT = 32
-_TRIAL_EFFORT = 200_000
-_DIAGNOSIS_NONZEROS = 300_000
+_PILOT_OUTCOMES = 32
+_TRIAL_EFFORT = 200_000  # scenarios × an LP's effort: up to this, every decision is tried on all of them
+_NO_SCALE = 1e-9  # a measured scale below this is zero, and a stand-in is used
+_CERTAIN_RADIUS_SHARE = 0.1  # of the start's length: the radius where chance moves no row
+
+# Near an objective of zero, tolerances are relative to this share of the recourse cost's spread.
+_SPREAD_SHARE = 0.1
+_UNPENALISED_QUANTILE = 0.25  # a recourse cost this low in the pilot is taken to hold no penalty
+_SMALLEST_MAGNITUDE = 1e-6
+
+# The sample that stands in for a mean-value problem with no solution: as large as is quick to solve.
+_STAND_IN_NONZEROS = 300_000
+_STAND_IN_LEAST = 8
+_STAND_IN_MOST = 2048
 
 
 @dataclass(frozen=True)
 class Start:
+    """The first decision, and the scales that make the algorithms' settings independent of units."""
+
     x: Floats
     radius: float  # how far chance moves the second stage's rows
     steepness: float  # the length of a typical outcome's gradient
@@ -43,17 +56,36 @@ class Start:
         return max(abs(value), self.least_magnitude)
 
 
+def find_start(problem: Problem, solver: str) -> Start:
+    """Solve the mean-value problem without its integer restrictions, and measure the scales there."""
+    region = Region.of(problem.first)
+    mean_value = extensive_form(problem, problem.distribution.mean[None], np.ones(1))
+    answer = solve_program(replace(mean_value, integer=None))
+    if answer.status == SolverStatus.OPTIMAL and answer.x is not None:
+        x = answer.x[: problem.first.columns]
+    else:
+        x = _sampled_solution(problem, region)
+    return measure_start(open_recourse(problem, solver), project(region, x))
+
+
+def _pilot_outcomes(problem: Problem, size: int) -> Floats:
+    """The same for every seed."""
+    return Stream(problem.distribution, "sobol", generator(0, Purpose.PILOT)).draw(size)
+
+
+def _stand_in_sample(problem: Problem) -> tuple[Floats, Floats]:
+    nonzeros = problem.second.matrix.nnz + problem.technology.nnz + 1
+    size = min(max(_STAND_IN_NONZEROS // nonzeros, _STAND_IN_LEAST), _STAND_IN_MOST)
+    scenarios = problem.distribution.scenarios
+    if scenarios is not None and scenarios <= size:
+        return problem.distribution.enumerate()
+    return _pilot_outcomes(problem, size), np.full(size, 1 / size)
+
+
 def _sampled_solution(problem: Problem, region: Region) -> Floats:
     """For when the mean-value problem has no solution: either a sample has one, or it tells the cause."""
-    feasible, law = require_feasible(region), problem.distribution
-    size = min(max(_DIAGNOSIS_NONZEROS // (problem.second.matrix.nnz + problem.technology.nnz + 1), 8), 2048)
-    if law.scenarios is not None and law.scenarios <= size:
-        outcomes, weights = law.enumerate()
-    else:
-        outcomes, weights = (
-            Stream(law, "sobol", generator(0, Purpose.PILOT)).draw(size),
-            np.full(size, 1 / size),
-        )
+    feasible = require_feasible(region)
+    outcomes, weights = _stand_in_sample(problem)
     program = replace(extensive_form(problem, outcomes, weights), integer=None)
     answer = solve_program(program)
     if answer.status == SolverStatus.INFEASIBLE:
@@ -69,69 +101,89 @@ def _sampled_solution(problem: Problem, region: Region) -> Floats:
     return feasible if answer.x is None else answer.x[: len(feasible)]
 
 
+def measure_start(recourse: Recourse, x: Floats) -> Start:
+    """The problem's scales, from a pilot sample at x. It is the same for every seed."""
+    problem = recourse.problem
+    pilot = recourse.solve(_pilot_outcomes(problem, _PILOT_OUTCOMES), x)
+    swings = pilot.shifts.std(axis=0)  # of each row
+    radius = float(np.linalg.norm(swings))
+
+    pilot = pilot.take(np.isfinite(pilot.values))
+    count = max(len(pilot.values), 1)
+    slopes = recourse.coupling.slopes(pilot.duals, pilot.outcomes) @ recourse.coupling.link
+    steepness = float(np.sqrt(((problem.first.cost + slopes) ** 2).sum() / count))
+    cost_swing = swings @ np.sqrt((pilot.duals**2).sum(axis=0) / count)  # each row's swing at its own price
+    imbalance = float(radius * steepness / cost_swing) if cost_swing > _NO_SCALE else 1.0
+
+    if not radius > _NO_SCALE:
+        radius = max(_CERTAIN_RADIUS_SHARE * float(np.linalg.norm(x)), 1.0)
+    if not steepness > _NO_SCALE:
+        steepness = float(np.linalg.norm(problem.first.cost)) or 1.0
+    return Start(
+        x=x,
+        radius=radius,
+        steepness=steepness,
+        imbalance=imbalance,
+        least_magnitude=_least_magnitude(problem.first_cost(x), pilot.values),
+        floor=recourse_floor(problem),
+        trials=_trial_outcomes(recourse),
+    )
+
+
+def _least_magnitude(first_cost: float, recourse_costs: Floats) -> float:
+    """A share of the cost's spread, unless that is a penalty's which a better decision would not pay."""
+    if not len(recourse_costs):
+        return _SMALLEST_MAGNITUDE
+    gross = abs(first_cost) + np.quantile(np.abs(recourse_costs), _UNPENALISED_QUANTILE, method="lower")
+    magnitude = min(_SPREAD_SHARE * recourse_costs.std(), max(gross, 1.0))
+    return float(max(magnitude, _SMALLEST_MAGNITUDE))
+
+
+def _trial_outcomes(recourse: Recourse) -> Floats:
+    law = recourse.problem.distribution
+    if law.scenarios is not None and law.scenarios * recourse.effort <= _TRIAL_EFFORT:
+        return law.enumerate()[0]
+    return corner_outcomes(law)
+
+
 def recourse_floor(problem: Problem) -> float:
-    """A lower bound on h over every decision and outcome: from the signs of the costs, or else from an LP
-    in which ω is free to move over its range."""
-    stage, law, costs = problem.second, problem.distribution, problem.random["cost"]
-    if not problem.has_random("lower", "upper"):
-        cheapest = stage.cost.copy()
-        cheapest[costs.columns] += costs.loadings.maximum(0) @ law.low + costs.loadings.minimum(0) @ law.high
-        if (((cheapest >= 0) & (stage.lower >= 0)) | _is_costless(problem)).all():
-            return 0.0
+    """A lower bound on h over every decision and outcome; −inf if none is found."""
+    if _is_never_negative(problem):
+        return 0.0
     if problem.has_random("cost", "technology", *UNSHIFTED):
         return -np.inf
-    program, rhs = extensive_form(problem, np.zeros((1, law.dimension)), np.ones(1)), problem.random["rhs"]
-    moves = rhs.loadings.tocoo()
-    where = problem.first.rows + rhs.rows[moves.row], moves.col
+    return _least_recourse(problem)
+
+
+def _is_never_negative(problem: Problem) -> bool:
+    """Do the signs of the costs and the bounds show that h ≥ 0?"""
+    if problem.has_random("lower", "upper"):
+        return False
+    stage = problem.second
+    law = problem.distribution
+    costs = problem.random["cost"]
+    cheapest = stage.cost.copy()
+    cheapest[costs.columns] += costs.loadings.maximum(0) @ law.low + costs.loadings.minimum(0) @ law.high
+    costless = stage.cost == 0
+    costless[costs.columns] = False
+    return bool((((cheapest >= 0) & (stage.lower >= 0)) | costless).all())
+
+
+def _least_recourse(problem: Problem) -> float:
+    """By an LP in which x, and ω in the right-hand sides, are free to move over their ranges."""
+    law = problem.distribution
+    rhs = problem.random["rhs"]
+    program = extensive_form(problem, np.zeros((1, law.dimension)), np.ones(1))
+    loadings = rhs.loadings.tocoo()
+    rows = problem.first.rows + rhs.rows[loadings.row]
+    moves = sparse.coo_array((-loadings.data, (rows, loadings.col)), (len(program.row_lower), law.dimension))
     widened = replace(
         program,
-        cost=np.concatenate([np.zeros(problem.first.columns), stage.cost, np.zeros(law.dimension)]),
+        cost=np.concatenate([np.zeros(problem.first.columns), problem.second.cost, np.zeros(law.dimension)]),
         lower=np.append(program.lower, law.low),
         upper=np.append(program.upper, law.high),
-        matrix=sparse.hstack(
-            [program.matrix, sparse.coo_array((-moves.data, where), (len(program.row_lower), law.dimension))]
-        ),
+        matrix=sparse.hstack([program.matrix, moves]),
         integer=None,
         quadratic=None,
     )
     return solve_program(widened).bound
-
-
-def _is_costless(problem: Problem) -> Floats:
-    costless = problem.second.cost == 0
-    costless[problem.random["cost"].columns] = False
-    return costless
-
-
-def find_start(problem: Problem, solver: str) -> Start:
-    region, law, columns = Region.of(problem.first), problem.distribution, problem.first.columns
-    answer = solve_program(replace(extensive_form(problem, law.mean[None], np.ones(1)), integer=None))
-    solved = answer.status == SolverStatus.OPTIMAL and answer.x is not None
-    x = project(region, answer.x[:columns] if solved else _sampled_solution(problem, region))  # type: ignore[index]
-
-    return measure_start(open_recourse(problem, solver), x)
-
-
-def measure_start(recourse: Recourse, x: Floats) -> Start:
-    """The problem's scales, from a pilot sample at x. It is the same for every seed."""
-    problem, law = recourse.problem, recourse.problem.distribution
-    pilot = recourse.solve(Stream(law, "sobol", generator(0, Purpose.PILOT)).draw(_PILOT), x)
-    swings = pilot.shifts.std(axis=0)
-    radius = float(np.linalg.norm(swings))
-    pilot = pilot.take(np.isfinite(pilot.values))
-    slopes = recourse.coupling.slopes(pilot.duals, pilot.outcomes) @ recourse.coupling.link
-    steepness = np.sqrt(((problem.first.cost + slopes) ** 2).sum() / max(len(slopes), 1))
-    row_by_row = swings @ np.sqrt((pilot.duals**2).sum(axis=0) / max(len(slopes), 1))
-    values = pilot.values if len(slopes) else np.zeros(1)
-    # A tenth of the cost's spread, unless that is a penalty's which a better decision would not pay.
-    gross = abs(problem.first_cost(x)) + np.quantile(np.abs(values), 0.25, method="lower")
-    small = law.scenarios is not None and law.scenarios * recourse.effort <= _TRIAL_EFFORT
-    return Start(
-        x=x,
-        radius=radius if radius > 1e-9 else max(0.1 * float(np.linalg.norm(x)), 1.0),
-        steepness=float(steepness) if steepness > 1e-9 else float(np.linalg.norm(problem.first.cost)) or 1.0,
-        imbalance=float(radius * steepness / row_by_row) if row_by_row > 1e-9 else 1.0,
-        least_magnitude=float(max(min(0.1 * values.std(), max(gross, 1.0)), 1e-6)),
-        floor=recourse_floor(problem),
-        trials=law.enumerate()[0] if small else corner_outcomes(law),
-    )

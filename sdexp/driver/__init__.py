@@ -1,1 +1,1 @@
-"""A run from end to end: replications, then the decision, then its validation."""
+"""A run from end to end. `run.py` shows it whole, and each phase has a file of its name."""

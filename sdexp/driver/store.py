@@ -2,72 +2,103 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import warnings
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sdexp.errors import CheckpointError
+from sdexp.errors import CheckpointError, SdexpWarning
 from sdexp.runtime.checkpoints import decode, write_atomically
 
 RUN = "run.ckpt"
 
 
 def replication_file(index: int) -> str:
+    """The name of a replication's checkpoint. Files count from 1."""
     return f"replication-{index + 1:04d}.ckpt"
 
 
-class Store:
-    """Reads the earlier run's folder, and writes only to this run's."""
+@dataclass(frozen=True)
+class Checkpointing:
+    """Where checkpoints are written and read, and how often."""
 
-    def __init__(
-        self, folder: Path | None, resume: Path | None, identity: dict[str, Any], warn: Callable[[str], None]
-    ) -> None:
-        self.identity, self._warn, self._failed = identity, warn, False
-        self._target = None if folder is None else folder / "checkpoints"
-        self._source = None if resume is None else resume / "checkpoints"
-        if resume is not None and not any((resume / "checkpoints").glob("*.ckpt")):
-            if not any((resume / name).is_dir() for name in ("checkpoints", ".hydra")):
+    folder: Path | None  # this run's; None if nothing is to be written
+    resume: Path | None  # an earlier run's
+    seconds: float  # that a replication works between two
+
+
+class Checkpoint(NamedTuple):
+    """One file, decoded and as it is."""
+
+    record: dict[str, Any]
+    data: bytes
+
+
+class Store:
+    """Reads the earlier run's folder, and writes only to this run's.
+
+    `identity` is what must be the same for a checkpoint to serve.
+    """
+
+    def __init__(self, checkpointing: Checkpointing, identity: dict[str, Any]) -> None:
+        self.identity = identity
+        self.interval = checkpointing.seconds
+        self.warnings: list[str] = []  # given so far, for the result's notes
+        self._has_failed = False
+        self._source = None if checkpointing.resume is None else self._open_earlier(checkpointing.resume)
+        self._target = None if checkpointing.folder is None else _open_own(checkpointing.folder)
+
+    def _warn(self, message: str) -> None:
+        self.warnings.append(message)
+        warnings.warn(message, SdexpWarning, stacklevel=2)
+
+    def _open_earlier(self, resume: Path) -> Path:
+        source = resume / "checkpoints"
+        if not any(source.glob("*.ckpt")):
+            if not source.is_dir() and not (resume / ".hydra").is_dir():
                 raise CheckpointError(
                     f"resume: {resume} is not the folder of an earlier run: it has no checkpoints"
                 )
-            warn(f"{resume} was stopped before its first checkpoint, so the run starts from the beginning.")
-        if self._target is not None and any(self._target.glob("*.ckpt")):
-            raise CheckpointError(
-                f"{folder} holds another run's checkpoints. Give this run a new folder; to go on from the "
-                "other one, name it as resume"
+            self._warn(
+                f"{resume} was stopped before its first checkpoint, so the run starts from the beginning."
             )
-        if self._target is not None:
-            with suppress(OSError):  # it marks a run's folder from the start; `save` tells of a failure
-                self._target.mkdir(parents=True, exist_ok=True)
+        return source
 
     @property
     def is_writing(self) -> bool:
+        """False if the user named no folder."""
         return self._target is not None
 
-    def load(self, name: str) -> tuple[dict[str, Any], bytes] | None:
-        """An earlier checkpoint, decoded and as it is. It is copied, so this run can be resumed too."""
-        if self._source is None or not (path := self._source / name).exists():
+    def load(self, name: str) -> Checkpoint | None:
+        """The earlier run's checkpoint, if it can be used. It is copied, so this run can be resumed too."""
+        if self._source is None or not (self._source / name).exists():
             return None
+        path = self._source / name
         try:
-            record = decode(data := path.read_bytes())
-            theirs = dict(record["identity"])
+            data = path.read_bytes()
+            record = decode(data)
+            identity = dict(record["identity"])
             if record.get("file", name) != name:  # a copy would count one sample as two
                 raise CheckpointError(f"it was written as {record['file']}")
         except (CheckpointError, OSError, KeyError, TypeError) as error:
             self._warn(f"The checkpoint {path} cannot be used ({error}). Only its own work is done again.")
             return None
-        for key, value in self.identity.items():
-            if theirs.get(key) != value:
-                if key == "instance":
-                    raise CheckpointError(
-                        f"resume: {path} belongs to a different instance: its data differ from these"
-                    )
-                raise CheckpointError(
-                    f"resume: {path} was made with {key}={theirs.get(key)}, and this run has {value}"
-                )
+        self._require_same_run(path, identity)
         self.save(name, data)
-        return record, data
+        return Checkpoint(record, data)
+
+    def _require_same_run(self, path: Path, theirs: dict[str, Any]) -> None:
+        for key, value in self.identity.items():
+            if theirs.get(key) == value:
+                continue
+            if key == "instance":
+                raise CheckpointError(
+                    f"resume: {path} belongs to a different instance: its data differ from these"
+                )
+            raise CheckpointError(
+                f"resume: {path} was made with {key}={theirs.get(key)}, and this run has {value}"
+            )
 
     def save(self, name: str, data: bytes) -> None:
         """A failure is told once and does not end the run: the results are still in memory."""
@@ -76,8 +107,20 @@ class Store:
         try:
             write_atomically(self._target / name, data)
         except (CheckpointError, OSError) as error:
-            if not self._failed:
+            if not self._has_failed:
                 self._warn(
                     f"A checkpoint was not saved ({error}). The run goes on, and earlier ones are intact."
                 )
-            self._failed = True
+            self._has_failed = True
+
+
+def _open_own(folder: Path) -> Path:
+    target = folder / "checkpoints"
+    if any(target.glob("*.ckpt")):
+        raise CheckpointError(
+            f"{folder} holds another run's checkpoints. Give this run a new folder; to go on from the "
+            "other one, name it as resume"
+        )
+    with suppress(OSError):  # it marks a run's folder from the start; `save` tells of a failure
+        target.mkdir(parents=True, exist_ok=True)
+    return target

@@ -8,122 +8,163 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.intervals import Estimate, mean_of
+from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
-from sdexp.model.types import Floats
+from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor
 
 BATCHES = 32
-_CHUNK = 1024
-_TASKS_EACH = 2
+CHUNK = 1024  # outcomes that are measured in one call
+_TASKS_EACH = 2  # a task has a cost of its own, and carries the measure: a few for each worker are enough
 _GRACE = 4.0  # seconds past a time limit that are worth an interval which can be believed
+_FASTEST_GROWTH = 4  # of a first size under a time limit: a pace is trusted only this far ahead
 
 # (workspace, outcomes) -> one row of values for each outcome. It must pickle.
 Measure = Callable[[Workspace, Floats], Floats]
-_Key = tuple[int, Purpose, tuple[int, ...]]  # of a stream: the seed, the purpose and the indices
 
 
 @dataclass(frozen=True)
-class Bench:
-    """Where estimates are made."""
+class Simulator:
+    """What an estimate needs: a problem, workers to measure its outcomes, the run's seed, and a deadline."""
 
     workspace: Workspace
     executor: Executor
     seed: int
     clock: Clock
 
+    @property
+    def problem(self) -> Problem:
+        """The problem whose outcomes are measured."""
+        return self.workspace.problem
 
-class _Draws(NamedTuple):
+    def within(self, share: float) -> Simulator:
+        """The same, with this share of the remaining time."""
+        return replace(self, clock=self.clock.share(share))
+
+    def on(self, workspace: Workspace) -> Simulator:
+        """The same, for another problem."""
+        return replace(self, workspace=workspace)
+
+
+class _StreamKey(NamedTuple):
+    seed: int
+    purpose: Purpose
+    indices: tuple[int, ...]
+
+    def open(self, problem: Problem, sampler: str) -> Stream:
+        return Stream(problem.distribution, sampler, generator(self.seed, self.purpose, *self.indices))
+
+
+class _DrawnTask(NamedTuple):
+    """Measure the outcomes from `start` to `stop` of each of these streams."""
+
     measure: Measure
     sampler: str
-    keys: list[_Key]
+    keys: list[_StreamKey]
     start: int
     stop: int
 
 
-class _Listed(NamedTuple):
+class _ListedTask(NamedTuple):
+    """Measure these outcomes, if there is still time."""
+
     measure: Measure
     outcomes: Floats
     clock: Clock
 
 
-def _stream(workspace: Workspace, sampler: str, key: _Key) -> Stream:
-    return Stream(workspace.problem.distribution, sampler, generator(key[0], key[1], *key[2]))
-
-
-def _measure_draws(workspace: Workspace, task: _Draws) -> Floats:
-    sizes, batches = [min(_CHUNK, task.stop - at) for at in range(task.start, task.stop, _CHUNK)], []
+def _measure_drawn(workspace: Workspace, task: _DrawnTask) -> Floats:
+    sizes = [min(CHUNK, task.stop - at) for at in range(task.start, task.stop, CHUNK)]
+    batches = []
     for key in task.keys:
-        stream = _stream(workspace, task.sampler, key)
+        stream = key.open(workspace.problem, task.sampler)
         stream.skip(task.start)
         batches.append(np.concatenate([task.measure(workspace, stream.draw(size)) for size in sizes]))
     return np.array(batches)
 
 
-def _measure_listed(workspace: Workspace, task: _Listed) -> Floats | None:
+def _measure_listed(workspace: Workspace, task: _ListedTask) -> Floats | None:
     return None if task.clock.expired else task.measure(workspace, task.outcomes)
 
 
-def measure_all(bench: Bench, measure: Measure, outcomes: Floats, chunk: int = _CHUNK) -> Floats | None:
-    """The measure of every one of these outcomes; None if time ran out first."""
-    tasks = [
-        _Listed(measure, outcomes[at : at + chunk], bench.clock) for at in range(0, len(outcomes), chunk)
-    ]
-    if len(tasks) == 1:
-        return measure(bench.workspace, outcomes)
-    parts = [done.value for done in bench.executor.map(_measure_listed, bench.workspace, tasks)]
+def measure_all(
+    simulator: Simulator, measure: Measure, outcomes: Floats, chunk: int = CHUNK
+) -> Floats | None:
+    """The measure of every one of these outcomes, `chunk` to a task; None if time ran out first."""
+    if len(outcomes) <= chunk:
+        return measure(simulator.workspace, outcomes)
+    starts = range(0, len(outcomes), chunk)
+    tasks = [_ListedTask(measure, outcomes[at : at + chunk], simulator.clock) for at in starts]
+    parts = [done.value for done in simulator.executor.map(_measure_listed, simulator.workspace, tasks)]
     return None if any(part is None for part in parts) else np.concatenate(parts)
 
 
 class Batches:
-    """Independent streams of equal length. Under `sobol` only their means are independent."""
+    """Independent streams of equal length. Under `sobol` only their means are independent.
 
-    def __init__(self, bench: Bench, measure: Measure, sampler: str, purpose: Purpose, *key: int) -> None:
-        self._bench, self._measure, self._sampler = bench, measure, sampler
-        self._keys = [(bench.seed, purpose, (*key, batch)) for batch in range(BATCHES)]
+    `purpose` and `key` name the streams: the same ones give the same outcomes.
+    """
+
+    def __init__(
+        self, simulator: Simulator, measure: Measure, sampler: str, purpose: Purpose, *key: int
+    ) -> None:
+        self._simulator = simulator
+        self._measure = measure
+        self._sampler = sampler
+        self._keys = [_StreamKey(simulator.seed, purpose, (*key, batch)) for batch in range(BATCHES)]
         self.size = 0  # of each batch
         self.values: Floats = np.zeros(0)  # (batches, size, columns of the measure)
         self._pace = 0.0  # wall seconds for each unit of size
 
     def grow(self, size: int) -> None:
-        # A task has a cost of its own, and carries the measure: a few for each worker are enough.
-        step = max(BATCHES // (_TASKS_EACH * max(self._bench.executor.workers, 1)), 1)
-        groups = [self._keys[at : at + step] for at in range(0, BATCHES, step)]
-        tasks = [_Draws(self._measure, self._sampler, keys, self.size, size) for keys in groups]
+        """Measure each batch's further outcomes, up to this size."""
+        executor = self._simulator.executor
+        each = max(BATCHES // (_TASKS_EACH * max(executor.workers, 1)), 1)
+        groups = [self._keys[at : at + each] for at in range(0, BATCHES, each)]
+        tasks = [_DrawnTask(self._measure, self._sampler, keys, self.size, size) for keys in groups]
+
         began = time.perf_counter()
-        new = np.concatenate(
-            [done.value for done in self._bench.executor.map(_measure_draws, self._bench.workspace, tasks)]
-        )
+        finished = executor.map(_measure_drawn, self._simulator.workspace, tasks)
         self._pace = (time.perf_counter() - began) / (size - self.size)
-        self.values, self.size = np.concatenate([self.values, new], axis=1) if self.size else new, size
+
+        new = np.concatenate([done.value for done in finished])
+        self.values = np.concatenate([self.values, new], axis=1) if self.size else new
+        self.size = size
 
     def has_time_for(self, size: int, grace: float = 0.0) -> bool:
-        return self._pace * (size - self.size) < max(self._bench.clock.remaining, grace)
+        """At the last pace, would growing to this size end by the deadline, or within `grace` seconds?"""
+        return self._pace * (size - self.size) < max(self._simulator.clock.remaining, grace)
 
     def begin(self, size: int) -> None:
         """Grow to a first size: under a time limit by steps, as far as it allows."""
-        self.grow(size if self._bench.clock.deadline == np.inf else 1)
+        self.grow(size if self._simulator.clock.deadline == np.inf else 1)
         if self.size < size:  # the first step may have waited for the compiler, so it does not set the pace
             self.grow(2)
-        while self.size < size and self.has_time_for(following := min(4 * self.size, size), _GRACE):
+        while self.size < size:
+            following = min(_FASTEST_GROWTH * self.size, size)
+            if not self.has_time_for(following, _GRACE):
+                break
             self.grow(following)
 
-    def outcomes(self, where: Floats, most: int) -> Floats:
+    def outcomes(self, where: Bools, most: int) -> Floats:
         """Draw again up to `most` of the outcomes that a (batches, size) mask marks."""
         found = []
         for batch in np.flatnonzero(where.any(axis=1))[:most]:
-            stream = _stream(self._bench.workspace, self._sampler, self._keys[batch])
+            stream = self._keys[batch].open(self._simulator.problem, self._sampler)
             stream.skip(int(where[batch].argmax()))
             found.append(stream.draw(1))
         return np.vstack(found)
 
     def estimate(self, values: Floats) -> Estimate:
         """The mean of a (batches, size) array."""
-        return mean_of(values, student=False) if self._sampler == "mc" else mean_of(values.mean(axis=1))
+        if self._sampler == "mc":
+            return mean_of(values, student=False)
+        return mean_of(values.mean(axis=1))

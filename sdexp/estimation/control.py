@@ -1,4 +1,4 @@
-"""The pool's price as a control variate: a function of the outcome that follows h closely and costs no LP.
+"""The pool's price as a control variate: a function g of the outcome that follows h closely and costs no LP.
 
 Nothing requires a control to lie below h. Where costs, the recourse matrix or bounds are random, it prices
 the problem with those at their means, and adds the costs' first-order effect.
@@ -14,31 +14,42 @@ import numpy as np
 
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.batches import BATCHES, Batches, Bench, measure_all
+from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
 from sdexp.estimation.intervals import Estimate
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.types import Floats, Ints
 from sdexp.pools.vertices import Planes, VertexPool
 
-_MOST_PLANES = 2048
-_TAIL = 1e-9
-_PILOT_LPS, _PILOT_PRICES = 256, 8192
-_ENUMERATED = 200_000
-_FIRST_SIZE, _LAST_SIZE = 1024, 1 << 17  # of each batch
-_WORK = 5e11  # multiplications for one expectation: some seconds
+_MOST_PLANES = 2048  # more follow h more closely, and make every price dearer
+_TAIL = 1e-9  # the quantile that stands for the end of an unbounded variable
+_PILOT_ROUNDS = 8  # where the replications left no vertices
+_PILOT_ROUND_LPS = 32
+_VOTING_OUTCOMES = 8192  # that choose among too many planes
+
+# The control's expectation.
+_MOST_ENUMERATED = 200_000
+_ENUMERATION_CHUNK = 1 << 14  # prices to a task: they are far cheaper than LPs
+_FIRST_SIZE = 1024  # of each batch
+_LAST_SIZE = 1 << 17
+_MOST_WORK = 5e11  # multiplications for one expectation: some seconds
+_PLANE_OVERHEAD = 20  # what a plane costs beyond its product with the outcome, counted in multiplications
+_DRAW_WORK = 1500  # what drawing one variable costs, likewise
 
 
 @dataclass(frozen=True)
 class Control:
+    """g(ω) = min(cap, the highest plane + cost_gradient·(ω − mean)), at one decision. It is a `Measure`."""
+
     planes: Planes
     bases: Ints  # of the planes: good starts for the LPs
     mean: Floats
     cost_gradient: Floats
-    lp_solves: int
+    lp_solves: int  # that building it took
     cap: float = np.inf
 
     def price(self, outcomes: Floats) -> tuple[Ints, Floats]:
+        """Each outcome's highest plane, and g there."""
         deviations = outcomes - self.mean
         index, values = self.planes.highest(deviations)
         return index, np.minimum(values + deviations @ self.cost_gradient, self.cap)
@@ -47,74 +58,105 @@ class Control:
         return self.price(outcomes)[1]
 
 
+def _with_entries(problem: Problem, index: Ints) -> Problem:
+    entries = tuple(problem.entries[k] for k in index)
+    return replace(problem, entries=entries, loadings=problem.loadings[index])
+
+
 def _with_shifts_only(problem: Problem) -> Problem:
-    kept = [k for k, entry in enumerate(problem.entries) if entry.kind in ("rhs", "technology")]
-    rest = np.setdiff1d(np.arange(len(problem.entries)), kept)
-
-    def only(index: Any) -> Problem:
-        entries = tuple(problem.entries[k] for k in index)
-        return replace(problem, entries=entries, loadings=problem.loadings[np.array(index, int)])
-
-    second = only(rest).realise(problem.distribution.mean)[0]
-    return replace(only(kept), second=replace(second, integer=np.zeros(0, bool)))
+    """The continuous problem in which only right-hand sides and T are random, and the rest is at its mean."""
+    shifts = np.array([entry.kind in ("rhs", "technology") for entry in problem.entries], bool)
+    second, _ = _with_entries(problem, np.flatnonzero(~shifts)).realise(problem.distribution.mean)
+    relaxed = replace(second, integer=np.zeros(0, bool))
+    return replace(_with_entries(problem, np.flatnonzero(shifts)), second=relaxed)
 
 
-def build_control(bench: Bench, x: Floats, exports: Sequence[dict[str, Any]], *key: int) -> Control:
-    """From the replications' `exports` of their vertices or, if there are none, from a pilot of LPs."""
-    problem, law = bench.workspace.problem, bench.workspace.problem.distribution
-    fixed = not problem.has_random("cost", *UNSHIFTED) and not problem.second.integer.any()
-    recourse = bench.workspace.recourse() if fixed else Recourse(_with_shifts_only(problem))
-    stream, pool = (
-        Stream(law, "sobol", generator(bench.seed, Purpose.PILOT, *key)),
-        VertexPool(problem, recourse.coupling),
-    )
-    solutions = recourse.solve(corner_outcomes(law, _TAIL), x)
+def _vertex_recourse(workspace: Workspace) -> Recourse:
+    """An engine whose duals are vertices of one polyhedron for all outcomes."""
+    problem = workspace.problem
+    if problem.has_random("cost", *UNSHIFTED) or problem.second.integer.any():
+        return Recourse(_with_shifts_only(problem))
+    return workspace.recourse()
+
+
+def _learn(pool: VertexPool, recourse: Recourse, outcomes: Floats, x: Floats) -> None:
+    solutions = recourse.solve(outcomes, x)
     pool.add(solutions.take(np.isfinite(solutions.values)))
-    corners = len(pool)  # these stand for rare outcomes, so they stay however seldom they win
-    for _ in range(0 if exports else _PILOT_LPS // 32):
-        solutions = recourse.solve(stream.draw(32), x)
-        pool.add(solutions.take(np.isfinite(solutions.values)))
-        if bench.clock.expired:
+
+
+def _most_winning(planes: Planes, deviations: Floats, protected: int) -> Ints:
+    """The planes that are highest most often. The first `protected` stay however seldom they win."""
+    winners, _ = planes.highest(deviations)
+    wins = np.bincount(winners, minlength=len(planes.heights))
+    wins[:protected] = len(deviations)
+    return np.argsort(-wins, kind="stable")[: min(_MOST_PLANES, np.count_nonzero(wins))]
+
+
+def _cost_gradient(problem: Problem, recourse: Recourse, x: Floats) -> Floats:
+    """The random costs' first-order effect on h: their loadings, times the mean outcome's solution."""
+    law = problem.distribution
+    typical = recourse.primal(law.mean, x) if problem.has_random("cost") else None
+    if typical is None:
+        return np.zeros(law.dimension)
+    costs = problem.random["cost"]
+    return typical[costs.columns] @ costs.loadings
+
+
+def build_control(simulator: Simulator, x: Floats, exports: Sequence[dict[str, Any]], *key: int) -> Control:
+    """From the replications' `exports` of their vertices or, if there are none, from a pilot of LPs."""
+    problem = simulator.problem
+    law = problem.distribution
+    recourse = _vertex_recourse(simulator.workspace)
+    stream = Stream(law, "sobol", generator(simulator.seed, Purpose.PILOT, *key))
+    pool = VertexPool(problem, recourse.coupling)
+
+    _learn(pool, recourse, corner_outcomes(law, _TAIL), x)
+    corners = len(pool)  # these stand for rare outcomes
+    for _ in range(0 if exports else _PILOT_ROUNDS):
+        _learn(pool, recourse, stream.draw(_PILOT_ROUND_LPS), x)
+        if simulator.clock.expired:
             break
     for exported in exports:
         pool.merge(exported)
-    planes, bases, gradient = pool.planes(x), pool.bases, np.zeros(law.dimension)
+
+    planes = pool.planes(x)
+    bases = pool.bases
     if not len(pool):
         planes = Planes(np.zeros(1), np.zeros((1, law.dimension), np.float32))
         bases = np.full((1, problem.second.rows), -1, np.int32)
     elif len(pool) > _MOST_PLANES:
-        wins = np.bincount(planes.highest(stream.draw(_PILOT_PRICES) - law.mean)[0], minlength=len(pool))
-        wins[:corners] = _PILOT_PRICES
-        kept = np.argsort(-wins, kind="stable")[: min(_MOST_PLANES, np.count_nonzero(wins))]
-        planes, bases = Planes(planes.heights[kept], planes.gradients[kept]), bases[kept]
-    if problem.has_random("cost") and (typical := recourse.primal(law.mean, x)) is not None:
-        gradient = typical[problem.random["cost"].columns] @ problem.random["cost"].loadings
+        kept = _most_winning(planes, stream.draw(_VOTING_OUTCOMES) - law.mean, corners)
+        planes = Planes(planes.heights[kept], planes.gradients[kept])
+        bases = bases[kept]
+    gradient = _cost_gradient(problem, recourse, x)
     return Control(planes, bases, law.mean, gradient, recourse.solves)
 
 
 class ControlMean:
     """E g: exact over a small support, and otherwise from scrambled Sobol batches that can be refined."""
 
-    def __init__(self, bench: Bench, control: Control, *key: int) -> None:
-        law, control = bench.workspace.problem.distribution, replace(control, bases=control.bases[:0])
-        self._batches = Batches(bench, control, "sobol", Purpose.CONTROL_MEAN, *key)
-        self._work = len(control.planes.heights) * (law.dimension + 20) + 1500 * law.dimension
-        if law.scenarios is not None and law.scenarios <= _ENUMERATED:
+    def __init__(self, simulator: Simulator, control: Control, *key: int) -> None:
+        law = simulator.problem.distribution
+        control = replace(control, bases=control.bases[:0])  # every task carries it, and none needs these
+        self._batches = Batches(simulator, control, "sobol", Purpose.CONTROL_MEAN, *key)
+        pricing_work = len(control.planes.heights) * (law.dimension + _PLANE_OVERHEAD)
+        self._work_each = pricing_work + _DRAW_WORK * law.dimension
+
+        if law.scenarios is not None and law.scenarios <= _MOST_ENUMERATED:
             outcomes, weights = law.enumerate()
-            if (values := measure_all(bench, control, outcomes, 1 << 14)) is not None:
+            values = measure_all(simulator, control, outcomes, _ENUMERATION_CHUNK)
+            if values is not None:
                 self.estimate = Estimate(float(weights @ values))
                 return
         self._batches.begin(_FIRST_SIZE)
         self.estimate = self._batches.estimate(self._batches.values)
 
     def refine(self) -> bool:
-        """Double the sample, if the budget and the clock allow."""
-        batches, size = self._batches, 2 * self._batches.size
-        if (
-            not 0 < size <= _LAST_SIZE
-            or BATCHES * size * self._work > _WORK
-            or not batches.has_time_for(size)
-        ):
+        """Double the sample, if there is one and the budget and the clock allow. True if it did."""
+        batches = self._batches
+        size = 2 * batches.size
+        affordable = 0 < size <= _LAST_SIZE and BATCHES * size * self._work_each <= _MOST_WORK
+        if not affordable or not batches.has_time_for(size):
             return False
         batches.grow(size)
         self.estimate = batches.estimate(batches.values)

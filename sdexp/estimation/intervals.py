@@ -8,12 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
+from sdexp.results import Interval
 
-NORMAL_QUANTILE = float(ndtri(0.975))
+_UPPER_LEVEL = 0.975  # leaves 2.5% on either side
+NORMAL_QUANTILE = float(ndtri(_UPPER_LEVEL))
 
 
 class Estimate(NamedTuple):
+    """An objective value in standard units, with the half-width of its interval."""
+
     mean: float
     half_width: float = 0.0  # NaN if unknown
 
@@ -21,11 +26,21 @@ class Estimate(NamedTuple):
         """The sum of two independent estimates. Each keeps its own quantile, which errs on the wide side."""
         return Estimate(self.mean + other.mean, math.hypot(self.half_width, other.half_width))
 
+    def times(self, share: float) -> Estimate:
+        """The estimate of a positive multiple."""
+        return Estimate(share * self.mean, share * self.half_width)
+
+    def in_units(self, units: Units) -> Interval:
+        """In the user's own sense and units."""
+        half_width = float(abs(units.cost) * self.half_width)
+        return Interval(units.objective(self.mean), None if math.isnan(half_width) else half_width)
+
 
 def mean_of(values: Floats, student: bool = True) -> Estimate:
     """From independent values, by Student's t or, as the dissertation does (3.30), the normal quantile."""
-    count, mean = values.size, float(np.mean(values))
+    count = values.size
+    mean = float(np.mean(values))
     if count < 2:
         return Estimate(mean, math.nan)
-    quantile = float(stdtrit(count - 1, 0.975)) if student else NORMAL_QUANTILE
+    quantile = float(stdtrit(count - 1, _UPPER_LEVEL)) if student else NORMAL_QUANTILE
     return Estimate(mean, quantile * float(np.std(values, ddof=1)) / math.sqrt(count))

@@ -8,15 +8,14 @@ from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.estimation.validation import Validation
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
-from sdexp.results import CostProfile, Interval
+from sdexp.results import CostProfile
 
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BINS = 40
-
-
-def in_units(estimate: Estimate, units: Units) -> Interval:
-    width = float(abs(units.cost) * estimate.half_width)
-    return Interval(units.objective(estimate.mean), None if np.isnan(width) else width)
+# Costs that differ by less than this share are one value, and its histogram is given a width of its own:
+_SAME_COST = 1e-9
+_PADDING = 1e-6  # this share of the value on either side,
+_LEAST_PADDED = 1e-3  # or of this, if the value is nearer to zero.
 
 
 def _quantiles(values: Floats, weights: Floats | None, levels: object) -> Floats:
@@ -24,26 +23,38 @@ def _quantiles(values: Floats, weights: Floats | None, levels: object) -> Floats
 
 
 def value_at_risk(validation: Validation, level: float) -> float:
-    """Of the recourse cost."""
+    """The quantile of the recourse cost at this level."""
     return float(_quantiles(validation.values, validation.weights, level))
 
 
-def cost_profile(validation: Validation, first_cost: float, level: float, units: Units) -> CostProfile:
-    assert validation.cost is not None
-    threshold, weights = value_at_risk(validation, level), validation.weights
+def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
+    """The mean of VaR + (cost − VaR)⁺ / (1 − level)."""
+    threshold = value_at_risk(validation, level)
     tails = first_cost + threshold + np.maximum(validation.values - threshold, 0.0) / (1 - level)
-    cvar = mean_of(tails.mean(axis=1)) if weights is None else Estimate(float(weights @ tails))
+    if validation.weights is None:
+        return mean_of(tails.mean(axis=1))
+    return Estimate(float(validation.weights @ tails))
+
+
+def _histogram_range(totals: Floats) -> tuple[float, float]:
+    low = float(totals.min())
+    high = float(totals.max())
+    size = max(abs(low), abs(high))
+    padding = _PADDING * max(size, _LEAST_PADDED) if high - low <= _SAME_COST * size else 0.0
+    return low - padding, high + padding
+
+
+def cost_profile(validation: Validation, first_cost: float, level: float, units: Units) -> CostProfile:
+    """The mean, CVaR at `level`, quantiles and histogram of a feasible decision, in the user's units."""
+    assert validation.cost is not None
     totals = units.constant + units.cost * (first_cost + validation.values.ravel())
-    low, high = float(totals.min()), float(totals.max())
-    pad = 1e-6 * max(abs(low), abs(high), 1e-3) if high - low <= 1e-9 * max(abs(low), abs(high)) else 0.0
-    counts, edges = np.histogram(totals, _BINS, (low - pad, high + pad), weights=weights)
+    quantiles = _quantiles(totals, validation.weights, _QUANTILES).tolist()
+    counts, edges = np.histogram(totals, _BINS, _histogram_range(totals), weights=validation.weights)
     return CostProfile(
-        mean=in_units(validation.cost, units),
+        mean=validation.cost.in_units(units),
         level=level,
-        cvar=in_units(cvar, units),
-        quantiles=dict(
-            zip(map(str, _QUANTILES), _quantiles(totals, weights, _QUANTILES).tolist(), strict=True)
-        ),
+        cvar=_cvar(validation, first_cost, level).in_units(units),
+        quantiles=dict(zip(map(str, _QUANTILES), quantiles, strict=True)),
         histogram_edges=edges.tolist(),
         histogram_shares=(counts / counts.sum()).tolist(),
     )

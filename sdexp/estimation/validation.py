@@ -11,17 +11,26 @@ import numpy as np
 
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import UnsupportedError
-from sdexp.estimation.batches import BATCHES, Batches, Bench, measure_all
+from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, measure_all
 from sdexp.estimation.control import Control, ControlMean, build_control
 from sdexp.estimation.intervals import Estimate
 from sdexp.model.samplers import Purpose, corner_outcomes
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
 
-_ALWAYS_ENUMERATED, _MOST_ENUMERATED, _ENUMERATION_EFFORT = 2000, 1 << 18, 2e8
+_ALWAYS_ENUMERATED = 2000  # scenarios: sampling would solve as many LPs
+_MOST_ENUMERATED = 1 << 18
+_ENUMERATION_EFFORT = 2e8  # scenarios × an LP's effort, which decides between those two
+_MILP_CHUNK = 32  # outcomes to a task where each is a MILP
+
 _LEAST_SIZE = 64  # of each batch: a variance seen in fewer draws is not believed
 _MOST_SIZE = 1 << 16
-CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative to the value
+_TAIL_OUTCOMES = 100  # in all batches together, beyond the CVaR's level
+_REDRAWN_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
+_DOUBT = 0.05  # of the bound on the share of infeasible outcomes
+
+_OVERSHOOT = 1.02  # of the size that the variance so far asks for, so that one more round is usually the last
+_FASTEST_GROWTH = 4.0  # in one round, since that variance is itself a guess
 
 
 @dataclass(frozen=True)
@@ -32,8 +41,10 @@ class RecourseCost:
     control: Control | None = None
 
     def __call__(self, workspace: Workspace, outcomes: Floats) -> Floats:
-        starts, prices = None, np.zeros(len(outcomes))
-        if self.control is not None:
+        if self.control is None:
+            starts = None
+            prices = np.zeros(len(outcomes))
+        else:
             index, prices = self.control.price(outcomes)
             starts = self.control.bases[index]
         return np.column_stack([workspace.recourse().solve(outcomes, self.x, starts).values, prices])
@@ -41,6 +52,8 @@ class RecourseCost:
 
 @dataclass
 class Validation:
+    """What one decision cost, in standard units."""
+
     cost: Estimate | None  # the first stage's included; None if an outcome was infeasible
     values: Floats  # of the recourse: (batches, size), or (outcomes,) with `weights` if enumerated
     weights: Floats | None
@@ -51,8 +64,8 @@ class Validation:
 
 
 def least_size(level: float) -> int:
-    """The first size of each batch: enough for a hundred outcomes in all beyond the CVaR's level."""
-    size = max(_LEAST_SIZE, 1 << math.ceil(math.log2(100 / (1 - level) / BATCHES)))
+    """The first size of each batch: a power of two that puts enough outcomes beyond the CVaR's level."""
+    size = max(_LEAST_SIZE, 1 << math.ceil(math.log2(_TAIL_OUTCOMES / (1 - level) / BATCHES)))
     if size > _MOST_SIZE:
         raise UnsupportedError(
             f"risk.level is {level}; where outcomes are sampled it accepts at most 0.99995"
@@ -61,86 +74,113 @@ def least_size(level: float) -> int:
 
 
 def can_enumerate(workspace: Workspace) -> bool:
+    """Is solving every scenario cheap enough to be preferred to sampling?"""
     count = workspace.problem.distribution.scenarios
     if count is None or count > _MOST_ENUMERATED:
         return False
     return count <= _ALWAYS_ENUMERATED or count * workspace.recourse().effort <= _ENUMERATION_EFFORT
 
 
-def validate_exactly(bench: Bench, x: Floats) -> Validation | None:
+def validate_exactly(simulator: Simulator, x: Floats) -> Validation | None:
     """Over the whole support; None if time ran out first."""
-    problem = bench.workspace.problem
+    problem = simulator.problem
     outcomes, weights = problem.distribution.enumerate()
-    measured = measure_all(bench, RecourseCost(x), outcomes, 32 if problem.second.integer.any() else 1024)
+    chunk = _MILP_CHUNK if problem.second.integer.any() else CHUNK
+    measured = measure_all(simulator, RecourseCost(x), outcomes, chunk)
     if measured is None:
         return None
-    values, failed = measured[:, 0], np.isinf(measured[:, 0])
+    values = measured[:, 0]
+    failed = np.isinf(values)
     cost = None if failed.any() else Estimate(float(problem.first_cost(x) + weights @ values))
-    feasibility = Feasibility(True, len(values), float(weights[failed].sum()), None if failed.any() else 0.0)
-    return Validation(cost, values, weights, feasibility, outcomes[failed], len(values))
-
-
-def _conclude(bench: Bench, x: Floats, batches: Batches, cost: Estimate | None, solves: int) -> Validation:
-    """`cost` is None if the batches hold an infeasible outcome. The support's corners must pass as well."""
-    values, corners = batches.values[..., 0], corner_outcomes(bench.workspace.problem.distribution)
-    failures = corners[np.isinf(RecourseCost(x)(bench.workspace, corners)[:, 0])]
-    if cost is None:
-        failures = np.vstack([failures, batches.outcomes(np.isinf(values), 8)])
-    # With no failure in n draws, the probability of one is below −ln(0.05)/n with 95% confidence.
-    below = None if len(failures) else min(-math.log(0.05) / values.size, 1.0)
-    feasibility = Feasibility(False, values.size, float(np.isinf(values).mean()), below)
-    solves += values.size + len(corners)
-    return Validation(None if len(failures) else cost, values, None, feasibility, failures, solves)
+    feasibility = Feasibility(
+        exact=True,
+        outcomes=len(values),
+        infeasible_share=float(weights[failed].sum()),
+        infeasible_share_below=None if failed.any() else 0.0,
+    )
+    return Validation(cost, values, weights, feasibility, failures=outcomes[failed], lp_solves=len(values))
 
 
 def validate_controlled(
-    bench: Bench,
+    simulator: Simulator,
     x: Floats,
     exports: Sequence[dict[str, Any]],
     wanted: Callable[[float], float],
     least: int,
-    most: int,
+    most_solves: int,
     *key: int,
 ) -> Validation:
-    """f(x) = c·x + E g + E(h − g), refined to the half-width `wanted(estimate)` or for `most` LPs."""
-    control = build_control(bench, x, exports, *key)
-    batches, limited = Batches(bench, RecourseCost(x, control), "sobol", Purpose.VALIDATION, *key), False
+    """f(x) = c·x + E g + E(h − g), from batches of `least`, refined to the half-width `wanted(estimate)`."""
+    control = build_control(simulator, x, exports, *key)
+    batches = Batches(simulator, RecourseCost(x, control), "sobol", Purpose.VALIDATION, *key)
     batches.begin(least)
-    mean, first = ControlMean(bench, control, *key), Estimate(float(bench.workspace.problem.first_cost(x)))
+    control_mean = ControlMean(simulator, control, *key)
+    first_cost = Estimate(float(simulator.problem.first_cost(x)))
+    limited = False
     while True:
         if np.isinf(batches.values).any():
-            return _conclude(bench, x, batches, None, control.lp_solves)
+            return _conclude(simulator, x, batches, None, control.lp_solves)
         residual = batches.estimate(batches.values[..., 0] - batches.values[..., 1])
-        cost, size = first.plus(mean.estimate).plus(residual), 2 * batches.size
+        cost = first_cost.plus(control_mean.estimate).plus(residual)
         if cost.half_width <= wanted(cost.mean):
             break
         # The control's expectation is far cheaper than LPs, so its error is kept the smaller.
-        if mean.estimate.half_width > 0.5 * residual.half_width and mean.refine():
+        if control_mean.estimate.half_width > 0.5 * residual.half_width and control_mean.refine():
             continue
-        if residual.half_width < 0.5 * mean.estimate.half_width or BATCHES * size > most or size > _MOST_SIZE:
+        if residual.half_width < 0.5 * control_mean.estimate.half_width:  # more LPs would not show
             break
-        if limited := not batches.has_time_for(size):
+        size = 2 * batches.size
+        if BATCHES * size > most_solves or size > _MOST_SIZE:
+            break
+        if not batches.has_time_for(size):
+            limited = True
             break
         batches.grow(size)
-    validation = _conclude(bench, x, batches, cost, control.lp_solves)
+    validation = _conclude(simulator, x, batches, cost, control.lp_solves)
     validation.limited = limited or batches.size < least
     return validation
 
 
 def validate_plainly(
-    bench: Bench, x: Floats, wanted: Callable[[float], float], least: int, *key: int
+    simulator: Simulator, x: Floats, wanted: Callable[[float], float], least: int, *key: int
 ) -> Validation:
     """Plain Monte Carlo with normal quantiles, as in the dissertation."""
-    batches = Batches(bench, RecourseCost(x), "mc", Purpose.VALIDATION, *key)
+    batches = Batches(simulator, RecourseCost(x), "mc", Purpose.VALIDATION, *key)
     batches.begin(least // 2)
-    first = Estimate(float(bench.workspace.problem.first_cost(x)))
+    first_cost = Estimate(float(simulator.problem.first_cost(x)))
     while not np.isinf(batches.values).any():
-        cost = first.plus(batches.estimate(batches.values[..., 0]))
-        excess = (cost.half_width / wanted(cost.mean)) ** 2
-        size = min(math.ceil(batches.size * min(1.02 * excess, 4.0)), _MOST_SIZE)
-        if excess <= 1 or size <= batches.size or not batches.has_time_for(size):
-            validation = _conclude(bench, x, batches, cost, 0)
-            validation.limited = excess > 1
+        cost = first_cost.plus(batches.estimate(batches.values[..., 0]))
+        growth = (cost.half_width / wanted(cost.mean)) ** 2  # that the sample needs
+        size = min(math.ceil(batches.size * min(_OVERSHOOT * growth, _FASTEST_GROWTH)), _MOST_SIZE)
+        if growth <= 1 or size <= batches.size or not batches.has_time_for(size):
+            validation = _conclude(simulator, x, batches, cost, 0)
+            validation.limited = growth > 1
             return validation
         batches.grow(size)
-    return _conclude(bench, x, batches, None, 0)
+    return _conclude(simulator, x, batches, None, 0)
+
+
+def _conclude(
+    simulator: Simulator, x: Floats, batches: Batches, cost: Estimate | None, other_solves: int
+) -> Validation:
+    """`cost` is None if the batches hold an infeasible outcome. The support's corners must pass as well."""
+    values = batches.values[..., 0]
+    corners = corner_outcomes(simulator.problem.distribution)
+    failures = corners[np.isinf(RecourseCost(x)(simulator.workspace, corners)[:, 0])]
+    if cost is None:
+        failures = np.vstack([failures, batches.outcomes(np.isinf(values), _REDRAWN_FAILURES)])
+    feasibility = Feasibility(
+        exact=False,
+        outcomes=values.size,
+        infeasible_share=float(np.isinf(values).mean()),
+        # With no failure in n draws, the probability of one is below −ln(0.05)/n with 95% confidence.
+        infeasible_share_below=None if len(failures) else min(-math.log(_DOUBT) / values.size, 1.0),
+    )
+    return Validation(
+        cost=None if len(failures) else cost,
+        values=values,
+        weights=None,
+        feasibility=feasibility,
+        failures=failures,
+        lp_solves=other_solves + values.size + len(corners),
+    )

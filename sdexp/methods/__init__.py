@@ -1,4 +1,4 @@
-"""The methods, one to a file, and which problems each of them takes."""
+"""The methods that a user can name, one to a file, and which problems each of them takes."""
 
 from __future__ import annotations
 
@@ -18,26 +18,33 @@ METHODS: dict[str, Method] = {
     for method in getattr(import_module(f"{__name__}.{module.name}"), "METHODS", ())
 }
 
+_SHOWN_IN_FULL = 10**12  # a larger count is shown as a power of ten
+
 
 def objection(method: Method, problem: Problem, options: Mapping[str, Any] | None = None) -> str | None:
     """Why the method does not take the problem, if it does not."""
     for feature, where in features(problem).items():
         if feature not in method.accepts:
             return where
-    limit, count = (options or method.options).get("max_scenarios"), problem.distribution.scenarios
+    limit = (options or method.options).get("max_scenarios")
+    count = problem.distribution.scenarios
     if limit is not None and count is not None and count > limit:
-        shown = f"{count:,}" if count < 10**12 else f"about 10^{math.log10(count):.0f}"
+        shown = f"{count:,}" if count < _SHOWN_IN_FULL else f"about 10^{math.log10(count):.0f}"
         return f"there are {shown} scenarios, and method.max_scenarios is {limit:,}"
     return None
 
 
 def require_accepted(method: Method, problem: Problem, options: Mapping[str, Any]) -> None:
-    if reason := objection(method, problem, options):
-        others = [name for name, other in METHODS.items() if not objection(other, problem)]
+    """Raise `UnsupportedError`, naming the methods that do take the problem, if this one does not."""
+    reason = objection(method, problem, options)
+    if not reason:
+        return
+    others = [name for name, other in METHODS.items() if not objection(other, problem)]
+    if others:
         advice = f"These methods take it: {', '.join(others)}"
-        if not others:
-            advice = (
-                "Only method=extensive takes integer recourse, and only over a finite distribution of "
-                "limited size; task=export task.format=mps writes a sampled extensive form for a MILP solver"
-            )
-        raise UnsupportedError(f"method={method.name} cannot solve this problem: {reason}. {advice}")
+    else:
+        advice = (
+            "Only method=extensive takes integer recourse, and only over a finite distribution of "
+            "limited size; task=export task.format=mps writes a sampled extensive form for a MILP solver"
+        )
+    raise UnsupportedError(f"method={method.name} cannot solve this problem: {reason}. {advice}")

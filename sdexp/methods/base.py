@@ -1,4 +1,7 @@
-"""The interface of a method. A module of this package that defines `METHODS` is found by itself."""
+"""The interface of a method: it is given a `Job`, and each replication returns a `Finding`.
+
+A module of this package that defines `METHODS`, a list of `Method`s, is found by itself.
+"""
 
 from __future__ import annotations
 
@@ -8,19 +11,29 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sdexp.algorithms.certificate import Certificate, StoppingCriteria
+from sdexp.algorithms.certification import certify
+from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.start import Start
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InputError
-from sdexp.model.problem import UNSHIFTED, Problem
+from sdexp.model.problem import UNSHIFTED, Problem, Stage
+from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.types import Floats
+from sdexp.pools.pool import make_pool
+from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.settings import SAMPLERS, Settings, check_choice, check_count
 
 Feature = Literal[
     "integer first stage", "integer recourse", "random matrix or bounds", "quadratic", "continuous"
 ]
-State = dict[str, Any]
+State = dict[
+    str, Any
+]  # what a checkpoint can hold: numbers, text, arrays, and lists and dictionaries of them
+
+_CERTIFICATION = "; certification: "  # joins a finding's two reasons in its stored text
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +41,24 @@ class Job(Workspace):
     """What every replication shares. Its problem is standardised, and rewritten for risk."""
 
     settings: Settings
-    options: Mapping[str, Any]
+    options: Mapping[str, Any]  # the method's own, with the defaults filled in
     start: Start
 
     def stream(self, index: int) -> Stream:
-        """The outcomes of one replication."""
+        """The outcomes of one replication. They depend on the run's seed and on `index` alone."""
         rng = generator(self.settings.seed, Purpose.REPLICATION, index)
         return Stream(self.problem.distribution, self.options["sampler"], rng)
+
+    def sample_problem(self, outcomes: Floats, weights: Floats) -> SampleProblem:
+        """The problem on these outcomes alone, with an empty pool."""
+        recourse = self.recourse()
+        return SampleProblem(recourse, make_pool(recourse), Region.of(self.problem.first), outcomes, weights)
+
+    def solve_sample(
+        self, sample: SampleProblem, x: Floats, size: int, criteria: StoppingCriteria, clock: Clock
+    ) -> Finding:
+        """Solve it from x. `size` is the sample's size before repeated outcomes were merged."""
+        return Finding.of(sample, certify(sample, self.start, x, criteria, clock), size)
 
 
 @dataclass
@@ -44,7 +68,7 @@ class Finding:
     x: Floats
     bound: float  # on the optimum over its own sample; −inf if it has none
     sample_size: int
-    stop_reason: str
+    stop_reason: StopReason | str  # a method may have reasons of its own
     limited: bool = False  # a limit on time, samples or iterations ended it
     whole_support: bool = False  # the "sample" was the distribution itself, so the bound is exact
     value: float | None = None  # the objective at x, where `whole_support` makes it known exactly
@@ -53,9 +77,55 @@ class Finding:
     certify_seconds: float = 0.0
     cuts: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # feasibility cuts, as in `Region`
     pieces: Floats | None = None  # its model of the expected recourse, for the compromise
-    rho: float = 1.0
+    rho: float = 1.0  # the proximal weight that goes with that model
     vertices: State | None = None  # the best of its pool, for the control variates
     trace: dict[str, list[float]] = field(default_factory=dict)
+    certification: StopReason | str | None = None  # why the solve of SD's sample stopped, after SD had
+
+    @classmethod
+    def of(cls, sample: SampleProblem, found: Certificate, size: int) -> Finding:
+        """The finding of a replication that has solved this sample."""
+        return cls(
+            x=found.x,
+            bound=found.bound,
+            value=found.value,
+            sample_size=size,
+            stop_reason=found.stop_reason,
+            limited=found.stop_reason != StopReason.GAP_CLOSED,
+            lp_solves=sample.recourse.solves,
+            lp_seconds=sample.recourse.seconds,
+            cuts=sample.region.cuts,
+            pieces=np.array(found.pieces),
+            rho=found.rho,
+            vertices=sample.best_vertices(found.x),
+            trace={"sample_size": [size] * len(found.values), "estimate": found.values},
+        )
+
+    @property
+    def ran_out_of_time(self) -> bool:
+        """If so, a resumed run goes on with this replication."""
+        return StopReason.TIME_LIMIT in (self.stop_reason, self.certification)
+
+    @property
+    def stop_text(self) -> str:
+        """Its reasons, as results and checkpoints hold them."""
+        if self.certification is None:
+            return str(self.stop_reason)
+        return f"{self.stop_reason}{_CERTIFICATION}{self.certification}"
+
+    def state(self) -> State:
+        """What a checkpoint keeps."""
+        state = vars(self) | {"stop_reason": self.stop_text}
+        del state["certification"]
+        return state
+
+    @classmethod
+    def restored(cls, state: State) -> Finding:
+        """The finding that a checkpoint kept."""
+        finding = cls(**state)
+        finding.stop_reason, _, certification = finding.stop_reason.partition(_CERTIFICATION)
+        finding.certification = certification or None
+        return finding
 
 
 def _draw_at_once(job: Job, index: int, size: int) -> Floats:
@@ -81,36 +151,48 @@ class Method:
     outcomes: Callable[[Job, int, int], Floats] = _draw_at_once  # a replication's sample, drawn again
 
     def settle_options(self, settings: Settings) -> State:
+        """The user's options, checked, with the defaults for those that are missing or None."""
         for key in settings.options:
             if key not in self.options:
                 raise InputError(
                     f"method.{key} is no option of {self.name}; it has {', '.join(self.options)}"
                 )
-        options = {
-            **self.options,
-            **{key: value for key, value in settings.options.items() if value is not None},
-        }
-        for key, value in options.items():
-            if value is not None and (choices := {"sampler": SAMPLERS, **self.choices}.get(key)):
-                check_choice(f"method.{key}", value, choices)
-            elif value is not None and isinstance(self.options[key], int | None):
-                check_count(f"method.{key}", value, 0 if self.options[key] == 0 else 1)
-                options[key] = int(value)
+        options = {}
+        for key, default in self.options.items():
+            given = settings.options.get(key)
+            options[key] = self._checked(key, default if given is None else given)
         if "sampler" in options:
-            options["sampler"] = (
-                options["sampler"] or self.sampler or ("sobol" if settings.certified else "mc")
-            )
+            options["sampler"] = options["sampler"] or self.sampler or settings.sampler
         return options
+
+    def _checked(self, key: str, value: Any) -> Any:
+        if value is None:
+            return None
+        default = self.options[key]
+        choices = {"sampler": SAMPLERS, **self.choices}.get(key)
+        if choices:
+            check_choice(f"method.{key}", value, choices)
+        elif isinstance(default, int | None):
+            check_count(f"method.{key}", value, least=0 if default == 0 else 1)
+            return int(value)
+        return value
+
+
+def _first_integer_column(stage: Stage) -> str:
+    return stage.column_names[stage.integer.argmax()]
 
 
 def features(problem: Problem) -> dict[Feature, str]:
     """What a method must accept to take this problem, each with the words for where it occurs."""
     found: dict[Feature, str] = {}
-    for feature, stage in (("integer recourse", problem.second), ("integer first stage", problem.first)):
-        if stage.integer.any():
-            column, where = stage.column_names[stage.integer.argmax()], feature.removeprefix("integer ")
-            found[feature] = f"the {where} is integer (column {column!r})"  # type: ignore[index]
-    if entry := next((entry for entry in problem.entries if entry.kind in UNSHIFTED), None):
+    if problem.second.integer.any():
+        column = _first_integer_column(problem.second)
+        found["integer recourse"] = f"the recourse is integer (column {column!r})"
+    if problem.first.integer.any():
+        column = _first_integer_column(problem.first)
+        found["integer first stage"] = f"the first stage is integer (column {column!r})"
+    entry = next((entry for entry in problem.entries if entry.kind in UNSHIFTED), None)
+    if entry:
         kind = "recourse matrix is" if entry.kind == "matrix" else "second stage's bounds are"
         found["random matrix or bounds"] = f"the {kind} random ({problem.label(entry)})"
     if problem.quadratic is not None:

@@ -12,38 +12,52 @@ from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
+from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 
 MAX_NONZEROS = 50_000_000
+# Tighter than HiGHS's own, because the answer is reported as exact.
+_TOLERANCES = {
+    "mip_rel_gap": 1e-8,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
 
 
-def solve_extensive(
-    problem: Problem, outcomes: Floats, weights: Floats, size: int, clock: Clock
-) -> Finding | None:
-    """None if time ran out before there was a decision."""
-    nonzeros = len(outcomes) * (problem.second.matrix.nnz + problem.technology.nnz + len(problem.entries))
+def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
+    """Solve the extensive form of the whole distribution."""
+    outcomes, weights = job.problem.distribution.enumerate()
+    size = len(weights)
+    finding = solve_extensive(job.problem, outcomes, weights, size, clock) or unfinished(job, size)
+    return replace(finding, whole_support=True), None
+
+
+def _require_solvable(problem: Problem, outcomes: int) -> None:
+    nonzeros = outcomes * (problem.second.matrix.nnz + problem.technology.nnz + len(problem.entries))
     if nonzeros > MAX_NONZEROS:
         raise UnsupportedError(
             f"the extensive form would have {nonzeros:,} nonzeros, and the limit is {MAX_NONZEROS:,}. "
             "Use method=lshaped, or method=saa with method.solver=lshaped"
         )
-    program = extensive_form(problem, outcomes, weights)
-    if problem.quadratic is not None and program.integer is not None and program.integer.any():
+    if problem.quadratic is not None and (problem.first.integer.any() or problem.second.integer.any()):
         raise UnsupportedError(
             "HiGHS takes no quadratic cost together with integer columns; use method=lshaped or sd"
         )
+
+
+def solve_extensive(
+    problem: Problem, outcomes: Floats, weights: Floats, size: int, clock: Clock
+) -> Finding | None:
+    """The finding for a sample of `size` with these distinct outcomes; None if time ran out before one."""
+    _require_solvable(problem, len(outcomes))
+    program = extensive_form(problem, outcomes, weights)
     # Small weights would sink the second stage's costs below the solver's tolerance.
     scale = float(len(outcomes))
     quadratic = None if problem.quadratic is None else scale * problem.quadratic
     program = replace(program, cost=scale * program.cost, quadratic=quadratic)
-    answer = solve_interruptibly(
-        program,
-        clock.remaining,
-        mip_rel_gap=1e-8,
-        mip_abs_gap=0.0,
-        mip_feasibility_tolerance=1e-9,
-        dual_feasibility_tolerance=1e-9,
-    )
+    answer = solve_interruptibly(program, clock.remaining, **_TOLERANCES)
+
     if answer.status == SolverStatus.INFEASIBLE:
         raise InfeasibleError(NO_DECISION)
     if answer.status == SolverStatus.UNBOUNDED:
@@ -54,15 +68,16 @@ def solve_extensive(
         raise SolverError("HiGHS failed on the extensive form; try method=lshaped, or method.solver=lshaped")
     if answer.x is None:
         return None
-    limited, x = answer.status == SolverStatus.LIMIT, answer.x[: problem.first.columns]
-    reason, value = ("time limit", None) if limited else ("optimal", answer.objective / scale)
+
+    limited = answer.status == SolverStatus.LIMIT
+    x = answer.x[: problem.first.columns]
     return Finding(
-        np.where(problem.first.integer, x.round(), x),
-        answer.bound / scale,
-        size,
-        reason,
-        limited,
-        value=value,
+        x=np.where(problem.first.integer, x.round(), x),
+        bound=answer.bound / scale,
+        sample_size=size,
+        stop_reason=StopReason.TIME_LIMIT if limited else StopReason.OPTIMAL,
+        limited=limited,
+        value=None if limited else answer.objective / scale,
         lp_solves=1,
     )
 
@@ -73,15 +88,7 @@ def unfinished(job: Job, size: int) -> Finding:
         raise SolverError(
             "time_limit ended the run before HiGHS had found an integer decision; allow more time"
         )
-    return Finding(job.start.x, -np.inf, size, "time limit", limited=True)
-
-
-def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
-    outcomes, weights = job.problem.distribution.enumerate()
-    finding = solve_extensive(job.problem, outcomes, weights, len(weights), clock) or unfinished(
-        job, len(weights)
-    )
-    return replace(finding, whole_support=True), None
+    return Finding(job.start.x, -np.inf, size, StopReason.TIME_LIMIT, limited=True)
 
 
 METHODS = [

@@ -4,43 +4,32 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from sdexp.algorithms.benders import Benders
-from sdexp.algorithms.bundle import Certificate, Goal
-from sdexp.algorithms.frozen_sample import SampleProblem
+from sdexp.algorithms.benders import solve_by_benders
+from sdexp.algorithms.certificate import StoppingCriteria
 from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.methods.frozen import report, sample_problem, solve_frozen
+from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 
-_EPSILON = 2e-8
+_EPSILON = 2e-8  # the relative gap that counts as exact
 _MOST_GROUPS = 2000  # beyond this many scenarios, `multi` gives neighbouring ones a cut together
 
 
-def _cutting_planes(job: Job, sample: SampleProblem, groups: int, goal: Goal, clock: Clock) -> Certificate:
-    first = sample.evaluate_feasible(job.start.x)
-    master = Benders(sample, job.start, first, groups, mip_rel_gap=_EPSILON)
-    found = Certificate(first.x, np.inf, -np.inf, [sample.average(first)], job.start.rho, [])
-    if not job.problem.first.integer.any():
-        found.offer(first)
-    while master.iterate(found, clock) and not found.is_closed(goal, job.start):
-        if found.value < np.inf and (clock.expired or sample.passes >= goal.passes):
-            break
-    if not found.is_closed(replace(goal, epsilon=1e-6), job.start):
-        found.stop_reason = "time limit" if clock.expired else "iteration limit"
-    found.bound = min(found.bound, found.value)
-    return found
-
-
 def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
-    sample, cuts = sample_problem(job, *job.problem.distribution.enumerate()), job.options["cuts"]
-    goal, size = Goal(_EPSILON, job.options["max_iterations"], exact=True), len(sample.weights)
-    finding = solve_frozen(job, sample, job.start.x, size, goal, clock) if cuts == "regularised" else None
-    # On badly scaled data the interior-point master can stall short of this accuracy. HiGHS then takes over.
-    if finding is None or (finding.stop_reason == "pass limit" and sample.passes < goal.passes):
-        found = _cutting_planes(job, sample, 1 if cuts == "single" else _MOST_GROUPS, goal, clock)
-        finding = report(sample, found, size)
-    return replace(finding, whole_support=True), None
+    """Solve the whole distribution by the bundle method, or by plain cutting planes."""
+    outcomes, weights = job.problem.distribution.enumerate()
+    sample = job.sample_problem(outcomes, weights)
+    criteria = StoppingCriteria(_EPSILON, job.options["max_iterations"], exact=True)
+
+    if job.options["cuts"] == "regularised":
+        finding = job.solve_sample(sample, job.start.x, len(weights), criteria, clock)
+        # On badly scaled data the interior-point master can stall short of this accuracy. HiGHS takes over.
+        stalled = finding.stop_reason == StopReason.PASS_LIMIT and sample.passes < criteria.passes
+        if not stalled:
+            return replace(finding, whole_support=True), None
+
+    groups = 1 if job.options["cuts"] == "single" else _MOST_GROUPS
+    found = solve_by_benders(sample, job.start, groups, criteria, clock)
+    return replace(Finding.of(sample, found, len(weights)), whole_support=True), None
 
 
 METHODS = [

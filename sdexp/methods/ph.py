@@ -13,20 +13,122 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sdexp.algorithms.start import Start
 from sdexp.engines.highs import Model, SolverStatus
 from sdexp.engines.osqp_program import ProximalProgram
 from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.methods.frozen import sample_problem
 from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import merge_repeats
 from sdexp.model.types import Floats
+from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 
+_EXACT_SAMPLES = 5  # a distribution up to this many samples large is less work than all the replications
 _BLOCK_COLUMNS = 4000  # small scenarios are solved several to a program, which saves calls
+_QP_ACCURACY = 1e-5  # the bound and the decision's cost come from LPs, so neither rests on this
 _CHECK_EVERY = 10  # iterations between bounds, and between changes of the penalty
-_IMBALANCE = 5.0
+_IMBALANCE = 5.0  # of the copies' disagreement and their mean's movement, at which the penalty changes
+# Prices at the very edge of what keeps a scenario bounded cross it by rounding, so they are drawn back.
+_PRICE_SHARES = (1.0, 0.999, 0.99, 0.9)
+
+
+def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
+    """Hedge until the best of the copies' means is within ε of the best Lagrangian bound."""
+    exact = _is_exact(job.problem, job.options)
+    if exact:
+        outcomes, weights = job.problem.distribution.enumerate()
+        size = len(weights)
+    else:
+        size = job.options["sample_size"]
+        outcomes, weights = merge_repeats(job.stream(index).draw(size))
+    sample = job.sample_problem(outcomes, weights)
+    hedging = _Hedging(job.problem, outcomes, weights, job.start)
+
+    best = sample.evaluate_feasible(hedging.centre)
+    bound = hedging.lagrangian_bound()
+    values = [best.total]
+    reason = StopReason.ITERATION_LIMIT
+    for iteration in range(1, job.options["max_iterations"] + 1):
+        hedging.iterate(clock)
+        if iteration % _CHECK_EVERY and iteration < job.options["max_iterations"] and not clock.expired:
+            continue
+        best = min(best, sample.evaluate_feasible(hedging.centre), key=lambda tangents: tangents.total)
+        bound = max(bound, hedging.lagrangian_bound())
+        values.append(best.total)
+        if best.total - bound <= job.settings.tolerance.epsilon * job.start.magnitude(best.total):
+            reason = StopReason.GAP_CLOSED
+            break
+        if clock.expired:
+            reason = StopReason.TIME_LIMIT
+            break
+        hedging.balance_penalty()
+
+    finding = Finding(
+        x=best.x,
+        bound=min(bound, best.total),
+        sample_size=size,
+        stop_reason=reason,
+        limited=reason != StopReason.GAP_CLOSED,
+        whole_support=exact,
+        value=best.total,
+        lp_solves=sample.recourse.solves + iteration * len(weights),
+        cuts=sample.region.cuts,
+        trace={"sample_size": [size] * len(values), "estimate": values},
+    )
+    return finding, None
+
+
+def _is_exact(problem: Problem, options: Mapping[str, Any]) -> bool:
+    count = problem.distribution.scenarios
+    return count is not None and count <= _EXACT_SAMPLES * options["sample_size"]
+
+
+class _Hedging:
+    """The scenarios' copies of the decision, their mean (the centre), their prices and the penalty ρ."""
+
+    def __init__(self, problem: Problem, outcomes: Floats, weights: Floats, start: Start) -> None:
+        self._quadratic = problem.quadratic
+        self._weights = weights
+        each = max(_BLOCK_COLUMNS // (problem.first.columns + problem.second.columns), 1)
+        spans = [slice(at, at + each) for at in range(0, len(weights), each)]
+        self._blocks = [(span, _Block(problem, outcomes[span])) for span in spans]
+        self.centre = start.x
+        self._copies = np.tile(start.x, (len(weights), 1))
+        self._prices = np.zeros(self._copies.shape)
+        self._rho = start.rho
+        self._moved = 0.0  # the centre, in the last iteration
+
+    def iterate(self, clock: Clock) -> None:
+        """Solve the scenarios apart, average their copies, and raise each price by its copy's excess."""
+        for span, block in self._blocks:
+            copies = None if clock.expired else block.pull(self._prices[span], self.centre, self._rho)
+            if copies is not None:
+                self._copies[span] = copies
+        centre = self._weights @ self._copies
+        self._moved = float(np.linalg.norm(centre - self.centre))
+        self.centre = centre
+        self._prices += self._rho * (self._copies - centre)
+
+    def balance_penalty(self) -> None:
+        """A larger ρ brings the copies together, and a smaller one lets the centre travel."""
+        apart = np.sqrt(self._weights @ ((self._copies - self.centre) ** 2).sum(axis=1))
+        if apart > _IMBALANCE * self._moved:
+            self._rho *= 2.0
+        elif self._moved > _IMBALANCE * apart:
+            self._rho *= 0.5
+
+    def lagrangian_bound(self) -> float:
+        """A quadratic cost is replaced by its tangent at the centre."""
+        centre = self.centre
+        tangent = np.zeros(len(centre)) if self._quadratic is None else self._quadratic @ centre
+        for share in _PRICE_SHARES:
+            optima = [block.least(share * self._prices[span] + tangent) for span, block in self._blocks]
+            least = np.concatenate(optima)
+            if np.isfinite(least).all():
+                break
+        return float(self._weights @ least - 0.5 * tangent @ centre)
 
 
 class _Block:
@@ -34,29 +136,36 @@ class _Block:
 
     def __init__(self, problem: Problem, outcomes: Floats) -> None:
         forms = [extensive_form(problem, outcome[None], np.ones(1)) for outcome in outcomes]
-        names = ("cost", "lower", "upper", "row_lower", "row_upper")
-        vectors = {name: np.concatenate([getattr(form, name) for form in forms]) for name in names}
-        self._program = Program(matrix=sparse.block_diag([form.matrix for form in forms], "csr"), **vectors)
-        self._problem, self._shape = problem, (len(forms), len(forms[0].cost))
-        self._lp, self._rho = Model(self._program), 0.0
+        self._program = Program(
+            cost=np.concatenate([form.cost for form in forms]),
+            lower=np.concatenate([form.lower for form in forms]),
+            upper=np.concatenate([form.upper for form in forms]),
+            matrix=sparse.block_diag([form.matrix for form in forms], "csr"),
+            row_lower=np.concatenate([form.row_lower for form in forms]),
+            row_upper=np.concatenate([form.row_upper for form in forms]),
+        )
+        self._problem = problem
+        self._shape = (len(forms), len(forms[0].cost))  # scenarios, and the columns of each
+        self._lp = Model(self._program)
+        self._rho = 0.0  # of the factorised QP
 
     def _cost(self, prices: Floats) -> Floats:
         cost = self._program.cost.reshape(self._shape).copy()
         cost[:, : prices.shape[1]] += prices
         return cost.ravel()
 
+    def _penalised(self, rho: float) -> Program:
+        scenarios, columns = self._shape
+        quadratic = 0 if self._problem.quadratic is None else self._problem.quadratic
+        hessian = sparse.csr_array(rho * sparse.eye_array(self._problem.first.columns) + quadratic)
+        hessian.resize((columns, columns))
+        return replace(self._program, quadratic=sparse.kron(sparse.eye_array(scenarios), hessian, "csr"))
+
     def pull(self, prices: Floats, centre: Floats, rho: float) -> Floats | None:
         """Each scenario's decision under its prices and the penalty. Only a new penalty refactorises."""
         if rho != self._rho:
-            quadratic = self._problem.quadratic
-            hessian = sparse.csr_array(
-                rho * sparse.eye_array(len(centre)) + (0 if quadratic is None else quadratic)
-            )
-            hessian.resize((self._shape[1],) * 2)
-            program = replace(
-                self._program, quadratic=sparse.kron(sparse.eye_array(self._shape[0]), hessian, "csr")
-            )
-            self._qp, self._rho = ProximalProgram(program, 1e-5), rho
+            self._qp = ProximalProgram(self._penalised(rho), _QP_ACCURACY)
+            self._rho = rho
         answer = self._qp.solve(self._cost(prices - rho * centre))
         return None if answer is None else answer[0].reshape(self._shape)[:, : len(centre)]
 
@@ -70,70 +179,6 @@ class _Block:
         if answer.x is None or answer.status != SolverStatus.OPTIMAL:
             return np.full(len(prices), -np.inf)
         return (cost * answer.x).reshape(self._shape).sum(axis=1)
-
-
-def _is_exact(problem: Problem, options: Mapping[str, Any]) -> bool:
-    """A distribution not much larger than one sample is less work than all the replications."""
-    count = problem.distribution.scenarios
-    return count is not None and count <= 5 * options["sample_size"]
-
-
-def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
-    problem, exact, size = job.problem, _is_exact(job.problem, job.options), job.options["sample_size"]
-    outcomes, weights = (
-        problem.distribution.enumerate() if exact else merge_repeats(job.stream(index).draw(size))
-    )
-    sample, size = sample_problem(job, outcomes, weights), len(weights) if exact else size
-    each = max(_BLOCK_COLUMNS // (problem.first.columns + problem.second.columns), 1)
-    blocks = [
-        (slice(at, at + each), _Block(problem, outcomes[at : at + each]))
-        for at in range(0, len(weights), each)
-    ]
-    centre, rho, prices = job.start.x, job.start.rho, np.zeros((len(weights), problem.first.columns))
-    best, reason = sample.evaluate_feasible(centre), "iteration limit"
-    values = [best.total]
-
-    def lagrangian() -> float:
-        tangent = np.zeros(len(centre)) if problem.quadratic is None else problem.quadratic @ centre
-        # Prices at the very edge of what keeps a scenario bounded cross it by rounding, so draw them back.
-        for share in (1.0, 0.999, 0.99, 0.9):
-            least = np.concatenate([block.least(share * prices[rows] + tangent) for rows, block in blocks])
-            if np.isfinite(least).all():
-                break
-        return float(weights @ least - 0.5 * tangent @ centre)
-
-    bound, copies = lagrangian(), np.tile(centre, (len(weights), 1))
-    for iteration in range(1, job.options["max_iterations"] + 1):
-        for rows, block in blocks:
-            if not clock.expired and (pulled := block.pull(prices[rows], centre, rho)) is not None:
-                copies[rows] = pulled
-        moved, centre = np.linalg.norm(weights @ copies - centre), weights @ copies
-        prices += rho * (copies - centre)
-        if iteration % _CHECK_EVERY and iteration < job.options["max_iterations"] and not clock.expired:
-            continue
-        best = min(best, sample.evaluate_feasible(centre), key=lambda tangents: tangents.total)
-        bound = max(bound, lagrangian())
-        values.append(best.total)
-        if best.total - bound <= job.settings.tolerance.epsilon * job.start.magnitude(best.total):
-            reason = "gap closed"
-            break
-        if clock.expired:
-            reason = "time limit"
-            break
-        apart = np.sqrt(weights @ ((copies - centre) ** 2).sum(axis=1))
-        rho *= 2.0 if apart > _IMBALANCE * moved else 0.5 if moved > _IMBALANCE * apart else 1.0
-    return Finding(
-        best.x,
-        min(bound, best.total),
-        size,
-        reason,
-        limited=reason != "gap closed",
-        whole_support=exact,
-        value=best.total,
-        lp_solves=sample.recourse.solves + iteration * len(weights),
-        cuts=sample.region.cuts,
-        trace={"sample_size": [size] * len(values), "estimate": values},
-    ), None
 
 
 METHODS = [

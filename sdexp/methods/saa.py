@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from sdexp.algorithms.bundle import Goal
+from sdexp.algorithms.certificate import StoppingCriteria
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.methods.extensive import solve_extensive, unfinished
-from sdexp.methods.frozen import sample_problem, solve_frozen
 from sdexp.model.samplers import merge_repeats
 from sdexp.runtime.clock import Clock
 
+_EPSILON_DIVISOR = 10  # a sample is solved to ε/10, which leaves nearly all of ε to the sampling error
 _PASSES = 300
 
 
 def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
+    """Draw the sample, and solve it whole or by decomposition."""
     size = job.options["sample_size"]
     outcomes, weights = merge_repeats(job.stream(index).draw(size))
     if job.options["solver"] == "extensive":
-        return solve_extensive(job.problem, outcomes, weights, size, clock) or unfinished(job, size), None
-    goal = Goal(job.settings.tolerance.epsilon / 10, _PASSES)
-    return solve_frozen(job, sample_problem(job, outcomes, weights), job.start.x, size, goal, clock), None
+        finding = solve_extensive(job.problem, outcomes, weights, size, clock)
+        return finding or unfinished(job, size), None
+    sample = job.sample_problem(outcomes, weights)
+    criteria = StoppingCriteria(job.settings.tolerance.epsilon / _EPSILON_DIVISOR, _PASSES)
+    return job.solve_sample(sample, job.start.x, size, criteria, clock), None
 
 
 METHODS = [

@@ -1,4 +1,8 @@
-"""Stochastic Decomposition and its random-cost form. The pool follows the problem, so they are one method."""
+"""Stochastic Decomposition (§3.3) and its random-cost form (chapter 4): the pool follows the problem.
+
+A replication iterates (`algorithms/sd_iteration.py`) until the in-sample rule is met
+(`algorithms/sd_stopping.py`). Under `protocol=certified` its sample is then frozen, and solved for a bound.
+"""
 
 from __future__ import annotations
 
@@ -7,103 +11,159 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.algorithms.bundle import Goal
+from sdexp.algorithms.certificate import StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem
-from sdexp.algorithms.sd_iteration import CHUNK, Decomposition, draw_in_chunks
+from sdexp.algorithms.sd_iteration import CHUNK, Decomposition, Iterate, draw_in_chunks
+from sdexp.algorithms.sd_stopping import InSampleRule
 from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.methods.frozen import solve_frozen
 from sdexp.model.samplers import merge_repeats
 from sdexp.model.types import Floats
+from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 
+MAX_SAMPLES = 200_000  # the default of the option
+_SAMPLING_SHARE = 0.3  # of a replication's time: certification needs the rest
 _TRACE_POINTS = 200
-_SETTLED = "in-sample rule"
-_KEPT_BASIC = 1 << 19  # variables of the outcomes' bases that a checkpoint holds
-_PASSES = 40
+
+# Certification stops at the first of these.
+_EPSILON_DIVISOR = 10  # a gap of ε/10, which leaves nearly all of ε to the sampling error
 _NOISE = 0.02  # a gap this small beside the sample's standard error cannot show in the interval
+_PASSES = 40
+_KEPT_BASIC = 1 << 19  # variables of the outcomes' bases that a checkpoint holds
 
+# Outcomes to an iteration. A master costs more than an LP, and more so the larger either has grown.
+_COLUMNS_PER_OUTCOME = 32  # one more for this many first-stage columns
+_SAMPLE_PER_OUTCOME = 64  # or for this many outcomes so far
+# A small first stage needs few masters to find its way, so it starts at this over its columns, within limits.
+_SMALL_STAGE_OUTCOMES = 128
+_LEAST_BATCH = 4
+_MOST_FIRST_BATCH = 16
 
-def _batch(job: Job, size: int) -> int:
-    """Outcomes for the next master solve: a power of two that grows with the master and the sample."""
-    if job.options["batch"] or not job.settings.certified:
-        return int(job.options["batch"] or 1)
-    columns = len(job.start.x)
-    least = min(max(128 // columns, 4), 16)  # a small first stage needs few masters to find its way
-    return 1 << (min(max(least, columns // 32, size // 64), CHUNK).bit_length() - 1)
-
-
-def _balanced(size: int) -> int:
-    """The next of 4, 5, 6 or 7 times a power of two, at which a Sobol sample is evenly spread."""
-    unit = 1 << max(size.bit_length() - 3, 0)
-    return -(-size // unit) * unit
-
-
-def _trace(run: Decomposition) -> dict[str, list[float]]:
-    points = np.array(run.history)[np.unique(np.linspace(0, len(run.history) - 1, _TRACE_POINTS).astype(int))]
-    return dict(zip(("sample_size", "estimate", "stability", "pool"), points.T.tolist(), strict=True))
-
-
-def _uncertified(run: Decomposition, reason: str) -> Finding:
-    """The dissertation's bound: the model's value at the incumbent."""
-    return Finding(
-        run.incumbent, run.model(run.incumbent), len(run), reason, reason != _SETTLED,
-        lp_solves=run.recourse.solves, lp_seconds=run.recourse.seconds, cuts=run.region.cuts,
-        pieces=run.minorants.pieces, rho=run.rho, trace=_trace(run),
-    )  # fmt: skip
-
-
-def _certified(
-    job: Job, run: Decomposition, earlier: State | None, reason: str, clock: Clock
-) -> tuple[Finding, State]:
-    """Also returns the decision and the outcomes' bases, which the next tolerance starts from."""
-    began, x = time.process_time(), run.incumbent
-    sample = SampleProblem(run.recourse, run.pool, run.region, *merge_repeats(run.lists.outcomes))
-    if earlier is not None:
-        x, sample.bases[: len(earlier["bases"])] = earlier["x"], earlier["bases"]
-    goal = Goal(job.settings.tolerance.epsilon / 10, _PASSES, _NOISE)
-    finding = solve_frozen(job, sample, x, len(run), goal, clock)
-    finding = replace(
-        finding,
-        stop_reason=f"{reason}; certification: {finding.stop_reason}",
-        # Running out of passes only leaves the bound a little lower, so it is no limit on the run.
-        limited=reason != _SETTLED or (finding.limited and finding.stop_reason != "pass limit"),
-        certify_seconds=time.process_time() - began,
-        trace=_trace(run),
-    )
-    return finding, {"x": finding.x, "bases": sample.bases[: _KEPT_BASIC // max(sample.bases.shape[1], 1)]}
+_BALANCED_BITS = 3  # a size with no more significant bits is 4, 5, 6 or 7 times a power of two
 
 
 def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding | None, State | None]:
-    run, options, tolerance = Decomposition(job, index), job.options, job.settings.tolerance
-    asked = [tolerance.epsilon, tolerance.window, options["min_samples"]]
-    final = None  # the sample size to stop at, once the rule has been met
-    certified = None  # what certification left at an earlier tolerance
-    if state is not None:
-        certified = state["certified"]
-        run.restore(state["run"])
-        final = state["final"] if state["asked"] == asked else None
-    sampling = clock.share(0.3) if job.settings.certified else clock
-
-    def snapshot() -> State:
-        return {"run": run.state(), "final": final, "asked": asked, "certified": certified}
-
-    while len(run) < (last := min(final or options["max_samples"], options["max_samples"])):
-        if len(run) and sampling.expired:
-            break
-        chunks = len(run) // CHUNK
-        run.step(min(_batch(job, len(run)), last - len(run)))
-        if final is None and len(run) >= options["min_samples"] and run.is_settled():
-            final = _balanced(len(run)) if job.settings.certified else len(run)
-        if len(run) // CHUNK > chunks or len(run) == final:
-            run.forget_warm_starts()
-            if time.time() > clock.pause:
-                return None, snapshot()
-    reason = _SETTLED if final else "sample limit" if len(run) >= last else "time limit"
-    stopped = snapshot()  # its arrays are views, and certification only appends to the pool
+    """Sample until the in-sample rule is met, and then bound the sample's optimum."""
+    replication = _Replication(job, index, state)
+    reason = replication.sample(clock.share(_SAMPLING_SHARE) if job.settings.certified else clock)
+    stopped = replication.state()  # its arrays are views, and certification only appends to the pool
+    if reason is None:
+        return None, stopped
     if not job.settings.certified and not job.problem.first.integer.any():
-        return _uncertified(run, reason), stopped
-    finding, left = _certified(job, run, certified, reason, clock)
-    return finding, stopped | {"certified": left}
+        return replication.model_estimate(reason), stopped
+    finding, warm_start = replication.certify(reason, clock)
+    return finding, stopped | {"certified": warm_start}
+
+
+class _Replication:
+    """SD and its stopping rule, from the start or from a checkpoint."""
+
+    def __init__(self, job: Job, index: int, state: State | None) -> None:
+        tolerance = job.settings.tolerance
+        self._job = job
+        self._sd = Decomposition(job.recourse(), job.stream(index), job.start, job.settings)
+        self._rule = InSampleRule(job.settings, index)
+        self._asked = [tolerance.epsilon, tolerance.window, job.options["min_samples"]]
+        self._final_size: int | None = None  # to stop at, once the rule has been met
+        self._warm_start: State | None = None  # what certification left at an earlier tolerance
+        if state is not None:
+            self._sd.restore(state["run"])
+            self._rule.next_test = state["run"]["next_test"]
+            self._warm_start = state["certified"]
+            if state["asked"] == self._asked:
+                self._final_size = state["final"]
+
+    def state(self) -> State:
+        return {
+            "run": self._sd.state() | {"next_test": self._rule.next_test},
+            "final": self._final_size,
+            "asked": self._asked,
+            "certified": self._warm_start,
+        }
+
+    def _last_size(self) -> int:
+        most = self._job.options["max_samples"]
+        return min(self._final_size or most, most)
+
+    def sample(self, clock: Clock) -> StopReason | None:
+        """Iterate until there is a reason to stop; None if it is time for a checkpoint."""
+        job = self._job
+        sd = self._sd
+        while len(sd) < self._last_size() and not (len(sd) and clock.expired):
+            chunks = len(sd) // CHUNK
+            sd.iterate(min(_batch(job, len(sd)), self._last_size() - len(sd)))
+            if self._final_size is None and len(sd) >= job.options["min_samples"] and self._rule.is_met(sd):
+                self._final_size = _balanced(len(sd)) if job.settings.certified else len(sd)
+            if len(sd) // CHUNK > chunks or len(sd) == self._final_size:
+                sd.forget_warm_starts()  # whether or not it pauses here, so that a pause changes no number
+                if time.time() > clock.pause:
+                    return None
+        if self._final_size:
+            return StopReason.IN_SAMPLE_RULE
+        return StopReason.SAMPLE_LIMIT if len(sd) >= self._last_size() else StopReason.TIME_LIMIT
+
+    def model_estimate(self, reason: StopReason) -> Finding:
+        """The dissertation's bound: the model's value at the incumbent."""
+        sd = self._sd
+        return Finding(
+            x=sd.incumbent,
+            bound=sd.model(sd.incumbent),
+            sample_size=len(sd),
+            stop_reason=reason,
+            limited=reason != StopReason.IN_SAMPLE_RULE,
+            lp_solves=sd.recourse.solves,
+            lp_seconds=sd.recourse.seconds,
+            cuts=sd.region.cuts,
+            pieces=sd.minorants.pieces,
+            rho=sd.weight.rho,
+            trace=_trace(sd.history),
+        )
+
+    def certify(self, reason: StopReason, clock: Clock) -> tuple[Finding, State]:
+        """Solve the sample. Also returns the decision and the bases, which the next tolerance starts from."""
+        began = time.process_time()
+        sd = self._sd
+        sample = SampleProblem(sd.recourse, sd.pool, sd.region, *merge_repeats(sd.lists.outcomes))
+        x = sd.incumbent
+        if self._warm_start is not None:
+            x = self._warm_start["x"]
+            sample.bases[: len(self._warm_start["bases"])] = self._warm_start["bases"]
+        epsilon = self._job.settings.tolerance.epsilon / _EPSILON_DIVISOR
+        solved = self._job.solve_sample(sample, x, len(sd), StoppingCriteria(epsilon, _PASSES, _NOISE), clock)
+
+        # Running out of passes only leaves the bound a little lower, so it is no limit on the run.
+        cut_short = solved.limited and solved.stop_reason != StopReason.PASS_LIMIT
+        finding = replace(
+            solved,
+            stop_reason=reason,
+            certification=solved.stop_reason,
+            limited=reason != StopReason.IN_SAMPLE_RULE or cut_short,
+            certify_seconds=time.process_time() - began,
+            trace=_trace(sd.history),
+        )
+        kept = _KEPT_BASIC // max(sample.bases.shape[1], 1)
+        return finding, {"x": finding.x, "bases": sample.bases[:kept]}
+
+
+def _batch(job: Job, size: int) -> int:
+    """Outcomes for the next iteration: a power of two that grows with the master and the sample."""
+    if job.options["batch"] or not job.settings.certified:
+        return int(job.options["batch"] or 1)
+    columns = len(job.start.x)
+    least = min(max(_SMALL_STAGE_OUTCOMES // columns, _LEAST_BATCH), _MOST_FIRST_BATCH)
+    wanted = max(least, columns // _COLUMNS_PER_OUTCOME, size // _SAMPLE_PER_OUTCOME)
+    return 1 << (min(wanted, CHUNK).bit_length() - 1)
+
+
+def _balanced(size: int) -> int:
+    """The next size at which a Sobol sample is evenly spread."""
+    unit = 1 << max(size.bit_length() - _BALANCED_BITS, 0)
+    return -(-size // unit) * unit
+
+
+def _trace(history: list[Iterate]) -> dict[str, list[float]]:
+    shown = np.unique(np.linspace(0, len(history) - 1, _TRACE_POINTS).astype(int))
+    return dict(zip(Iterate._fields, np.array(history)[shown].T.tolist(), strict=True))
 
 
 def _outcomes(job: Job, index: int, size: int) -> Floats:
@@ -114,7 +174,7 @@ METHODS = [
     Method(
         name,
         replicate,
-        options={"sampler": None, "batch": None, "min_samples": 0, "max_samples": 200_000},
+        options={"sampler": None, "batch": None, "min_samples": 0, "max_samples": MAX_SAMPLES},
         accepts=frozenset({"integer first stage", "quadratic", "continuous"}),
         outcomes=_outcomes,
     )

@@ -39,9 +39,11 @@ class Pool(Protocol):
     def cuts(self, outcomes: Floats, members: Ints) -> tuple[Floats, Floats]:
         """The exact offset and slope in the tender of each outcome's cut from its member."""
 
-    def state(self) -> dict[str, Any]: ...
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint keeps."""
 
-    def restore(self, state: dict[str, Any]) -> None: ...
+    def restore(self, state: dict[str, Any]) -> None:
+        """Fill an empty pool from a checkpoint."""
 
 
 class NoPool:
@@ -55,24 +57,28 @@ class NoPool:
         return 0
 
     def add(self, solutions: Solutions) -> None:
-        pass
+        """Keep nothing."""
 
     def best(
         self, outcomes: Floats, x: Floats, start: int = 0, stop: int | None = None
     ) -> tuple[Ints, Floats]:
+        """No member applies to any outcome."""
         return np.full(len(outcomes), -1), np.full(len(outcomes), -np.inf)
 
     def cuts(self, outcomes: Floats, members: Ints) -> tuple[Floats, Floats]:
+        """Never called, since `best` names no member."""
         raise IndexError("an empty pool has no cuts")
 
     def state(self) -> dict[str, Any]:
+        """There is nothing to keep."""
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        pass
+        """There is nothing to restore."""
 
 
 def make_pool(recourse: Recourse) -> Pool:
+    """An empty pool of the kind that the problem allows: of vertices, or of bases if costs are random."""
     if recourse.problem.has_random(*UNSHIFTED) or not recourse.problem.second.rows:
         return NoPool()
     kind = BasisPool if recourse.problem.has_random("cost") else VertexPool

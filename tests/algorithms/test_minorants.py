@@ -17,17 +17,20 @@ from tests.pools.test_pools import KINDS
 def check_minorants(seed, protocol, random):
     """Returns the least sample average that it met."""
     problem, units = standardise(random_problem(seed, seed % 3 == 0, random=random, complete=True))
-    settings, rng = Settings(protocol=protocol, seed=seed), np.random.default_rng(seed)
+    settings = Settings(protocol=protocol, seed=seed)
     job = Job(problem, "auto", settings, METHODS["sd"].settle_options(settings), find_start(problem, "auto"))
-    run, judge, least = Decomposition(job, 0), Recourse(problem, "simplex"), np.inf
+    sd = Decomposition(job.recourse(), job.stream(0), job.start, settings)
+    judge = Recourse(problem, "simplex")
+    rng = np.random.default_rng(seed)
+    least = np.inf
     for step in range(24):
-        run.step(1 if protocol == "classic" else 4)
-        for x in (run.incumbent, run.candidate, rng.uniform(-2, 2, 3) / units.columns):
-            average = judge.solve(run.lists.outcomes, x).values.mean()
-            assert run.minorants.values(x).max() <= average + 1e-7 * (1 + abs(average)), (seed, step)
+        sd.iterate(1 if protocol == "classic" else 4)
+        for x in (sd.incumbent, sd.candidate, rng.uniform(-2, 2, 3) / units.columns):
+            average = judge.solve(sd.lists.outcomes, x).values.mean()
+            assert sd.minorants.values(x).max() <= average + 1e-7 * (1 + abs(average)), (seed, step)
             least = min(least, average)
-    terms = run.minorants.by_outcome(np.ones(len(run.minorants.pieces)), run.lists.slopes, x)[1]
-    assert terms.mean(axis=1) == pytest.approx(run.minorants.values(x), abs=1e-8)
+    terms = sd.minorants.by_outcome(np.ones(len(sd.minorants.pieces)), sd.lists.slopes, x)
+    assert terms.values.mean(axis=1) == pytest.approx(sd.minorants.values(x), abs=1e-8)
     return least
 
 

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from sdexp.driver import replications, store
+from sdexp.driver import replicate, store
 from sdexp.errors import CheckpointError, SdexpWarning
 from sdexp.reports import write_report
 from sdexp.runtime.checkpoints import decode
@@ -50,9 +50,9 @@ def pauses(writes):
 
 def solve_counting(problem=PROBLEMS["fixed costs"], **settings):
     """The result, and the replications that were worked on."""
-    with mock.patch.object(replications, "_advance", wraps=replications._advance) as advance:
+    with mock.patch.object(replicate, "_advance", wraps=replicate._advance) as advance:
         result = solve(problem, **settings)
-    return result, {call.args[1].index_ for call in advance.call_args_list}
+    return result, {call.args[1].replication for call in advance.call_args_list}
 
 
 @pytest.mark.parametrize("protocol", ["certified", "classic"])
@@ -136,7 +136,7 @@ def test_a_run_stopped_before_its_first_checkpoint(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("sdexp.driver.tightening.find_start", interrupt)
+        patch.setattr("sdexp.driver.prepare.find_start", interrupt)
         solve(folder=tmp_path)
     with pytest.warns(SdexpWarning, match="before its first checkpoint"):
         assert numbers(solve(resume=tmp_path)) == numbers(solve())

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import sdexp
-from sdexp.driver import decision
+from sdexp.driver import decide
 
 SETTINGS = {"tol": "loose", "replications": 4, "workers": 1}
 
@@ -13,11 +13,20 @@ def newsvendor(demand):
     return sdexp.build_problem([1], [3], [[1]], [[1]], random={0: demand})
 
 
+def spoil_the_compromise(monkeypatch):
+    sound = decide.compromise_decision
+    monkeypatch.setattr(decide, "compromise_decision", lambda *given: 0.6 * sound(*given))
+
+
+def spoil_the_average(monkeypatch):
+    """It is the one point that `decide` projects."""
+    monkeypatch.setattr(decide, "project", lambda region, average: 0.6 * average)
+
+
 @pytest.mark.parametrize("demand", [list(range(50, 150)), stats.uniform(50, 100)], ids=["exact", "sampled"])
 @pytest.mark.parametrize("spoiled", ["compromise", "average"])
 def test_the_cheaper_of_the_two_is_taken(monkeypatch, demand, spoiled):
-    sound = getattr(decision, f"{spoiled}_decision")
-    monkeypatch.setattr(decision, f"{spoiled}_decision", lambda *given: 0.6 * sound(*given))
+    (spoil_the_compromise if spoiled == "compromise" else spoil_the_average)(monkeypatch)
     result = sdexp.solve(newsvendor(demand), **SETTINGS)
     assert result.decision["x0"] == pytest.approx(50 + 200 / 3, abs=2)
     assert result.decision == (
@@ -26,8 +35,7 @@ def test_the_cheaper_of_the_two_is_taken(monkeypatch, demand, spoiled):
 
 
 def test_classic_keeps_the_compromise(monkeypatch):
-    sound = decision.compromise_decision
-    monkeypatch.setattr(decision, "compromise_decision", lambda *given: 0.6 * sound(*given))
+    spoil_the_compromise(monkeypatch)
     result = sdexp.solve(newsvendor(stats.uniform(50, 100)), protocol="classic", **SETTINGS)
     assert result.decision == result.compromise_decision
     assert result.compromise_distance == pytest.approx(0.4, abs=0.05)

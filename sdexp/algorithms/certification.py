@@ -1,0 +1,35 @@
+"""Solve a frozen sample with a proven bound, whatever its first stage. SD, SAA and L-shaped all end here."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdexp.algorithms.bundle import solve_by_bundle
+from sdexp.algorithms.certificate import Certificate, StoppingCriteria
+from sdexp.algorithms.frozen_sample import SampleProblem
+from sdexp.algorithms.integer_search import solve_integer
+from sdexp.algorithms.start import Start
+from sdexp.model.types import Floats
+from sdexp.runtime.clock import Clock
+
+_RELAXATION_SHARE = 0.3  # of the time: the integer search needs the rest
+_TRIAL_ROUNDS = 20
+
+
+def certify(
+    sample: SampleProblem, start: Start, x: Floats, criteria: StoppingCriteria, clock: Clock
+) -> Certificate:
+    """Solve from x, and again for as long as the decision fails one of the start's trial outcomes."""
+    for _ in range(_TRIAL_ROUNDS):
+        if sample.problem.first.integer.any():
+            relaxed = solve_by_bundle(sample, start, x, criteria, clock.share(_RELAXATION_SHARE))
+            found = solve_integer(sample, start, relaxed, criteria, clock)
+        else:
+            found = solve_by_bundle(sample, start, x, criteria, clock)
+        x = found.x
+        # A sample can miss the rare outcome that has no recourse; the trials seldom do.
+        failed = start.trials[np.isinf(sample.recourse.solve(start.trials, x).values)]
+        if not len(failed) or clock.expired:
+            break
+        sample.region = sample.region.with_cuts(sample.recourse.feasibility_cuts(failed, x))
+    return found

@@ -1,0 +1,173 @@
+"""The `Result`: what the phases found, in the user's sense and units, with a status and notes."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from sdexp.algorithms.start import Start
+from sdexp.driver.bound import LowerBound
+from sdexp.driver.decide import Decision
+from sdexp.driver.ledger import Ledger
+from sdexp.driver.replicate import Replications
+from sdexp.driver.standard_form import StandardForm, summarise
+from sdexp.driver.validate import ValidatedCost
+from sdexp.estimation.intervals import Estimate
+from sdexp.estimation.validation import Validation
+from sdexp.methods.base import Finding, Job
+from sdexp.model.scaling import Units
+from sdexp.results import Interval, Replication, Result, Spread, Status
+
+_WIDE_GAP = 0.1  # relative: bounds surely this far apart earn a note
+_MISPRICED = 1e-5  # relative: an exact method's value is wrong if validation finds the cost this much higher
+_TINY = 1e-300  # keeps 0/0 out of the distance between two decisions of zero
+
+
+def assemble(
+    job: Job,
+    form: StandardForm,
+    replications: Replications,
+    lower: LowerBound,
+    decision: Decision,
+    cost: ValidatedCost,
+    average_cost: Validation | None,
+    notes: list[str],
+    ledger: Ledger,
+) -> Result:
+    """`notes` are those of the run as a whole, which come first."""
+    settings = job.settings
+    units = form.units
+    findings = replications.findings
+
+    proven = _uncrossed(lower.estimate, cost.objective.cost, findings[0].whole_support)
+    optimum_bound = None if proven is None else proven.in_units(units)
+    objective = cost.interval(units)
+    lower_bound = optimum_bound if form.given.sense == "min" else objective
+    upper_bound = objective if form.given.sense == "min" else optimum_bound
+    gaps = _gaps(lower_bound, upper_bound, objective)
+
+    status, status_notes = _judge(job.start, replications, proven, cost.objective)
+    notes = [*notes, *_missing_replications(replications), *lower.notes, *cost.notes, *status_notes]
+    compromise = None if decision.compromise is None else form.named(decision.compromise)
+    average = None if decision.average is None else form.named(decision.average)
+    sizes = np.array([finding.sample_size for finding in findings])
+
+    return Result(
+        status=status,
+        instance=summarise(form.given),
+        method=settings.method,
+        protocol=settings.protocol,
+        tolerance=asdict(settings.tolerance),
+        risk=settings.risk,
+        seed=settings.seed,
+        engine=job.recourse().name,
+        decision=form.named(decision.x),
+        objective=objective,
+        cost=cost.profile,
+        feasibility=cost.objective.feasibility,
+        lower_bound=lower_bound,
+        upper_bound=upper_bound,
+        average_gap=gaps.average,
+        pessimistic_gap=gaps.pessimistic,
+        pessimistic_gap_relative=gaps.relative,
+        sample_size=Spread(float(sizes.mean()), float(sizes.std(ddof=1)) if len(sizes) > 1 else 0.0),
+        replications=[
+            _replication(finding, seconds, units)
+            for finding, seconds in zip(findings, replications.cpu_seconds, strict=True)
+        ],
+        compromise_decision=compromise,
+        average_decision=average,
+        average_objective=average_cost.cost.in_units(units) if average_cost and average_cost.cost else None,
+        compromise_distance=_distance(compromise, average) if compromise and average else None,
+        lp_solves=ledger.lp_counts(),
+        cpu_seconds=ledger.cpu_seconds(),
+        wall_seconds=ledger.wall_seconds(),
+        notes=list(dict.fromkeys(notes)),
+    )
+
+
+def _uncrossed(lower: Estimate | None, cost: Estimate | None, exact: bool) -> Estimate | None:
+    """Two exact values can cross only by rounding."""
+    if lower and cost and exact and not cost.half_width:
+        return Estimate(min(lower.mean, cost.mean))
+    return lower
+
+
+class _Gaps(NamedTuple):
+    average: float | None = None
+    pessimistic: float | None = None
+    relative: float | None = None  # the pessimistic one, to the objective
+
+
+def _gaps(lower: Interval | None, upper: Interval | None, objective: Interval | None) -> _Gaps:
+    if not (lower and upper and objective):
+        return _Gaps()
+    average = upper.mean - lower.mean
+    if lower.half_width is None or upper.half_width is None:
+        return _Gaps(average)
+    pessimistic = (upper.mean + upper.half_width) - (lower.mean - lower.half_width)
+    if objective.mean:
+        return _Gaps(average, pessimistic, pessimistic / abs(objective.mean))
+    return _Gaps(average, pessimistic, None if pessimistic else 0.0)
+
+
+def _missing_replications(replications: Replications) -> list[str]:
+    count = len(replications.findings)
+    if count == replications.asked:
+        return []
+    return [f"The time limit left room for {count} of the {replications.asked} replications."]
+
+
+def _judge(
+    start: Start, replications: Replications, lower: Estimate | None, validation: Validation
+) -> tuple[Status, list[str]]:
+    """The status, and notes on what ended the work early or makes its answer doubtful."""
+    findings = replications.findings
+    limited = [finding for finding in findings if finding.limited]
+    if limited:
+        note = f"{len(limited)} of {len(findings)} replications ended on a limit ({limited[0].stop_text})."
+        return Status.LIMIT, [note]
+    cost = validation.cost
+    if len(findings) < replications.asked or validation.limited or cost is None:
+        return Status.LIMIT, []
+    if lower is None:
+        return Status.CONVERGED, []
+
+    least_cost = cost.mean - cost.half_width
+    magnitude = start.magnitude(cost.mean)
+    promised = findings[0].value if findings[0].whole_support else None
+    if promised is not None and least_cost - promised > _MISPRICED * magnitude:
+        note = (
+            "The decision costs more than the solver computed, so it may not be optimal. "
+            "Look for a very large coefficient (a big M), and make it as small as the model allows."
+        )
+        return Status.LIMIT, [note]
+    if least_cost - lower.mean - lower.half_width > _WIDE_GAP * magnitude:
+        note = (
+            "The bounds are far apart. If rare outcomes are very costly, the samples may have missed them: "
+            "set target_gap, or ask for larger samples."
+        )
+        return Status.CONVERGED, [note]
+    return Status.CONVERGED, []
+
+
+def _distance(compromise: dict[str, float], average: dict[str, float]) -> float:
+    """Their largest difference, relative to their largest entry. The out-of-sample rule wants it small."""
+    pair = np.array([list(compromise.values()), list(average.values())])
+    return float(np.abs(pair[0] - pair[1]).max() / max(np.abs(pair).max(), _TINY))
+
+
+def _replication(finding: Finding, cpu_seconds: float, units: Units) -> Replication:
+    trace = dict(finding.trace)
+    if "estimate" in trace:
+        trace["estimate"] = [units.objective(value) for value in trace["estimate"]]
+    return Replication(
+        sample_size=finding.sample_size,
+        bound=units.objective(finding.bound) if np.isfinite(finding.bound) else None,
+        cpu_seconds=cpu_seconds,
+        stop_reason=finding.stop_text,
+        lp_solves=finding.lp_solves,
+        trace=trace,
+    )

@@ -1,0 +1,165 @@
+"""Decide: one decision from the replications' findings, and a smaller region if it proves infeasible."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdexp.algorithms.compromise import compromise_decision, model_cost, nearest_integer
+from sdexp.driver.standard_form import StandardForm
+from sdexp.engines.master import project
+from sdexp.engines.workspace import Workspace
+from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
+from sdexp.estimation.validation import can_enumerate
+from sdexp.methods import METHODS
+from sdexp.methods.base import Finding
+from sdexp.model.problem import Problem
+from sdexp.model.region import Region
+from sdexp.model.samplers import Purpose, merge_repeats
+from sdexp.model.types import Floats
+from sdexp.settings import Settings
+
+_SCREENING_SIZE = 64  # of each batch, to rank many candidates
+_DUEL_SIZE = 16  # and to compare two that are close
+_SAMPLING_TIME_SHARE = 0.4  # of what is left: validation is still to come
+_ENUMERATION_TIME_SHARE = 0.3  # less, since sampling follows if it is not enough
+_CUT_OFF = 1e-6  # a replication's decision further than this outside the region was cut off by another's
+_SAME_DECISION = 1e-9
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What is to be validated, in standard units."""
+
+    x: Floats
+    lp_solves: int = 0
+    # Where a compromise was formed: it, and the replications' plain average.
+    compromise: Floats | None = None
+    average: Floats | None = None
+    is_last: bool = False  # the region has no other left
+
+
+def common_region(problem: Problem, findings: Sequence[Finding]) -> Region:
+    """The first stage, with every replication's feasibility cuts."""
+    region = Region.of(problem.first)
+    for finding in findings:
+        region = region.with_cuts(finding.cuts)
+    return region
+
+
+def mended_region(
+    region: Region, decision: Decision, failures: Floats, simulator: Simulator
+) -> Region | None:
+    """The region, cut by the outcomes in which the decision failed; None if no other is to be tried."""
+    if not len(failures) or decision.is_last or simulator.clock.expired:
+        return None
+    if simulator.problem.second.integer.any():  # integer recourse gives no feasibility cuts
+        return None
+    return region.with_cuts(simulator.workspace.recourse().feasibility_cuts(failures, decision.x))
+
+
+def decide(
+    form: StandardForm,
+    settings: Settings,
+    findings: Sequence[Finding],
+    region: Region,
+    simulator: Simulator,
+    failed: Decision | None,
+) -> Decision:
+    """The best replication's decision, their average, or their compromise. `failed` is the last attempt."""
+    problem = simulator.problem
+    # Averages of integer decisions are not decisions, and the dissertation's SAA takes its best.
+    takes_best = METHODS[settings.method].screened_when_classic and not settings.certified
+    if takes_best or problem.first.integer.any():
+        best, lp_solves = _best_replication(findings, region, simulator, settings.sampler)
+        if best is None:
+            return Decision(form.tidy(findings[0].x if failed is None else failed.x), is_last=True)
+        return Decision(form.tidy(best), lp_solves)
+
+    average = np.mean([finding.x for finding in findings], axis=0)
+    feasible_average = form.tidy(project(region, average))
+    models = [finding.pieces for finding in findings if finding.pieces is not None]
+    if len(findings) == 1 or len(models) < len(findings):
+        return Decision(feasible_average)
+
+    rho = float(np.mean([finding.rho for finding in findings]))
+    compromise = form.tidy(compromise_decision(problem, region, models, average, rho))
+    if not settings.certified:
+        return Decision(compromise, 0, compromise, form.tidy(average))
+    pays, lp_solves = _compromise_pays(compromise, feasible_average, models, simulator)
+    return Decision(compromise if pays else feasible_average, lp_solves, compromise, form.tidy(average))
+
+
+@dataclass(frozen=True)
+class _RecourseCosts:
+    """The measure that screens: each candidate's recourse cost."""
+
+    candidates: Floats
+
+    def __call__(self, workspace: Workspace, outcomes: Floats) -> Floats:
+        costs = []
+        bases = None
+        for x in self.candidates:
+            solutions = workspace.recourse().solve(outcomes, x, bases)
+            costs.append(solutions.values)
+            bases = solutions.bases
+        return np.column_stack(costs)
+
+
+def _screen(simulator: Simulator, candidates: Floats, sampler: str, size: int) -> tuple[Batches, int]:
+    """The candidates' costs on common outcomes, which validation does not use, and the LPs that took."""
+    measure = _RecourseCosts(candidates)
+    batches = Batches(simulator.within(_SAMPLING_TIME_SHARE), measure, sampler, Purpose.SCREENING)
+    batches.begin(size)
+    return batches, BATCHES * batches.size * len(candidates)
+
+
+def _best_replication(
+    findings: Sequence[Finding], region: Region, simulator: Simulator, sampler: str
+) -> tuple[Floats | None, int]:
+    """The cheapest of their decisions or, if all are cut off, a point near the first; and the LPs solved."""
+    problem = simulator.problem
+    distinct, _ = merge_repeats(np.array([finding.x for finding in findings]))
+    candidates = distinct[[region.violation(x) <= _CUT_OFF for x in distinct]]
+    if not len(candidates):
+        if problem.first.integer.any():
+            return nearest_integer(problem, region, distinct[0]), 0
+        return project(region, distinct[0]), 0
+    if len(candidates) == 1:
+        return candidates[0], 0
+    batches, lp_solves = _screen(simulator, candidates, sampler, _SCREENING_SIZE)
+    costs = problem.first_cost(candidates) + batches.values.mean(axis=(0, 1))
+    return candidates[np.argmin(costs)], lp_solves
+
+
+def _compromise_pays(
+    compromise: Floats, average: Floats, models: Sequence[Floats], simulator: Simulator
+) -> tuple[bool, int]:
+    """Is the compromise better than the average? Also returns the LPs solved.
+
+    A certified replication's model has few pieces. With many columns, the compromise heads for wherever
+    those understate the cost most. So it is believed only if it surely costs less extra, on common outcomes,
+    than the models say it gains; that allowance is for rare outcomes which only the models have seen.
+    """
+    if np.allclose(compromise, average, rtol=_SAME_DECISION, atol=_SAME_DECISION):
+        return True, 0
+    problem = simulator.problem
+    pair = np.array([compromise, average])
+    first_costs = problem.first_cost(pair)
+
+    if can_enumerate(simulator.workspace):
+        outcomes, weights = problem.distribution.enumerate()
+        costs = measure_all(simulator.within(_ENUMERATION_TIME_SHARE), _RecourseCosts(pair), outcomes)
+        if costs is not None:
+            return bool(np.argmin(first_costs + weights @ costs) == 0), costs.size
+
+    batches, lp_solves = _screen(simulator, pair, "sobol", _DUEL_SIZE)
+    failures = np.isinf(batches.values).sum(axis=(0, 1))
+    if failures.any():
+        return bool(failures[0] <= failures[1]), lp_solves
+    extra = batches.estimate(batches.values[..., 0] - batches.values[..., 1])
+    most_extra = first_costs[0] - first_costs[1] + extra.mean + extra.half_width
+    modelled_gain = model_cost(problem, models, average) - model_cost(problem, models, compromise)
+    return bool(most_extra <= modelled_gain), lp_solves

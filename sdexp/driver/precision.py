@@ -1,0 +1,76 @@
+"""How precisely a run's estimates are wanted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from sdexp.algorithms.start import measure_start
+from sdexp.engines.workspace import Workspace
+from sdexp.estimation.intervals import Estimate
+from sdexp.methods.base import Finding, Job
+from sdexp.model.scaling import Units
+from sdexp.model.types import Floats
+
+_NEGLIGIBLE_SHARE = 0.1  # of ε, or of the target gap
+_WHOLE_TOLERANCE = 10  # negligible errors
+_GAP_SHARE = 0.3  # a half-width this small beside the rest of the gap adds little to it
+_WIDEST = 0.0015  # however wide the rest of the gap, the decision's own cost is wanted to this share, or to ε
+
+# Budgets, in LPs × their effort.
+_REPLICATION_LPS_EACH = 3  # validation may solve one LP for this many of the replications'
+_LEAST_EFFORT = 2e7  # and this much, however cheap they were
+_EVALUATION_EFFORT = 2e8
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How far to validate."""
+
+    magnitude: Callable[[float], float]  # of an estimate, for relative tolerances
+    wanted: Callable[[float], float]  # the half-width, given the estimate
+    most_solves: int
+    exact: bool = False  # enumerate, whatever the size
+
+
+def negligible_error(job: Job, units: Units, value: float) -> float:
+    """An error in an estimate of this value that is too small to be worth refining."""
+    error = _NEGLIGIBLE_SHARE * job.settings.tolerance.epsilon * job.start.magnitude(value)
+    target_gap = job.settings.target_gap
+    if target_gap is None:
+        return error
+    # A target gap is relative to the user's objective, whose constant counts.
+    return min(error, _NEGLIGIBLE_SHARE * target_gap * abs(units.objective(value) / units.cost))
+
+
+def precision_for_gap(
+    job: Job, findings: Sequence[Finding], lower: Estimate | None, units: Units
+) -> Precision:
+    """Validate until the half-width is small beside the rest of the gap, or beside ε."""
+
+    def wanted(mean: float) -> float:
+        negligible = negligible_error(job, units, mean)
+        if lower is None or math.isnan(lower.half_width):
+            return _WHOLE_TOLERANCE * negligible
+        rest_of_gap = max(mean - lower.mean, 0.0) + lower.half_width
+        widest = max(job.settings.tolerance.epsilon, _WIDEST) * job.start.magnitude(mean)
+        return max(min(_GAP_SHARE * rest_of_gap, widest), negligible)
+
+    earned = sum(finding.lp_solves for finding in findings) // _REPLICATION_LPS_EACH
+    return Precision(
+        magnitude=job.start.magnitude,
+        wanted=wanted,
+        most_solves=max(earned, int(_LEAST_EFFORT / job.recourse().effort)),
+        exact=findings[0].whole_support,
+    )
+
+
+def precision_for_epsilon(workspace: Workspace, x: Floats, epsilon: float) -> Precision:
+    """With no gap to compare with, validate to ε."""
+    magnitude = measure_start(workspace.recourse(), x).magnitude
+    return Precision(
+        magnitude=magnitude,
+        wanted=lambda mean: epsilon * magnitude(mean),
+        most_solves=int(_EVALUATION_EFFORT / workspace.recourse().effort),
+    )

@@ -1,0 +1,88 @@
+"""Prepare: standardise the problem, find the start, and read the checkpoints of an earlier run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from sdexp.algorithms.start import find_start
+from sdexp.driver.replicate import SavedReplication, load_replications, request_of
+from sdexp.driver.standard_form import StandardForm
+from sdexp.driver.store import RUN, Checkpointing, Store
+from sdexp.methods import METHODS
+from sdexp.methods.base import Job
+from sdexp.model.problem import Problem
+from sdexp.runtime.checkpoints import encode
+from sdexp.settings import Settings, Tolerance
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A run that is ready for its replications."""
+
+    form: StandardForm
+    job: Job  # at the tolerance asked for, or at the one that an earlier run had tightened to
+    level: int  # how many tightenings lie between those two
+    first_request: dict[str, Any]  # the tolerance and options asked for
+    exact: bool  # the method solves the distribution itself, so one replication is all there is
+    store: Store
+    saved: list[SavedReplication]  # one for each replication; `replicate` keeps them up to date
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should read, whatever the tolerance."""
+        notes = list(self.store.warnings)
+        if self.job.settings.method == "sd" and self.form.given.has_random("cost"):
+            notes.append("The second-stage costs are random, so SD ran in its random-cost form, RCSD.")
+        return notes
+
+    def save_level(self, job: Job, level: int) -> None:
+        """Write the run's own checkpoint: how far it has tightened."""
+        record = {
+            "identity": self.store.identity,
+            "request": self.first_request,
+            "stage": level,
+            "tolerance": asdict(job.settings.tolerance),
+            "options": dict(job.options),
+        }
+        self.store.save(RUN, encode(record))
+
+
+def prepare(
+    problem: Problem, settings: Settings, options: Mapping[str, Any], checkpointing: Checkpointing
+) -> Prepared:
+    """`options` are the method's, already settled."""
+    form = StandardForm.of(problem, settings)
+    standard = form.objective.problem
+    exact = METHODS[settings.method].exact(standard, options)
+
+    store = Store(checkpointing, _identity(problem, settings, options))
+    earlier = store.load(RUN)
+    saved = load_replications(store, 1 if exact else settings.replications)
+
+    start = find_start(standard, settings.recourse_solver)
+    job = Job(
+        problem=standard, solver=settings.recourse_solver, settings=settings, options=options, start=start
+    )
+    first_request = request_of(job)
+    level = 0
+    if earlier and settings.target_gap is not None and earlier.record["request"] == first_request:
+        # Go on with the tightening that was under way.
+        tightened = replace(settings, tolerance=Tolerance(**earlier.record["tolerance"]))
+        job = replace(job, settings=tightened, options=earlier.record["options"])
+        level = earlier.record["stage"]
+    return Prepared(form, job, level, first_request, exact, store, saved)
+
+
+def _identity(problem: Problem, settings: Settings, options: Mapping[str, Any]) -> dict[str, Any]:
+    """What must be the same for a checkpoint to serve."""
+    return {
+        "instance": problem.fingerprint,
+        "method": settings.method,
+        "protocol": settings.protocol,
+        "seed": int(settings.seed),
+        "risk.weight": float(settings.risk_weight),
+        "risk.level": float(settings.risk_level) if settings.risk_weight else None,
+        "method.sampler": options.get("sampler"),
+    }

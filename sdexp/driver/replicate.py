@@ -1,0 +1,188 @@
+"""Replicate: run the method's replications on the workers, in stretches that end with a checkpoint."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from sdexp.driver.ledger import Account, Ledger
+from sdexp.driver.store import Store, replication_file
+from sdexp.methods import METHODS
+from sdexp.methods.base import Finding, Job, State
+from sdexp.results import Phase
+from sdexp.runtime.checkpoints import decode, encode
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.executors import Executor
+
+_FOR_AN_INTERVAL = 2  # replications, which are begun even past the time limit
+# A replication with a deadline plans its phases from it, so it pauses only if that is this many pauses off.
+_PAUSES_TO_DEADLINE = 4
+
+
+@dataclass(frozen=True)
+class SavedReplication:
+    """How far one replication has come, in this run or an earlier one."""
+
+    finding: Finding | None = None
+    request: dict[str, Any] | None = None  # what the finding answers
+    checkpoint: bytes | None = None
+    cpu_seconds: float = 0.0
+
+    def answers(self, request: dict[str, Any]) -> bool:
+        """Is there nothing left to do for this request?"""
+        return self.finding is not None and self.request == request and not self.finding.ran_out_of_time
+
+
+@dataclass(frozen=True)
+class Replications:
+    """Those that have a finding: all that were asked for, unless time ran out."""
+
+    indices: list[int]
+    findings: list[Finding]
+    cpu_seconds: list[float]
+    asked: int
+
+    @property
+    def vertices(self) -> list[State]:
+        """What their pools have exported for the control variates."""
+        return [finding.vertices for finding in self.findings if finding.vertices is not None]
+
+
+def request_of(job: Job) -> dict[str, Any]:
+    """What a replication is asked for. A finding made for another request is only a start."""
+    tolerance = job.settings.tolerance
+    return {"epsilon": tolerance.epsilon, "window": tolerance.window, **job.options}
+
+
+def load_replications(store: Store, count: int) -> list[SavedReplication]:
+    """The first `count` replications as an earlier run left them."""
+    return [_load(store, index) for index in range(count)]
+
+
+def _load(store: Store, index: int) -> SavedReplication:
+    checkpoint = store.load(replication_file(index))
+    if checkpoint is None:
+        return SavedReplication()
+    record = checkpoint.record
+    finding = Finding.restored(record["finding"]) if record["finding"] else None
+    return SavedReplication(finding, record["request"], checkpoint.data, record["cpu_seconds"])
+
+
+def replicate(
+    job: Job, saved: list[SavedReplication], store: Store, executor: Executor, clock: Clock, ledger: Ledger
+) -> Replications:
+    """Bring all of `saved` up to the job's request or, under a time limit, as many as there is time for."""
+    request = request_of(job)
+    may_tighten = job.settings.target_gap is not None  # and then the checkpoints are needed again
+    identity = store.identity if store.is_writing or may_tighten else None
+    interval = store.interval if store.is_writing else math.inf
+    queue = _Queue(saved, request, executor, clock, interval, identity)
+
+    ledger.report(Phase.REPLICATE, queue.finished, len(saved))
+    for done in executor.run(_advance, job, queue.next_stretch):
+        index = done.task.replication
+        finding, checkpoint = done.value
+        cpu_seconds = done.task.cpu_seconds + done.cpu_seconds
+        if checkpoint is not None:
+            store.save(replication_file(index), checkpoint)
+        if finding is None:
+            saved[index] = replace(saved[index], checkpoint=checkpoint, cpu_seconds=cpu_seconds)
+            queue.go_on_with(index)
+            continue
+        saved[index] = SavedReplication(finding, request, checkpoint if may_tighten else None, cpu_seconds)
+        queue.finish(index)
+        ledger.transfer(finding.certify_seconds, Account.SOLVE, Account.CERTIFY)
+        ledger.report(Phase.REPLICATE, queue.finished, len(saved), f"{finding.sample_size:,} outcomes")
+
+    findings = {index: each.finding for index, each in enumerate(saved) if each.finding is not None}
+    # A finding counts its LPs from its replication's beginning, so this replaces a looser tolerance's count.
+    ledger.lp_solves[Account.SOLVE] = sum(finding.lp_solves for finding in findings.values())
+    return Replications(
+        indices=list(findings),
+        findings=list(findings.values()),
+        cpu_seconds=[saved[index].cpu_seconds for index in findings],
+        asked=len(saved),
+    )
+
+
+class _Stretch(NamedTuple):
+    """A worker's task: one replication, from its last checkpoint to its next or to its end."""
+
+    replication: int
+    checkpoint: bytes | None
+    cpu_seconds: float  # so far
+    seconds: float  # to its deadline. Durations, not moments: a cluster's clocks may disagree
+    pause: float  # seconds to its next checkpoint
+    identity: dict[str, Any] | None  # None if no checkpoint is wanted
+
+
+class _Queue:
+    """The replications that still need work. Each gets an equal share of the time that is left."""
+
+    def __init__(
+        self,
+        saved: list[SavedReplication],
+        request: dict[str, Any],
+        executor: Executor,
+        clock: Clock,
+        interval: float,
+        identity: dict[str, Any] | None,
+    ) -> None:
+        self._saved = saved
+        self._executor = executor
+        self._clock = clock
+        self._interval = interval
+        self._identity = identity
+        self._waiting = deque(index for index, each in enumerate(saved) if not each.answers(request))
+        self._deadlines: dict[int, float] = {}  # of those that have been begun
+        self.finished = len(saved) - len(self._waiting)
+
+    def next_stretch(self) -> _Stretch | None:
+        if not self._waiting or self._is_too_late_for(self._waiting[0]):
+            return None
+        turns = math.ceil(len(self._waiting) / max(self._executor.workers, 1))
+        index = self._waiting.popleft()
+        deadline = self._deadlines.setdefault(index, self._clock.share(1 / turns).deadline)
+        seconds = deadline - time.time()
+        return _Stretch(
+            replication=index,
+            checkpoint=self._saved[index].checkpoint,
+            cpu_seconds=self._saved[index].cpu_seconds,
+            seconds=seconds,
+            pause=self._interval if seconds > _PAUSES_TO_DEADLINE * self._interval else math.inf,
+            identity=self._identity,
+        )
+
+    def _is_too_late_for(self, index: int) -> bool:
+        begun = self.finished + len(self._deadlines)
+        return self._clock.expired and begun >= _FOR_AN_INTERVAL and index not in self._deadlines
+
+    def go_on_with(self, index: int) -> None:
+        self._waiting.appendleft(index)
+
+    def finish(self, index: int) -> None:
+        self.finished += 1
+        del self._deadlines[index]
+
+
+def _advance(job: Job, stretch: _Stretch) -> tuple[Finding | None, bytes | None]:
+    """In a worker: call the method. Returns its finding, if it has ended, and its checkpoint."""
+    began = time.process_time()
+    now = time.time()
+    state = None if stretch.checkpoint is None else decode(stretch.checkpoint)["state"]
+    clock = Clock(deadline=now + stretch.seconds, pause=now + stretch.pause)
+    finding, state = METHODS[job.settings.method].replicate(job, stretch.replication, state, clock)
+    if stretch.identity is None:
+        return finding, None
+    record = {
+        "identity": stretch.identity,
+        "file": replication_file(stretch.replication),
+        "request": request_of(job),
+        "finding": None if finding is None else finding.state(),
+        "state": state,
+        "cpu_seconds": stretch.cpu_seconds + time.process_time() - began,
+    }
+    return finding, encode(record)

@@ -1,0 +1,87 @@
+"""The user's problem as the methods see it, and the way back to the user's names and units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sdexp.engines.workspace import Workspace
+from sdexp.errors import UnsupportedError
+from sdexp.estimation.validation import can_enumerate, least_size
+from sdexp.model.problem import Problem
+from sdexp.model.risk import with_cvar
+from sdexp.model.scaling import Units, standardise
+from sdexp.model.types import Floats
+from sdexp.settings import Settings
+
+MAX_FIRST_COLUMNS = 5000  # the masters are dense in the first stage
+_DUST = 1e-9  # a value this near to a bound is on it
+_SHOWN_DIGITS = 13  # of a decision: the rest is the rounding of scaling there and back
+
+
+def summarise(problem: Problem) -> dict[str, Any]:
+    """A result's `instance`."""
+    return {
+        "name": problem.name,
+        "sense": problem.sense,
+        "random_variables": problem.distribution.dimension,
+        "first_stage": {"columns": problem.first.columns, "rows": problem.first.rows},
+        "second_stage": {"columns": problem.second.columns, "rows": problem.second.rows},
+        "fingerprint": problem.fingerprint,
+        "note": problem.note,
+    }
+
+
+@dataclass(frozen=True)
+class StandardForm:
+    """A minimisation with no constant, in units taken from the data."""
+
+    given: Problem  # the user's own
+    units: Units
+    plain: Workspace  # prices the cost itself
+    objective: Workspace  # prices what is minimised: the same, unless risk has rewritten it
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings) -> StandardForm:
+        """Standardise the problem, and refuse now what could not be finished later."""
+        if problem.first.columns > MAX_FIRST_COLUMNS:
+            raise UnsupportedError(
+                f"the first stage has {problem.first.columns:,} columns, "
+                f"and the limit is {MAX_FIRST_COLUMNS:,}; "
+                "task=export task.format=mps writes a sampled extensive form for another solver"
+            )
+        scaled, units = standardise(problem)
+        plain = Workspace(scaled, settings.recourse_solver)
+        objective = plain
+        if settings.risk_weight:
+            rewritten = with_cvar(scaled, settings.risk_weight, settings.risk_level)
+            objective = Workspace(rewritten, settings.recourse_solver)
+        if not can_enumerate(plain):
+            least_size(settings.risk_level)  # refuses a level that is too far out to be sampled
+        return cls(problem, units, plain, objective)
+
+    @property
+    def has_risk(self) -> bool:
+        """If so, a decision has one more entry than the user's: the CVaR's threshold."""
+        return self.plain is not self.objective
+
+    def solved_as(self, job: Workspace) -> StandardForm:
+        """With the job as the holder of the objective's problem, so that workers are sent only one."""
+        return replace(self, objective=job, plain=self.plain if self.has_risk else job)
+
+    def tidy(self, x: Floats) -> Floats:
+        """Take the solvers' dust off a decision, before it is validated."""
+        stage = self.objective.problem.first
+        for bound in (stage.lower, stage.upper):
+            x = np.where(np.abs(x - bound) < _DUST, bound, x)
+        return np.where(stage.integer, x.round(), x)
+
+    def named(self, x: Floats) -> dict[str, float]:
+        """A decision in the user's units and names."""
+        stage = self.given.first
+        exact = x[: stage.columns] * self.units.columns
+        rounded = np.array([float(f"{value:.{_SHOWN_DIGITS}g}") for value in exact])
+        values = np.clip(rounded, stage.lower, stage.upper) + 0.0  # adding zero turns −0 into 0
+        return dict(zip(stage.column_names, values.tolist(), strict=True))

@@ -1,0 +1,128 @@
+"""Validate: a decision's true objective, and the distribution of its cost.
+
+A `key` names the outcomes that are drawn: the same key gives the same ones, and another gives fresh ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdexp.driver.decide import Decision
+from sdexp.driver.precision import Precision
+from sdexp.driver.standard_form import StandardForm
+from sdexp.estimation.batches import Simulator
+from sdexp.estimation.profile import cost_profile, value_at_risk
+from sdexp.estimation.validation import (
+    Validation,
+    can_enumerate,
+    least_size,
+    validate_controlled,
+    validate_exactly,
+    validate_plainly,
+)
+from sdexp.methods.base import State
+from sdexp.model.scaling import Units
+from sdexp.model.types import Floats
+from sdexp.results import CostProfile, Interval
+from sdexp.settings import Settings
+
+_ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
+_CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative to the value
+_CLASSIC_HALF_WIDTHS = 4  # that must fit in a target gap
+
+Key = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class ValidatedCost:
+    """What a decision is worth."""
+
+    objective: Validation  # under risk, of the mean-CVaR objective
+    profile: CostProfile | None  # of the cost itself; None if the decision is infeasible
+    lp_solves: int
+
+    def interval(self, units: Units) -> Interval | None:
+        """The result's `objective`."""
+        return None if self.objective.cost is None else self.objective.cost.in_units(units)
+
+    @property
+    def notes(self) -> list[str]:
+        """Why there is no cost, if there is none."""
+        if self.objective.cost is not None:
+            return []
+        seen = self.objective.feasibility
+        if not seen.infeasible_share:
+            where = "an extreme outcome that is possible but too rare to be sampled"
+        elif seen.exact:
+            where = f"{seen.infeasible_share:.3g} of all outcomes"
+        else:
+            where = f"{seen.infeasible_share:.3g} of {seen.outcomes:,} sampled outcomes"
+        return [f"The decision has no feasible recourse in {where}, so it has no expected cost."]
+
+
+def validate(
+    form: StandardForm,
+    settings: Settings,
+    x: Floats,
+    vertices: Sequence[State],
+    precision: Precision,
+    simulator: Simulator,
+    key: Key,
+) -> ValidatedCost:
+    """Under risk, the CVaR threshold is set to the decision's own value at risk, on outcomes of its own.
+
+    `vertices` are the replications', for the objective's control variate.
+    """
+    x = x[: form.given.first.columns]
+    plain_vertices = [] if form.has_risk else vertices
+    plain = _estimate(settings, x, plain_vertices, precision, simulator.on(form.plain), (*key, 0))
+    if plain.cost is None:
+        return ValidatedCost(plain, None, plain.lp_solves)
+    profile = cost_profile(plain, float(form.plain.problem.first_cost(x)), settings.risk_level, form.units)
+    if not form.has_risk:
+        return ValidatedCost(plain, profile, plain.lp_solves)
+
+    x = np.append(x, value_at_risk(plain, settings.risk_level))
+    objective = _estimate(settings, x, vertices, precision, simulator.on(form.objective), (*key, 1))
+    return ValidatedCost(objective, profile, plain.lp_solves + objective.lp_solves)
+
+
+def validate_average(
+    settings: Settings, decision: Decision, precision: Precision, simulator: Simulator, key: Key
+) -> Validation | None:
+    """The dissertation also validates the average decision, on the same outcomes as the compromise."""
+    if decision.average is None or settings.certified or simulator.clock.expired:
+        return None
+    return _estimate(settings, decision.average, [], precision, simulator, (*key, 0))
+
+
+def _estimate(
+    settings: Settings,
+    x: Floats,
+    vertices: Sequence[State],
+    precision: Precision,
+    simulator: Simulator,
+    key: Key,
+) -> Validation:
+    """Over the whole support where that is cheap, and otherwise by the protocol's estimator."""
+    whole = None
+    if precision.exact or can_enumerate(simulator.workspace):
+        whole = validate_exactly(simulator.within(_ENUMERATION_TIME_SHARE), x)
+    if whole and (precision.exact or settings.certified or whole.cost is None):
+        return whole
+
+    least = least_size(settings.risk_level)
+    if settings.certified:
+        return validate_controlled(
+            simulator, x, vertices, precision.wanted, least, precision.most_solves, *key
+        )
+
+    share = min(_CLASSIC_WIDTH / 2, (settings.target_gap or 1.0) / _CLASSIC_HALF_WIDTHS)
+    sampled = validate_plainly(simulator, x, lambda mean: share * precision.magnitude(mean), least, *key)
+    if whole:  # `classic` samples the cost, but what enumeration proved of feasibility stands
+        sampled.feasibility = whole.feasibility
+        sampled.lp_solves += whole.lp_solves
+    return sampled

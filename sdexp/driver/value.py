@@ -1,0 +1,201 @@
+"""What the uncertainty is worth: the value of the stochastic solution, and of perfect information."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sdexp.driver.ledger import Account, Ledger
+from sdexp.driver.standard_form import StandardForm
+from sdexp.engines.highs import Answer, SolverStatus, solve_program
+from sdexp.engines.recourse import Recourse
+from sdexp.engines.workspace import Workspace
+from sdexp.errors import SolverError, UnboundedError
+from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
+from sdexp.estimation.intervals import Estimate
+from sdexp.estimation.validation import RecourseCost
+from sdexp.model.extensive import extensive_form, with_foresight
+from sdexp.model.problem import Problem
+from sdexp.model.samplers import Purpose, corner_outcomes
+from sdexp.model.scaling import Units
+from sdexp.model.types import Floats
+from sdexp.results import Interval, Phase, Result, ValueResult
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.executors import Executor
+from sdexp.settings import Settings
+
+_MOST_ENUMERATED = 4096
+_ENUMERATION_CHUNK = 64  # outcomes to a task: each needs a whole problem solved
+_ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
+_SECONDS = 30.0  # for one deterministic problem
+_MIP_GAP = 1e-7
+
+# The sample is as large as this effort allows: outcomes × the nonzeros of a whole problem.
+_EFFORT = 3e7
+_CALL_EFFORT = 2000  # of any solve, however small
+_QP_FACTOR = 5  # how many LPs a QP counts as
+_MILP_FACTOR = 50
+_LEAST_SIZE = 8  # of each batch
+
+
+def value_of_uncertainty(
+    problem: Problem, settings: Settings, result: Result, executor: Executor, clock: Clock, ledger: Ledger
+) -> ValueResult:
+    """The decision's cost stands in for the optimum, and how far it may be from it widens both values."""
+    form = StandardForm.of(problem, settings)
+    standard = form.plain.problem
+    simulator = Simulator(form.plain, executor, settings.seed, clock)
+    x = np.array(list(result.decision.values())) / form.units.columns
+
+    ledger.report(Phase.VALUE, 0, 1)
+    with ledger.timed(Account.VALIDATE):
+        mean_value = _solve_foreseen(standard, standard.distribution.mean)
+        naive = None if mean_value.x is None else form.tidy(mean_value.x[: len(x)])
+        measure = _TotalCosts((x, x if naive is None else naive))
+        costs, estimate = _on_common_outcomes(simulator, measure, settings.sampler)
+    ledger.lp_solves[Account.VALIDATE] += costs.size
+    ledger.report(Phase.VALUE, 1, 1)
+
+    our_costs, naive_costs, foreseen_costs = np.moveaxis(costs, -1, 0)
+    comparison = _Comparison(result, form.units, our_costs, estimate)
+    notes = list(result.notes)
+    against_naive = _Compared(None, None)
+    if naive is None:
+        notes.append(
+            f"The mean-value problem is {mean_value.status.name.lower()}, so there is no EEV and no VSS."
+        )
+    elif np.isinf(naive_costs).any() or _fails_a_corner(form.plain, naive):
+        notes.append("The mean-value decision is infeasible in some outcomes: EEV and VSS are infinite.")
+    else:
+        against_naive = comparison.against(naive_costs, is_worse=True)
+    if np.isneginf(foreseen_costs).any():
+        notes.append("With foresight the problem is unbounded in some outcomes, so the EVPI is infinite.")
+    against_foresight = comparison.against(foreseen_costs, is_worse=False)
+
+    solved = replace(
+        result,
+        lp_solves=ledger.lp_counts(),
+        cpu_seconds=ledger.cpu_seconds(),
+        wall_seconds=ledger.wall_seconds(),
+        notes=notes,
+    )
+    return ValueResult(
+        **vars(solved),  # every field of a `Result`
+        ev=None if naive is None else Interval(form.units.objective(mean_value.objective)),
+        eev=against_naive.objective,
+        vss=against_naive.gain,
+        wait_and_see=against_foresight.objective,
+        evpi=against_foresight.gain,
+        mean_value_decision=None if naive is None else form.named(naive),
+    )
+
+
+def _solve_foreseen(problem: Problem, outcome: Floats) -> Answer:
+    """The deterministic problem of someone who knows the outcome."""
+    answer = solve_program(extensive_form(problem, outcome[None], np.ones(1)), _SECONDS, mip_rel_gap=_MIP_GAP)
+    if answer.status in (SolverStatus.FAILED, SolverStatus.LIMIT):
+        raise SolverError(
+            f"task=value: HiGHS did not solve one outcome's deterministic problem within {_SECONDS:g} s"
+        )
+    return answer
+
+
+def _costs_with_foresight(problem: Problem, outcomes: Floats) -> Floats:
+    if problem.quadratic is None and not problem.first.integer.any():
+        with suppress(UnboundedError):  # the way below tells which outcomes are
+            return Recourse(with_foresight(problem)).solve(outcomes, np.zeros(1)).values
+    answers = (_solve_foreseen(problem, outcome) for outcome in outcomes)
+    return np.array(
+        [-np.inf if answer.status == SolverStatus.UNBOUNDED else answer.objective for answer in answers]
+    )
+
+
+def _fails_a_corner(workspace: Workspace, x: Floats) -> bool:
+    corners = corner_outcomes(workspace.problem.distribution)
+    return bool(np.isinf(RecourseCost(x)(workspace, corners)).any())
+
+
+@dataclass(frozen=True)
+class _TotalCosts:
+    """The measure: each decision's total cost, then the cost with foresight."""
+
+    decisions: tuple[Floats, ...]
+
+    def __call__(self, workspace: Workspace, outcomes: Floats) -> Floats:
+        problem = workspace.problem
+        costs = [problem.first_cost(x) + RecourseCost(x)(workspace, outcomes)[:, 0] for x in self.decisions]
+        return np.column_stack([*costs, _costs_with_foresight(problem, outcomes)])
+
+
+def _affordable_size(problem: Problem) -> int:
+    """Of each batch: a power of two."""
+    effort = problem.second.matrix.nnz + _CALL_EFFORT
+    if problem.first.integer.any():
+        effort *= _MILP_FACTOR
+    elif problem.quadratic is not None:
+        effort *= _QP_FACTOR
+    return 1 << int(np.log2(max(_EFFORT / effort / BATCHES, _LEAST_SIZE)))
+
+
+def _on_common_outcomes(
+    simulator: Simulator, measure: _TotalCosts, sampler: str
+) -> tuple[Floats, Callable[[Floats], Estimate]]:
+    """The measure on common outcomes, and the estimator of a mean over those."""
+    law = simulator.problem.distribution
+    if law.scenarios is not None and law.scenarios <= _MOST_ENUMERATED:
+        outcomes, weights = law.enumerate()
+        costs = measure_all(simulator.within(_ENUMERATION_TIME_SHARE), measure, outcomes, _ENUMERATION_CHUNK)
+        if costs is not None:
+            return costs, lambda column: Estimate(float(weights @ column))
+    batches = Batches(simulator, measure, sampler, Purpose.VALUE)
+    batches.begin(_affordable_size(simulator.problem))
+    return batches.values, batches.estimate
+
+
+class _Compared(NamedTuple):
+    objective: Interval | None  # the other plan's
+    gain: Interval | None  # of the better plan over the worse
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Other plans against the result's decision, whose costs on the common outcomes are `ours`."""
+
+    result: Result
+    units: Units
+    ours: Floats
+    estimate: Callable[[Floats], Estimate]
+
+    def against(self, theirs: Floats, is_worse: bool) -> _Compared:
+        if not np.isfinite(theirs).all():
+            return _Compared(None, None)
+        units = self.units
+        direct = self.estimate(theirs)
+        objective = self.result.objective
+        if objective is None or not np.isfinite(self.ours).all():
+            return _Compared(direct.in_units(units), None)
+
+        # Their cost is also our validated cost plus the difference, which may be known more closely.
+        difference = self.estimate(theirs - self.ours)
+        scale = abs(units.cost)
+        validated = Estimate(
+            (objective.mean - units.constant) / units.cost, (objective.half_width or 0.0) / scale
+        )
+        narrower = min(direct, validated.plus(difference), key=lambda found: found.half_width)
+
+        doubt = self._distance_to_optimum()
+        gain = scale * difference.mean if is_worse else -scale * difference.mean
+        half_width = None if doubt is None else scale * difference.half_width + doubt
+        return _Compared(narrower.in_units(units), Interval(gain, half_width))
+
+    def _distance_to_optimum(self) -> float | None:
+        """How much better than the decision the optimum may be."""
+        result = self.result
+        bound = result.lower_bound if result.instance["sense"] == "min" else result.upper_bound
+        if bound is None or bound.half_width is None or result.average_gap is None:
+            return None
+        return max(result.average_gap + bound.half_width, 0.0)
