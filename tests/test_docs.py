@@ -61,3 +61,11 @@ def test_the_table_of_methods_is_the_codes():
     for name, method in METHODS.items():
         cells = ["yes" if feature in method.accepts else "no" for feature in features]
         assert f"| `{name}` | {' | '.join(cells)} |" in text
+
+
+def test_the_architecture_names_files_that_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`([\w/]+(?:\.py|\.yaml|/))`", text)
+    assert len(paths) > 50
+    homes = [ROOT, *(ROOT / "sdexp" / folder for folder in ("", "driver", "methods"))]
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
