@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeVar
 
 import highspy
 import numpy as np
@@ -24,6 +25,10 @@ _QP_ITERATIONS_PER_LINE = 50
 _QP_SPARE_ITERATIONS = 1000
 _SETUP_ITERATIONS = 200  # setting a solve up counts as this many simplex iterations of work
 _LEAST_SECONDS = 0.01  # a solve is given this long even when the time is up
+
+_POLL_SECONDS = 0.1  # how soon a thread that waits for a long solve notices that it was killed
+
+_Found = TypeVar("_Found")
 
 
 class SolverStatus(IntEnum):
@@ -57,6 +62,20 @@ class Answer:
     objective: float = np.inf  # at x
     bound: float = -np.inf  # proved to lie below the optimal value
     row_duals: Floats | None = None  # the objective's gradient in the rows' bounds
+
+
+def _interruptibly(highs: Any, solve: Callable[[], _Found]) -> _Found:
+    """Call `solve` in a thread of its own, and cancel it if this thread is interrupted or killed."""
+    highs.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            solving = thread.submit(solve)
+            while not solving.done():
+                wait([solving], _POLL_SECONDS)
+            return solving.result()
+        except BaseException:
+            highs.cancelSolve()
+            raise
 
 
 class Model:
@@ -159,7 +178,8 @@ class Model:
         # An LP's time limit counts from the model's first run, a MILP's from this one.
         already_counted = 0.0 if self._integer else self.highs.getRunTime()
         self.set(time_limit=max(seconds, _LEAST_SECONDS) + already_counted)
-        status = self.run()
+        # Even a small MILP may take long.
+        status = _interruptibly(self.highs, self.run) if self._integer else self.run()
         if status not in (SolverStatus.OPTIMAL, SolverStatus.LIMIT):
             return Answer(status)
         info = self.highs.getInfo()
@@ -189,10 +209,4 @@ def solve_program(program: Program, seconds: float = np.inf, **options: Any) -> 
 def solve_interruptibly(program: Program, seconds: float, **options: Any) -> Answer:
     """`solve_program` for long solves: HiGHS runs in a thread of its own, so that Ctrl-C is heard."""
     model = Model(program, **options)
-    model.highs.HandleUserInterrupt = True
-    with ThreadPoolExecutor(1) as thread:
-        try:
-            return thread.submit(model.solve, seconds).result()
-        except BaseException:
-            model.highs.cancelSolve()
-            raise
+    return _interruptibly(model.highs, lambda: model.solve(seconds))

@@ -91,6 +91,43 @@ def test_ctrl_c_is_quiet_and_leaves_nothing(launch, moment):
     assert end_soon(workers)
 
 
+# A market-split problem, which is tiny and takes branch and bound hours.
+HARD_SEARCH = """
+import os, signal, sys, threading
+import joblib, numpy as np
+from scipy import sparse
+from sdexp.engines import highs
+from sdexp.model.extensive import Program
+from sdexp.runtime.executors import open_executor
+
+def search(shared, name):
+    matrix = np.random.default_rng(0).integers(0, 100, (6, 50)).astype(float)
+    halves = matrix.sum(axis=1) // 2
+    program = Program(
+        cost=np.zeros(50), lower=np.zeros(50), upper=np.ones(50), integer=np.ones(50, bool),
+        matrix=sparse.csr_array(matrix), row_lower=halves, row_upper=halves,
+    )
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    getattr(highs, name)(program, 120)
+
+joblib.cpu_count = lambda: 2
+try:
+    with open_executor() as executor:
+        executor.map(search, None, [sys.argv[1]])
+except KeyboardInterrupt:
+    for thread in set(threading.enumerate()) - {threading.main_thread()}:
+        thread.join()
+    sys.exit(130)
+"""
+
+
+@pytest.mark.parametrize("solve", ["solve_program", "solve_interruptibly"])
+def test_ctrl_c_ends_a_long_solve_in_the_callers_process(solve):
+    command = [sys.executable, "-c", HARD_SEARCH, solve]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (ended.returncode, ended.stderr) == (130, "")
+
+
 def test_workers_end_when_the_caller_is_killed(launch):
     process, workers = launch("working")
     process.kill()
