@@ -38,9 +38,14 @@ def same_gap(effort: Effort) -> Rows:
         spent, size, best = 0.0, 200, np.inf
         while best > target and spent < allowed:
             theirs = sdexp.solve(
-                problem, "saa", protocol="classic", solver="extensive", sample_size=size, replications=count,
+                problem,
+                "saa",
+                protocol="classic",
+                solver="extensive",
+                sample_size=size,
+                replications=count,
                 time_limit=max(1.25 * (allowed - spent) / joblib.cpu_count(), 1.0),
-            )  # fmt: skip
+            )
             spent, size = spent + theirs.cpu_seconds["total"], 2 * size
             best = min(best, _gap_with_free_validation(theirs))
         yield {

@@ -33,7 +33,7 @@ class StopReason(_StoredText):
     ALL_STEPS_TAKEN = "all steps taken"
     TIME_LIMIT = "time limit"
     SAMPLE_LIMIT = "sample limit"
-    PASS_LIMIT = "pass limit"
+    PASS_LIMIT = "pass limit"  # on passes in all, or on passes in a row that found nothing
     ITERATION_LIMIT = "iteration limit"
     SEARCH_BUDGET = "search budget"
 

@@ -38,7 +38,7 @@ def solve_by_benders(
     first = sample.evaluate_feasible(start.x)
     master = BendersMaster(sample, start, first, groups, mip_rel_gap=criteria.epsilon)
     found = Certificate(
-        x=first.x, value=np.inf, bound=-np.inf, pieces=[sample.average(first)], rho=start.rho, values=[]
+        x=first.x, value=np.inf, bound=-np.inf, pieces=[sample.average(first)], rho=start.curvature, values=[]
     )
     if not sample.problem.first.integer.any():
         found.offer(first)

@@ -71,8 +71,8 @@ class _ProximalWeight:
     """ρ. A small one takes long steps, which save passes if the model is right and waste them if not."""
 
     def __init__(self, start: Start) -> None:
-        self.rho = _FIRST_RHO * start.rho
-        self.ordinary = min(start.rho, _ORDINARY_SLOPE / start.radius)
+        self.rho = _FIRST_RHO * start.curvature
+        self.ordinary = min(start.curvature, _ORDINARY_SLOPE / start.radius)
 
     def update(self, gain: float, predicted: float, target: float) -> None:
         """Lower it if a step gained most of what was predicted; raise it if it lost more than that."""
@@ -203,7 +203,7 @@ class _BundleSearch:
             value=self._incumbent.total,
             bound=min(self._bound, self._incumbent.total),
             pieces=self._pieces,
-            rho=_FIRST_RHO * self._start.rho,
+            rho=_FIRST_RHO * self._start.curvature,
             values=self._values,
             stop_reason=reason,
         )

@@ -19,7 +19,7 @@ class StoppingCriteria:
     epsilon: float  # at this relative gap
     passes: int  # or, unfinished, after this many exact passes
     noise: float = 0.0  # or when the gap is this share of the sample's own standard error
-    exact: bool = False  # an integer search has no budget of its own
+    exact: bool = False  # the optimum itself is wanted, so an integer search has no budget of its own
 
 
 @dataclass

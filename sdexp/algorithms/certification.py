@@ -1,4 +1,7 @@
-"""Solve a frozen sample with a proven bound, whatever its first stage. SD, SAA and L-shaped all end here."""
+"""Solve a frozen sample with a proven bound, whatever its first stage.
+
+With their default options, SD, SAA and the L-shaped method all end here.
+"""
 
 from __future__ import annotations
 

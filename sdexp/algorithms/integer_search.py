@@ -49,21 +49,24 @@ def solve_integer(
     gaps: list[float] = []
 
     for number in range(1, (criteria.passes if criteria.exact else _MOST_ROUNDS) + 1):
+        # Solve the MILP master, evaluate its decision, and cut.
         learnt = benders_iteration(master, sample, found, clock)
         if sample.region.violation(found.x) > _CUT_OFF:
             found.value = np.inf
             heuristics.start_over()
         gaps.append(found.value - found.bound)
+        out_of_budget = clock.expired or (not criteria.exact and _has_stalled(gaps, master.work))
 
-        over_budget = not criteria.exact and master.work > _MASTER_WORK and _has_stalled(gaps)
-        spent = not learnt or clock.expired or over_budget
-        if (number % _HEURISTIC_ROUNDS == 0 or spent) and not found.is_closed(criteria.epsilon, start):
+        # Now and then, and before giving up, look for a better decision near the incumbent.
+        is_due = number % _HEURISTIC_ROUNDS == 0 or out_of_budget or not learnt
+        if is_due and not found.is_closed(criteria.epsilon, start):
             heuristics.improve(found, master)
 
+        # Test the gap. A budget ends the search only once some decision is feasible.
         if found.is_closed(criteria.epsilon, start):
             found.stop_reason = StopReason.GAP_CLOSED
             break
-        if spent and (found.value < np.inf or not learnt):
+        if not learnt or (out_of_budget and found.value < np.inf):
             found.stop_reason = StopReason.TIME_LIMIT if clock.expired else StopReason.SEARCH_BUDGET
             break
 
@@ -91,8 +94,8 @@ def _first_master(
     return master
 
 
-def _has_stalled(gaps: list[float]) -> bool:
-    if len(gaps) <= _STALL_ROUNDS:
+def _has_stalled(gaps: list[float], master_work: int) -> bool:
+    if master_work <= _MASTER_WORK or len(gaps) <= _STALL_ROUNDS:
         return False
     return not gaps[-1] < _BRISK_SHARE * gaps[-1 - _STALL_ROUNDS]
 

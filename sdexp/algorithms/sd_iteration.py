@@ -120,7 +120,7 @@ class Decomposition:
 
         self.region = Region.of(problem.first)
         self._master = Master(len(start.x), problem.quadratic, settings.master_solver)
-        self.weight = ProximalWeight(start.rho)
+        self.weight = ProximalWeight(start.curvature)
         self.incumbent = start.x
         self.candidate = start.x
         self.predicted = 0.0  # the change from the incumbent to the candidate that the last master predicted
@@ -147,7 +147,8 @@ class Decomposition:
             )
             at_incumbent = self._argmax(self.incumbent, older)
 
-        # 3. Update the older minorants to stay below the sample average (3.7), and add the new (3.6).
+        # 3. Update the older minorants to stay below the sample average, and add the new (3.6). `classic`
+        #    shrinks them toward a floor (3.7); otherwise they gain the new outcomes' cuts at the incumbent.
         self._update_minorants(first_new, at_candidate, at_incumbent)
 
         # 4. The candidate becomes the incumbent if it gains enough of the predicted decrease (3.8).
@@ -199,7 +200,7 @@ class Decomposition:
     def _update_minorants(
         self, first_new: int, at_candidate: Selection, at_incumbent: Selection | None
     ) -> None:
-        filler = self.lists.scan(self.incumbent, first=first_new)
+        filler = self.lists.scan(self.incumbent, first=first_new)  # the new outcomes' best cuts there
         self.minorants.extend(filler, self.lists.slopes, self._floor)
         self.minorants.add(at_candidate, self.lists.slopes)
         if at_incumbent is not None:

@@ -62,7 +62,7 @@ class InSampleRule:
 
     def _test_rho(self, sd: Decomposition) -> float:
         """The proximal weight at which the gap is judged."""
-        curvature = sd.start.rho * max(sd.start.imbalance / _USUAL_IMBALANCE, 1.0)
+        curvature = sd.start.curvature * max(sd.start.imbalance / _USUAL_IMBALANCE, 1.0)
         if self._settings.certified:
             return _CERTIFIED_RHO * curvature
         if len(sd) > _PATIENT_WINDOWS * self._settings.tolerance.window:

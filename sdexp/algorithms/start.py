@@ -47,9 +47,14 @@ class Start:
     trials: Floats  # outcomes that any decision must survive: a small support, or a large one's corners
 
     @property
-    def rho(self) -> float:
-        """The objective's curvature, roughly: gradients change by their own size over one radius."""
+    def curvature(self) -> float:
+        """The objective's, roughly: gradients change by their own size over one radius."""
         return self.steepness / self.radius
+
+    @property
+    def rho(self) -> float:
+        """A proximal weight that suits the problem, for a method that has no rule of its own."""
+        return self.curvature
 
     def magnitude(self, value: float) -> float:
         """What a relative tolerance is relative to. It stays sensible when the objective is near zero."""

@@ -31,7 +31,7 @@ class Precision:
     magnitude: Callable[[float], float]  # of an estimate, for relative tolerances
     wanted: Callable[[float], float]  # the half-width, given the estimate
     most_solves: int
-    exact: bool = False  # enumerate, whatever the size
+    must_enumerate: bool = False  # whatever the support's size
 
 
 def negligible_error(job: Job, units: Units, value: float) -> float:
@@ -62,7 +62,7 @@ def precision_for_gap(
         magnitude=job.start.magnitude,
         wanted=wanted,
         most_solves=max(earned, int(_LEAST_EFFORT / job.recourse().effort)),
-        exact=findings[0].whole_support,
+        must_enumerate=findings[0].whole_support,
     )
 
 

@@ -25,7 +25,7 @@ class Prepared:
     job: Job  # at the tolerance asked for, or at the one that an earlier run had tightened to
     level: int  # how many tightenings lie between those two
     first_request: dict[str, Any]  # the tolerance and options asked for
-    exact: bool  # the method solves the distribution itself, so one replication is all there is
+    solves_whole_support: bool  # and so one replication is all there is
     store: Store
     saved: list[SavedReplication]  # one for each replication; `replicate` keeps them up to date
 
@@ -55,11 +55,11 @@ def prepare(
     """`options` are the method's, already settled."""
     form = StandardForm.of(problem, settings)
     standard = form.objective.problem
-    exact = METHODS[settings.method].exact(standard, options)
+    whole_support = METHODS[settings.method].exact(standard, options)
 
     store = Store(checkpointing, _identity(problem, settings, options))
     earlier = store.load(RUN)
-    saved = load_replications(store, 1 if exact else settings.replications)
+    saved = load_replications(store, 1 if whole_support else settings.replications)
 
     start = find_start(standard, settings.recourse_solver)
     job = Job(
@@ -72,7 +72,7 @@ def prepare(
         tightened = replace(settings, tolerance=Tolerance(**earlier.record["tolerance"]))
         job = replace(job, settings=tightened, options=earlier.record["options"])
         level = earlier.record["stage"]
-    return Prepared(form, job, level, first_request, exact, store, saved)
+    return Prepared(form, job, level, first_request, whole_support, store, saved)
 
 
 def _identity(problem: Problem, settings: Settings, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from sdexp.driver.prepare import prepare
 from sdexp.driver.replicate import replicate
 from sdexp.driver.store import Checkpointing
 from sdexp.driver.tighten import can_tighten, meets_target, tighter, with_missed_target
-from sdexp.driver.validate import validate, validate_average
+from sdexp.driver.validate import attempt_key, validate, validate_average
 from sdexp.estimation.batches import Simulator
 from sdexp.model.problem import Problem
 from sdexp.results import Phase, Result
@@ -72,7 +72,7 @@ def run(
             # Validate: its true cost, on outcomes that had no part in choosing it, lies above the optimum.
             ledger.report(Phase.VALIDATE, 0, 1)
             with ledger.timed(Account.VALIDATE):
-                key = (level, 2 + attempt)  # the bound's two controls have taken 0 and 1
+                key = attempt_key(level, attempt)
                 cost = validate(form, settings, decision.x, replications.vertices, precision, simulator, key)
             ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
             ledger.report(Phase.VALIDATE, 1, 1)
@@ -84,7 +84,7 @@ def run(
         assert decision is not None
 
         with ledger.timed(Account.VALIDATE):
-            average_cost = validate_average(settings, decision, precision, simulator, (level, 2))
+            average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))
         ledger.lp_solves[Account.VALIDATE] += average_cost.lp_solves if average_cost else 0
         result = assemble(
             job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger
@@ -92,7 +92,7 @@ def run(
 
         if meets_target(result, settings.target_gap):
             return result
-        if prepared.exact or not can_tighten(job, result, level, clock, time.time() - began):
+        if prepared.solves_whole_support or not can_tighten(job, result, level, clock, time.time() - began):
             return with_missed_target(result, settings.target_gap)
         ledger.report(Phase.DECIDE, 1, 1, f"the gap is {result.pessimistic_gap_relative:.3%}: tightening")
         job = tighter(job, result)

@@ -34,6 +34,15 @@ _CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative
 _CLASSIC_HALF_WIDTHS = 4  # that must fit in a target gap
 
 Key = tuple[int, ...]
+# The last part of a key says what is estimated.
+_COST = 0
+_RISK_OBJECTIVE = 1
+_FIRST_ATTEMPT = 2  # the lower bound's two controls have the keys (level, 0) and (level, 1)
+
+
+def attempt_key(level: int, attempt: int) -> Key:
+    """Fresh outcomes for each tightening, and for each decision that is tried in it."""
+    return level, _FIRST_ATTEMPT + attempt
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ def validate(
     """
     x = x[: form.given.first.columns]
     plain_vertices = [] if form.has_risk else vertices
-    plain = _estimate(settings, x, plain_vertices, precision, simulator.on(form.plain), (*key, 0))
+    plain = _estimate(settings, x, plain_vertices, precision, simulator.on(form.plain), (*key, _COST))
     if plain.cost is None:
         return ValidatedCost(plain, None, plain.lp_solves)
     profile = cost_profile(plain, float(form.plain.problem.first_cost(x)), settings.risk_level, form.units)
@@ -86,17 +95,19 @@ def validate(
         return ValidatedCost(plain, profile, plain.lp_solves)
 
     x = np.append(x, value_at_risk(plain, settings.risk_level))
-    objective = _estimate(settings, x, vertices, precision, simulator.on(form.objective), (*key, 1))
+    objective = _estimate(
+        settings, x, vertices, precision, simulator.on(form.objective), (*key, _RISK_OBJECTIVE)
+    )
     return ValidatedCost(objective, profile, plain.lp_solves + objective.lp_solves)
 
 
 def validate_average(
     settings: Settings, decision: Decision, precision: Precision, simulator: Simulator, key: Key
 ) -> Validation | None:
-    """The dissertation also validates the average decision, on the same outcomes as the compromise."""
+    """The dissertation also validates the average decision, on the outcomes of the first compromise."""
     if decision.average is None or settings.certified or simulator.clock.expired:
         return None
-    return _estimate(settings, decision.average, [], precision, simulator, (*key, 0))
+    return _estimate(settings, decision.average, [], precision, simulator, (*key, _COST))
 
 
 def _estimate(
@@ -109,9 +120,9 @@ def _estimate(
 ) -> Validation:
     """Over the whole support where that is cheap, and otherwise by the protocol's estimator."""
     whole = None
-    if precision.exact or can_enumerate(simulator.workspace):
+    if precision.must_enumerate or can_enumerate(simulator.workspace):
         whole = validate_exactly(simulator.within(_ENUMERATION_TIME_SHARE), x)
-    if whole and (precision.exact or settings.certified or whole.cost is None):
+    if whole and (precision.must_enumerate or settings.certified or whole.cost is None):
         return whole
 
     least = least_size(settings.risk_level)

@@ -7,7 +7,8 @@ same three steps, whose parts lie beside this file:
 2. record which of its numbers are random, and how (`randomness.py`, `laws.py`);
 3. split it into two stages, which gives the `Problem` (`stages.py`).
 
-A new format is a new folder that does the first two, and a name in the list below.
+A new format is a new folder that does the first two and calls `stages.assemble`, as `smps/reader.py` does,
+and a name in the list below.
 """
 
 from sdexp.formats.lp_mps import write_extensive

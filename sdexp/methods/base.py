@@ -47,7 +47,7 @@ class Job(Workspace):
     def stream(self, index: int) -> Stream:
         """The outcomes of one replication. They depend on the run's seed and on `index` alone."""
         rng = generator(self.settings.seed, Purpose.REPLICATION, index)
-        return Stream(self.problem.distribution, self.options["sampler"], rng)
+        return Stream(self.problem.distribution, self.options.get("sampler", self.settings.sampler), rng)
 
     def sample_problem(self, outcomes: Floats, weights: Floats) -> SampleProblem:
         """The problem on these outcomes alone, with an empty pool."""
@@ -138,6 +138,10 @@ class Method:
 
     With no finding, it has paused for a checkpoint and is called again with that state. A method that
     returns no state starts its replication again after an interruption.
+
+    Some options have a meaning for the run as a whole. `sampler` says how `Job.stream` draws.
+    `max_scenarios` refuses larger distributions. Each tightening toward a target gap doubles `sample_size`
+    and `iterations`, sets `min_samples` to twice the last sample, and is not begun past `max_samples`.
     """
 
     name: str
@@ -145,7 +149,8 @@ class Method:
     options: Mapping[str, Any]  # with their defaults; those that are whole numbers are checked as counts
     accepts: frozenset[Feature]
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # for the options that are words
-    exact: Callable[[Problem, Mapping[str, Any]], bool] = lambda problem, options: False  # one run is enough
+    # Does it solve the distribution itself? Then one replication is enough.
+    exact: Callable[[Problem, Mapping[str, Any]], bool] = lambda problem, options: False
     sampler: str | None = None  # where the user names none; otherwise it follows the protocol
     screened_when_classic: bool = False  # the decision is then the best replication's, not a compromise
     outcomes: Callable[[Job, int, int], Floats] = _draw_at_once  # a replication's sample, drawn again

@@ -23,7 +23,8 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
     if job.options["cuts"] == "regularised":
         finding = job.solve_sample(sample, job.start.x, len(weights), criteria, clock)
         # On badly scaled data the interior-point master can stall short of this accuracy. HiGHS takes over.
-        stalled = finding.stop_reason == StopReason.PASS_LIMIT and sample.passes < criteria.passes
+        has_passes_left = sample.passes < criteria.passes
+        stalled = finding.stop_reason == StopReason.PASS_LIMIT and has_passes_left
         if not stalled:
             return replace(finding, whole_support=True), None
 

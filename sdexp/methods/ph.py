@@ -97,7 +97,7 @@ class _Hedging:
         self.centre = start.x
         self._copies = np.tile(start.x, (len(weights), 1))
         self._prices = np.zeros(self._copies.shape)
-        self._rho = start.rho
+        self._rho = start.curvature
         self._moved = 0.0  # the centre, in the last iteration
 
     def iterate(self, clock: Clock) -> None:

@@ -116,7 +116,7 @@ def _pilot(job: Job, index: int, recourse: Recourse, clock: Clock) -> tuple[floa
 
     costs = {}
     for factor in _FACTORS:
-        length = min(factor / (job.start.rho * np.sqrt(_PILOT_STEPS)), longest)
+        length = min(factor / (job.start.curvature * np.sqrt(_PILOT_STEPS)), longest)
         descent = _Descent(recourse, sample.region, job.start.x)
         for outcomes in batches:
             descent.step(outcomes, length)

@@ -29,7 +29,7 @@ METHODS = [
         name,
         replicate,
         options={"sampler": None, "sample_size": 200, "solver": "lshaped"},
-        choices={"solver": ("lshaped", "extensive")},
+        choices={"solver": ("lshaped", "extensive")},  # each as the method of that name solves by default
         accepts=frozenset({"integer first stage", "random matrix or bounds", "quadratic", "continuous"}),
         sampler=sampler,
         screened_when_classic=True,

@@ -11,13 +11,16 @@ PROBLEMS = {
         [1, 1.5], [4, 5, 0.5], [[1, 0], [0, 1]], [[1, 0, -1], [0, 1, 1]], random=DEMANDS
     ),
     "random costs": build_problem(
-        [1, 1.5], [4, 5, 0], [[1, 0], [0, 1]], [[1, 0, -1], [0, 1, 1]],
+        [1, 1.5],
+        [4, 5, 0],
+        [[1, 0], [0, 1]],
+        [[1, 0, -1], [0, 1, 1]],
         random=DEMANDS | {("cost", 2): stats.uniform(0.1, 2)},
     ),
     "feasibility cuts": build_problem(
         [1, 1.5], [2, 3], [[1, 0.2], [0.3, 1]], [[1, 0], [0, 1]], random=DEMANDS, second_bounds=(0, 2)
     ),
-}  # fmt: skip
+}
 TINY = build_problem([1], [3], [[1]], [[1]], random={0: [2, 4, 6, 9]})
 TINY_SETTINGS = {"replications": 2, "min_samples": 0, "max_samples": 32}
 

@@ -54,9 +54,16 @@ def test_real_costs_among_penalties(method):
 @each_method
 def test_a_big_m_link(method):
     problem = build_problem(
-        [50, 1], [3], [[0, 1]], [[1]], random={0: DEMANDS}, first_matrix=[[-1e8, 1]], first_rhs=[0],
-        first_integer=[True, False], first_bounds=[(0, 1), (0, None)],
-    )  # fmt: skip
+        [50, 1],
+        [3],
+        [[0, 1]],
+        [[1]],
+        random={0: DEMANDS},
+        first_matrix=[[-1e8, 1]],
+        first_rhs=[0],
+        first_integer=[True, False],
+        first_bounds=[(0, 1), (0, None)],
+    )
     assert_solved(problem, method, 109)
 
 

@@ -95,11 +95,17 @@ def farmer():
     """Birge and Louveaux's farmer, with equally likely harvests."""
     yields = pd.DataFrame(np.outer([1.2, 1.0, 0.8], [2.5, 3.0, 20.0]))
     return build_problem(
-        [150, 230, 260], [238, 210, -170, -150, -36, -10], np.zeros((3, 3)),
-        [[1, 0, -1, 0, 0, 0], [0, 1, 0, -1, 0, 0], [0, 0, 0, 0, -1, -1]], [200, 240, 0],
-        outcomes=yields, columns={k: ("technology", k, k) for k in range(3)},
-        first_matrix=[[1, 1, 1]], first_rhs=[500], second_bounds=[(0, None)] * 4 + [(0, 6000), (0, None)],
-    )  # fmt: skip
+        [150, 230, 260],
+        [238, 210, -170, -150, -36, -10],
+        np.zeros((3, 3)),
+        [[1, 0, -1, 0, 0, 0], [0, 1, 0, -1, 0, 0], [0, 0, 0, 0, -1, -1]],
+        [200, 240, 0],
+        outcomes=yields,
+        columns={k: ("technology", k, k) for k in range(3)},
+        first_matrix=[[1, 1, 1]],
+        first_rhs=[500],
+        second_bounds=[(0, None)] * 4 + [(0, 6000), (0, None)],
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])
