@@ -82,6 +82,7 @@ def replicate(
     queue = _Queue(saved, request, executor, clock, interval, identity)
 
     ledger.report(Phase.REPLICATE, queue.finished, len(saved))
+    executor.expect(len(saved) - queue.finished)
     for done in executor.run(_advance, job, queue.next_stretch):
         index = done.task.replication
         finding, checkpoint = done.value

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import time
 from collections import deque
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack
+from dataclasses import dataclass
 
 from sdexp.runtime import spares, tasks
 from sdexp.runtime.imports import importing
 from sdexp.runtime.scheduling import ParallelExecutor, Ticket
 from sdexp.runtime.workers import ProcessWorker, ThreadWorker, Worker
 
-# The time spent on tasks after which work counts as long. It is a little more than a process takes to start,
-# so a run that could not repay that starts none, and a longer one has idle cores for only a few seconds.
+# Work is long once this much time has gone on tasks, and as much again seems to be left. It is a little more
+# than a process takes to start, so a run that could not repay that starts none.
 LONG_SECONDS = 4.0
+_SURELY_LONG = 3  # times that, it is long whatever seems to be left: brief runs may be following each other
 # How soon the caller notices what ends no task: a signal that another thread received, or a warm worker.
 _POLL_SECONDS = 0.1
 
@@ -118,6 +121,21 @@ class ProcessExecutor(ParallelExecutor):
                 spares.keep(process)
 
 
+@dataclass
+class _Forecast:
+    """How long the present run has still to go, at its pace so far."""
+
+    tasks: float = math.inf  # that were announced
+    done: int = 0
+    seconds: float = 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        if self.done >= self.tasks:
+            return 0.0
+        return self.seconds / max(self.done, 1) * (self.tasks - self.done)
+
+
 class GrowingExecutor(ProcessExecutor):
     """Begins with a thread of this process and the spares. Once the work is long, processes join them.
 
@@ -134,9 +152,14 @@ class GrowingExecutor(ProcessExecutor):
         self._thread: ThreadWorker | None = ThreadWorker()
         self._waiting: deque[Ticket] = deque()
         self._is_long = False
+        self._forecast = _Forecast()
         # Held while the thread has a task. The task sets the limit too, for libraries that have one for each
         # thread; but where there is one for the process, threadpoolctl may let only the caller change it.
         self._blas_limit = ExitStack()
+
+    def expect(self, tasks: int) -> None:
+        """No process is started for the last few seconds of a run."""
+        self._forecast = _Forecast(tasks)
 
     def _adopt_spares(self) -> None:
         while len(self._processes) < self.workers:
@@ -166,12 +189,15 @@ class GrowingExecutor(ProcessExecutor):
             self._blas_limit.enter_context(tasks.limit_blas())
         super()._send(ticket, worker)
 
-    def _count(self, seconds: float) -> None:
+    def _count(self, seconds: float, tasks_done: int) -> None:
         if self._is_long:
             return
+        self._forecast.seconds += seconds
+        self._forecast.done += tasks_done
         GrowingExecutor._seconds_on_tasks += seconds
-        if GrowingExecutor._seconds_on_tasks >= LONG_SECONDS:
-            self._is_long = True
+        spent = GrowingExecutor._seconds_on_tasks
+        much_is_left = self._forecast.seconds_left >= LONG_SECONDS
+        self._is_long = spent >= (LONG_SECONDS if much_is_left else _SURELY_LONG * LONG_SECONDS)
 
     def _has_room(self) -> bool:
         return super()._has_room() and (self._is_long or bool(self._free_workers()))
@@ -185,7 +211,7 @@ class GrowingExecutor(ProcessExecutor):
         self._hand_out()
         began = time.monotonic()
         ended = super()._collect(tickets)
-        self._count(time.monotonic() - began)
+        self._count(time.monotonic() - began, tasks_done=int(ended is not None))
         if self._thread not in self._busy.values():
             self._blas_limit.close()
         return ended

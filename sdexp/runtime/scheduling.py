@@ -52,8 +52,12 @@ class Executor(ABC):
         caller's object do not reach it.
         """
 
+    def expect(self, tasks: int) -> None:  # noqa: B027 (most executors have no use for it)
+        """A hint that the next `run` has about this many tasks."""
+
     def map(self, function: Function, shared: Any, tasks: Sequence[Any]) -> list[Done]:
         """Like `run`, for tasks known in advance, and in their order."""
+        self.expect(len(tasks))
         remaining = (_Numbered(number, task) for number, task in enumerate(tasks))
         finished = self.run(partial(_call_numbered, function), shared, lambda: next(remaining, None))
         in_order = sorted(finished, key=lambda done: done.task.number)

@@ -157,11 +157,19 @@ def test_no_task_waits_for_a_process_that_is_still_starting(long_work, monkeypat
 
 
 def test_many_short_runs_add_up_to_long_work(cold_start, monkeypatch):
-    monkeypatch.setattr(local, "LONG_SECONDS", 0.5)
+    monkeypatch.setattr(local, "LONG_SECONDS", 0.2)
     for _ in range(10):
         with open_executor() as executor:
             executor.map(work.identify, work.Shared(), [0.03] * 3)
     assert len(spares._spares) == 1
+
+
+def test_no_process_starts_for_the_end_of_a_run(cold_start, monkeypatch):
+    monkeypatch.setattr(local, "LONG_SECONDS", 1000)
+    monkeypatch.setattr(local.GrowingExecutor, "_seconds_on_tasks", 1000)
+    with open_executor() as executor:
+        executor.map(work.identify, work.Shared(), [0.01] * 5)
+    assert not spares._spares
 
 
 def test_warm_spares_are_used_at_once(short_work):
