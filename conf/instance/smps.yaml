@@ -4,3 +4,4 @@ path: null
 core: null
 time: null
 stoch: null
+sense: null  # min or max, in place of the file's own

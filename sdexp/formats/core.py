@@ -11,6 +11,7 @@ from sdexp.formats.names import Names
 
 NO_INDEX = -1  # in place of a row or a column that does not apply
 
+Sense = Literal["min", "max"]
 TargetKind = Literal["coefficient", "rhs", "range", "lower", "upper", "fixed"]
 
 
@@ -34,7 +35,8 @@ class Core:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.sense: Literal["min", "max"] = "min"
+        self.sense: Sense = "min"
+        self.sense_is_stated = False  # many MPS files leave it out
         self.rows = Names("row")
         self.columns = Names("column")
         self.objective = NO_INDEX  # its row

@@ -20,6 +20,8 @@ _SWEPT_TEXT = (*_INSTANCE_FILES, "instance.name", "task.decision")
 _WHOLE_TEXT = ("resume", "task.folder", "tracking.uri", "tracking.experiment", "parallel.address")
 # Keys that keep their ${...}.
 _FOLDER_PATTERNS = ("hydra.run.dir", "hydra.sweep.dir")
+# Keys that need no `+` even where the configuration lacks them, as an earlier run's or a user's own may.
+_ADDED_IF_MISSING = ("instance.sense",)
 
 # The start of an interpolation, with the backslashes before it.
 _INTERPOLATION = re.compile(r"(\\*)\$\{")
@@ -47,6 +49,8 @@ def prepare_overrides(typed: list[str], *, may_sweep: bool, absolute_paths: bool
             prepared += _tolerance_overrides(value)
         elif override == "experiment=none":  # the default, as the help spells it; no file has that name
             continue
+        elif key in _ADDED_IF_MISSING:
+            prepared.append(f"++{key}={value}")
         elif key in _FOLDER_PATTERNS:
             prepared.append(f"{signed_key}={quote(unquote(value))}")
         elif value != "null" and _is_text(key, value):

@@ -31,6 +31,7 @@ def read_lp(path: Path) -> Core:
     """The program in an LP file."""
     text = read_text(path)
     core = Core(path.name.split(".")[0])
+    core.sense_is_stated = True
     binary: set[int] = set()
     place = Place(path, line=1)
     with located(place):

@@ -26,8 +26,10 @@ from sdexp.formats.lp_mps.mps_lines import (
 )
 from sdexp.formats.messages import located, shown, warn
 from sdexp.formats.numerals import is_number, parse_bound, parse_finite
+from sdexp.formats.sense import parse_sense
 
 _ESCAPE_NOTICE_WITHIN = 1000  # characters from the top, where sdexp writes it
+_PULP_SENSE = re.compile(r"\*SENSE:(Min|Max)", re.IGNORECASE)
 
 _ROW_TYPES = ("N", "E", "L", "G")
 _BOUND_TYPES = ("UP", "UI", "LO", "LI", "FX", "FR", "MI", "PL", "BV")
@@ -68,7 +70,6 @@ class _MpsReader:
         self.section = ""
         self.objective_name: str | None = None
         self.between_integer_markers = False
-        self.sense_given = False
         self.header_names: dict[str, str] = {}  # a vector's name after its header, if its lines give none
         self.unused_vectors: set[tuple[str, str]] = set()  # (section, name)
 
@@ -141,11 +142,8 @@ class _MpsReader:
     # The lines of each section
 
     def _read_sense(self, fields: list[str]) -> None:
-        word = " ".join(fields).upper()
-        if not re.fullmatch(r"(MIN|MAX)(IMI[SZ]E)?", word):
-            raise InputError(f"OBJSENSE accepts MIN or MAX, not {shown(word)}")
-        self.core.sense = "max" if word.startswith("MAX") else "min"
-        self.sense_given = True
+        self.core.sense = parse_sense(" ".join(fields), what="OBJSENSE")
+        self.core.sense_is_stated = True
 
     def _read_objective_name(self, fields: list[str]) -> None:
         self.objective_name = " ".join(fields)
@@ -270,8 +268,9 @@ class _MpsReader:
 
     def _settle_sense(self) -> None:
         """PuLP records the sense only in a comment."""
-        if not self.sense_given and re.match(r"\*SENSE:Max", self.lines.text, re.IGNORECASE):
-            self.core.sense = "max"
+        comment = _PULP_SENSE.match(self.lines.text)
+        if comment and not self.core.sense_is_stated:
+            self._read_sense([comment[1]])
 
     def _settle_vectors(self) -> None:
         self.core.vector_names = self.header_names | self.core.vector_names

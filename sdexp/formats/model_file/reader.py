@@ -13,6 +13,7 @@ from sdexp.formats.model_file.name_lookup import NameLookup
 from sdexp.formats.model_file.random_entries import read_random_entries
 from sdexp.formats.model_file.yaml_tree import Node, read_yaml
 from sdexp.formats.randomness import Randomness
+from sdexp.formats.sense import impose_sense
 from sdexp.formats.stages import StageSplit, assemble
 from sdexp.formats.text import PathLike, plain_name
 from sdexp.model.problem import Problem
@@ -22,8 +23,11 @@ _MPS_ENDINGS = (".mps", ".cor", ".core")
 _ENDINGS_GIVEN_BY_MISTAKE = (".lp", ".mps", ".csv", ".xlsx")  # of the files that a model file names
 
 
-def read_model(path: PathLike) -> Problem:
-    """Read a YAML model file, with the core and the tables that it names. Paths are relative to it."""
+def read_model(path: PathLike, *, sense: str | None = None) -> Problem:
+    """Read a YAML model file, with the core and the tables that it names. Paths are relative to it.
+
+    `sense` is "min" or "max". It takes the place of the core's, which is "min" if the file states none.
+    """
     file = Path(path).expanduser()
     if file.suffix.lower() in _ENDINGS_GIVEN_BY_MISTAKE:
         raise InputError(f"{file} is no model file; give the YAML file that names it, as `core` or a `table`")
@@ -31,7 +35,9 @@ def read_model(path: PathLike) -> Problem:
     root.check_keys(needed=["core", "first_stage", "random"], optional=["name"])
     fields = root.fields()
 
-    core = _read_core(fields["core"].file())
+    core_file = fields["core"].file()
+    core = _read_core(core_file)
+    impose_sense(core, sense, source=core_file)
     core.name = fields["name"].text() if "name" in fields else file.stem
     columns = NameLookup(core, core.columns)
     column_is_second = ~_first_stage_columns(core, columns, fields["first_stage"])

@@ -35,16 +35,16 @@ class _PublishedProblem(NamedTuple):
     files: list[_PublishedFile]  # core, time and stoch
 
 
-def load_library(name: str) -> Problem:
+def load_library(name: str, *, sense: str | None = None) -> Problem:
     """A public problem, with its credit and terms in `note`.
 
     The files are taken from `$SDEXP_DATA/<name>/` if they are there, and else from the user's cache, into
-    which they are downloaded once.
+    which they are downloaded once. `sense` is as in `read_smps`.
     """
     published = _look_up(name)
     folder = _local_folder(published) or _cached_folder(published)
     core, time, stoch = (folder / file.name for file in published.files)
-    problem = read_smps(core=core, time=time, stoch=stoch)
+    problem = read_smps(core=core, time=time, stoch=stoch, sense=sense)
     return replace(problem, name=published.name, note=published.note)
 
 

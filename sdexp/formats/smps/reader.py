@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from sdexp.formats.lp_mps import read_mps
+from sdexp.formats.sense import impose_sense
 from sdexp.formats.smps.file_search import find_files
 from sdexp.formats.smps.stoch_reader import read_stoch
 from sdexp.formats.smps.time_reader import read_time
@@ -17,14 +18,17 @@ def read_smps(
     core: PathLike | None = None,
     time: PathLike | None = None,
     stoch: PathLike | None = None,
+    sense: str | None = None,
 ) -> Problem:
     """Read a two-stage problem in SMPS.
 
     `path` is a folder, a stem, any one of the three files, or a `.smps` file that lists them.
     `core`, `time` and `stoch` name files one by one, and take precedence over what `path` finds.
+    `sense` is "min" or "max". It takes the place of the core's, which is "min" if the file states none.
     """
     files = find_files(path, core=core, time=time, stoch=stoch)
     core_program = read_mps(files.core)
+    impose_sense(core_program, sense, source=files.core)
     periods = read_time(files.time, core_program)
     randomness = read_stoch(files.stoch, core_program, periods.names)
     return assemble(randomness, periods.split, source=files.core)

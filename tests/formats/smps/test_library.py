@@ -53,6 +53,7 @@ def test_a_download_is_silent_and_kept(server, capfd):
     for file in server.iterdir():
         file.unlink()
     assert load_library("news").fingerprint == problem.fingerprint
+    assert load_library("news", sense="max").sense == "max"
     assert capfd.readouterr() == ("", "")
 
 
