@@ -97,7 +97,7 @@ class Randomness:
                 terms_by_values[_as_key(-values)] = {variable: -1.0}
             variables.append(Affine(0.0, terms_by_values[key]))
         if kept:
-            self.blocks.append(Discrete(np.column_stack(kept), block.probabilities))
+            self.blocks.append(block.with_values(np.column_stack(kept)))
         return variables
 
     def define(self, target: Target, value: Affine, mode: Mode, where: str) -> None:

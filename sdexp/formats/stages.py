@@ -204,7 +204,7 @@ def _range_of_either_sign(randomness: Randomness, target: Target, width: RandomN
     offsets: dict[Kind, Floats] = {"row_lower": np.minimum(shifts, 0), "row_upper": np.maximum(shifts, 0)}
     moving = {kind: values for kind, values in offsets.items() if values.any()}
     widened = np.column_stack([block.values, *moving.values()])
-    randomness.blocks[index] = Discrete(widened, block.probabilities)
+    randomness.blocks[index] = block.with_values(widened)
     core.range_offsets[target.row] = (0.0, 0.0)
     return {kind: {Variable(index, position): 1.0} for position, kind in enumerate(moving, block.dimension)}
 
@@ -232,6 +232,6 @@ def _marginal(randomness: Randomness, variables: list[Variable]) -> Distribution
     for index, positions in positions_by_block.items():
         block = randomness.blocks[index]
         if isinstance(block, Discrete) and len(positions) < block.dimension:
-            block = Discrete(block.values[:, positions], block.probabilities)
+            block = block.with_values(block.values[:, positions])
         blocks.append(block)
     return Distribution(blocks)

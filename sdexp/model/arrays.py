@@ -12,6 +12,7 @@ from scipy import sparse, stats
 
 from sdexp.errors import InputError
 from sdexp.model.distributions import Block, Continuous, Discrete, Distribution
+from sdexp.model.labels import Labels
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.targets import Source, with_random
 from sdexp.model.types import Floats
@@ -302,7 +303,14 @@ def _joint_source(outcomes: Any, columns: Mapping[Any, Any] | None, weight: Hash
         raise InputError("outcomes has no column of values")
     values = np.column_stack([_column_of_numbers(outcomes, label) for label in columns])
     probabilities = None if weight is None else _column_of_numbers(outcomes, weight)
-    return Source(list(columns.values()), Discrete(values, probabilities))
+    return Source(list(columns.values()), Discrete(values, probabilities, _row_labels(outcomes)))
+
+
+def _row_labels(outcomes: pd.DataFrame) -> Labels:
+    """Each row by its index. The keys are numbers or text, so that a worker need not import pandas."""
+    index = outcomes.index.to_flat_index()
+    keys = index if index.dtype.kind in "iu" else index.astype(str)  # NumPy's codes for integers
+    return Labels("row ", keys.to_numpy(), " of outcomes")
 
 
 def _column_of_numbers(outcomes: pd.DataFrame, label: Any) -> Floats:

@@ -7,7 +7,7 @@ None; and a `mean`, `std`, `low` and `high` of shape (dimension,).
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdexp.errors import InputError
+from sdexp.model.labels import as_labels
 from sdexp.model.types import Floats, Ints
 
 # The guide table cuts the unit interval into this many equal cells. Fewer draws than that are just searched.
@@ -41,9 +42,12 @@ class Discrete:
     """Finitely many outcomes of one variable (`values` is 1-D) or of several together (one row each).
 
     Probabilities default to equal, and are normalised. Outcomes of probability zero are dropped.
+    `labels` has a phrase for each outcome, such as "scenario 'B'", by which messages name it.
     """
 
-    def __init__(self, values: ArrayLike, probabilities: ArrayLike | None = None) -> None:
+    def __init__(
+        self, values: ArrayLike, probabilities: ArrayLike | None = None, labels: Sequence[str] | None = None
+    ) -> None:
         table = np.array(values, dtype=float)
         if table.ndim == 1:
             table = table[:, None]
@@ -51,16 +55,25 @@ class Discrete:
             raise InputError("a discrete distribution needs at least one outcome, one to a row")
         weights = np.ones(len(table)) if probabilities is None else np.array(probabilities, dtype=float)
         _check_outcomes(table, weights)
+        if labels is not None and len(labels) != len(table):
+            raise InputError(f"{len(table)} outcomes were given with {len(labels)} labels")
 
         possible = weights > 0
         self.values: Floats = table[possible]  # (outcomes, dimension)
         self.probabilities: Floats = weights[possible] / weights.sum()
+        self.labels: Sequence[str] | None = None  # one for each of `values`
+        if labels is not None:
+            self.labels = as_labels(labels).at(np.flatnonzero(possible))
         self.dimension: int = table.shape[1]
         self.size: int | None = len(self.values)
         self.mean: Floats = self.probabilities @ self.values
         self.std: Floats = np.sqrt(self.probabilities @ (self.values - self.mean) ** 2)
         self.low: Floats = self.values.min(axis=0)
         self.high: Floats = self.values.max(axis=0)
+
+    def with_values(self, values: Floats) -> Discrete:
+        """The same outcomes, with other variables: `values` has a row for each."""
+        return Discrete(values, self.probabilities, self.labels)
 
     @cached_property
     def _quantile_function(self) -> _QuantileFunction:

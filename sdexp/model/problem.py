@@ -211,10 +211,10 @@ class Problem:
         kind, row, column = entry
         stage = self._stage_of_column(kind)
         if kind in _ROW_KINDS:
-            return f"the {_KIND_IN_WORDS[kind]} of row {stage.row_names[row]!r}"
+            return f"the {_KIND_IN_WORDS[kind]} of row {self.second.row_names[row]!r}"
         if kind in _COLUMN_KINDS:
             return f"the {_KIND_IN_WORDS[kind]} of column {stage.column_names[column]!r}"
-        return f"the entry of column {stage.column_names[column]!r} in row {stage.row_names[row]!r}"
+        return f"the entry of column {stage.column_names[column]!r} in row {self.second.row_names[row]!r}"
 
     def first_cost(self, x: Floats) -> Any:
         """c·x + ½ x·Q x, without the constant: a number for one decision, or one for each row of `x`."""

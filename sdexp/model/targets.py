@@ -47,7 +47,7 @@ def with_random(problem: Problem, sources: Iterable[Source], senses: Sequence[st
         if varying.all():
             blocks.append(block)
         elif isinstance(block, Discrete) and varying.any():
-            blocks.append(Discrete(block.values[:, varying], block.probabilities))
+            blocks.append(block.with_values(block.values[:, varying]))
     return replace(
         _with_stored_values(problem, stored, senses),
         distribution=Distribution(blocks),

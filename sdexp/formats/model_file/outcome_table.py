@@ -34,10 +34,10 @@ def read_outcome_table(entry: Node, headers: list[str]) -> Discrete:
     remedy = f'add decimal: "." or decimal: "," to the entry at {entry}'
     values = read_numbers(table, table.columns, mark, remedy)
     if weight_header is None:
-        return Discrete(values)
+        return Discrete(values, labels=table.labels())
     weights = values[:, -1]
     _check_weights(table, weights)
-    return Discrete(values[:, :-1], weights)
+    return Discrete(values[:, :-1], weights, table.labels())
 
 
 def _optional_text(fields: dict[str, Node], key: str) -> str | None:

@@ -16,6 +16,7 @@ from sdexp.formats.laws import check_variance
 from sdexp.formats.names import Names
 from sdexp.formats.randomness import Affine, Mode, Randomness, Terms, Variable, check_probabilities
 from sdexp.model.distributions import Block, Continuous, Discrete
+from sdexp.model.labels import Labels
 from sdexp.model.types import Floats
 
 MAX_CELLS = 50_000_000  # outcomes times random entries, in one joint distribution
@@ -42,6 +43,7 @@ class DiscreteJoint:
         # By outcome:
         self.probabilities = array("d")
         self.parents: list[int | None] = []
+        self.scenario_names: list[str] = []  # empty unless the outcomes are scenarios
         self.starts = array("q")  # where its part of the two arrays below starts
         # By listed value:
         self.listed_positions = array("q")
@@ -76,9 +78,14 @@ class DiscreteJoint:
             if not np.isfinite(values).all():
                 label = self.core.label(target)
                 raise InputError(f"{label} is not finite in the core, so every outcome must give it")
-        variables = randomness.include(Discrete(table, self.probabilities))
+        variables = randomness.include(Discrete(table, self.probabilities, self._outcome_labels()))
         for target, variable in zip(self.positions, variables, strict=True):
             randomness.define(target, variable, self.mode, self.where)
+
+    def _outcome_labels(self) -> Labels:
+        if self.scenario_names:
+            return Labels("scenario ", list(map(repr, self.scenario_names)))
+        return Labels("outcome ", np.arange(len(self.parents)) + 1, f" of {self.label}")
 
     def _check_size(self) -> None:
         outcomes = len(self.parents)

@@ -236,6 +236,7 @@ class _StochReader:
         if tree is None:
             tree = self._new_discrete_joint("scenarios", "the scenarios", Mode.REPLACE)
         tree.start_outcome(probability, parent)
+        tree.scenario_names.append(name)
         self.scenarios.add(name)
         self.open_joint = tree
 

@@ -81,7 +81,7 @@ def _check_point_is_safe(
         row = table.rows[i]
         cell = str(row.cells[columns[j].position])
         # Semicolons come with decimal commas, where 1.250 is a thousand and more.
-        if "," in cell or table.delimiter == ";":
+        if "," in cell or table.sheet.delimiter == ";":
             with_point = values["."][i, j]
             with_comma = values[","][i, j]
             raise table.error(row, f"{cell!r} could be {with_point:g} or {with_comma:g}; {remedy}")

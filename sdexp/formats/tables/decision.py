@@ -43,7 +43,7 @@ def _table_of_two_columns(path: Path, sheets: list[Sheet]) -> Table:
             continue
         if len(rows) > 1 and _is_header(rows[0]):
             rows = rows[1:]
-        return Table(str(path), sheet.delimiter, [Column("name", 0), Column("value", 1)], rows)
+        return Table(path, sheet, [Column("name", 0), Column("value", 1)], rows)
     raise InputError(f"{path} needs the two columns `name` and `value`, with one row for each decision")
 
 

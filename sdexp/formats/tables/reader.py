@@ -9,9 +9,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from sdexp.errors import InputError
 from sdexp.formats.messages import unknown
 from sdexp.formats.tables.sheets import Row, Sheet, is_blank, open_sheets
+from sdexp.model.labels import Labels
 
 HEADER_WITHIN = 100  # rows from the top
 
@@ -29,10 +32,23 @@ class Column(NamedTuple):
 class Table(NamedTuple):
     """The rows under a header, and where in them the wanted columns are."""
 
-    where: str  # the file, and the sheet if it has a name, for messages
-    delimiter: str  # empty for a worksheet
+    path: Path
+    sheet: Sheet
     columns: list[Column]  # in the order that they were asked for
     rows: list[Row]  # each at least as wide as the header
+
+    @property
+    def where(self) -> str:
+        """The file, and the sheet if it has a name, for messages."""
+        return _where(self.path, self.sheet)
+
+    def labels(self) -> Labels:
+        """A phrase for each row, by which the user can find it."""
+        if self.sheet.delimiter:
+            lines = np.array([row.line for row in self.rows])
+            return Labels("line ", lines, f" of {self.path.name}")
+        numbers = np.array([row.number for row in self.rows])
+        return Labels("row ", numbers, f" of sheet {self.sheet.name!r} of {self.path.name}")
 
     def error(self, row: Row, cause: str) -> InputError:
         """The error for a fault in one row, which says where that is."""
@@ -68,10 +84,14 @@ def find_table(path: Path, sheets: list[Sheet], headers: Sequence[str]) -> Table
         raise InputError(f"{path} has these columns in several sheets ({names}); choose one with `sheet`")
     # The delimiter of a CSV file is the one that cuts its header into the most cells.
     sheet, header_row = max(candidates, key=lambda candidate: len(candidate.header.cells))
-    where = f"{path}, sheet {sheet.name!r}" if sheet.name else str(path)
+    where = _where(path, sheet)
     rows = _rows_under(header_row, sheet, where)
     columns = [_column(header, header_row, where) for header in headers]
-    return Table(where, sheet.delimiter, columns, rows)
+    return Table(path, sheet, columns, rows)
+
+
+def _where(path: Path, sheet: Sheet) -> str:
+    return f"{path}, sheet {sheet.name!r}" if sheet.name else str(path)
 
 
 def _normalised(cell: object) -> str:
@@ -118,7 +138,7 @@ def _rows_under(header: Row, sheet: Sheet, where: str) -> list[Row]:
     """The rows below the header, of which the short ones are filled up to its width."""
     width = len(header.cells)
     rows = []
-    for number, cells in sheet.rows():
+    for number, cells, line in sheet.rows():
         if number <= header.number:
             continue
         if sheet.delimiter and not all(map(is_blank, cells[width:])):
@@ -127,7 +147,7 @@ def _rows_under(header: Row, sheet: Sheet, where: str) -> list[Row]:
                 f"a cell that holds {sheet.delimiter!r} must be in quotation marks"
             )
         padding = [None] * (width - len(cells))
-        rows.append(Row(number, [*cells, *padding]))
+        rows.append(Row(number, [*cells, *padding], line))
     if not rows:
         raise InputError(f"{where} has no rows under its header")
     return rows

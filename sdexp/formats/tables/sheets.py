@@ -28,6 +28,7 @@ class Row(NamedTuple):
 
     number: int  # as a spreadsheet shows it
     cells: Sequence[object]
+    line: int = 0  # where it starts in a CSV file: past `number`, if an earlier cell holds a line break
 
 
 class Sheet(NamedTuple):
@@ -69,11 +70,14 @@ def _filled_rows(grid: Iterable[Sequence[object]]) -> Iterator[Row]:
 def _csv_rows(csv_text: str, delimiter: str, path: Path) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(csv_text), delimiter=delimiter, skipinitialspace=True)
     try:
-        for row in _filled_rows(reader):
-            # An unclosed quote swallows every later row, even from a column that is not used.
-            if reader.line_num > row.number and _is_unclosed(str(row.cells[-1]), csv_text):
-                raise InputError(f"{path}, row {row.number}: a quotation mark is never closed")
-            yield row
+        line = 1
+        for number, cells in enumerate(reader, 1):
+            if not all(map(is_blank, cells)):
+                # An unclosed quote swallows every later row, even from a column that is not used.
+                if reader.line_num > number and _is_unclosed(cells[-1], csv_text):
+                    raise InputError(f"{path}, row {number}: a quotation mark is never closed")
+                yield Row(number, cells, line)
+            line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 

@@ -1,0 +1,44 @@
+"""What the user calls each outcome of a discrete distribution, such as "line 5 of d.csv"."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from sdexp.model.types import Ints
+
+
+class Labels(Sequence[str]):
+    """Phrases that differ only in a key: `before`, the key, and `after`.
+
+    A phrase is put together when it is asked for, so a million of them cost one array of keys.
+    """
+
+    def __init__(self, before: str, keys: Any, after: str = "") -> None:
+        self._before = before
+        # Text stays in objects, since an array of strings would give each the room of the longest.
+        self._keys = keys if isinstance(keys, np.ndarray) else np.array(keys, dtype=object)
+        self._after = after
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> Labels: ...
+    def __getitem__(self, index: int | slice) -> str | Labels:
+        if isinstance(index, slice):
+            return self.at(index)
+        return f"{self._before}{self._keys[index]}{self._after}"
+
+    def at(self, positions: Ints | slice) -> Labels:
+        """The phrases at these positions."""
+        return Labels(self._before, self._keys[positions], self._after)
+
+
+def as_labels(phrases: Sequence[str]) -> Labels:
+    """Any sequence of phrases as `Labels`."""
+    return phrases if isinstance(phrases, Labels) else Labels("", list(phrases))
