@@ -3,10 +3,13 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.experiment.commands import read_json
-from tests.formats.support import write
+from tests.formats.support import CORE, write
 
 DESCRIBE = ("task=describe", "tracking=none")
+EXACT = ("method=extensive", "workers=1", "tracking=none")
 
 
 def sense_of(outcome):
@@ -21,13 +24,14 @@ def test_it_needs_no_plus_sign(cli):
 
 
 def test_an_earlier_run_without_the_key_takes_it(cli):
-    folder = Path("earlier")
-    cli("instance=smps", f"instance.path={write(Path.cwd())}", f"hydra.run.dir={folder}", *DESCRIBE)
-    record = read_json(folder / "run.json")
+    files = write(Path.cwd(), core=CORE.replace("90.0", "1e30").replace("3.0", "-3"))
+    failed = cli("instance=smps", f"instance.path={files}", "hydra.run.dir=earlier", *EXACT)
+    assert "unbounded" in failed.err
+    record = read_json("earlier/run.json")
     del record["config"]["instance"]["sense"]
-    (folder / "run.json").write_text(json.dumps(record))
-    assert sense_of(cli(f"resume={folder}")) == "min"
-    assert sense_of(cli(f"resume={folder}", "instance.sense=max")) == "max"
+    Path("earlier/run.json").write_text(json.dumps(record))
+    result = cli("resume=earlier", "instance.sense=max").result
+    assert (result["instance"]["sense"], result["decision"]) == ("max", {"X": pytest.approx(100)})
 
 
 def test_a_generator_without_a_sense_refuses_it(cli):
