@@ -32,6 +32,7 @@ Folder = str | os.PathLike[str] | None
 Callback = Callable[[Progress], None] | None
 
 _CHECKPOINT_SECONDS = 30.0  # the most work that a kill costs a replication, against the time spent saving
+_SOLVING_SHARE = 0.7  # of the time limit of `value`: the rest is for the values
 
 
 def solve(
@@ -65,7 +66,8 @@ def solve(
         replications: independent runs behind the bound on the optimum.
         seed: the same seed gives the same numbers, whatever `workers` is, unless a time limit binds.
         workers: processes; by default all usable cores. `address` names a Dask scheduler instead.
-        time_limit: wall seconds, after which the run finishes with the bounds that it has.
+        time_limit: wall seconds, after which the run finishes with the bounds that it has. If it has no
+            decision by then, it raises `NoDecisionError`.
         target_gap: keep tightening until the relative pessimistic gap is below this.
         risk_weight: minimise (1 − weight)·mean + weight·CVaR at `risk_level`.
         folder: write checkpoints here, every `checkpoint_seconds`. Without it nothing is written.
@@ -125,20 +127,21 @@ def value(
         raise UnsupportedError("task=value compares expected costs, so it needs risk.weight=0")
     if problem.quadratic is not None and problem.first.integer.any():
         raise UnsupportedError("task=value does not take a quadratic cost together with integer columns")
+    seconds = _seconds(time_limit)
     result = solve(
         problem,
         method,
         tol,
         workers=workers,
         address=address,
-        time_limit=time_limit,
+        time_limit=None if time_limit is None else _SOLVING_SHARE * seconds,
         recourse_solver=recourse_solver,
         progress=progress,
         **settings,
     )
     valuing = Settings(protocol=result.protocol, seed=result.seed, recourse_solver=recourse_solver)
     with _workers(workers, address) as executor:
-        clock = Clock(time.time() + _seconds(time_limit) - result.wall_seconds)
+        clock = Clock(time.time() + seconds - result.wall_seconds)
         ledger = Ledger(executor, progress)
         ledger.carry_over(result)
         return value_of_uncertainty(problem, valuing, result, executor, clock, ledger)

@@ -29,6 +29,10 @@ class SolverError(SdexpError):
     """Every engine failed on one LP or QP, or the workers were lost."""
 
 
+class NoDecisionError(SolverError):
+    """The time limit came before any decision. Nothing has failed: more time may find one."""
+
+
 class CheckpointError(SdexpError):
     """A checkpoint cannot be read, written or used for this run."""
 

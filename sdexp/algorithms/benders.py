@@ -17,6 +17,7 @@ from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 
 # Tighter than HiGHS's own, because a cut that the master may break by its tolerance cannot close the gap.
 _MASTER_TOLERANCES = {
@@ -42,21 +43,27 @@ def solve_by_benders(
     )
     if not sample.problem.first.integer.any():
         found.offer(first)
-    while True:
-        learnt = benders_iteration(master, sample, found, clock)
-        if not learnt or found.is_closed(criteria.epsilon, start):
-            break
-        if found.value < np.inf and (clock.expired or sample.passes >= criteria.passes):
-            break
-    if not found.is_closed(_ROUNDING, start):
-        found.stop_reason = StopReason.TIME_LIMIT if clock.expired else StopReason.ITERATION_LIMIT
+    try:
+        while True:
+            learnt = benders_iteration(master, sample, found, clock)
+            if not learnt or found.is_closed(criteria.epsilon, start):
+                break
+            if found.value < np.inf and (clock.expired or sample.passes >= criteria.passes):
+                break
+    except OutOfTimeError:
+        if found.value == np.inf:
+            raise
+        found.stop_reason = StopReason.TIME_LIMIT
+    else:
+        if not found.is_closed(_ROUNDING, start):
+            found.stop_reason = StopReason.TIME_LIMIT if clock.expired else StopReason.ITERATION_LIMIT
     found.bound = min(found.bound, found.value)
     return found
 
 
 def benders_iteration(master: BendersMaster, sample: SampleProblem, found: Certificate, clock: Clock) -> bool:
     """Solve the master, evaluate its decision, and cut. False if another iteration would not help."""
-    x, bound = master.solve(clock)
+    x, bound = master.solve(clock, must_decide=found.value == np.inf)
     found.bound = max(found.bound, bound)
     if x is None:
         return False
@@ -166,10 +173,15 @@ class BendersMaster:
         self._epigraph = np.full(len(offsets), -np.inf)
         return len(broken)
 
-    def solve(self, clock: Clock) -> tuple[Floats | None, float]:
-        """The master's decision, if it found one, and its lower bound: −inf if it is unbounded."""
+    def solve(self, clock: Clock, must_decide: bool = False) -> tuple[Floats | None, float]:
+        """The master's decision, if it found one, and its lower bound: −inf if it is unbounded.
+
+        With `must_decide`, the search for a first decision goes on past the clock, up to the deadline.
+        """
         region = self._sample.region
         answer = self._solve_once(clock)
+        if must_decide and answer.status == SolverStatus.LIMIT and answer.x is None and clock.expired:
+            answer = self._model.first_point()
         bound = answer.bound
         if answer.status == SolverStatus.UNBOUNDED:
             answer = self._solve_in_box(answer, clock)

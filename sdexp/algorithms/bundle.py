@@ -17,6 +17,7 @@ from sdexp.engines.master import project, require_feasible
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError, seconds_left
 
 # As shares of the gap that is to be reached. What is well below that gap is not worth work or room.
 _STEP_ACCURACY = 0.05  # of a proximal master
@@ -33,6 +34,7 @@ _CUT_OFF = 1e-7  # an incumbent further than this outside the region has been cu
 # A result without a finite bound is worth little, so the search for one may overrun its limits by this much.
 _OVERRUN_PASSES = 10
 _OVERRUN_SECONDS = 5
+_BOUND_TIME_SHARE = 0.6  # of the time to the deadline: even an unfinished master's multipliers give a bound
 
 _FIRST_RHO = 0.1  # times the problem's own curvature
 # A penalty paid at the start says nothing of ordinary slopes, so small weights are measured against a
@@ -50,17 +52,25 @@ _RISE_DAMPING = 1.3  # the new cuts will mend the model too, so ρ rises by less
 def solve_by_bundle(
     sample: SampleProblem, start: Start, x: Floats, criteria: StoppingCriteria, clock: Clock
 ) -> Certificate:
-    """From x: propose, test the gap, evaluate, accept or reject."""
+    """Search from x. Once one pass is done, the deadline too leaves a decision and a valid bound."""
     search = _BundleSearch(sample, start, x, criteria, clock)
+    try:
+        return search.certificate(_iterate(search, clock))
+    except OutOfTimeError:
+        return search.certificate(StopReason.TIME_LIMIT)
+
+
+def _iterate(search: _BundleSearch, clock: Clock) -> StopReason:
+    """Propose, test the gap, evaluate, accept or reject."""
     while True:
         spent = search.is_spent()
         proposal = None if spent else search.propose()
         if proposal is None or search.promises_little(proposal):
             search.raise_bound()
             if search.is_closed(spent):
-                return search.certificate(StopReason.GAP_CLOSED)
+                return StopReason.GAP_CLOSED
             if spent and not search.may_overrun():
-                return search.certificate(StopReason.TIME_LIMIT if clock.expired else StopReason.PASS_LIMIT)
+                return StopReason.TIME_LIMIT if clock.expired else StopReason.PASS_LIMIT
             search.weight.widen()  # the model is right nearby, so its minimum lies further out
             proposal = search.propose()
         trial = search.evaluate(proposal)
@@ -146,7 +156,8 @@ class _BundleSearch:
     def raise_bound(self) -> None:
         """Take the bound from the model's minimum and, if the gap stays open, improve the model there."""
         rho = _BOUND_RHO * self.weight.ordinary
-        lowest = self._model.minimise(self._incumbent.x, rho, _BOUND_ACCURACY * self._target)
+        seconds = _BOUND_TIME_SHARE * seconds_left()
+        lowest = self._model.minimise(self._incumbent.x, rho, _BOUND_ACCURACY * self._target, seconds)
         bound = minimum_of_piece(self._sample.problem, self._sample.region, lowest.piece, lowest.x)
         self._bound = max(self._bound, bound)
         self._pieces.append(lowest.piece)

@@ -15,10 +15,11 @@ from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.integer_heuristics import dive, local_search, polish
 from sdexp.algorithms.start import Start
-from sdexp.errors import SolverError
+from sdexp.errors import NoDecisionError
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 
 _GROUPS = 4  # of outcomes, each with a cut of its own: more save rounds, and make each MILP dearer
 _EMBEDDED_NONZEROS = 5000  # of second stages that a master takes in
@@ -46,8 +47,33 @@ def solve_integer(
     found.stop_reason = StopReason.SEARCH_BUDGET
     master = _first_master(sample, start, relaxed, criteria)
     heuristics = _Heuristics(sample, start, relaxed.x, criteria, clock)
-    gaps: list[float] = []
+    try:
+        _search(sample, start, found, master, heuristics, criteria, clock)
+    except OutOfTimeError:
+        found.stop_reason = StopReason.TIME_LIMIT
 
+    if found.value == np.inf and found.stop_reason == StopReason.TIME_LIMIT:
+        raise OutOfTimeError
+    if found.value == np.inf:
+        raise NoDecisionError(
+            "no decision yet: the search reached its limits before any integer decision had feasible "
+            "recourse. Try method=lshaped with a larger method.max_iterations, or method=extensive"
+        )
+    found.bound = min(found.bound, found.value)
+    return found
+
+
+def _search(
+    sample: SampleProblem,
+    start: Start,
+    found: Certificate,
+    master: BendersMaster,
+    heuristics: _Heuristics,
+    criteria: StoppingCriteria,
+    clock: Clock,
+) -> None:
+    """Improve `found` in place, and set its reason for stopping."""
+    gaps: list[float] = []
     for number in range(1, (criteria.passes if criteria.exact else _MOST_ROUNDS) + 1):
         # Solve the MILP master, evaluate its decision, and cut.
         learnt = benders_iteration(master, sample, found, clock)
@@ -69,11 +95,6 @@ def solve_integer(
         if not learnt or (out_of_budget and found.value < np.inf):
             found.stop_reason = StopReason.TIME_LIMIT if clock.expired else StopReason.SEARCH_BUDGET
             break
-
-    if found.value == np.inf:
-        raise SolverError("no integer decision with feasible recourse was found within the search's limits")
-    found.bound = min(found.bound, found.value)
-    return found
 
 
 def _first_master(

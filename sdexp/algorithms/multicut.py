@@ -84,13 +84,22 @@ class MulticutModel:
         by_use = np.argsort(self._idle * (model - heights), kind="stable")
         return np.union1d(by_use[:room], np.flatnonzero(heights == model))
 
-    def minimise(self, centre: Floats, rho: float, accuracy: float) -> Proposal:
-        """The master: the model plus (ρ/2)|x − centre|², to an absolute accuracy."""
+    def minimise(self, centre: Floats, rho: float, accuracy: float, seconds: float = np.inf) -> Proposal:
+        """The master: the model plus (ρ/2)|x − centre|², to an absolute accuracy or for `seconds`."""
         sample = self._sample
         cuts = self._cuts
         cost = sample.problem.first.cost
         x, multipliers = solve_multicut(
-            sample.region, cost, self._quadratic, sample.link, cuts, sample.weights, centre, rho, accuracy
+            sample.region,
+            cost,
+            self._quadratic,
+            sample.link,
+            cuts,
+            sample.weights,
+            centre,
+            rho,
+            accuracy,
+            seconds,
         )
         self._idle = np.where(multipliers > _BUSY_MULTIPLIER, 0.0, self._idle + 1)
         shares = multipliers * sample.weights[cuts.groups]

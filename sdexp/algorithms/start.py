@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.engines.master import project, require_feasible
-from sdexp.engines.recourse import Recourse
+from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.engines.workspace import open_recourse
 from sdexp.errors import NO_DECISION, InfeasibleError, UnboundedError
 from sdexp.model.extensive import extensive_form
@@ -17,8 +17,11 @@ from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.types import Floats
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 
 _PILOT_OUTCOMES = 32
+# Of the time to the deadline, for the pilot and again for the floor. A method can do without either.
+_MEASURING_SHARE = 0.2
 _TRIAL_EFFORT = 200_000  # scenarios × an LP's effort: up to this, every decision is tried on all of them
 _NO_SCALE = 1e-9  # a measured scale below this is zero, and a stand-in is used
 _CERTAIN_RADIUS_SHARE = 0.1  # of the start's length: the radius where chance moves no row
@@ -109,11 +112,11 @@ def _sampled_solution(problem: Problem, region: Region) -> Floats:
 def measure_start(recourse: Recourse, x: Floats) -> Start:
     """The problem's scales, from a pilot sample at x. It is the same for every seed."""
     problem = recourse.problem
-    pilot = recourse.solve(_pilot_outcomes(problem, _PILOT_OUTCOMES), x)
-    swings = pilot.shifts.std(axis=0)  # of each row
+    outcomes = _pilot_outcomes(problem, _PILOT_OUTCOMES)
+    swings = recourse.coupling.shifts(outcomes, x).std(axis=0)  # of each row
     radius = float(np.linalg.norm(swings))
 
-    pilot = pilot.take(np.isfinite(pilot.values))
+    pilot = _solve_pilot(recourse, outcomes, x)
     count = max(len(pilot.values), 1)
     slopes = recourse.coupling.slopes(pilot.duals, pilot.outcomes) @ recourse.coupling.link
     steepness = float(np.sqrt(((problem.first.cost + slopes) ** 2).sum() / count))
@@ -133,6 +136,24 @@ def measure_start(recourse: Recourse, x: Floats) -> Start:
         floor=recourse_floor(problem),
         trials=_trial_outcomes(recourse),
     )
+
+
+def _solve_pilot(recourse: Recourse, outcomes: Floats, x: Floats) -> Solutions:
+    """The solutions of the outcomes that have one; of none, if they take too long.
+
+    Integer recourse is relaxed: its MILPs would have no duals, and are at their hardest at a fractional x.
+    """
+    problem = recourse.problem
+    if problem.second.integer.any():
+        relaxed = replace(problem.second, integer=np.zeros(0, bool))
+        recourse = Recourse(replace(problem, second=relaxed), "highs")
+    try:
+        with deadline_in(_MEASURING_SHARE * seconds_left()):
+            pilot = recourse.solve(outcomes, x)
+    except OutOfTimeError:
+        no_rows = np.zeros((0, problem.second.rows))
+        return Solutions(outcomes[:0], no_rows, np.zeros(0), no_rows, no_rows.astype(np.int32))
+    return pilot.take(np.isfinite(pilot.values))
 
 
 def _least_magnitude(first_cost: float, recourse_costs: Floats) -> float:
@@ -157,7 +178,11 @@ def recourse_floor(problem: Problem) -> float:
         return 0.0
     if problem.has_random("cost", "technology", *UNSHIFTED):
         return -np.inf
-    return _least_recourse(problem)
+    try:
+        with deadline_in(_MEASURING_SHARE * seconds_left()):
+            return _least_recourse(problem)
+    except OutOfTimeError:
+        return -np.inf
 
 
 def _is_never_negative(problem: Problem) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,9 @@ def assemble(
     gaps = _gaps(lower_bound, upper_bound, objective)
 
     status, status_notes = _judge(job.start, replications, proven, cost.objective)
+    if decision.is_hurried:
+        status = Status.LIMIT
+        status_notes.append("The time limit left no room to compare the replications' decisions.")
     notes = [*notes, *_missing_replications(replications), *lower.notes, *cost.notes, *status_notes]
     compromise = None if decision.compromise is None else form.named(decision.compromise)
     average = None if decision.average is None else form.named(decision.average)
@@ -88,6 +91,16 @@ def assemble(
     )
 
 
+def with_accounts(result: Result, ledger: Ledger) -> Result:
+    """An earlier result, charged with the work that has been done since."""
+    return replace(
+        result,
+        lp_solves=ledger.lp_counts(),
+        cpu_seconds=ledger.cpu_seconds(),
+        wall_seconds=ledger.wall_seconds(),
+    )
+
+
 def _uncrossed(lower: Estimate | None, cost: Estimate | None, exact: bool) -> Estimate | None:
     """Two exact values can cross only by rounding."""
     if lower and cost and exact and not cost.half_width:
@@ -114,6 +127,8 @@ def _gaps(lower: Interval | None, upper: Interval | None, objective: Interval | 
 
 
 def _missing_replications(replications: Replications) -> list[str]:
+    if replications.is_only_the_start:
+        return ["The time limit came before the method had a decision, so this one is its starting point."]
     count = len(replications.findings)
     if count == replications.asked:
         return []
@@ -125,6 +140,8 @@ def _judge(
 ) -> tuple[Status, list[str]]:
     """The status, and notes on what ended the work early or makes its answer doubtful."""
     findings = replications.findings
+    if replications.is_only_the_start:
+        return Status.LIMIT, []
     limited = [finding for finding in findings if finding.limited]
     if limited:
         note = f"{len(limited)} of {len(findings)} replications ended on a limit ({limited[0].stop_text})."

@@ -15,6 +15,7 @@ from sdexp.methods import METHODS
 from sdexp.methods.base import Job
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
+from sdexp.runtime.deadline import OutOfTimeError
 
 _TIME_SHARE = 0.4  # of what is left: the decision and its validation are still to come
 
@@ -49,13 +50,17 @@ def bound(job: Job, replications: Replications, units: Units, simulator: Simulat
         method = METHODS[job.settings.method]
         return method.outcomes(job, replications.indices[position], findings[position].sample_size)
 
-    estimate, lp_solves = controlled_bound(
-        simulator.within(_TIME_SHARE),
-        bounds=bounds,
-        decisions=np.array([finding.x for finding in findings]),
-        exports=[finding.vertices for finding in findings],
-        sample_of=sample_of,
-        negligible=0.5 * negligible_error(job, units, float(bounds.mean())),
-        key=level,
-    )
+    try:
+        estimate, lp_solves = controlled_bound(
+            simulator.within(_TIME_SHARE),
+            bounds=bounds,
+            decisions=np.array([finding.x for finding in findings]),
+            exports=[finding.vertices for finding in findings],
+            sample_of=sample_of,
+            negligible=0.5 * negligible_error(job, units, float(bounds.mean())),
+            key=level,
+        )
+    except OutOfTimeError:
+        note = "The time limit left no room to narrow the bound on the optimum: it is the replications' mean."
+        return LowerBound(mean_of(bounds), notes=(note,))
     return LowerBound(estimate, lp_solves)

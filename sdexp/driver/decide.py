@@ -19,6 +19,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, merge_repeats
 from sdexp.model.types import Floats
+from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.settings import Settings
 
 _SCREENING_SIZE = 64  # of each batch, to rank many candidates
@@ -39,6 +40,7 @@ class Decision:
     compromise: Floats | None = None
     average: Floats | None = None
     is_last: bool = False  # the region has no other left
+    is_hurried: bool = False  # the deadline came before the choice was made
 
 
 def common_region(problem: Problem, findings: Sequence[Finding]) -> Region:
@@ -57,7 +59,10 @@ def mended_region(
         return None
     if simulator.problem.second.integer.any():  # integer recourse gives no feasibility cuts
         return None
-    return region.with_cuts(simulator.workspace.recourse().feasibility_cuts(failures, decision.x))
+    try:
+        return region.with_cuts(simulator.workspace.recourse().feasibility_cuts(failures, decision.x))
+    except OutOfTimeError:
+        return None
 
 
 def decide(
@@ -69,6 +74,23 @@ def decide(
     failed: Decision | None,
 ) -> Decision:
     """The best replication's decision, their average, or their compromise. `failed` is the last attempt."""
+    try:
+        return _choose(form, settings, findings, region, simulator, failed)
+    except OutOfTimeError:
+        decisions = [finding.x for finding in findings]
+        is_integer = simulator.problem.first.integer.any()
+        x = min(decisions, key=region.violation) if is_integer else np.mean(decisions, axis=0)
+        return Decision(form.tidy(x), is_last=True, is_hurried=True)
+
+
+def _choose(
+    form: StandardForm,
+    settings: Settings,
+    findings: Sequence[Finding],
+    region: Region,
+    simulator: Simulator,
+    failed: Decision | None,
+) -> Decision:
     problem = simulator.problem
     # Averages of integer decisions are not decisions, and the dissertation's SAA takes its best.
     takes_best = METHODS[settings.method].screened_when_classic and not settings.certified

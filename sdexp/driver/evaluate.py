@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sdexp.driver.allowance import VALIDATING
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import precision_for_epsilon
 from sdexp.driver.standard_form import StandardForm, summarise
@@ -15,11 +16,13 @@ from sdexp.engines.master import project
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, InputError
 from sdexp.estimation.batches import Simulator
+from sdexp.estimation.validation import Validation
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 from sdexp.results import Evaluation, Phase, Status
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
@@ -48,7 +51,7 @@ def evaluate_decision(
     notes = []
 
     ledger.report(Phase.VALIDATE, 0, 1)
-    with ledger.timed(Account.VALIDATE):
+    with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
         precision = precision_for_epsilon(form.plain, x, settings.tolerance.epsilon)
         cost = validate(form, settings, x, [], precision, simulator, _GIVEN_KEY)
         ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
@@ -63,8 +66,9 @@ def evaluate_decision(
             ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
     ledger.report(Phase.VALIDATE, 1, 1)
 
+    is_short = cost.objective.limited or cost.objective.is_imprecise
     return Evaluation(
-        status=Status.LIMIT if cost.objective.limited else Status.CONVERGED,
+        status=Status.LIMIT if is_short else Status.CONVERGED,
         instance=summarise(problem),
         protocol=settings.protocol,
         risk=settings.risk,
@@ -75,8 +79,20 @@ def evaluate_decision(
         lp_solves=ledger.lp_counts(),
         cpu_seconds=ledger.cpu_seconds(),
         wall_seconds=ledger.wall_seconds(),
-        notes=notes + cost.notes,
+        notes=notes + cost.notes + _shortfall(cost.objective, clock),
     )
+
+
+def _shortfall(validation: Validation, clock: Clock) -> list[str]:
+    """Why a cost is known less well than was asked, if it is."""
+    if validation.cost is None or not (validation.limited or validation.is_imprecise):
+        return []
+    is_timed = validation.limited and clock.deadline < np.inf
+    cause = "The time limit" if is_timed else "The budget of work"
+    stopped = f"{cause} stopped the evaluation after {validation.values.size:,} outcomes"
+    if validation.is_imprecise:
+        return [f"{stopped}, short of its tolerance: the interval is wider than tol asks for."]
+    return [f"{stopped}, short of its tolerance: so few may miss rare outcomes, and the interval with them."]
 
 
 def _as_vector(stage: Stage, decision: Mapping[str, float]) -> Floats:
@@ -132,7 +148,7 @@ def _within_rounding(workspace: Workspace, x: Floats, failures: Floats) -> Float
     try:
         cuts = workspace.recourse().feasibility_cuts(failures, x)
         nearby = project(Region.of(problem.first).with_cuts(cuts), x)
-    except InfeasibleError:
+    except (InfeasibleError, OutOfTimeError):
         return None
     slack = np.where(problem.first.integer, _INTEGER_SLACK, _SLACK * np.maximum(np.abs(x), _LEAST_SIZE))
     return nearby if (np.abs(nearby - x) <= slack).all() else None

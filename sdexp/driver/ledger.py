@@ -52,8 +52,10 @@ class Ledger:
     def timed(self, account: Account) -> Iterator[None]:
         """Charge the block's CPU time to an account."""
         before = self._total_cpu()
-        yield
-        self._cpu[account] += self._total_cpu() - before
+        try:
+            yield
+        finally:
+            self._cpu[account] += self._total_cpu() - before
 
     def transfer(self, seconds: float, source: Account, target: Account) -> None:
         """Charge CPU time to another account than the one that timed it."""

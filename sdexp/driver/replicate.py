@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,9 +13,10 @@ from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.store import Store, replication_file
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job, State
-from sdexp.results import Phase
+from sdexp.results import Phase, StopReason
 from sdexp.runtime.checkpoints import decode, encode
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError, seconds_left
 from sdexp.runtime.executors import Executor
 
 _FOR_AN_INTERVAL = 2  # replications, which are begun even past the time limit
@@ -44,6 +46,7 @@ class Replications:
     findings: list[Finding]
     cpu_seconds: list[float]
     asked: int
+    is_only_the_start: bool = False  # none had time for a decision, so the one finding is the starting point
 
     @property
     def vertices(self) -> list[State]:
@@ -74,7 +77,10 @@ def _load(store: Store, index: int) -> SavedReplication:
 def replicate(
     job: Job, saved: list[SavedReplication], store: Store, executor: Executor, clock: Clock, ledger: Ledger
 ) -> Replications:
-    """Bring all of `saved` up to the job's request or, under a time limit, as many as there is time for."""
+    """Bring all of `saved` up to the job's request or, under a time limit, as many as there is time for.
+
+    Raises `OutOfTimeError` if the deadline leaves no decision at all.
+    """
     request = request_of(job)
     may_tighten = job.settings.target_gap is not None  # and then the checkpoints are needed again
     identity = store.identity if store.is_writing or may_tighten else None
@@ -83,30 +89,52 @@ def replicate(
 
     ledger.report(Phase.REPLICATE, queue.finished, len(saved))
     executor.expect(len(saved) - queue.finished)
-    for done in executor.run(_advance, job, queue.next_stretch):
-        index = done.task.replication
-        finding, checkpoint = done.value
-        cpu_seconds = done.task.cpu_seconds + done.cpu_seconds
-        if checkpoint is not None:
-            store.save(replication_file(index), checkpoint)
-        if finding is None:
-            saved[index] = replace(saved[index], checkpoint=checkpoint, cpu_seconds=cpu_seconds)
-            queue.go_on_with(index)
-            continue
-        saved[index] = SavedReplication(finding, request, checkpoint if may_tighten else None, cpu_seconds)
-        queue.finish(index)
-        ledger.transfer(finding.certify_seconds, Account.SOLVE, Account.CERTIFY)
-        ledger.report(Phase.REPLICATE, queue.finished, len(saved), f"{finding.sample_size:,} outcomes")
+    broken_off = set()  # by the deadline, before they had a bound
+    with suppress(OutOfTimeError):
+        for done in executor.run(_advance, job, queue.next_stretch):
+            index = done.task.replication
+            finding, checkpoint, met_deadline = done.value
+            cpu_seconds = done.task.cpu_seconds + done.cpu_seconds
+            if checkpoint is not None:
+                store.save(replication_file(index), checkpoint)
+            if finding is None:
+                saved[index] = replace(saved[index], checkpoint=checkpoint, cpu_seconds=cpu_seconds)
+                queue.go_on_with(index)
+                continue
+            if met_deadline and finding.bound == -math.inf:
+                broken_off.add(index)
+            saved[index] = SavedReplication(
+                finding, request, checkpoint if may_tighten else None, cpu_seconds
+            )
+            queue.finish(index)
+            ledger.transfer(finding.certify_seconds, Account.SOLVE, Account.CERTIFY)
+            ledger.report(Phase.REPLICATE, queue.finished, len(saved), f"{finding.sample_size:,} outcomes")
 
-    findings = {index: each.finding for index, each in enumerate(saved) if each.finding is not None}
     # A finding counts its LPs from its replication's beginning, so this replaces a looser tolerance's count.
-    ledger.lp_solves[Account.SOLVE] = sum(finding.lp_solves for finding in findings.values())
+    ledger.lp_solves[Account.SOLVE] = sum(each.finding.lp_solves for each in saved if each.finding)
+    return _gathered(job, saved, broken_off)
+
+
+def _gathered(job: Job, saved: list[SavedReplication], broken_off: set[int]) -> Replications:
+    """Those that were `broken_off` count as never begun, unless there are no others."""
+    findings = {index: each.finding for index, each in enumerate(saved) if each.finding is not None}
+    if not findings:
+        return _only_the_start(job, asked=len(saved))
+    findings = {index: each for index, each in findings.items() if index not in broken_off} or findings
     return Replications(
         indices=list(findings),
         findings=list(findings.values()),
         cpu_seconds=[saved[index].cpu_seconds for index in findings],
         asked=len(saved),
     )
+
+
+def _only_the_start(job: Job, asked: int) -> Replications:
+    """The starting point is a decision too, unless it should be integer."""
+    if job.problem.first.integer.any():
+        raise OutOfTimeError
+    start = Finding(job.start.x, -math.inf, sample_size=0, stop_reason=StopReason.TIME_LIMIT, limited=True)
+    return Replications(indices=[0], findings=[start], cpu_seconds=[0.0], asked=asked, is_only_the_start=True)
 
 
 class _Stretch(NamedTuple):
@@ -158,6 +186,8 @@ class _Queue:
         )
 
     def _is_too_late_for(self, index: int) -> bool:
+        if seconds_left() <= 0:
+            return True
         begun = self.finished + len(self._deadlines)
         return self._clock.expired and begun >= _FOR_AN_INTERVAL and index not in self._deadlines
 
@@ -169,15 +199,24 @@ class _Queue:
         del self._deadlines[index]
 
 
-def _advance(job: Job, stretch: _Stretch) -> tuple[Finding | None, bytes | None]:
-    """In a worker: call the method. Returns its finding, if it has ended, and its checkpoint."""
+class _Advance(NamedTuple):
+    """What came of a stretch."""
+
+    finding: Finding | None  # if the replication has ended
+    checkpoint: bytes | None
+    met_deadline: bool
+
+
+def _advance(job: Job, stretch: _Stretch) -> _Advance:
+    """In a worker: call the method."""
     began = time.process_time()
     now = time.time()
     state = None if stretch.checkpoint is None else decode(stretch.checkpoint)["state"]
     clock = Clock(deadline=now + stretch.seconds, pause=now + stretch.pause)
     finding, state = METHODS[job.settings.method].replicate(job, stretch.replication, state, clock)
+    met_deadline = seconds_left() <= 0
     if stretch.identity is None:
-        return finding, None
+        return _Advance(finding, None, met_deadline)
     record = {
         "identity": stretch.identity,
         "file": replication_file(stretch.replication),
@@ -186,4 +225,4 @@ def _advance(job: Job, stretch: _Stretch) -> tuple[Finding | None, bytes | None]
         "state": state,
         "cpu_seconds": stretch.cpu_seconds + time.process_time() - began,
     }
-    return finding, encode(record)
+    return _Advance(finding, encode(record), met_deadline)

@@ -6,7 +6,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from sdexp.driver.assemble import assemble
+from sdexp.driver.allowance import BOUNDING, DECIDING, PREPARING, REPLICATING, VALIDATING, seeking_a_decision
+from sdexp.driver.assemble import assemble, with_accounts
 from sdexp.driver.bound import bound
 from sdexp.driver.decide import common_region, decide, mended_region
 from sdexp.driver.ledger import Account, Ledger
@@ -38,10 +39,11 @@ def run(
 ) -> Result:
     """Prepare, replicate, bound, decide, validate; and again at tighter tolerances, to meet a target gap."""
     # Prepare: standardise the problem, find the start, and read the checkpoints of an earlier run.
-    with ledger.timed(Account.SOLVE):
+    with ledger.timed(Account.SOLVE), seeking_a_decision(), PREPARING.of(clock):
         prepared = prepare(problem, settings, options, checkpointing)
     job = prepared.job
     level = prepared.level  # counts the tightenings, so that each is judged on fresh outcomes
+    looser = None  # the result of the level before
 
     while True:
         began = time.time()
@@ -50,12 +52,12 @@ def run(
         simulator = Simulator(job, executor, settings.seed, clock)
 
         # Replicate: the method solves independent samples. Each gives a decision and a bound.
-        with ledger.timed(Account.SOLVE):
-            deadline = clock.share(_REPLICATING_SHARE)
-            replications = replicate(job, prepared.saved, prepared.store, executor, deadline, ledger)
+        with ledger.timed(Account.SOLVE), seeking_a_decision(), REPLICATING.of(clock):
+            plan = clock.share(_REPLICATING_SHARE)
+            replications = replicate(job, prepared.saved, prepared.store, executor, plan, ledger)
 
         # Bound: the mean of those bounds lies below the optimum.
-        with ledger.timed(Account.VALIDATE):
+        with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
             lower = bound(job, replications, form.units, simulator, level)
         ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
         precision = precision_for_gap(job, replications.findings, lower.estimate, form.units)
@@ -65,35 +67,39 @@ def run(
         for attempt in range(_MOST_DECISIONS):
             # Decide: one decision from the replications' many.
             ledger.report(Phase.DECIDE, 0, 1, "mending an infeasible decision" if attempt else "")
-            with ledger.timed(Account.COMPROMISE):
+            with ledger.timed(Account.COMPROMISE), DECIDING.of(clock):
                 decision = decide(form, settings, replications.findings, region, simulator, decision)
             ledger.lp_solves[Account.SOLVE] += decision.lp_solves
 
             # Validate: its true cost, on outcomes that had no part in choosing it, lies above the optimum.
             ledger.report(Phase.VALIDATE, 0, 1)
-            with ledger.timed(Account.VALIDATE):
+            with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
                 key = attempt_key(level, attempt)
                 cost = validate(form, settings, decision.x, replications.vertices, precision, simulator, key)
             ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
             ledger.report(Phase.VALIDATE, 1, 1)
 
-            mended = mended_region(region, decision, cost.objective.failures, simulator)
+            with DECIDING.of(clock):
+                mended = mended_region(region, decision, cost.objective.failures, simulator)
             if mended is None:
                 break
             region = mended
         assert decision is not None
 
-        with ledger.timed(Account.VALIDATE):
+        with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
             average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))
         ledger.lp_solves[Account.VALIDATE] += average_cost.lp_solves if average_cost else 0
         result = assemble(
             job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger
         )
 
+        if looser is not None and result.pessimistic_gap is None and clock.expired:
+            result = with_accounts(looser, ledger)  # the deadline broke this level off
         if meets_target(result, settings.target_gap):
             return result
         if prepared.solves_whole_support or not can_tighten(job, result, level, clock, time.time() - began):
             return with_missed_target(result, settings.target_gap)
         ledger.report(Phase.DECIDE, 1, 1, f"the gap is {result.pessimistic_gap_relative:.3%}: tightening")
         job = tighter(job, result)
+        looser = result
         level += 1

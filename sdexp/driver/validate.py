@@ -27,6 +27,7 @@ from sdexp.methods.base import State
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import CostProfile, Interval
+from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.settings import Settings
 
 _ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
@@ -63,6 +64,12 @@ class ValidatedCost:
         if self.objective.cost is not None:
             return []
         seen = self.objective.feasibility
+        if seen is None:
+            return [
+                "The time limit came before the decision could be validated, so its expected cost is "
+                "unknown, and so is whether every outcome leaves it feasible recourse. Allow more time, or "
+                "pass the decision to task=evaluate."
+            ]
         if not seen.infeasible_share:
             where = "an extreme outcome that is possible but too rare to be sampled"
         elif seen.exact:
@@ -111,6 +118,20 @@ def validate_average(
 
 
 def _estimate(
+    settings: Settings,
+    x: Floats,
+    vertices: Sequence[State],
+    precision: Precision,
+    simulator: Simulator,
+    key: Key,
+) -> Validation:
+    try:
+        return _enumerate_or_sample(settings, x, vertices, precision, simulator, key)
+    except OutOfTimeError:
+        return Validation.unfinished()
+
+
+def _enumerate_or_sample(
     settings: Settings,
     x: Floats,
     vertices: Sequence[State],

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdexp.driver.allowance import VALIDATING
+from sdexp.driver.assemble import with_accounts
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.standard_form import StandardForm
 from sdexp.engines.highs import Answer, SolverStatus, solve_program
@@ -23,8 +25,9 @@ from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, corner_outcomes
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
-from sdexp.results import Interval, Phase, Result, ValueResult
+from sdexp.results import Interval, Phase, Result, Status, ValueResult
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
@@ -43,6 +46,27 @@ _LEAST_SIZE = 8  # of each batch
 
 
 def value_of_uncertainty(
+    problem: Problem, settings: Settings, result: Result, executor: Executor, clock: Clock, ledger: Ledger
+) -> ValueResult:
+    """The result with its values, or with none and a note if a limit on time comes first."""
+    try:
+        with VALIDATING.of(clock):
+            return _with_values(problem, settings, result, executor, clock, ledger)
+    except OutOfTimeError:
+        limit = "The time limit" if clock.expired else f"The limit of {_SECONDS:g} s on one outcome's problem"
+    notes = [*result.notes, f"{limit} came before EV, EEV, VSS and EVPI were known."]
+    return ValueResult(
+        **vars(replace(with_accounts(result, ledger), status=Status.LIMIT, notes=notes)),
+        ev=None,
+        eev=None,
+        wait_and_see=None,
+        vss=None,
+        evpi=None,
+        mean_value_decision=None,
+    )
+
+
+def _with_values(
     problem: Problem, settings: Settings, result: Result, executor: Executor, clock: Clock, ledger: Ledger
 ) -> ValueResult:
     """The decision's cost stands in for the optimum, and how far it may be from it widens both values."""
@@ -76,13 +100,7 @@ def value_of_uncertainty(
         notes.append("With foresight the problem is unbounded in some outcomes, so the EVPI is infinite.")
     against_foresight = comparison.against(foreseen_costs, is_worse=False)
 
-    solved = replace(
-        result,
-        lp_solves=ledger.lp_counts(),
-        cpu_seconds=ledger.cpu_seconds(),
-        wall_seconds=ledger.wall_seconds(),
-        notes=notes,
-    )
+    solved = replace(with_accounts(result, ledger), notes=notes)
     return ValueResult(
         **vars(solved),  # every field of a `Result`
         ev=None if naive is None else Interval(form.units.objective(mean_value.objective)),
@@ -97,10 +115,10 @@ def value_of_uncertainty(
 def _solve_foreseen(problem: Problem, outcome: Floats) -> Answer:
     """The deterministic problem of someone who knows the outcome."""
     answer = solve_program(extensive_form(problem, outcome[None], np.ones(1)), _SECONDS, mip_rel_gap=_MIP_GAP)
-    if answer.status in (SolverStatus.FAILED, SolverStatus.LIMIT):
-        raise SolverError(
-            f"task=value: HiGHS did not solve one outcome's deterministic problem within {_SECONDS:g} s"
-        )
+    if answer.status == SolverStatus.LIMIT:
+        raise OutOfTimeError
+    if answer.status == SolverStatus.FAILED:
+        raise SolverError("task=value: HiGHS failed on one outcome's deterministic problem")
     return answer
 
 

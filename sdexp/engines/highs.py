@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+import time
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, TypeVar
+from typing import Any
 
 import highspy
 import numpy as np
@@ -14,6 +13,8 @@ from scipy import sparse
 
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
+from sdexp.runtime.deadline import OutOfTimeError, check_deadline, seconds_left
+from sdexp.runtime.native import call_native
 
 # HiGHS's own codes.
 _BY_COLUMNS = 1
@@ -26,9 +27,10 @@ _QP_SPARE_ITERATIONS = 1000
 _SETUP_ITERATIONS = 200  # setting a solve up counts as this many simplex iterations of work
 _LEAST_SECONDS = 0.01  # a solve is given this long even when the time is up
 
-_POLL_SECONDS = 0.1  # how soon a thread that waits for a long solve notices that it was killed
-
-_Found = TypeVar("_Found")
+# An LP within both of these sizes is solved in a moment, so it is not worth a thread that hears Ctrl-C.
+_BRIEF_ROWS = 500
+_BRIEF_NONZEROS = 10_000
+_BRIEF_QP_COLUMNS = 100  # the active-set method is far slower
 
 
 class SolverStatus(IntEnum):
@@ -64,34 +66,31 @@ class Answer:
     row_duals: Floats | None = None  # the objective's gradient in the rows' bounds
 
 
-def _interruptibly(highs: Any, solve: Callable[[], _Found]) -> _Found:
-    """Call `solve` in a thread of its own, and cancel it if this thread is interrupted or killed."""
-    highs.HandleUserInterrupt = True
-    with ThreadPoolExecutor(1) as thread:
-        try:
-            solving = thread.submit(solve)
-            while not solving.done():
-                wait([solving], _POLL_SECONDS)
-            return solving.result()
-        except BaseException:
-            highs.cancelSolve()
-            raise
-
-
 class Model:
     """One program, kept in HiGHS so that a changed version starts from the last basis.
 
-    `options` are HiGHS's own, by its names for them.
+    `options` are HiGHS's own, by its names for them. Every solve hears Ctrl-C, and raises `OutOfTimeError` at
+    the thread's deadline.
     """
 
     def __init__(self, program: Program, **options: Any) -> None:
-        self.highs: Any = highspy.Highs()
+        check_deadline()
+        self._highs: Any = highspy.Highs()
+        self._time_limit = np.inf  # as HiGHS has it
+        self._quadratic = program.quadratic is not None
         self._integer = program.integer is not None and bool(program.integer.any())
         # The thread count is left alone: it is global to the process, and the user may have set it.
         self.set(output_flag=False, **options)
         self._pass_linear_part(program)
         if program.quadratic is not None:
             self._pass_quadratic_part(program)
+
+    @property
+    def highs(self) -> Any:
+        """HiGHS itself. After a solve that was broken off it may still be running, and is out of reach."""
+        if self._highs is None:
+            raise OutOfTimeError
+        return self._highs
 
     def _pass_linear_part(self, program: Program) -> None:
         matrix = sparse.csc_array(program.matrix)
@@ -150,18 +149,54 @@ class Model:
         iterations = max(self.highs.getInfo().simplex_iteration_count, 0) + _SETUP_ITERATIONS
         return int(iterations * (self.highs.getNumCol() + self.highs.getNumRow()))
 
-    def run(self) -> SolverStatus:
+    def run(self, seconds: float = np.inf) -> SolverStatus:
         """Solve, and leave the solution in HiGHS. An unclear end is retried cold, with no presolve."""
-        self.highs.run()
-        status = self.highs.getModelStatus()
+        end = time.monotonic() + seconds
+        status = self._run_once(seconds)
         if status not in _STATUSES:  # a stale basis, or presolve cannot tell infeasible from unbounded
             self.highs.clearSolver()
             self.set(presolve="off")
-            self.highs.run()
-            status = self.highs.getModelStatus()
+            status = self._run_once(end - time.monotonic())
             if status == _HighsStatus.kUnboundedOrInfeasible:
                 return SolverStatus.UNBOUNDED if self._is_feasible() else SolverStatus.INFEASIBLE
         return _STATUSES.get(status, SolverStatus.FAILED)
+
+    def _run_once(self, seconds: float) -> Any:
+        """HiGHS's own status, after at most `seconds`. If the deadline comes sooner, that is no status."""
+        seconds = max(seconds, _LEAST_SECONDS)
+        to_deadline = seconds_left()
+        if to_deadline <= 0:
+            raise OutOfTimeError
+        self._limit_time(min(seconds, to_deadline))
+        highs = self.highs
+        if self._is_brief():
+            highs.run()
+        else:
+            self._highs = None
+            # HiGHS reads its time limit as it goes, even in presolve, which calls no callback.
+            call_native(highs.run, stop=lambda: highs.setOptionValue("time_limit", 0.0))
+            self._highs = highs
+        status = highs.getModelStatus()
+        if status == _HighsStatus.kTimeLimit and to_deadline < seconds:
+            raise OutOfTimeError
+        if status != _HighsStatus.kOptimal:
+            check_deadline()  # whatever it makes of a solve that was cut short is not believed
+        return status
+
+    def _limit_time(self, seconds: float) -> None:
+        # An LP's time limit counts from the model's first run, a MILP's from this one.
+        if seconds < np.inf and not self._integer:
+            seconds += self.highs.getRunTime()
+        if seconds != self._time_limit:
+            self._time_limit = seconds
+            self.set(time_limit=float(seconds))
+
+    def _is_brief(self) -> bool:
+        """Is a solve sure to end soon? Even a small MILP may take long."""
+        highs = self.highs
+        if self._integer or (self._quadratic and highs.getNumCol() > _BRIEF_QP_COLUMNS):
+            return False
+        return bool(highs.getNumRow() <= _BRIEF_ROWS and highs.getNumNz() <= _BRIEF_NONZEROS)
 
     def _is_feasible(self) -> bool:
         """Solve a copy with no costs, which cannot be unbounded."""
@@ -170,16 +205,19 @@ class Model:
         copy = highspy.Highs()
         copy.setOptionValue("output_flag", False)
         copy.passModel(lp)
-        copy.run()
+        call_native(copy.run, stop=lambda: copy.setOptionValue("time_limit", 0.0))
         return bool(copy.getModelStatus() == _HighsStatus.kOptimal)
+
+    def first_point(self) -> Answer:
+        """Solve a MILP only until it has an integer point: for when a time limit has left it with none."""
+        self.set(mip_max_improving_sols=1)
+        answer = self.solve()
+        self.set(mip_max_improving_sols=highspy.kHighsIInf)
+        return answer
 
     def solve(self, seconds: float = np.inf) -> Answer:
         """Solve for at most `seconds`, and read out whatever was found."""
-        # An LP's time limit counts from the model's first run, a MILP's from this one.
-        already_counted = 0.0 if self._integer else self.highs.getRunTime()
-        self.set(time_limit=max(seconds, _LEAST_SECONDS) + already_counted)
-        # Even a small MILP may take long.
-        status = _interruptibly(self.highs, self.run) if self._integer else self.run()
+        status = self.run(seconds)
         if status not in (SolverStatus.OPTIMAL, SolverStatus.LIMIT):
             return Answer(status)
         info = self.highs.getInfo()
@@ -204,9 +242,3 @@ class Model:
 def solve_program(program: Program, seconds: float = np.inf, **options: Any) -> Answer:
     """Solve a program once, for at most `seconds`, with these options of HiGHS."""
     return Model(program, **options).solve(seconds)
-
-
-def solve_interruptibly(program: Program, seconds: float, **options: Any) -> Answer:
-    """`solve_program` for long solves: HiGHS runs in a thread of its own, so that Ctrl-C is heard."""
-    model = Model(program, **options)
-    return _interruptibly(model.highs, lambda: model.solve(seconds))

@@ -19,6 +19,7 @@ Nothing rests on its accuracy: callers evaluate its point, and turn its multipli
 
 from __future__ import annotations
 
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from sdexp.engines.interior_algebra import SaddleSystem, add_weighted_square, st
 from sdexp.engines.interior_kernel import centre_slopes, longest_step
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
+from sdexp.runtime.deadline import check_deadline
 
 # The start.
 _FIRST_REACH = 0.1  # the step is guessed to be at most this share of the centre's typical entry
@@ -147,12 +149,14 @@ def solve_multicut(
     centre: Floats,
     rho: float,
     accuracy: float = _DEFAULT_ACCURACY,
+    seconds: float = np.inf,
 ) -> Minimiser:
-    """Mehrotra's predictor and corrector, until the duality gap is below `accuracy`.
+    """Mehrotra's predictor and corrector, until the duality gap is below `accuracy` or `seconds` are over.
 
     The arguments are the terms of the objective above. `quadratic` is dense, `link` is (tenders, columns)
     and dense or sparse, and `weights` is (groups,). The centre need not lie in the region.
     """
+    end = time.monotonic() + seconds
     problem = _StepProblem(region, cost, quadratic, link, cuts, weights, centre, rho)
     point = _starting_point(problem, centre, rho)
     best = point
@@ -163,8 +167,9 @@ def solve_multicut(
         if error < best_error:
             best = point
             best_error = error
-        if _is_finished(error, residuals.gap, accuracy):
+        if _is_finished(error, residuals.gap, accuracy) or time.monotonic() > end:
             break
+        check_deadline()
         newton = _NewtonEquations(problem, point, residuals)
         predictor = newton.direction(aim=-point.dual)  # straight for τ = 0
         corrector = newton.direction(aim=_corrected_aim(problem, point, predictor, residuals.gap, accuracy))

@@ -11,10 +11,12 @@ from scipy import sparse
 from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
+from sdexp.runtime.native import call_native
 
 _DAQP_EQUALITY = 5  # its flag for a constraint that is always active
 _DAQP_PRIMAL_TOLERANCE = 1e-11  # well within what the check allows
 _OSQP_ACCURACY = 1e-8  # likewise
+_BRIEF_DAQP_COLUMNS = 400  # a QP of up to this many is solved in a moment, and needs no thread for Ctrl-C
 
 # The check. The first two are shares of the multipliers' scale.
 _GRADIENT_TOLERANCE = 1e-5  # on the Lagrangian's gradient
@@ -72,6 +74,12 @@ class Qp(NamedTuple):
 
 def solve_by_daqp(qp: Qp, start: Floats | None = None) -> QpAnswer | None:
     """A dual active-set method, warm from the multipliers `start` if there are any. None if it gives up."""
+    if len(qp.cost) <= _BRIEF_DAQP_COLUMNS:
+        return _call_daqp(qp, start)
+    return call_native(lambda: _call_daqp(qp, start))
+
+
+def _call_daqp(qp: Qp, start: Floats | None) -> QpAnswer | None:
     sense = (qp.lower == qp.upper) * np.intc(_DAQP_EQUALITY)
     z, _, exit_flag, info = daqp.solve(
         qp.hessian,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdexp.engines.compile_time import excuse_compiling
 from sdexp.engines.highs_recourse import HighsEngine
 from sdexp.engines.network import NetworkEngine, node_signs
 from sdexp.engines.simplex import MAX_ROWS, SimplexEngine
@@ -15,6 +16,7 @@ from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling, compact
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.types import Floats, Ints
+from sdexp.runtime.deadline import check_deadline
 
 ROUNDING = 1e-6  # a total row violation this small is the masters' rounding, not infeasibility
 _CUTS_PER_BATCH = 8  # each feasibility cut costs an LP, so only this many outcomes give one
@@ -34,6 +36,10 @@ _EFFORTS = {
     "simplex": _Effort(per_nonzero=1, per_solve=100),
     "highs": _Effort(per_nonzero=4, per_solve=2000),
 }
+
+# A kernel hears neither Ctrl-C nor the deadline, so one call takes only so many LPs × rows × variables.
+# That is a fraction of a second if each starts cold, and still far more than the call's own cost if not.
+_KERNEL_CALL_SIZES = {"network": 100_000_000, "simplex": 10_000_000}
 
 
 class Solutions(NamedTuple):
@@ -84,6 +90,23 @@ def _compiled_engine(problem: Problem, name: str) -> NetworkEngine | SimplexEngi
     return None
 
 
+def _solve_in_slices(
+    engine: NetworkEngine | SimplexEngine, size: int, shifts: Floats, costs: Floats, starts: Ints
+) -> tuple[Floats, Floats, Ints]:
+    """`engine.solve`, for `size` LPs at a time. It keeps its basis between calls, so no number changes."""
+    check_deadline()
+    if len(shifts) <= size:
+        return engine.solve(shifts, costs, starts)
+    values = np.empty(len(shifts))
+    duals = np.empty(shifts.shape)
+    bases = np.empty(shifts.shape, np.int32)
+    for at in range(0, len(shifts), size):
+        check_deadline()
+        part = slice(at, at + size)
+        values[part], duals[part], bases[part] = engine.solve(shifts[part], costs[part], starts[part])
+    return values, duals, bases
+
+
 class Recourse:
     """Solves h(x, ω), and counts the `solves` and their `seconds`.
 
@@ -95,6 +118,7 @@ class Recourse:
         self.problem = problem
         self.coupling = Coupling(problem)
         self.name = choose_engine(problem, solver)
+        excuse_compiling()
         self.compiled = _compiled_engine(problem, self.name)
         self.solves = 0
         self.seconds = 0.0
@@ -102,6 +126,8 @@ class Recourse:
         random_costs = problem.random["cost"]
         self._costs = problem.second.cost[random_costs.columns]  # at ω = 0
         self._cost_loadings = compact(random_costs.loadings.T)
+        rows = max(problem.second.rows, 1)
+        self._slice = _KERNEL_CALL_SIZES.get(self.name, 0) // (rows * (rows + problem.second.columns)) + 1
         self._no_starts = np.zeros((0, problem.second.rows), np.int32)
 
     @property
@@ -133,7 +159,7 @@ class Recourse:
         began = time.perf_counter()
         if self.compiled:
             starts = self._no_starts if starts is None else starts
-            values, duals, bases = self.compiled.solve(shifts, costs, starts)
+            values, duals, bases = _solve_in_slices(self.compiled, self._slice, shifts, costs, starts)
         else:
             values = np.full(len(shifts), np.nan)
             duals = np.zeros(shifts.shape)

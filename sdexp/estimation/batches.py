@@ -19,6 +19,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 from sdexp.runtime.executors import Executor
 
 BATCHES = 32
@@ -26,6 +27,9 @@ CHUNK = 1024  # outcomes that are measured in one call
 _TASKS_EACH = 2  # a task has a cost of its own, and carries the measure: a few for each worker are enough
 _GRACE = 4.0  # seconds past a time limit that are worth an interval which can be believed
 _FASTEST_GROWTH = 4  # of a first size under a time limit: a pace is trusted only this far ahead
+# Of the time to the deadline, for work that can be done without: the rest is for what must follow it.
+_OPTIONAL_SHARE = 0.7
+_FEW_OUTCOMES = 8 * BATCHES  # no sample is much cheaper than measuring this many, so they get all the time
 
 # (workspace, outcomes) -> one row of values for each outcome. It must pickle.
 Measure = Callable[[Workspace, Floats], Floats]
@@ -98,7 +102,17 @@ def _measure_listed(workspace: Workspace, task: _ListedTask) -> Floats | None:
 def measure_all(
     simulator: Simulator, measure: Measure, outcomes: Floats, chunk: int = CHUNK
 ) -> Floats | None:
-    """The measure of every one of these outcomes, `chunk` to a task; None if time ran out first."""
+    """The measure of every one of these outcomes, `chunk` to a task; None if time allows only a sample."""
+    if len(outcomes) <= _FEW_OUTCOMES:
+        return _measure_in_chunks(replace(simulator, clock=Clock()), measure, outcomes, chunk)
+    try:
+        with deadline_in(_OPTIONAL_SHARE * seconds_left()):
+            return _measure_in_chunks(simulator, measure, outcomes, chunk)
+    except OutOfTimeError:
+        return None
+
+
+def _measure_in_chunks(simulator: Simulator, measure: Measure, outcomes: Floats, chunk: int) -> Floats | None:
     if len(outcomes) <= chunk:
         return measure(simulator.workspace, outcomes)
     starts = range(0, len(outcomes), chunk)
@@ -139,9 +153,17 @@ class Batches:
         self.values = np.concatenate([self.values, new], axis=1) if self.size else new
         self.size = size
 
-    def has_time_for(self, size: int, grace: float = 0.0) -> bool:
-        """At the last pace, would growing to this size end by the deadline, or within `grace` seconds?"""
-        return self._pace * (size - self.size) < max(self._simulator.clock.remaining, grace)
+    def grow_in_time(self, size: int, grace: float = 0.0) -> bool:
+        """Grow if, at the last pace, that ends by the clock or within `grace` seconds. Says if it did."""
+        available = _OPTIONAL_SHARE * seconds_left()
+        if self._pace * (size - self.size) >= max(self._simulator.clock.remaining, min(grace, available)):
+            return False
+        try:
+            with deadline_in(max(self._simulator.clock.remaining, available)):
+                self.grow(size)
+        except OutOfTimeError:
+            return False
+        return True
 
     def begin(self, size: int) -> None:
         """Grow to a first size: under a time limit by steps, as far as it allows."""
@@ -149,10 +171,8 @@ class Batches:
         if self.size < size:  # the first step may have waited for the compiler, so it does not set the pace
             self.grow(2)
         while self.size < size:
-            following = min(_FASTEST_GROWTH * self.size, size)
-            if not self.has_time_for(following, _GRACE):
+            if not self.grow_in_time(min(_FASTEST_GROWTH * self.size, size), _GRACE):
                 break
-            self.grow(following)
 
     def outcomes(self, where: Bools, most: int) -> Floats:
         """Draw again up to `most` of the outcomes that a (batches, size) mask marks."""

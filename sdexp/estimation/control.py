@@ -156,8 +156,7 @@ class ControlMean:
         batches = self._batches
         size = 2 * batches.size
         affordable = 0 < size <= _LAST_SIZE and BATCHES * size * self._work_each <= _MOST_WORK
-        if not affordable or not batches.has_time_for(size):
+        if not affordable or not batches.grow_in_time(size):
             return False
-        batches.grow(size)
         self.estimate = batches.estimate(batches.values)
         return True

@@ -54,13 +54,19 @@ class RecourseCost:
 class Validation:
     """What one decision cost, in standard units."""
 
-    cost: Estimate | None  # the first stage's included; None if an outcome was infeasible
+    cost: Estimate | None  # the first stage's included; None if an outcome was infeasible, or unknown
     values: Floats  # of the recourse: (batches, size), or (outcomes,) with `weights` if enumerated
     weights: Floats | None
-    feasibility: Feasibility
+    feasibility: Feasibility | None  # None if the deadline came before anything was known
     failures: Floats  # some of the infeasible outcomes
     lp_solves: int
-    limited: bool = False  # by the clock
+    limited: bool = False  # by the clock, or by the largest size of a plain sample
+    is_imprecise: bool = False  # the interval is wider than was wanted, for lack of time or of budget
+
+    @classmethod
+    def unfinished(cls) -> Validation:
+        """The deadline came first: neither the cost nor the feasibility is known."""
+        return cls(None, np.zeros(0), None, None, failures=np.zeros((0, 0)), lp_solves=0, limited=True)
 
 
 def least_size(level: float) -> int:
@@ -132,12 +138,12 @@ def validate_controlled(
         size = 2 * batches.size
         if BATCHES * size > most_solves or size > _MOST_SIZE:
             break
-        if not batches.has_time_for(size):
+        if not batches.grow_in_time(size):
             limited = True
             break
-        batches.grow(size)
     validation = _conclude(simulator, x, batches, cost, control.lp_solves)
     validation.limited = limited or batches.size < least
+    validation.is_imprecise = cost.half_width > wanted(cost.mean)
     return validation
 
 
@@ -152,11 +158,11 @@ def validate_plainly(
         cost = first_cost.plus(batches.estimate(batches.values[..., 0]))
         growth = (cost.half_width / wanted(cost.mean)) ** 2  # that the sample needs
         size = min(math.ceil(batches.size * min(_OVERSHOOT * growth, _FASTEST_GROWTH)), _MOST_SIZE)
-        if growth <= 1 or size <= batches.size or not batches.has_time_for(size):
+        if growth <= 1 or size <= batches.size or not batches.grow_in_time(size):
             validation = _conclude(simulator, x, batches, cost, 0)
+            validation.is_imprecise = growth > 1
             validation.limited = growth > 1
             return validation
-        batches.grow(size)
     return _conclude(simulator, x, batches, None, 0)
 
 

@@ -137,7 +137,8 @@ class Method:
     """`replicate(job, index, state, clock)` returns a finding and a state from which to go on.
 
     With no finding, it has paused for a checkpoint and is called again with that state. A method that
-    returns no state starts its replication again after an interruption.
+    returns no state starts its replication again after an interruption. One that outlasts its clock by much
+    meets the deadline, where the engines raise `OutOfTimeError`: it may catch that, and return what it has.
 
     Some options have a meaning for the run as a whole. `sampler` says how `Job.stream` draws.
     `max_scenarios` refuses larger distributions. Each tightening toward a target gap doubles `sample_size`

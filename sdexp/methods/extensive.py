@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.engines.highs import SolverStatus, solve_interruptibly
+from sdexp.engines.highs import Model, SolverStatus
 from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError, UnsupportedError
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.model.extensive import extensive_form
@@ -14,6 +14,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 
 MAX_NONZEROS = 50_000_000
 # Tighter than HiGHS's own, because the answer is reported as exact.
@@ -56,7 +57,10 @@ def solve_extensive(
     scale = float(len(outcomes))
     quadratic = None if problem.quadratic is None else scale * problem.quadratic
     program = replace(program, cost=scale * program.cost, quadratic=quadratic)
-    answer = solve_interruptibly(program, clock.remaining, **_TOLERANCES)
+    model = Model(program, **_TOLERANCES)
+    answer = model.solve(clock.remaining)
+    if answer.status == SolverStatus.LIMIT and answer.x is None and problem.first.integer.any():
+        answer = model.first_point()  # the start is no integer decision, so it cannot stand in
 
     if answer.status == SolverStatus.INFEASIBLE:
         raise InfeasibleError(NO_DECISION)
@@ -85,9 +89,7 @@ def solve_extensive(
 def unfinished(job: Job, size: int) -> Finding:
     """What is left when HiGHS had no time: the starting point, and no bound."""
     if job.problem.first.integer.any():
-        raise SolverError(
-            "time_limit ended the run before HiGHS had found an integer decision; allow more time"
-        )
+        raise OutOfTimeError
     return Finding(job.start.x, -np.inf, size, StopReason.TIME_LIMIT, limited=True)
 
 

@@ -24,6 +24,7 @@ from sdexp.model.samplers import merge_repeats
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 
 _EXACT_SAMPLES = 5  # a distribution up to this many samples large is less work than all the replications
 _BLOCK_COLUMNS = 4000  # small scenarios are solved several to a program, which saves calls
@@ -47,23 +48,28 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
     hedging = _Hedging(job.problem, outcomes, weights, job.start)
 
     best = sample.evaluate_feasible(hedging.centre)
-    bound = hedging.lagrangian_bound()
+    bound = -np.inf
     values = [best.total]
     reason = StopReason.ITERATION_LIMIT
-    for iteration in range(1, job.options["max_iterations"] + 1):
-        hedging.iterate(clock)
-        if iteration % _CHECK_EVERY and iteration < job.options["max_iterations"] and not clock.expired:
-            continue
-        best = min(best, sample.evaluate_feasible(hedging.centre), key=lambda tangents: tangents.total)
-        bound = max(bound, hedging.lagrangian_bound())
-        values.append(best.total)
-        if best.total - bound <= job.settings.tolerance.epsilon * job.start.magnitude(best.total):
-            reason = StopReason.GAP_CLOSED
-            break
-        if clock.expired:
-            reason = StopReason.TIME_LIMIT
-            break
-        hedging.balance_penalty()
+    iteration = 0
+    try:
+        bound = hedging.lagrangian_bound()
+        for iteration in range(1, job.options["max_iterations"] + 1):
+            hedging.iterate(clock)
+            if iteration % _CHECK_EVERY and iteration < job.options["max_iterations"] and not clock.expired:
+                continue
+            best = min(best, sample.evaluate_feasible(hedging.centre), key=lambda tangents: tangents.total)
+            bound = max(bound, hedging.lagrangian_bound())
+            values.append(best.total)
+            if best.total - bound <= job.settings.tolerance.epsilon * job.start.magnitude(best.total):
+                reason = StopReason.GAP_CLOSED
+                break
+            if clock.expired:
+                reason = StopReason.TIME_LIMIT
+                break
+            hedging.balance_penalty()
+    except OutOfTimeError:
+        reason = StopReason.TIME_LIMIT
 
     finding = Finding(
         x=best.x,

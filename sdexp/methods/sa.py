@@ -19,8 +19,10 @@ from sdexp.model.types import Floats
 from sdexp.pools.pool import NoPool
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in
 
 _FACTORS = (0.03, 0.3, 3.0, 30.0)  # of the step that theory suggests: the pilot chooses among them
+_UNTRIED_FACTOR = 0.3  # where there is no time to try any
 _PILOT_STEPS = 100  # with each factor
 _PILOT_OUTCOMES = 512  # on which the factors' decisions are compared
 _PILOT_SHARE = 0.3  # of the time
@@ -114,17 +116,21 @@ def _pilot(job: Job, index: int, recourse: Recourse, clock: Clock) -> tuple[floa
     # A step longer than the inverse of a quadratic cost's curvature would overshoot.
     longest = np.inf if problem.quadratic is None else 1 / abs(problem.quadratic).sum(axis=1).max()
 
+    def length_of(factor: float) -> float:
+        return min(factor / (job.start.curvature * np.sqrt(_PILOT_STEPS)), longest)
+
     costs = {}
-    for factor in _FACTORS:
-        length = min(factor / (job.start.curvature * np.sqrt(_PILOT_STEPS)), longest)
-        descent = _Descent(recourse, sample.region, job.start.x)
-        for outcomes in batches:
-            descent.step(outcomes, length)
-        sample.region = descent.region
-        costs[length] = sample.evaluate_feasible(descent.decision()).total
-        if clock.expired:
-            break
-    return min(costs, key=costs.__getitem__), sample.region
+    try:
+        with deadline_in(clock.remaining):
+            for length in map(length_of, _FACTORS):
+                descent = _Descent(recourse, sample.region, job.start.x)
+                for outcomes in batches:
+                    descent.step(outcomes, length)
+                sample.region = descent.region
+                costs[length] = sample.evaluate_feasible(descent.decision()).total
+    except OutOfTimeError:
+        recourse.reset()  # it may have been broken off within a solve
+    return min(costs, key=costs.__getitem__, default=length_of(_UNTRIED_FACTOR)), sample.region
 
 
 def _outcomes(job: Job, index: int, size: int) -> Floats:

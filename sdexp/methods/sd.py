@@ -20,6 +20,7 @@ from sdexp.model.samplers import merge_repeats
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 
 MAX_SAMPLES = 200_000  # the default of the option
 _SAMPLING_SHARE = 0.3  # of a replication's time: certification needs the rest
@@ -51,7 +52,12 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
         return None, stopped
     if not job.settings.certified and not job.problem.first.integer.any():
         return replication.model_estimate(reason), stopped
-    finding, warm_start = replication.certify(reason, clock)
+    try:
+        finding, warm_start = replication.certify(reason, clock)
+    except OutOfTimeError:
+        if job.problem.first.integer.any():  # the incumbent is only the relaxation's
+            return None, stopped
+        return replication.uncertified(reason), stopped
     return finding, stopped | {"certified": warm_start}
 
 
@@ -118,6 +124,11 @@ class _Replication:
             rho=sd.weight.rho,
             trace=_trace(sd.history),
         )
+
+    def uncertified(self, reason: StopReason) -> Finding:
+        """The incumbent with no bound, for when the deadline came in the first pass over the sample."""
+        estimate = self.model_estimate(reason)
+        return replace(estimate, bound=-np.inf, limited=True, certification=StopReason.TIME_LIMIT)
 
     def certify(self, reason: StopReason, clock: Clock) -> tuple[Finding, State]:
         """Solve the sample. Also returns the decision and the bases, which the next tolerance starts from."""

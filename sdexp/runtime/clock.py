@@ -9,7 +9,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Clock:
-    """Moments on `time.time()`: when to finish with what there is, and when to hand back a checkpoint."""
+    """Moments on `time.time()`: when to finish with what there is, and when to hand back a checkpoint.
+
+    It breaks nothing off. That is left to the thread's hard deadline, in `deadline.py`, which comes later.
+    """
 
     deadline: float = math.inf
     pause: float = math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import uuid
 from abc import ABC, abstractmethod
 from collections import OrderedDict
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 from sdexp.runtime.tasks import SHARED_KEPT, Function, Reply
 
 
@@ -32,6 +34,21 @@ def _call_numbered(function: Function, shared: Any, numbered: _Numbered) -> Any:
     return function(shared, numbered.task)
 
 
+def _call_within(seconds: float, function: Function, shared: Any, task: Any) -> Any:
+    """In a worker. An `OutOfTimeError` is returned, since an error that is raised costs the workers."""
+    try:
+        with deadline_in(seconds):
+            return function(shared, task)
+    except OutOfTimeError:
+        return OutOfTimeError()
+
+
+def _with_deadline(function: Function) -> Function:
+    """The function, under the caller's deadline. That goes as a duration: a cluster's clocks may disagree."""
+    seconds = seconds_left()
+    return function if seconds == math.inf else partial(_call_within, seconds, function)
+
+
 class Executor(ABC):
     """Calls one function on many tasks, which have one large object in common."""
 
@@ -49,7 +66,8 @@ class Executor(ABC):
         `next_task` is called only when a worker is free, and returns None if it has no task for now. The
         iteration ends when it does so with nothing in flight. Leaving it early abandons the running tasks.
         A worker keeps its copy of `shared` between tasks and between runs, so later changes to the
-        caller's object do not reach it.
+        caller's object do not reach it. Each task has the caller's deadline, and one that is broken off by it
+        ends the run with `OutOfTimeError`.
         """
 
     def expect(self, tasks: int) -> None:  # noqa: B027 (most executors have no use for it)
@@ -122,25 +140,32 @@ class ParallelExecutor(Executor):
     def run(self, function: Function, shared: Any, next_task: Callable[[], Any]) -> Iterator[Done]:
         """Start tasks while there is room, wait for one to end, yield it, and repeat."""
         tickets: list[Ticket] = []
+        is_out_of_time = False  # then the tasks in flight are about to end too, and are waited for
         try:
             while True:
                 # A run inside another gets one task even where there is no room, or it could never end.
-                while not tickets or self._has_room():
+                while not is_out_of_time and (not tickets or self._has_room()):
                     task = next_task()
                     if task is None:
                         break
-                    ticket = Ticket(task, cloudpickle.dumps((function, task)), self._pack(shared))
+                    parcel = self._pack(shared)
+                    ticket = Ticket(task, cloudpickle.dumps((_with_deadline(function), task)), parcel)
                     tickets.append(ticket)
                     self._in_flight += 1
                     self._start(ticket)
                 if not tickets:
-                    return
+                    break
                 ended = self._collect(tickets)
                 if ended is not None:
                     ticket, reply = ended
                     tickets.remove(ticket)
                     self._in_flight -= 1
-                    yield Done(ticket.task, reply.value, reply.cpu_seconds)
+                    if isinstance(reply.value, OutOfTimeError):
+                        is_out_of_time = True
+                    else:
+                        yield Done(ticket.task, reply.value, reply.cpu_seconds)
         finally:
             self._in_flight -= len(tickets)
             self._abandon(tickets)
+        if is_out_of_time:
+            raise OutOfTimeError

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
+from sdexp.runtime.native import thread_cpu_seconds
+
 # How many shared objects a worker, and the caller, remember: more take memory, fewer are sent again.
 SHARED_KEPT = 3
 
@@ -68,7 +70,7 @@ def perform(function: Function, shared: Any, task: Any, threaded: bool = False) 
 
     `threaded` says that other threads work in this process too, whose CPU time is not the task's.
     """
-    cpu_time = time.thread_time if threaded else time.process_time
+    cpu_time = thread_cpu_seconds if threaded else time.process_time
     with _one_blas_thread:
         start = cpu_time()
         value = function(shared, task)

@@ -21,6 +21,7 @@ from queue import SimpleQueue
 from typing import IO, Any, NamedTuple, cast
 
 from sdexp.errors import SolverError
+from sdexp.runtime.native import leave_running
 from sdexp.runtime.worker_main import GREETING, PIPE_ERRORS, Request, receive, send
 
 # How long to wait for a killed thread to unwind. Ctrl-C is delayed by this much if it is in a native call.
@@ -109,7 +110,7 @@ class ThreadWorker(Worker):
         """Raise SystemExit in the thread, which takes effect at its next line of Python.
 
         A native call, or a wait with no timeout, cannot be broken into and is left to run out. So an engine
-        must come back to Python now and then in a long solve.
+        must come back to Python now and then in a long solve, or make it through `call_native`.
         """
         self._is_killed = True
         calling = self._calling_thread
@@ -118,6 +119,7 @@ class ThreadWorker(Worker):
             raise_in_thread(ctypes.c_ulong(calling), ctypes.py_object(SystemExit))
         self.dismiss()
         if self._thread.is_alive():
+            leave_running(self._thread)
             self._thread.join(_UNWINDING_SECONDS)
 
 

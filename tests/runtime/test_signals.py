@@ -108,12 +108,12 @@ def search(shared, name):
         matrix=sparse.csr_array(matrix), row_lower=halves, row_upper=halves,
     )
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-    getattr(highs, name)(program, 120)
+    highs.solve_program(program, 120)
 
 joblib.cpu_count = lambda: 2
 try:
     with open_executor() as executor:
-        executor.map(search, None, [sys.argv[1]])
+        executor.map(search, None, ["only"])
 except KeyboardInterrupt:
     for thread in set(threading.enumerate()) - {threading.main_thread()}:
         thread.join()
@@ -121,9 +121,8 @@ except KeyboardInterrupt:
 """
 
 
-@pytest.mark.parametrize("solve", ["solve_program", "solve_interruptibly"])
-def test_ctrl_c_ends_a_long_solve_in_the_callers_process(solve):
-    command = [sys.executable, "-c", HARD_SEARCH, solve]
+def test_ctrl_c_ends_a_long_solve_in_the_callers_process():
+    command = [sys.executable, "-c", HARD_SEARCH]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert (ended.returncode, ended.stderr) == (130, "")
 

@@ -1,0 +1,42 @@
+"""How long each phase may take under a time limit, before its work is broken off."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple
+
+from sdexp.errors import NoDecisionError
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in
+
+
+class Allowance(NamedTuple):
+    """A phase plans by the clock. This is for a step that outlasts the plan."""
+
+    share: float  # of the time that is left when the phase begins
+    grace: float  # seconds more, so that a small problem gets through the phase however late it is
+
+    def of(self, clock: Clock) -> AbstractContextManager[None]:
+        """The deadline of a phase that begins now."""
+        return deadline_in(self.share * max(clock.remaining, 0.0) + self.grace)
+
+
+PREPARING = Allowance(share=0.9, grace=1.5)
+REPLICATING = Allowance(share=0.9, grace=1.5)
+# The controlled bound and the compromise have plain stand-ins, so they leave most of the time to validation.
+BOUNDING = Allowance(share=0.4, grace=0.5)
+DECIDING = Allowance(share=0.4, grace=0.5)
+VALIDATING = Allowance(share=1.0, grace=2.5)
+
+
+@contextmanager
+def seeking_a_decision() -> Iterator[None]:
+    """For a phase before which there is no decision, and so no result to end with."""
+    try:
+        yield
+    except OutOfTimeError:
+        raise NoDecisionError(
+            "no decision yet: time_limit ended the run before it had found one. "
+            "Allow more time, or try another method"
+        ) from None
