@@ -22,6 +22,7 @@ from sdexp.driver.value import value_of_uncertainty
 from sdexp.engines.recourse import choose_engine
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.methods import METHODS, objection, require_accepted
+from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.problem import Problem
 from sdexp.results import Evaluation, Progress, Result, ValueResult
 from sdexp.runtime.clock import Clock
@@ -96,7 +97,7 @@ def solve(
         options=options,
     )
     settled_options = METHODS[method].settle_options(settings)
-    require_accepted(METHODS[method], problem, settled_options)
+    require_accepted(METHODS[method], problem if risk_weight else at_mean_costs(problem), settled_options)
     checkpointing = Checkpointing(
         folder=None if folder is None else Path(folder),
         resume=None if resume is None else Path(resume),
@@ -187,17 +188,20 @@ def evaluate(
 def describe(problem: Problem) -> dict[str, Any]:
     """Sizes, what is random, the recourse engine, and for each method None or why it does not apply."""
     _require_problem(problem)
+    solved = at_mean_costs(problem)
+    kinds: list[str] = [entry.kind for entry in problem.entries]
+    kinds += ["first_cost" if k < problem.first.columns else "constant" for k in problem.random_first_costs]
     return {
         **summarise(problem),
         "scenarios": problem.distribution.scenarios,
-        "random": dict(Counter(entry.kind for entry in problem.entries)),
+        "random": dict(Counter(kinds)),
         "integer": {
             "first_stage": int(problem.first.integer.sum()),
             "second_stage": int(problem.second.integer.sum()),
         },
         "quadratic": problem.quadratic is not None,
         "engine": choose_engine(problem),
-        "methods": {name: objection(method, problem) for name, method in METHODS.items()},
+        "methods": {name: objection(method, solved) for name, method in METHODS.items()},
     }
 
 

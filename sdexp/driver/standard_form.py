@@ -10,8 +10,9 @@ import numpy as np
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import UnsupportedError
 from sdexp.estimation.validation import can_enumerate, least_size
+from sdexp.model.cost_spread import at_mean_costs, with_spread_of
 from sdexp.model.problem import Problem
-from sdexp.model.risk import with_cvar
+from sdexp.model.risk import RiskProblem, with_cvar
 from sdexp.model.scaling import Units, standardise
 from sdexp.model.types import Floats
 from sdexp.settings import Settings
@@ -41,7 +42,7 @@ class StandardForm:
     given: Problem  # the user's own
     units: Units
     plain: Workspace  # prices the cost itself
-    objective: Workspace  # prices what is minimised: the same, unless risk has rewritten it
+    objective: Workspace  # prices what is minimised: the same, but for risk or a cost's spread
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> StandardForm:
@@ -52,11 +53,12 @@ class StandardForm:
                 f"and the limit is {MAX_FIRST_COLUMNS:,}; "
                 "task=export task.format=mps writes a sampled extensive form for another solver"
             )
-        scaled, units = standardise(problem)
-        plain = Workspace(scaled, settings.recourse_solver)
-        objective = plain
+        scaled, units = standardise(at_mean_costs(problem))
+        spread = with_spread_of(problem, scaled, units.columns, units.cost)
+        plain = Workspace(spread, settings.recourse_solver)
+        objective = plain if spread is scaled else Workspace(scaled, settings.recourse_solver)
         if settings.risk_weight:
-            rewritten = with_cvar(scaled, settings.risk_weight, settings.risk_level)
+            rewritten = with_cvar(spread, settings.risk_weight, settings.risk_level)
             objective = Workspace(rewritten, settings.recourse_solver)
         if not can_enumerate(plain):
             least_size(settings.risk_level)  # refuses a level that is too far out to be sampled
@@ -65,11 +67,11 @@ class StandardForm:
     @property
     def has_risk(self) -> bool:
         """If so, a decision has one more entry than the user's: the CVaR's threshold."""
-        return self.plain is not self.objective
+        return isinstance(self.objective.problem, RiskProblem)
 
     def solved_as(self, job: Workspace) -> StandardForm:
         """With the job as the holder of the objective's problem, so that workers are sent only one."""
-        return replace(self, objective=job, plain=self.plain if self.has_risk else job)
+        return replace(self, objective=job, plain=job if self.plain is self.objective else self.plain)
 
     def tidy(self, x: Floats) -> Floats:
         """Take the solvers' dust off a decision, before it is validated."""

@@ -6,7 +6,7 @@ A `key` names the outcomes that are drawn: the same key gives the same ones, and
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ Key = tuple[int, ...]
 # The last part of a key says what is estimated.
 _COST = 0
 _RISK_OBJECTIVE = 1
+_SPREAD = 2
 _FIRST_ATTEMPT = 2  # the lower bound's two controls have the keys (level, 0) and (level, 1)
 
 
@@ -93,6 +94,8 @@ def validate(
     `vertices` are the replications', for the objective's control variate.
     """
     x = x[: form.given.first.columns]
+    if form.plain is not form.objective and not form.has_risk:
+        return _validate_with_spread(form, settings, x, vertices, precision, simulator, key)
     plain_vertices = [] if form.has_risk else vertices
     plain = _estimate(settings, x, plain_vertices, precision, simulator.on(form.plain), (*key, _COST))
     if plain.cost is None:
@@ -106,6 +109,30 @@ def validate(
         settings, x, vertices, precision, simulator.on(form.objective), (*key, _RISK_OBJECTIVE)
     )
     return ValidatedCost(objective, profile, plain.lp_solves + objective.lp_solves)
+
+
+def _validate_with_spread(
+    form: StandardForm,
+    settings: Settings,
+    x: Floats,
+    vertices: Sequence[State],
+    precision: Precision,
+    simulator: Simulator,
+    key: Key,
+) -> ValidatedCost:
+    """The spread of a first-stage cost is only noise to the mean, so the profile alone is drawn with it."""
+    objective = _estimate(settings, x, vertices, precision, simulator.on(form.objective), (*key, _COST))
+    if objective.cost is None:
+        return ValidatedCost(objective, None, objective.lp_solves)
+    # The costs may have far more outcomes than the problem that was solved, or be continuous.
+    affordable = replace(precision, must_enumerate=False)
+    plain = _estimate(settings, x, [], affordable, simulator.on(form.plain), (*key, _SPREAD))
+    lp_solves = objective.lp_solves + plain.lp_solves
+    if plain.cost is None:
+        return ValidatedCost(plain, None, lp_solves)
+    first_cost = float(form.plain.problem.first_cost(x))
+    profile = cost_profile(replace(plain, cost=objective.cost), first_cost, settings.risk_level, form.units)
+    return ValidatedCost(objective, profile, lp_solves)
 
 
 def validate_average(

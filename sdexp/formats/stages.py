@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,10 @@ from sdexp.formats.messages import located, warn
 from sdexp.formats.randomness import Randomness, RandomNumber, Terms, Variable, extremes
 from sdexp.model.distributions import Discrete, Distribution
 from sdexp.model.problem import Entry, Kind, Problem, Stage
+from sdexp.model.random_first_stage import CONSTANT, with_random_first_stage
 from sdexp.model.types import Bools, Floats, Ints
+
+_KINDS = get_args(Kind)
 
 
 class StageSplit:
@@ -28,7 +31,7 @@ class StageSplit:
         self.second_rows = np.flatnonzero(is_constraint & row_is_second)
         self.first_columns = np.flatnonzero(~column_is_second)
         self.second_columns = np.flatnonzero(column_is_second)
-        self._row_in_stage = _positions(self.second_rows)
+        self._row_in_stage = _positions(self.first_rows) | _positions(self.second_rows)
         self._column_in_stage = _positions(self.first_columns) | _positions(self.second_columns)
 
     def entry(self, kind: Kind, target: Target) -> Entry:
@@ -48,24 +51,24 @@ def assemble(randomness: Randomness, split: StageSplit, source: Path) -> Problem
     The core is used up: it is left with the constant parts of its random numbers.
     """
     core = randomness.core
-    terms_by_entry = _random_entries(randomness, split)
-    entries = sorted(terms_by_entry, key=_by_kind_row_and_column)
-    distribution, loadings = _distribution_and_loadings(randomness, [terms_by_entry[e] for e in entries])
+    in_first, in_second = _random_entries(randomness, split)
+    distribution, loadings = _distribution_and_loadings(randomness, [*in_second.values(), *in_first.values()])
     with located(source):
         matrix = _sparse(core.coefficients, (len(core.rows), len(core.columns)))
         _check_first_stage_stands_alone(core, matrix, split)
-        return Problem(
+        problem = Problem(
             name=core.name,
             first=_stage(core, matrix, split.first_rows, split.first_columns),
             second=_stage(core, matrix, split.second_rows, split.second_columns),
             technology=matrix[split.second_rows][:, split.first_columns],
             distribution=distribution,
-            entries=tuple(entries),
-            loadings=loadings,
+            entries=tuple(in_second),
+            loadings=loadings[: len(in_second)],
             sense=core.sense,
             constant=0.0 - core.rhs.get(core.objective, 0.0),  # a plain minus would turn 0 into -0
             quadratic=_quadratic(core, split),
         )
+        return with_random_first_stage(problem, list(in_first), loadings[len(in_second) :])
 
 
 # The deterministic part
@@ -80,12 +83,14 @@ def _sparse(values: dict[tuple[int, int], float], shape: tuple[int, int]) -> spa
 def _check_first_stage_stands_alone(core: Core, matrix: sparse.csr_array, split: StageSplit) -> None:
     rows, columns = matrix[split.first_rows][:, split.second_columns].nonzero()
     if len(rows):
-        row = core.row_name(split.first_rows[rows[0]])
-        column = core.column_name(split.second_columns[columns[0]])
-        raise InputError(
-            f"the first-stage row {row!r} has an entry in the second-stage column {column!r}; "
-            "move one of them to the other stage"
-        )
+        raise _across_stages(core, split.first_rows[rows[0]], split.second_columns[columns[0]])
+
+
+def _across_stages(core: Core, row: int, column: int) -> InputError:
+    return InputError(
+        f"the first-stage row {core.row_name(row)!r} has an entry in the second-stage column "
+        f"{core.column_name(column)!r}; move one of them to the other stage"
+    )
 
 
 def _stage(core: Core, matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Stage:
@@ -121,22 +126,50 @@ def _quadratic(core: Core, split: StageSplit) -> sparse.csr_array | None:
 # The random part
 
 
-def _random_entries(randomness: Randomness, split: StageSplit) -> dict[Entry, Terms]:
+class _RandomEntries(NamedTuple):
+    """The terms that move each entry, by the stage whose rows and columns the entry counts."""
+
+    first: dict[Entry, Terms]
+    second: dict[Entry, Terms]
+
+
+def _random_entries(randomness: Randomness, split: StageSplit) -> _RandomEntries:
     """Put the constant of each random number in the core, and give the entries that its terms move."""
-    terms_by_entry: dict[Entry, Terms] = {}
+    core = randomness.core
+    first: dict[Entry, Terms] = {}
+    second: dict[Entry, Terms] = {}
     for target, number in randomness.numbers.items():
-        randomness.core.set(target, number.constant)
+        core.set(target, number.constant)
         if not number.terms:
+            continue
+        if target == Target("rhs", core.objective):  # which is the negated constant
+            first[CONSTANT] = {variable: -weight for variable, weight in number.terms.items()}
             continue
         with located(number.where):
             terms_by_kind = _moved_kinds(randomness, split, target, number)
         for kind, terms in terms_by_kind.items():
-            terms_by_entry[split.entry(kind, target)] = terms
-    return terms_by_entry
+            stage = second if _is_second_stage(core, split, target) else first
+            stage[split.entry(kind, target)] = terms
+    return _RandomEntries(_in_order(first), _in_order(second))
+
+
+def _in_order(terms_by_entry: dict[Entry, Terms]) -> dict[Entry, Terms]:
+    return {entry: terms_by_entry[entry] for entry in sorted(terms_by_entry, key=_by_kind_row_and_column)}
 
 
 def _by_kind_row_and_column(entry: Entry) -> tuple[int, int, int]:
-    return get_args(Kind).index(entry.kind), entry.row, entry.column
+    return _KINDS.index(entry.kind), entry.row, entry.column
+
+
+def _belongs_to_row(core: Core, target: Target) -> bool:
+    """Costs and bounds belong to their column instead."""
+    return target.row not in (NO_INDEX, core.objective)
+
+
+def _is_second_stage(core: Core, split: StageSplit, target: Target) -> bool:
+    if _belongs_to_row(core, target):
+        return bool(split.row_is_second[target.row])
+    return bool(split.column_is_second[target.column])
 
 
 def _moved_kinds(
@@ -145,17 +178,11 @@ def _moved_kinds(
     """The kinds of entry that a random target moves, and how."""
     core = randomness.core
     kind, row, column = target
-    if row == core.objective and kind != "coefficient":
-        raise UnsupportedError(
-            "the objective's constant cannot be random; make it the cost of a second-stage column fixed at 1"
-        )
-    belongs_to_row = row not in (NO_INDEX, core.objective)  # costs and bounds belong to their column
-    if belongs_to_row and core.row_types[row] == "N":
+    if row == core.objective and kind == "range":
+        raise InputError("the objective has no range that could be random")
+    if _belongs_to_row(core, target) and core.row_types[row] == "N":
         warn(f"{number.where}: {core.label(target)} is random, but that row is free and has no effect")
         return {}
-    is_second_stage = split.row_is_second[row] if belongs_to_row else split.column_is_second[column]
-    if not is_second_stage:
-        raise InputError(f"{core.label(target)} is first-stage data, which cannot be random")
     if kind == "range":
         return _moved_row_bounds(randomness, target, number)
     if kind != "coefficient":
@@ -163,8 +190,10 @@ def _moved_kinds(
         return {kind: number.terms}
     if row == core.objective:
         return {"cost": number.terms}
-    if split.column_is_second[column]:
+    if split.column_is_second[column] == split.row_is_second[row]:
         return {"matrix": number.terms}
+    if split.column_is_second[column]:
+        raise _across_stages(core, row, column)
     return {"technology": number.terms}
 
 

@@ -84,7 +84,9 @@ def build_problem(
 
     A random number replaces the one in the arrays. Its target is `("rhs", row)` or just `row`,
     `("cost", column)`, `("lower", column)`, `("upper", column)`, `("technology", row, column)` or
-    `("recourse", row, column)`, with rows and columns by index or by name.
+    `("recourse", row, column)`, with rows and columns by index or by name. In the first stage it is
+    `("first_cost", column)`, `("first_lower", column)`, `("first_upper", column)`, `("first_rhs", row)`,
+    `("first_matrix", row, column)` or `("constant",)`. A random row or bound there holds in every outcome.
 
     `random` maps targets to independent laws: a frozen `scipy.stats` distribution, a mapping of values
     to probabilities, or a list of equally likely values. `outcomes` is a DataFrame with one joint outcome
@@ -136,7 +138,12 @@ def build_problem(
     sources = [_independent_source(target, law) for target, law in (random or {}).items()]
     if outcomes is not None:
         sources.append(_joint_source(outcomes, columns, weight))
-    return with_random(certain, sources, _senses("senses", senses, second.rows))
+    return with_random(
+        certain,
+        sources,
+        senses=_senses("senses", senses, second.rows),
+        first_senses=_senses("first_senses", first_senses, first.rows),
+    )
 
 
 # The stages. Each `key` is the name of an argument, for messages.
@@ -301,8 +308,11 @@ def _joint_source(outcomes: Any, columns: Mapping[Any, Any] | None, weight: Hash
         columns = {label: label for label in outcomes.columns if label != weight}
     if not columns:
         raise InputError("outcomes has no column of values")
-    values = np.column_stack([_column_of_numbers(outcomes, label) for label in columns])
-    probabilities = None if weight is None else _column_of_numbers(outcomes, weight)
+    positions: dict[Any, list[int]] = {}
+    for position, label in enumerate(outcomes.columns):
+        positions.setdefault(label, []).append(position)
+    values = np.column_stack([_column_of_numbers(outcomes, label, positions) for label in columns])
+    probabilities = None if weight is None else _column_of_numbers(outcomes, weight, positions)
     return Source(list(columns.values()), Discrete(values, probabilities, _row_labels(outcomes)))
 
 
@@ -313,13 +323,14 @@ def _row_labels(outcomes: pd.DataFrame) -> Labels:
     return Labels("row ", keys.to_numpy(), " of outcomes")
 
 
-def _column_of_numbers(outcomes: pd.DataFrame, label: Any) -> Floats:
+def _column_of_numbers(outcomes: pd.DataFrame, label: Any, positions: dict[Any, list[int]]) -> Floats:
+    """The column with this label. `positions` says where each label of the table stands."""
     import pandas as pd
 
-    labels = list(outcomes.columns)
-    if labels.count(label) != 1:
-        raise InputError(f"outcomes needs exactly one column {label!r}; it has {labels[:_LABELS_SHOWN]}")
-    cells = outcomes.iloc[:, labels.index(label)]
+    if not isinstance(label, Hashable) or len(positions.get(label, ())) != 1:
+        labels = list(outcomes.columns[:_LABELS_SHOWN])
+        raise InputError(f"outcomes needs exactly one column {label!r}; it has {labels}")
+    cells = outcomes.iloc[:, positions[label][0]]
     if cells.dtype.kind in "mM":  # NumPy's codes for durations and dates
         raise InputError(f"column {label!r} of outcomes holds times, not numbers")
     values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from sdexp.model.cost_spread import with_spread_as_recourse
 from sdexp.model.problem import Entry, Kind, Problem, RandomPart, Stage
 from sdexp.model.types import Bools, Floats
 
@@ -77,6 +78,7 @@ def _extensive_matrix(problem: Problem, outcomes: Floats) -> sparse.csr_array:
 
 def with_foresight(problem: Problem) -> Problem:
     """The linear problem with every decision put off to the second stage. The first has one idle column."""
+    problem = with_spread_as_recourse(problem)
     both = _both_stages(problem)
     return replace(
         problem,

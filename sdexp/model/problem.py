@@ -7,6 +7,7 @@
     such that  second.row_lower ≤ T x + W y ≤ second.row_upper,  second.lower ≤ y ≤ second.upper
 
 Second-stage data are affine in ω: `entries[k]` is its stored value plus `(loadings @ ω)[k]`.
+Where c and the constant are random, they are stored at their means, and lie `cost_spread @ (ω − E ω)` off.
 """
 
 from __future__ import annotations
@@ -129,6 +130,7 @@ class Problem:
     constant: float = 0.0
     quadratic: sparse.csr_array | None = None  # Q: convex for "min", concave for "max"
     note: str = ""  # shown with the problem: its credit and terms, or that it is synthetic
+    cost_spread: sparse.csr_array | None = None  # (first.columns + 1, dimension): the constant's row is last
 
     def __post_init__(self) -> None:
         _store(self, "entries", tuple(self.entries))
@@ -143,7 +145,7 @@ class Problem:
         self._check_convexity()
 
     def _store_matrices(self) -> None:
-        """Keep checked copies. Of Q only the symmetric part counts, and a zero Q is stored as None."""
+        """Keep checked copies. Of Q only the symmetric part counts. A zero Q or spread becomes None."""
         decisions = self.first.columns
         technology = _checked_matrix("technology", self.technology, self.second.rows, decisions)
         loadings = _checked_matrix("loadings", self.loadings, len(self.entries), self.distribution.dimension)
@@ -153,6 +155,10 @@ class Problem:
             quadratic = _checked_matrix("quadratic", self.quadratic, decisions, decisions)
             symmetric = _canonical((quadratic + quadratic.T) / 2)
             _store(self, "quadratic", symmetric if symmetric.nnz else None)
+        if self.cost_spread is not None:
+            dimension = self.distribution.dimension
+            spread = _checked_matrix("cost_spread", self.cost_spread, decisions + 1, dimension)
+            _store(self, "cost_spread", spread if spread.nnz else None)
 
     def _check_entries(self) -> None:
         kinds = get_args(Kind)
@@ -201,6 +207,13 @@ class Problem:
             columns=np.array([self.entries[k].column for k in chosen], dtype=int),
             loadings=self.loadings[np.array(chosen, dtype=int)],
         )
+
+    @property
+    def random_first_costs(self) -> Ints:
+        """The first-stage columns whose costs are random. `first.columns` stands for the constant."""
+        if self.cost_spread is None:
+            return np.zeros(0, dtype=int)
+        return np.flatnonzero(np.diff(self.cost_spread.indptr))
 
     def has_random(self, *kinds: Kind) -> bool:
         """Whether any entry is of one of these kinds."""
@@ -261,6 +274,8 @@ class Problem:
         for block in self.distribution.blocks:
             digest.add_block(block)
         digest.add(self.constant)
+        if self.cost_spread is not None:
+            digest.add_matrix(self.cost_spread)
         return digest.text()
 
 

@@ -2,7 +2,7 @@
 
 With weight w and level α, the recourse cost h becomes (1 − w) h + w (t + max(h − t, 0) / (1 − α)). The
 threshold t is one more first-stage column, the last, and the excess over it one more second-stage column.
-The first-stage cost is certain, so it passes through CVaR unchanged.
+The first-stage cost is certain, once `cost_spread.py` has made its spread recourse, and passes through CVaR.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.model.problem import Entry, Problem, Stage
+from sdexp.model.stage_edits import with_column, with_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,7 +30,7 @@ def with_cvar(problem: Problem, weight: float, level: float) -> RiskProblem:
     entries, loadings = _random_entries(problem, weight)
     return RiskProblem(
         name=problem.name,
-        first=_with_column(problem.first, "cvar_threshold", cost=weight, lower=-np.inf),
+        first=with_column(problem.first, "cvar_threshold", cost=weight, lower=-np.inf),
         second=_with_excess(problem.second, weight, level),
         technology=sparse.block_diag([problem.technology, sparse.eye_array(1)]),  # t, in the new row
         distribution=problem.distribution,
@@ -45,15 +46,9 @@ def with_cvar(problem: Problem, weight: float, level: float) -> RiskProblem:
 def _with_excess(second: Stage, weight: float, level: float) -> Stage:
     """The second stage at the cost (1 − w) d·y + w excess / (1 − α), with the row t + excess − d·y ≥ 0."""
     stage = replace(second, cost=(1 - weight) * second.cost)
-    stage = _with_column(stage, "cvar_excess", cost=weight / (1 - level), lower=0.0)
+    stage = with_column(stage, "cvar_excess", cost=weight / (1 - level), lower=0.0)
     row = np.append(-second.cost, 1.0)
-    return replace(
-        stage,
-        matrix=sparse.vstack([stage.matrix, sparse.csr_array(row[None])]),
-        row_lower=np.append(stage.row_lower, 0.0),
-        row_upper=np.append(stage.row_upper, np.inf),
-        row_names=_with_name(stage.row_names, "cvar"),
-    )
+    return with_rows(stage, ["cvar"], sparse.csr_array(row[None]), lower=0.0, upper=np.inf)
 
 
 def _random_entries(problem: Problem, weight: float) -> tuple[tuple[Entry, ...], sparse.csr_array]:
@@ -64,26 +59,6 @@ def _random_entries(problem: Problem, weight: float) -> tuple[tuple[Entry, ...],
     shares = np.array([1 - weight if entry.kind == "cost" else 1.0 for entry in problem.entries])
     loadings = sparse.vstack([problem.loadings * shares[:, None], -costs.loadings])
     return (*problem.entries, *in_new_row), loadings
-
-
-def _with_column(stage: Stage, name: str, cost: float, lower: float) -> Stage:
-    """The stage with one more continuous column, which has no upper bound and is in no row."""
-    return replace(
-        stage,
-        cost=np.append(stage.cost, cost),
-        lower=np.append(stage.lower, lower),
-        upper=np.append(stage.upper, np.inf),
-        integer=np.append(stage.integer, False),
-        matrix=sparse.hstack([stage.matrix, sparse.csr_array((stage.rows, 1))]),
-        column_names=_with_name(stage.column_names, name),
-    )
-
-
-def _with_name(names: tuple[str, ...], name: str) -> tuple[str, ...]:
-    """The names and one more, which is lengthened until it is new."""
-    while name in names:
-        name += "_"
-    return (*names, name)
 
 
 def _with_zero_row_and_column(quadratic: sparse.csr_array | None) -> sparse.csr_array | None:

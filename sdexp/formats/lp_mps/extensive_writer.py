@@ -8,6 +8,7 @@ from pathlib import Path
 from sdexp.errors import UnsupportedError
 from sdexp.formats.lp_mps.mps_writer import core_lines, to_core
 from sdexp.formats.text import PathLike, write_lines
+from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator, merge_repeats
@@ -26,6 +27,7 @@ def write_extensive(
     check_count("sample_size", sample_size)
     check_choice("sampler", sampler, SAMPLERS)
     check_count("seed", seed, 0)
+    problem = at_mean_costs(problem)
     distribution = problem.distribution
     scenarios = distribution.scenarios
     if scenarios is not None and scenarios <= sample_size:

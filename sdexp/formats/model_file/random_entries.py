@@ -16,7 +16,7 @@ from sdexp.formats.model_file.outcome_table import read_outcome_table
 from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.randomness import Affine, Mode, Randomness
 
-_TARGET_KEYS = ("rhs", "cost", "row", "column", "lower", "upper", "range")
+_TARGET_KEYS = ("rhs", "cost", "row", "column", "lower", "upper", "range", "constant")
 _USE_KEYS = (*_TARGET_KEYS, "apply", "factor")
 
 
@@ -63,11 +63,18 @@ class _EntryReader:
         """Feed the variable to the target that `use` names."""
         fields = use.fields()
         target = self._target(use)
+        if "rhs" in fields and target.row == self.core.objective and variable.terms:
+            raise use.error(
+                "the objective's right-hand side is its constant to some programs, and minus that to others; "
+                "write `constant: objective`"
+            )
         mode = _read_mode(fields["apply"]) if "apply" in fields else Mode.REPLACE
         if "factor" in fields:
             variable = variable.times(fields["factor"].number())
-        elif mode is Mode.REPLACE:
+        elif mode is Mode.REPLACE and "constant" not in fields:
             self._warn_of_turned_sign(use, target, variable)
+        if "constant" in fields and mode is not Mode.MULTIPLY:
+            variable = variable.times(-1.0)  # the core holds the constant negated
         with located(use):
             self.randomness.define(target, variable, mode, where=str(use))
 
@@ -80,13 +87,21 @@ class _EntryReader:
                 return Target(key, column=self.columns.find(fields[key]))
             case ["cost"]:
                 return Target("coefficient", self.core.objective, self.columns.find(fields["cost"]))
+            case ["constant"]:
+                self._check_is_objective(fields["constant"])
+                return Target("rhs", self.core.objective)
             case ["row", "column"]:
                 row = self.rows.find(fields["row"])
                 column = self.columns.find(fields["column"])
                 return Target("coefficient", row, column)
         raise use.error(
-            "say what is random with one of rhs, cost, lower, upper, range, or with row and column"
+            "say what is random with one of rhs, cost, lower, upper, range, constant, or with row and column"
         )
+
+    def _check_is_objective(self, name: Node) -> None:
+        """The word `objective` will do, since a core need not name it."""
+        if name.text().lower() != "objective" and self.rows.find(name) != self.core.objective:
+            raise name.error("constant takes the objective; for any other row, use rhs")
 
     def _warn_of_turned_sign(self, use: Node, target: Target, variable: Affine) -> None:
         """Modelling libraries move terms across the inequality, which turns their sign."""

@@ -40,8 +40,10 @@ def read_model(path: PathLike, *, sense: str | None = None) -> Problem:
     impose_sense(core, sense, source=core_file)
     core.name = fields["name"].text() if "name" in fields else file.stem
     columns = NameLookup(core, core.columns)
-    column_is_second = ~_first_stage_columns(core, columns, fields["first_stage"])
+    is_first = _first_stage_columns(core, columns, fields["first_stage"])
     randomness = read_random_entries(fields["random"], core, columns)
+    is_first[_first_stage_slacks(randomness, is_first)] = True
+    column_is_second = ~is_first
     row_is_second = _second_stage_rows(randomness, column_is_second)
     return assemble(randomness, StageSplit(core, row_is_second, column_is_second), source=file)
 
@@ -56,26 +58,33 @@ def _read_core(path: Path) -> Core:
 
 
 def _first_stage_columns(core: Core, columns: NameLookup, patterns: Node) -> Bools:
-    """Whether each column of the core is of the first stage."""
+    """Whether each column of the core is named as one of the first stage."""
     is_first = np.zeros(len(core.columns), dtype=bool)
     for pattern in patterns.items():
         is_first[columns.matching(pattern)] = True
     if is_first.all() or not is_first.any():
         raise patterns.error("first_stage must name some columns, and leave some for the second stage")
-    is_first[_first_stage_slacks(core, is_first)] = True
     return is_first
 
 
-def _first_stage_slacks(core: Core, is_first: Bools) -> list[int]:
-    """Gurobi and CPLEX write a ranged row with a slack column, Rg<row>, which belongs where its row does."""
+def _first_stage_slacks(randomness: Randomness, is_first: Bools) -> list[int]:
+    """Gurobi and CPLEX write a ranged row with a slack column, Rg<row>, which belongs where its row does.
+
+    If either is random, the slack must follow the outcome, and so is of the second stage.
+    """
+    core = randomness.core
     slacks = [core.columns.positions.get(f"Rg{name}") for name in core.rows.names]  # by row
     second_stage_rows = {
         row for row, column in core.coefficients if not is_first[column] and column != slacks[row]
     }
+    random = [target for target, number in randomness.numbers.items() if number.terms]
+    second_stage_rows.update(target.row for target in random)
+    random_columns = {target.column for target in random}
     return [
         slack
         for row, slack in enumerate(slacks)
-        if slack is not None and (row, slack) in core.coefficients and row not in second_stage_rows
+        if slack is not None and (row, slack) in core.coefficients
+        if row not in second_stage_rows and slack not in random_columns
     ]
 
 

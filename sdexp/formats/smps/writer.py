@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sdexp.errors import UnsupportedError
 from sdexp.formats.core import Core, Target
@@ -64,15 +65,14 @@ def _plus(terms: Terms, others: Terms, sign: float = 1.0) -> Terms:
     return {variable: weight for variable, weight in total.items() if weight}
 
 
-def _terms_of_entries(problem: Problem) -> Iterator[Terms]:
-    """Each entry's row of the loadings."""
+def _terms(problem: Problem, loadings: sparse.csr_array) -> Iterator[Terms]:
+    """Each row of these loadings."""
     variables = [
         Variable(index, position)
         for index, block in enumerate(problem.distribution.blocks)
         for position in range(block.dimension)
     ]
-    loadings = problem.loadings
-    for row in range(len(problem.entries)):
+    for row in range(loadings.shape[0]):
         own = slice(loadings.indptr[row], loadings.indptr[row + 1])
         nonzeros = zip(loadings.indices[own], loadings.data[own], strict=True)
         yield {variables[column]: float(weight) for column, weight in nonzeros}
@@ -81,7 +81,7 @@ def _terms_of_entries(problem: Problem) -> Iterator[Terms]:
 def _moves(problem: Problem) -> _Moves:
     """The entries' terms, with those that move the same bound of a row summed."""
     moves: _Moves = {}
-    for entry, terms in zip(problem.entries, _terms_of_entries(problem), strict=True):
+    for entry, terms in zip(problem.entries, _terms(problem, problem.loadings), strict=True):
         if entry.kind not in _SIDES_MOVED_BY:
             moves[entry] = terms
             continue
@@ -126,7 +126,25 @@ def _random_targets(problem: Problem, core: Core, moves: _Moves) -> dict[Target,
             added |= _row_targets(problem, core, moves, moved.row)
         else:
             added[_target(problem, core, moved)] = terms
+    added |= _first_cost_targets(problem, core)
     return {target: terms for target, terms in added.items() if terms and math.isfinite(core.get(target))}
+
+
+def _first_cost_targets(problem: Problem, core: Core) -> dict[Target, Terms]:
+    """The moves of the first-stage costs and the constant, which go in the core as they are at ω = 0."""
+    if problem.cost_spread is None:
+        return {}
+    moving = problem.random_first_costs
+    is_constant = moving == problem.first.columns
+    signs = np.where(is_constant, -1.0, 1.0)  # the core holds the constant negated
+    loadings = sparse.csr_array(problem.cost_spread[moving] * signs[:, None])
+    targets = [
+        Target("rhs", core.objective) if constant else Target("coefficient", core.objective, column)
+        for column, constant in zip(moving.tolist(), is_constant, strict=True)
+    ]
+    for target, mean_move in zip(targets, (loadings @ problem.distribution.mean).tolist(), strict=True):
+        core.set(target, core.get(target) - mean_move)
+    return dict(zip(targets, _terms(problem, loadings), strict=True))
 
 
 def _target(problem: Problem, core: Core, entry: Entry) -> Target:

@@ -89,7 +89,7 @@ def test_a_sign_that_the_core_has_turned(tmp_path):
         ("{rhs: demand, distribution: poisson, mean: 1, mean: 2}", "'mean' is given twice"),
         ("{rhs: demand, distribution: discrete, values: [1, 2], probabilities: [.5, .4]}", "sum to 0.9"),
         ("{rhs: demand, distribution: cauchy}", "finite mean"),
-        ("{rhs: cap, distribution: poisson, mean: 3}", "row 'cap' is first-stage data"),
+        ("{rhs: cap, distribution: normal, mean: 3, std: 1}", "'cap' restricts first-stage columns only"),
         ("{row: demand, distribution: poisson, mean: 3}", "say what is random"),
         ("{table: absent.csv, columns: {D: {rhs: demand}}}", "absent.csv does not exist"),
         ("!!python/object/apply:os.getcwd []", "is not allowed"),
