@@ -85,6 +85,16 @@ class Stream:
         return points
 
 
+def sampled_range(distribution: Distribution) -> tuple[Floats, Floats]:
+    """The least and the most that a stream can draw of each variable, even where its law has no end."""
+    if np.isfinite(distribution.low).all() and np.isfinite(distribution.high).all():
+        return distribution.low, distribution.high
+    ends = distribution.transform(np.outer([_MARGIN, 1 - _MARGIN], np.ones(len(distribution.blocks))))
+    low = np.where(np.isfinite(distribution.low), distribution.low, ends[0])
+    high = np.where(np.isfinite(distribution.high), distribution.high, ends[1])
+    return low, high
+
+
 def merge_repeats(outcomes: Floats) -> tuple[Floats, Floats]:
     """The distinct outcomes of a sample, in order of first appearance, and the share of each."""
     _, first_seen, counts = np.unique(outcomes, axis=0, return_index=True, return_counts=True)

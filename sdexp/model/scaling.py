@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from sdexp.model.balance import Sizes
 from sdexp.model.problem import Entry, Problem, Stage
 from sdexp.model.types import Floats
 
@@ -38,10 +39,20 @@ class Units:
     columns: Floats
     cost: float  # negative for a maximisation
     constant: float
+    second_columns: Floats  # y = second_columns · scaled y
 
     def objective(self, scaled: float) -> float:
         """A value of the standardised objective, in the model's own units and sense."""
         return float(self.constant + self.cost * scaled)
+
+    def then(self, further: Units) -> Units:
+        """The way back from a problem that was scaled to these units, and then `further`."""
+        return Units(
+            columns=self.columns * further.columns,
+            cost=self.cost * further.cost,
+            constant=self.objective(further.constant),
+            second_columns=self.second_columns * further.second_columns,
+        )
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,7 @@ class _Scales:
     first_columns: Floats
     first_rows: Floats
     second_columns: Floats
-    quantity: float  # of every second-stage row
+    second_rows: Floats
     cost: float  # negative for a maximisation
 
 
@@ -75,10 +86,22 @@ def standardise(problem: Problem) -> tuple[Problem, Units]:
         first_columns=first_columns,
         first_rows=_units_of_rows(problem.first, first_columns),
         second_columns=second_columns,
-        quantity=quantity,
+        second_rows=np.full(problem.second.rows, quantity),
         cost=cost * problem.sign,
     )
-    return _scale_problem(problem, scales), Units(first_columns, scales.cost, problem.constant)
+    return _scale_problem(problem, scales)
+
+
+def rescale(problem: Problem, sizes: Sizes) -> tuple[Problem, Units]:
+    """The problem as a minimisation whose rows and columns have these units, and the way back."""
+    scales = _Scales(
+        first_columns=sizes.columns[: problem.first.columns],
+        first_rows=sizes.rows[: problem.first.rows],
+        second_columns=sizes.columns[problem.first.columns :],
+        second_rows=sizes.rows[problem.first.rows :],
+        cost=problem.sign,
+    )
+    return _scale_problem(problem, scales)
 
 
 def without_far_bounds(stage: Stage) -> Stage:
@@ -211,13 +234,13 @@ def _column_maxima(matrix: sparse.sparray) -> Floats:
 # Applying the units
 
 
-def _scale_problem(problem: Problem, scales: _Scales) -> Problem:
-    second_rows = np.full(problem.second.rows, scales.quantity)
+def _scale_problem(problem: Problem, scales: _Scales) -> tuple[Problem, Units]:
+    second_rows = scales.second_rows
     factors = np.array([_factor_of_entry(entry, scales) for entry in problem.entries])
     quadratic = problem.quadratic
     if quadratic is not None:
         quadratic = _scale_matrix(quadratic, scales.first_columns, rows=scales.cost / scales.first_columns)
-    return replace(
+    scaled = replace(
         problem,
         first=_scale_stage(problem.first, scales.first_columns, scales.first_rows, scales.cost),
         second=_scale_stage(problem.second, scales.second_columns, second_rows, scales.cost),
@@ -227,6 +250,7 @@ def _scale_problem(problem: Problem, scales: _Scales) -> Problem:
         sense="min",
         constant=0.0,
     )
+    return scaled, Units(scales.first_columns, scales.cost, problem.constant, scales.second_columns)
 
 
 def _scale_stage(stage: Stage, columns: Floats, rows: Floats, cost: float) -> Stage:
@@ -253,12 +277,12 @@ def _factor_of_entry(entry: Entry, scales: _Scales) -> float:
     """What scaling multiplies an entry's stored value by, and so its loadings too. ω keeps its units."""
     match entry.kind:
         case "technology":
-            return float(scales.first_columns[entry.column] / scales.quantity)
+            return float(scales.first_columns[entry.column] / scales.second_rows[entry.row])
         case "matrix":
-            return float(scales.second_columns[entry.column] / scales.quantity)
+            return float(scales.second_columns[entry.column] / scales.second_rows[entry.row])
         case "cost":
             return float(scales.second_columns[entry.column] / scales.cost)
         case "lower" | "upper":
             return float(1 / scales.second_columns[entry.column])
         case "rhs" | "row_lower" | "row_upper":
-            return 1 / scales.quantity
+            return float(1 / scales.second_rows[entry.row])

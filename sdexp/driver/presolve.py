@@ -1,0 +1,69 @@
+"""From the user's problem to a standardised one whose numbers the solvers can be trusted with.
+
+Every row and column keeps its place and its name. A model that needs none of these steps is only scaled.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from sdexp.algorithms.switch_caps import Caps, with_capped_switches
+from sdexp.model.balance import Sizes, natural_sizes
+from sdexp.model.big_m import with_tight_switches
+from sdexp.model.envelope import Envelope, envelope
+from sdexp.model.fixed_columns import without_fixed_columns
+from sdexp.model.problem import Problem
+from sdexp.model.scaling import Units, rescale, standardise
+
+
+class Treatment(IntEnum):
+    """How much is done to a problem. Checkpoints hold the number, since their arrays are in its units."""
+
+    SCALING_ONLY = 0  # that of every checkpoint which names none
+    USUAL = 1
+    THOROUGH = 2  # after an answer has failed its check
+
+
+# Where the second stage's natural sizes lie closer together than this, one unit serves them all.
+_WIDEST_SPREAD = {Treatment.USUAL: 1e4, Treatment.THOROUGH: 1.0}
+# A big M that is lowered on trial is left this many times what its row was seen to need.
+_HEADROOM = {Treatment.USUAL: 1e3, Treatment.THOROUGH: 1e5}
+
+
+@dataclass(frozen=True)
+class Presolved:
+    """A standardised problem, the way back, and what an answer to it must be checked against."""
+
+    problem: Problem
+    units: Units
+    sizes: Sizes  # natural ones, in the user's units
+    caps: Caps | None
+
+
+def presolve(problem: Problem, treatment: Treatment) -> Presolved:
+    """Take out the constants, lower the big Ms, balance the rows and columns, and standardise."""
+    reduced = with_tight_switches(without_fixed_columns(problem))
+    if treatment == Treatment.SCALING_ONLY:
+        return Presolved(*standardise(problem), natural_sizes(envelope(reduced)), caps=None)
+
+    reduced, caps = with_capped_switches(reduced, _HEADROOM[treatment])
+    model = envelope(reduced)
+    sizes = natural_sizes(model)
+    if _spread(model, sizes) <= _WIDEST_SPREAD[treatment]:
+        return Presolved(*standardise(reduced), sizes, caps)
+    balanced, balancing_units = rescale(reduced, sizes)
+    standard, units = standardise(balanced)
+    return Presolved(standard, balancing_units.then(units), sizes, caps)
+
+
+def _spread(model: Envelope, sizes: Sizes) -> float:
+    """The ratio of the largest size to the least, among the second stage's rows and continuous columns."""
+    matters = ~model.integer & (model.cost.size > 0)
+    matters[model.entry_columns] = ~model.integer[model.entry_columns]
+    matters[: model.first_columns] = False
+    rows = model.entry_rows[model.entry_rows >= model.first_rows]
+    found = np.append(sizes.rows[rows], sizes.columns[matters])
+    return float(found.max() / found.min()) if len(found) else 1.0

@@ -1,0 +1,181 @@
+"""Verify: the decision, and its recourse in a few outcomes, must hold in the model as the user wrote it.
+
+The solvers' tolerances apply to scaled rows, and to integers before they are rounded. Here integers are
+rounded first, and each row is judged against its own size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sdexp.driver.standard_form import StandardForm
+from sdexp.errors import SolverError
+from sdexp.model.envelope import envelope
+from sdexp.model.problem import Problem, Stage
+from sdexp.model.samplers import corner_outcomes
+from sdexp.model.types import Bools, Floats
+from sdexp.runtime.clock import Clock
+
+_TOLERANCE = 1e-5  # of a row's size, or of the costs'. The engines forgive a tenth of this
+_TERM_ROUNDING = 1e-13  # of a row's largest terms, which a big M makes far larger than its size
+_NEAR_CAP = 0.5  # a row that uses more of a capped M than this may be held back by it
+_TAIL = 1e-3  # the quantile that stands for the end of an unbounded variable
+# Outcomes are checked as long as this effort lasts, but no more than so many, and at least one.
+_EFFORT = 200_000
+_MOST_OUTCOMES = 6
+_MILP_FACTOR = 20  # how many LPs a MILP counts as
+
+
+class UnsoundAnswerError(SolverError):
+    """An answer fails in the user's own units. A more thorough presolve may yet give a sound one."""
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """One stage's rows at one outcome, over the columns of both stages, with a point to judge."""
+
+    stage: Stage
+    matrix: sparse.csr_array
+    offset: int  # of these rows, among both stages'
+    point: Floats
+    integer: Bools
+    column_names: tuple[str, ...]
+
+    def blame(self, row: int) -> str:
+        """The row and its coefficient that is furthest from the others: an integer's, if that is a big M."""
+        entries = self.matrix[[row]].tocoo()
+        words = f"row {self.stage.row_names[row]!r}"
+        if not entries.nnz:
+            return words
+        extremeness = np.abs(np.log(np.abs(entries.data)))
+        is_big_m = self.integer[entries.col] & (np.abs(entries.data) == np.abs(entries.data).max())
+        k = np.argmax(is_big_m) if is_big_m.any() else np.argmax(extremeness)
+        return f"{words}, where {self.column_names[entries.col[k]]!r} has the coefficient {entries.data[k]:g}"
+
+
+def verify_first_stage(form: StandardForm, x: Floats) -> None:
+    """Raise `UnsoundAnswerError` unless the decision, as it will be reported, keeps the first stage's rows."""
+    stage = form.given.first
+    decision = np.array(list(form.named(x).values()))
+    _verify_rows(form, _Rows(stage, stage.matrix, 0, decision, stage.integer, stage.column_names))
+
+
+def verify_recourse(form: StandardForm, x: Floats, clock: Clock) -> None:
+    """The same for the second stage's solutions in some outcomes, and for what they were said to cost."""
+    given = form.given
+    x = x[: given.first.columns]
+    decision = x * form.units.columns
+    recourse = form.plain.recourse()
+    for outcome in _outcomes(given, recourse.effort):
+        if clock.expired:
+            return
+        scaled = recourse.primal(outcome, x)
+        if scaled is None:  # validation has told of that
+            continue
+        stage, technology = given.realise(outcome)
+        y = np.where(stage.integer, scaled.round(), scaled) * form.units.second_columns
+        rows = _Rows(
+            stage=stage,
+            matrix=sparse.hstack([technology, stage.matrix], "csr"),
+            offset=given.first.rows,
+            point=np.append(decision, np.clip(y, stage.lower, stage.upper)),
+            integer=np.append(given.first.integer, stage.integer),
+            column_names=given.first.column_names + stage.column_names,
+        )
+        _verify_rows(form, rows)
+        if recourse.name != "highs":  # the solution is HiGHS's, but the costs came from another engine
+            _verify_cost(form, outcome, x, scaled, float(recourse.solve(outcome[None], x).values[0]))
+
+
+def _outcomes(problem: Problem, effort: int) -> Iterator[Floats]:
+    """All variables high, then all low, then mixtures: where the rows are under most strain."""
+    if problem.second.integer.any():
+        effort *= _MILP_FACTOR
+    corners = corner_outcomes(problem.distribution, _TAIL)
+    count = min(max(_EFFORT // effort, 1), _MOST_OUTCOMES)
+    yield from corners[1:2]
+    yield from np.delete(corners, slice(1, 2), axis=0)[: count - (len(corners) > 1)]
+
+
+def _verify_rows(form: StandardForm, rows: _Rows) -> None:
+    stage = rows.stage
+    levels = rows.matrix @ rows.point
+    terms = abs(rows.matrix) @ np.abs(rows.point)
+    continuous_terms = abs(rows.matrix) @ np.abs(rows.point * ~rows.integer)
+    sizes = np.maximum(form.sizes.rows[rows.offset :][: stage.rows], continuous_terms)
+    violations = np.maximum(stage.row_lower - levels, levels - stage.row_upper)
+    shares = violations / (_TOLERANCE * sizes + _TERM_ROUNDING * terms)
+    if shares.max(initial=0.0) > 1:
+        row = int(shares.argmax())
+        raise UnsoundAnswerError(
+            f"no sound answer was found: in the model's own units, the solvers' answer breaks {rows.blame(row)}, "
+            f"by {violations[row]:.3g}. Bring that coefficient nearer to the row's others"
+        )
+    _verify_caps(form, rows, -violations)
+
+
+def _verify_caps(form: StandardForm, rows: _Rows, slacks: Floats) -> None:
+    """A row whose switch is off its anchor must use little of the M that it was left with."""
+    if form.caps is None:
+        return
+    here = (form.caps.switches.rows >= rows.offset) & (form.caps.switches.rows < rows.offset + len(slacks))
+    switches = form.caps.switches.take(here)
+    owners = switches.rows - rows.offset
+    steps = np.abs(rows.point[switches.columns] - switches.anchors)
+    written = np.bincount(owners, steps * np.abs(switches.coefficients), len(slacks))
+    left = np.bincount(owners, steps * form.caps.sizes[here], len(slacks))
+    held_back = (left > 0) & (written - slacks > _NEAR_CAP * left)
+    if held_back.any():
+        raise UnsoundAnswerError(
+            f"no sound answer was found: {rows.blame(int(held_back.argmax()))}, is too large for the solvers' "
+            "tolerances, and no smaller value was enough. Give the row's other columns upper bounds"
+        )
+
+
+def _verify_cost(form: StandardForm, outcome: Floats, x: Floats, y: Floats, claimed: float) -> None:
+    """In standard units."""
+    problem = form.plain.problem
+    costs = problem.realise(outcome)[0].cost * y
+    size = np.abs(costs).sum() + abs(problem.first_cost(x)) + 1.0
+    if np.isfinite(claimed) and abs(costs.sum() - claimed) > _TOLERANCE * size:
+        raise UnsoundAnswerError(
+            f"no sound answer was found: two solvers disagree on an outcome's cost. Look at {suspect(form)}"
+        )
+
+
+def suspect(form: StandardForm) -> str:
+    """The model's coefficient that is furthest from its row's and column's natural sizes, in words."""
+    given = form.given
+    model = envelope(given)
+    sizes = form.sizes
+    columns = given.first.column_names + given.second.column_names
+    prices = model.cost.size * sizes.columns
+    dearest = int(prices.argmax())
+    price_ratio = prices[dearest] / np.min(prices[prices > 0], initial=np.inf)
+    entries = model.entries.size * sizes.columns[model.entry_columns] / sizes.rows[model.entry_rows]
+    ratios = np.maximum(entries, 1 / entries)
+    if price_ratio >= ratios.max(initial=0.0):
+        return f"the objective, where {columns[dearest]!r} has the cost {given.sign * model.cost.mean[dearest]:g}"
+    k = ratios.argmax()
+    row = (given.first.row_names + given.second.row_names)[model.entry_rows[k]]
+    return f"row {row!r}, where {columns[model.entry_columns[k]]!r} has the coefficient {model.entries.mean[k]:g}"
+
+
+def notes_on_caps(form: StandardForm) -> list[str]:
+    """What the user must know of the big Ms that were lowered without proof."""
+    if form.caps is None:
+        return []
+    given = form.given
+    switches = form.caps.switches
+    row = (given.first.row_names + given.second.row_names)[switches.rows[0]]
+    column = (given.first.column_names + given.second.column_names)[switches.columns[0]]
+    others = f", and {len(switches.rows) - 1:,} more like it" if len(switches.rows) > 1 else ""
+    return [
+        f"The big M of {column!r} in row {row!r} was lowered to {form.caps.sizes[0]:.3g}{others}: far more "
+        "than the row was seen to need, but no bound in the model proves it enough. The bounds hold among "
+        "plans that need no more. To be sure, give the row's other columns upper bounds."
+    ]

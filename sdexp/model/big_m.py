@@ -1,0 +1,130 @@
+"""Big-M coefficients, and how to lower them.
+
+A *switch* is an integer column's entry in a row with one side, such as M in x − M z ≤ 0. With the column at
+its *anchor*, the bound where the row is tightest, the row holds as written; a step away it gives way by M.
+A solver takes z = 1e-9 for zero, so with M = 1e9 it lets x be 1 for nothing. But M need only be as large
+as the row can ever want, and any such value leaves the optimum as it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from sdexp.model.envelope import Envelope, envelope, joint_matrix
+from sdexp.model.implied_bounds import Box, Inequalities, implied_bounds
+from sdexp.model.problem import Problem
+from sdexp.model.types import Bools, Floats, Ints
+
+_WORTH_TIGHTENING = 1e3  # times what the row can want. A smaller M is harmless, and is left as written
+_SAFETY = 1e-6  # relative: a tightened M is this much larger than it must be
+_TERM_ROUNDING = 1e-15  # and larger by this share of the row's terms, for the rounding of their sum
+
+
+@dataclass(frozen=True)
+class Switches:
+    """Some switches, with rows and columns numbered as in the envelope."""
+
+    rows: Ints
+    columns: Ints
+    coefficients: Floats
+    anchors: Floats
+
+    def take(self, index: Bools) -> Switches:
+        """Some of them."""
+        return Switches(self.rows[index], self.columns[index], self.coefficients[index], self.anchors[index])
+
+
+def find_switches(model: Envelope, rows: Inequalities) -> tuple[Switches, Ints]:
+    """Every switch whose coefficient and anchor are certain, and its place among the entries of `rows`."""
+    one_sided = np.bincount(rows.origins, minlength=model.rows)[rows.origins] == 1
+    rising = rows.entries.mean > 0
+    anchors = np.where(rising, model.upper.mean[rows.columns], model.lower.mean[rows.columns])
+    chance = rows.entries.std + model.lower.std[rows.columns] + model.upper.std[rows.columns]
+    is_switch = one_sided[rows.owners] & model.integer[rows.columns] & np.isfinite(anchors) & (chance == 0)
+    places = np.flatnonzero(is_switch)
+    owners = rows.owners[places]
+    switches = Switches(
+        rows=rows.origins[owners],
+        columns=rows.columns[places],
+        coefficients=rows.signs[owners] * rows.entries.mean[places],
+        anchors=np.where(rising, np.floor(anchors), np.ceil(anchors))[places],
+    )
+    return switches, places
+
+
+def with_tight_switches(problem: Problem) -> Problem:
+    """Lower each big M to what the implied bounds prove enough. It is the given object if there is none.
+
+    The second stage's are tightened without regard to the first stage's costs, so that the recourse cost of
+    every feasible decision stays the same, and not only the optimum's.
+    """
+    if not problem.first.integer.any() and not problem.second.integer.any():
+        return problem
+    model = envelope(problem)
+    rows = Inequalities.of(model)
+    switches, places = find_switches(model, rows)
+    if not len(places):
+        return problem
+
+    is_second = np.arange(model.columns) >= model.first_columns
+    is_linear = np.ones(model.columns, bool)
+    if problem.quadratic is not None:
+        is_linear[problem.quadratic.indices] = False
+    in_second = switches.rows >= model.first_rows
+    enough = np.full(len(places), np.inf)
+    for in_stage, movable in ((in_second, is_second), (~in_second, is_linear)):
+        if in_stage.any():
+            box = implied_bounds(model, rows, movable)
+            enough[in_stage] = _enough(rows, box, places[in_stage], switches.anchors[in_stage])
+
+    too_large = enough < np.abs(switches.coefficients)
+    return with_switches(problem, switches.take(too_large), enough[too_large]) if too_large.any() else problem
+
+
+def _enough(rows: Inequalities, box: Box, places: Ints, anchors: Floats) -> Floats:
+    """For each switch that is worth tightening, the most by which its row can be broken; inf for the rest."""
+    owners = rows.owners[places]
+    coefficients = rows.entries.mean[places]
+    terms = rows.highest_terms(box)
+    others = rows.other_terms(terms)[places]
+    excess = others + coefficients * anchors - rows.sides.low[owners]
+    # A row that can never be broken wants nothing, so there an M is big beside the other terms.
+    is_big = np.abs(coefficients) > _WORTH_TIGHTENING * np.where(excess > 0, excess, np.abs(others))
+
+    # A row's big switches are lowered together, so the row must be judged with all of them at their anchors.
+    terms[places[is_big]] = (coefficients * anchors)[is_big]
+    excess = np.maximum(rows.totals(terms) - rows.sides.low, 0.0)
+    enough = (1 + _SAFETY) * excess + _TERM_ROUNDING * rows.totals(np.abs(terms)) * (excess > 0)
+    return np.where(is_big, enough[owners], np.inf)
+
+
+def with_switches(problem: Problem, switches: Switches, sizes: Floats) -> Problem:
+    """The problem in which these switches have these sizes. At their anchors, each row is as it was."""
+    first = problem.first
+    second = problem.second
+    matrix = joint_matrix(problem)
+    where = (switches.rows, switches.columns)
+    lowered = np.sign(switches.coefficients) * sizes
+    # The old terms are taken out before the new go in: the difference of the two would round the new away.
+    matrix = matrix - sparse.csr_array((switches.coefficients, where), matrix.shape)
+    matrix = sparse.csr_array(matrix + sparse.csr_array((lowered, where), matrix.shape))
+    old_levels = np.bincount(switches.rows, switches.coefficients * switches.anchors, matrix.shape[0])
+    new_levels = np.bincount(switches.rows, lowered * switches.anchors, matrix.shape[0])
+    row_lower = np.append(first.row_lower, second.row_lower) - old_levels + new_levels
+    row_upper = np.append(first.row_upper, second.row_upper) - old_levels + new_levels
+
+    top = slice(None, first.rows)
+    bottom = slice(first.rows, None)
+    left = slice(None, first.columns)
+    right = slice(first.columns, None)
+    return replace(
+        problem,
+        first=replace(first, matrix=matrix[top, left], row_lower=row_lower[top], row_upper=row_upper[top]),
+        second=replace(
+            second, matrix=matrix[bottom, right], row_lower=row_lower[bottom], row_upper=row_upper[bottom]
+        ),
+        technology=matrix[bottom, left],
+    )
