@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
 from sdexp.algorithms.start import Start
 from sdexp.engines.highs import Answer, Model, SolverStatus
 from sdexp.engines.master import require_feasible
+from sdexp.engines.rounding import LeakGuard
 from sdexp.errors import InfeasibleError, SolverError
 from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.types import Floats
@@ -97,7 +99,9 @@ class BendersMaster:
         self._epigraph_costs = np.append(group_weights, 1.0)
         self._epigraph = np.full(len(self._epigraph_costs), -np.inf)  # in the last answer
 
-        self._model = Model(self._without_cuts(), **_MASTER_TOLERANCES, **options)
+        program = self._without_cuts()
+        self._model = Model(program, **_MASTER_TOLERANCES, **options)
+        self._guard = LeakGuard(self._model, program)
         self._known_feasibility_cuts = {cut.tobytes() for cut in sample.region.cuts}
         self.work = 0  # of all masters so far
         self.add_cuts(first)
@@ -126,12 +130,16 @@ class BendersMaster:
         rows = form.matrix[second_rows]
         no_epigraph = sparse.csr_array((rows.shape[0], len(self._epigraph_costs)))
         rows = sparse.hstack([rows[:, first_columns], no_epigraph, rows[:, second_columns]])
-        self._model.add_rows(rows, form.row_lower[second_rows], form.row_upper[second_rows])
+        self._add_rows(rows, form.row_lower[second_rows], form.row_upper[second_rows])
 
         model_less_copies = np.concatenate(
             [np.zeros(self._columns), self._expected_recourse(), -form.cost[second_columns]]
         )
-        self._model.add_rows(model_less_copies[None], np.zeros(1), np.full(1, np.inf))
+        self._add_rows(model_less_copies[None], np.zeros(1), np.full(1, np.inf))
+
+    def _add_rows(self, rows: Any, lower: Floats, upper: Floats) -> None:
+        self._model.add_rows(rows, lower, upper)
+        self._guard.watch(rows)
 
     def _expected_recourse(self) -> Floats:
         """Its coefficients on the epigraph columns: the quadratic cost's has none."""
@@ -141,7 +149,7 @@ class BendersMaster:
         """Add minorants of the whole expected recourse."""
         epigraph = np.tile(self._expected_recourse(), (len(pieces), 1))
         rows = np.hstack([-pieces[:, 1:], epigraph])
-        self._model.add_rows(rows, pieces[:, 0], np.full(len(pieces), np.inf))
+        self._add_rows(rows, pieces[:, 0], np.full(len(pieces), np.inf))
 
     def add_cuts(self, tangents: Tangents) -> int:
         """Add the cuts that the master's last answer breaks, and return how many."""
@@ -155,7 +163,7 @@ class BendersMaster:
         cuts = np.array([cut for cut in self._sample.region.cuts if cut.tobytes() not in known])
         if len(cuts):
             known.update(cut.tobytes() for cut in cuts)
-            self._model.add_rows(cuts[:, :-1], np.full(len(cuts), -np.inf), cuts[:, -1].copy())
+            self._add_rows(cuts[:, :-1], np.full(len(cuts), -np.inf), cuts[:, -1].copy())
         return len(cuts)
 
     def _add_optimality_cuts(self, tangents: Tangents) -> int:
@@ -169,7 +177,7 @@ class BendersMaster:
 
         epigraph = sparse.eye_array(len(offsets), format="csr")[broken]
         rows = sparse.hstack([sparse.csr_array(-slopes[broken]), epigraph])
-        self._model.add_rows(rows, offsets[broken], np.full(len(broken), np.inf))
+        self._add_rows(rows, offsets[broken], np.full(len(broken), np.inf))
         self._epigraph = np.full(len(offsets), -np.inf)
         return len(broken)
 
@@ -182,6 +190,7 @@ class BendersMaster:
         answer = self._solve_once(clock)
         if must_decide and answer.status == SolverStatus.LIMIT and answer.x is None and clock.expired:
             answer = self._model.first_point()
+        answer = self._guard.mend(answer, region.lower, region.upper, max(clock.remaining, _LEAST_SECONDS))
         bound = answer.bound
         if answer.status == SolverStatus.UNBOUNDED:
             answer = self._solve_in_box(answer, clock)

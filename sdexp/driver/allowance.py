@@ -28,6 +28,7 @@ REPLICATING = Allowance(share=0.9, grace=1.5)
 BOUNDING = Allowance(share=0.4, grace=0.5)
 DECIDING = Allowance(share=0.4, grace=0.5)
 VALIDATING = Allowance(share=1.0, grace=2.5)
+VERIFYING = Allowance(share=1.0, grace=0.5)
 
 
 @contextmanager

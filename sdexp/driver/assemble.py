@@ -14,6 +14,7 @@ from sdexp.driver.ledger import Ledger
 from sdexp.driver.replicate import Replications
 from sdexp.driver.standard_form import StandardForm, summarise
 from sdexp.driver.validate import ValidatedCost
+from sdexp.driver.verify import suspect
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.validation import Validation
 from sdexp.methods.base import Finding, Job
@@ -48,7 +49,7 @@ def assemble(
     upper_bound = objective if form.given.sense == "min" else optimum_bound
     gaps = _gaps(lower_bound, upper_bound, objective)
 
-    status, status_notes = _judge(job.start, replications, proven, cost.objective)
+    status, status_notes = _judge(form, job.start, replications, proven, cost.objective)
     if decision.is_hurried:
         status = Status.LIMIT
         status_notes.append("The time limit left no room to compare the replications' decisions.")
@@ -136,7 +137,11 @@ def _missing_replications(replications: Replications) -> list[str]:
 
 
 def _judge(
-    start: Start, replications: Replications, lower: Estimate | None, validation: Validation
+    form: StandardForm,
+    start: Start,
+    replications: Replications,
+    lower: Estimate | None,
+    validation: Validation,
 ) -> tuple[Status, list[str]]:
     """The status, and notes on what ended the work early or makes its answer doubtful."""
     findings = replications.findings
@@ -158,7 +163,8 @@ def _judge(
     if promised is not None and least_cost - promised > _MISPRICED * magnitude:
         note = (
             "The decision costs more than the solver computed, so it may not be optimal. "
-            "Look for a very large coefficient (a big M), and make it as small as the model allows."
+            f"Look for a very large coefficient (a big M), first in {suspect(form)}, and make it as small "
+            "as the model allows."
         )
         return Status.LIMIT, [note]
     if least_cost - lower.mean - lower.half_width > _WIDE_GAP * magnitude:

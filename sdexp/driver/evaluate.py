@@ -12,6 +12,7 @@ from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import precision_for_epsilon
 from sdexp.driver.standard_form import StandardForm, summarise
 from sdexp.driver.validate import validate
+from sdexp.driver.verify import UnsoundAnswerError, verify_recourse
 from sdexp.engines.master import project
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, InputError
@@ -44,9 +45,25 @@ def evaluate_decision(
 ) -> Evaluation:
     """Check the decision against the first stage, and validate it to the tolerance's ε."""
     form = StandardForm.of(problem, settings)
-    simulator = Simulator(form.objective, executor, settings.seed, clock)
     given = _as_vector(problem.first, decision)
     _require_feasible(problem.first, given, form.units.columns)
+    while True:
+        try:
+            return _evaluate(
+                form, settings, given, Simulator(form.objective, executor, settings.seed, clock), ledger
+            )
+        except UnsoundAnswerError:
+            following = None if clock.expired else form.more_thorough(settings)
+            if following is None:
+                raise
+            form = following
+
+
+def _evaluate(
+    form: StandardForm, settings: Settings, given: Floats, simulator: Simulator, ledger: Ledger
+) -> Evaluation:
+    problem = form.given
+    clock = simulator.clock
     x = given / form.units.columns
     notes = []
 
@@ -64,6 +81,7 @@ def evaluate_decision(
             precision = precision_for_epsilon(form.plain, moved, settings.tolerance.epsilon)
             cost = validate(form, settings, moved, [], precision, simulator, _MOVED_KEY)
             ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
+        verify_recourse(form, given / form.units.columns)
     ledger.report(Phase.VALIDATE, 1, 1)
 
     is_short = cost.objective.limited or cost.objective.is_imprecise

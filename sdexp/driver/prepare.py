@@ -7,9 +7,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sdexp.algorithms.start import find_start
+from sdexp.driver.presolve import Treatment
 from sdexp.driver.replicate import SavedReplication, load_replications, request_of
 from sdexp.driver.standard_form import StandardForm
-from sdexp.driver.store import RUN, Checkpointing, Store
+from sdexp.driver.store import RUN, Checkpoint, Checkpointing, Store
+from sdexp.driver.verify import notes_on_caps
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
 from sdexp.model.problem import Problem
@@ -35,12 +37,12 @@ class Prepared:
         notes = list(self.store.warnings)
         if self.job.settings.method == "sd" and self.form.given.has_random("cost"):
             notes.append("The second-stage costs are random, so SD ran in its random-cost form, RCSD.")
-        return notes
+        return notes + notes_on_caps(self.form)
 
     def save_level(self, job: Job, level: int) -> None:
         """Write the run's own checkpoint: how far it has tightened."""
         record = {
-            "identity": self.store.identity,
+            "identity": self.store.stamp,
             "request": self.first_request,
             "stage": level,
             "tolerance": asdict(job.settings.tolerance),
@@ -53,12 +55,12 @@ def prepare(
     problem: Problem, settings: Settings, options: Mapping[str, Any], checkpointing: Checkpointing
 ) -> Prepared:
     """`options` are the method's, already settled."""
-    form = StandardForm.of(problem, settings)
-    standard = form.objective.problem
-    whole_support = METHODS[settings.method].exact(standard, options)
-
     store = Store(checkpointing, _identity(problem, settings, options))
     earlier = store.load(RUN)
+    form = StandardForm.of(problem, settings, _treatment(earlier))
+    store.form = form.mark
+    standard = form.objective.problem
+    whole_support = METHODS[settings.method].exact(standard, options)
     saved = load_replications(store, 1 if whole_support else settings.replications)
 
     start = find_start(standard, settings.recourse_solver)
@@ -73,6 +75,21 @@ def prepare(
         job = replace(job, settings=tightened, options=earlier.record["options"])
         level = earlier.record["stage"]
     return Prepared(form, job, level, first_request, whole_support, store, saved)
+
+
+def prepare_again(failed: Prepared, form: StandardForm) -> Prepared:
+    """The same run from its beginning, in another standard form."""
+    standard = form.objective.problem
+    job = replace(failed.job, problem=standard, start=find_start(standard, failed.job.solver))
+    failed.store.form = form.mark
+    return replace(failed, form=form, job=job, saved=[SavedReplication() for _ in failed.saved])
+
+
+def _treatment(earlier: Checkpoint | None) -> Treatment:
+    """A resumed run keeps its own, so that its checkpoints serve."""
+    if earlier is None:
+        return Treatment.USUAL
+    return Treatment.SCALING_ONLY if earlier.form is None else Treatment(earlier.form["treatment"])
 
 
 def _identity(problem: Problem, settings: Settings, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 from sdexp.algorithms.switch_caps import Caps, with_capped_switches
 from sdexp.model.balance import Sizes, natural_sizes
 from sdexp.model.big_m import with_tight_switches
+from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.envelope import Envelope, envelope
 from sdexp.model.fixed_columns import without_fixed_columns
 from sdexp.model.problem import Problem
@@ -28,7 +29,7 @@ class Treatment(IntEnum):
 
 
 # Where the second stage's natural sizes lie closer together than this, one unit serves them all.
-_WIDEST_SPREAD = {Treatment.USUAL: 1e4, Treatment.THOROUGH: 1.0}
+_WIDEST_SPREAD = {Treatment.SCALING_ONLY: np.inf, Treatment.USUAL: 200.0, Treatment.THOROUGH: 1.0}
 # A big M that is lowered on trial is left this many times what its row was seen to need.
 _HEADROOM = {Treatment.USUAL: 1e3, Treatment.THOROUGH: 1e5}
 
@@ -41,22 +42,27 @@ class Presolved:
     units: Units
     sizes: Sizes  # natural ones, in the user's units
     caps: Caps | None
+    treatment: Treatment  # the least that gives this problem
 
 
 def presolve(problem: Problem, treatment: Treatment) -> Presolved:
     """Take out the constants, lower the big Ms, balance the rows and columns, and standardise."""
     reduced = with_tight_switches(without_fixed_columns(problem))
-    if treatment == Treatment.SCALING_ONLY:
-        return Presolved(*standardise(problem), natural_sizes(envelope(reduced)), caps=None)
-
-    reduced, caps = with_capped_switches(reduced, _HEADROOM[treatment])
+    caps = None
+    if treatment != Treatment.SCALING_ONLY:
+        reduced, caps = with_capped_switches(reduced, _HEADROOM[treatment])
+    is_unchanged = reduced is problem
+    reduced = at_mean_costs(reduced)
     model = envelope(reduced)
     sizes = natural_sizes(model)
-    if _spread(model, sizes) <= _WIDEST_SPREAD[treatment]:
-        return Presolved(*standardise(reduced), sizes, caps)
-    balanced, balancing_units = rescale(reduced, sizes)
-    standard, units = standardise(balanced)
-    return Presolved(standard, balancing_units.then(units), sizes, caps)
+
+    if _spread(model, sizes) > _WIDEST_SPREAD[treatment]:
+        balanced, balancing_units = rescale(reduced, sizes)
+        standard, units = standardise(balanced)
+        return Presolved(standard, balancing_units.then(units), sizes, caps, treatment)
+    if treatment == Treatment.SCALING_ONLY or is_unchanged:
+        return Presolved(*standardise(at_mean_costs(problem)), sizes, None, Treatment.SCALING_ONLY)
+    return Presolved(*standardise(reduced), sizes, caps, treatment)
 
 
 def _spread(model: Envelope, sizes: Sizes) -> float:

@@ -67,7 +67,7 @@ def load_replications(store: Store, count: int) -> list[SavedReplication]:
 
 def _load(store: Store, index: int) -> SavedReplication:
     checkpoint = store.load(replication_file(index))
-    if checkpoint is None:
+    if checkpoint is None or checkpoint.form != store.form:
         return SavedReplication()
     record = checkpoint.record
     finding = Finding.restored(record["finding"]) if record["finding"] else None
@@ -83,7 +83,7 @@ def replicate(
     """
     request = request_of(job)
     may_tighten = job.settings.target_gap is not None  # and then the checkpoints are needed again
-    identity = store.identity if store.is_writing or may_tighten else None
+    identity = store.stamp if store.is_writing or may_tighten else None
     interval = store.interval if store.is_writing else math.inf
     queue = _Queue(saved, request, executor, clock, interval, identity)
 

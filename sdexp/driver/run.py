@@ -6,17 +6,27 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from sdexp.driver.allowance import BOUNDING, DECIDING, PREPARING, REPLICATING, VALIDATING, seeking_a_decision
+from sdexp.driver.allowance import (
+    BOUNDING,
+    DECIDING,
+    PREPARING,
+    REPLICATING,
+    VALIDATING,
+    VERIFYING,
+    seeking_a_decision,
+)
 from sdexp.driver.assemble import assemble, with_accounts
 from sdexp.driver.bound import bound
 from sdexp.driver.decide import common_region, decide, mended_region
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import precision_for_gap
-from sdexp.driver.prepare import prepare
+from sdexp.driver.prepare import Prepared, prepare, prepare_again
 from sdexp.driver.replicate import replicate
 from sdexp.driver.store import Checkpointing
 from sdexp.driver.tighten import can_tighten, meets_target, tighter, with_missed_target
 from sdexp.driver.validate import attempt_key, validate, validate_average
+from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
+from sdexp.errors import InfeasibleError
 from sdexp.estimation.batches import Simulator
 from sdexp.model.problem import Problem
 from sdexp.results import Phase, Result
@@ -37,10 +47,27 @@ def run(
     clock: Clock,
     ledger: Ledger,
 ) -> Result:
-    """Prepare, replicate, bound, decide, validate; and again at tighter tolerances, to meet a target gap."""
+    """Prepare and solve. If the answer fails in the user's own units, presolve harder and solve again."""
     # Prepare: standardise the problem, find the start, and read the checkpoints of an earlier run.
     with ledger.timed(Account.SOLVE), seeking_a_decision(), PREPARING.of(clock):
         prepared = prepare(problem, settings, options, checkpointing)
+    while True:
+        try:
+            return _solve(prepared, settings, executor, clock, ledger)
+        except (UnsoundAnswerError, InfeasibleError) as error:
+            # Only a big M that was lowered on trial can make a feasible problem infeasible.
+            may_be_ours = isinstance(error, UnsoundAnswerError) or prepared.form.caps is not None
+            form = prepared.form.more_thorough(settings) if may_be_ours and not clock.expired else None
+            if form is None:
+                raise
+        with ledger.timed(Account.SOLVE), seeking_a_decision(), PREPARING.of(clock):
+            prepared = prepare_again(prepared, form)
+
+
+def _solve(
+    prepared: Prepared, settings: Settings, executor: Executor, clock: Clock, ledger: Ledger
+) -> Result:
+    """Replicate, bound, decide, validate, verify; and again at tighter tolerances, to meet a target gap."""
     job = prepared.job
     level = prepared.level  # counts the tightenings, so that each is judged on fresh outcomes
     looser = None  # the result of the level before
@@ -85,6 +112,11 @@ def run(
                 break
             region = mended
         assert decision is not None
+
+        # Verify: the decision, and some of its recourse, hold in the model as the user wrote it.
+        with ledger.timed(Account.VALIDATE), VERIFYING.of(clock):
+            verify_first_stage(form, decision.x)
+            verify_recourse(form, decision.x)
 
         with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
             average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))

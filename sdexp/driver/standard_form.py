@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from sdexp.algorithms.switch_caps import Caps
+from sdexp.driver.presolve import Treatment, presolve
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import UnsupportedError
 from sdexp.estimation.validation import can_enumerate, least_size
-from sdexp.model.cost_spread import at_mean_costs, with_spread_of
+from sdexp.model.balance import Sizes
+from sdexp.model.cost_spread import with_spread_of
 from sdexp.model.problem import Problem
 from sdexp.model.risk import RiskProblem, with_cvar
-from sdexp.model.scaling import Units, standardise
+from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.settings import Settings
 
@@ -43,18 +46,22 @@ class StandardForm:
     units: Units
     plain: Workspace  # prices the cost itself
     objective: Workspace  # prices what is minimised: the same, but for risk or a cost's spread
+    sizes: Sizes  # the natural ones of the user's rows and columns
+    caps: Caps | None  # big Ms that were lowered on trial
+    treatment: Treatment
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings) -> StandardForm:
-        """Standardise the problem, and refuse now what could not be finished later."""
+    def of(cls, problem: Problem, settings: Settings, treatment: Treatment = Treatment.USUAL) -> StandardForm:
+        """Presolve the problem, and refuse now what could not be finished later."""
         if problem.first.columns > MAX_FIRST_COLUMNS:
             raise UnsupportedError(
                 f"the first stage has {problem.first.columns:,} columns, "
                 f"and the limit is {MAX_FIRST_COLUMNS:,}; "
                 "task=export task.format=mps writes a sampled extensive form for another solver"
             )
-        scaled, units = standardise(at_mean_costs(problem))
-        spread = with_spread_of(problem, scaled, units.columns, units.cost)
+        presolved = presolve(problem, treatment)
+        scaled = presolved.problem
+        spread = with_spread_of(problem, scaled, presolved.units.columns, presolved.units.cost)
         plain = Workspace(spread, settings.recourse_solver)
         objective = plain if spread is scaled else Workspace(scaled, settings.recourse_solver)
         if settings.risk_weight:
@@ -62,7 +69,31 @@ class StandardForm:
             objective = Workspace(rewritten, settings.recourse_solver)
         if not can_enumerate(plain):
             least_size(settings.risk_level)  # refuses a level that is too far out to be sampled
-        return cls(problem, units, plain, objective)
+        return cls(
+            given=problem,
+            units=presolved.units,
+            plain=plain,
+            objective=objective,
+            sizes=presolved.sizes,
+            caps=presolved.caps,
+            treatment=presolved.treatment,
+        )
+
+    def more_thorough(self, settings: Settings) -> StandardForm | None:
+        """The next form to try, if an answer to this one proves unsound; None if there is no other."""
+        for treatment in Treatment:
+            if treatment > self.treatment:
+                form = StandardForm.of(self.given, settings, treatment)
+                if form.plain.problem.fingerprint != self.plain.problem.fingerprint:
+                    return form
+        return None
+
+    @property
+    def mark(self) -> dict[str, Any] | None:
+        """What checkpoints say of it: their arrays serve only the same form."""
+        if self.treatment == Treatment.SCALING_ONLY:
+            return None
+        return {"treatment": int(self.treatment), "fingerprint": self.plain.problem.fingerprint}
 
     @property
     def has_risk(self) -> bool:

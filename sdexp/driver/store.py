@@ -34,6 +34,11 @@ class Checkpoint(NamedTuple):
     record: dict[str, Any]
     data: bytes
 
+    @property
+    def form(self) -> dict[str, Any] | None:
+        """The mark of the standard form that its arrays belong to."""
+        return self.record["identity"].get("form")
+
 
 class Store:
     """Reads the earlier run's folder, and writes only to this run's.
@@ -43,6 +48,7 @@ class Store:
 
     def __init__(self, checkpointing: Checkpointing, identity: dict[str, Any]) -> None:
         self.identity = identity
+        self.form: dict[str, Any] | None = None  # the mark of the standard form that is being solved
         self.interval = checkpointing.seconds
         self.warnings: list[str] = []  # given so far, for the result's notes
         self._has_failed = False
@@ -64,6 +70,11 @@ class Store:
                 f"{resume} was stopped before its first checkpoint, so the run starts from the beginning."
             )
         return source
+
+    @property
+    def stamp(self) -> dict[str, Any]:
+        """What a checkpoint holds as its `identity`."""
+        return self.identity if self.form is None else self.identity | {"form": self.form}
 
     @property
     def is_writing(self) -> bool:

@@ -7,18 +7,20 @@ rounded first, and each row is judged against its own size.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from sdexp.driver.standard_form import StandardForm
+from sdexp.engines.recourse import Recourse
 from sdexp.errors import SolverError
 from sdexp.model.envelope import envelope
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.samplers import corner_outcomes
 from sdexp.model.types import Bools, Floats
-from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 
 _TOLERANCE = 1e-5  # of a row's size, or of the costs'. The engines forgive a tenth of this
 _TERM_ROUNDING = 1e-13  # of a row's largest terms, which a big M makes far larger than its size
@@ -58,37 +60,39 @@ class _Rows:
 
 
 def verify_first_stage(form: StandardForm, x: Floats) -> None:
-    """Raise `UnsoundAnswerError` unless the decision, as it will be reported, keeps the first stage's rows."""
+    """Raise `UnsoundAnswerError` unless the decision, as it is reported, keeps the first stage's rows."""
     stage = form.given.first
     decision = np.array(list(form.named(x).values()))
     _verify_rows(form, _Rows(stage, stage.matrix, 0, decision, stage.integer, stage.column_names))
 
 
-def verify_recourse(form: StandardForm, x: Floats, clock: Clock) -> None:
-    """The same for the second stage's solutions in some outcomes, and for what they were said to cost."""
+def verify_recourse(form: StandardForm, x: Floats) -> None:
+    """The same for the second stage's solutions in some outcomes, as far as the deadline allows."""
+    with suppress(OutOfTimeError):
+        recourse = form.plain.recourse()
+        for outcome in _outcomes(form.given, recourse.effort):
+            _verify_outcome(form, recourse, x[: form.given.first.columns], outcome)
+
+
+def _verify_outcome(form: StandardForm, recourse: Recourse, x: Floats, outcome: Floats) -> None:
+    scaled = recourse.primal(outcome, x)
+    if scaled is None:  # the decision has no recourse here, which is validation's to find
+        return
     given = form.given
-    x = x[: given.first.columns]
-    decision = x * form.units.columns
-    recourse = form.plain.recourse()
-    for outcome in _outcomes(given, recourse.effort):
-        if clock.expired:
-            return
-        scaled = recourse.primal(outcome, x)
-        if scaled is None:  # validation has told of that
-            continue
-        stage, technology = given.realise(outcome)
-        y = np.where(stage.integer, scaled.round(), scaled) * form.units.second_columns
-        rows = _Rows(
-            stage=stage,
-            matrix=sparse.hstack([technology, stage.matrix], "csr"),
-            offset=given.first.rows,
-            point=np.append(decision, np.clip(y, stage.lower, stage.upper)),
-            integer=np.append(given.first.integer, stage.integer),
-            column_names=given.first.column_names + stage.column_names,
-        )
-        _verify_rows(form, rows)
-        if recourse.name != "highs":  # the solution is HiGHS's, but the costs came from another engine
-            _verify_cost(form, outcome, x, scaled, float(recourse.solve(outcome[None], x).values[0]))
+    stage, technology = given.realise(outcome)
+    y = scaled[: stage.columns] * form.units.second_columns
+    y = np.clip(np.where(stage.integer, y.round(), y), stage.lower, stage.upper)
+    rows = _Rows(
+        stage=stage,
+        matrix=sparse.hstack([technology, stage.matrix], "csr"),
+        offset=given.first.rows,
+        point=np.append(x * form.units.columns, y),
+        integer=np.append(given.first.integer, stage.integer),
+        column_names=given.first.column_names + stage.column_names,
+    )
+    _verify_rows(form, rows)
+    if recourse.name != "highs":  # the solution is HiGHS's, but the costs came from another engine
+        _verify_cost(form, outcome, x, scaled, float(recourse.solve(outcome[None], x).values[0]))
 
 
 def _outcomes(problem: Problem, effort: int) -> Iterator[Floats]:
@@ -112,8 +116,8 @@ def _verify_rows(form: StandardForm, rows: _Rows) -> None:
     if shares.max(initial=0.0) > 1:
         row = int(shares.argmax())
         raise UnsoundAnswerError(
-            f"no sound answer was found: in the model's own units, the solvers' answer breaks {rows.blame(row)}, "
-            f"by {violations[row]:.3g}. Bring that coefficient nearer to the row's others"
+            f"no sound answer was found: in the model's own units, the solvers' answer is off by "
+            f"{violations[row]:.3g} in {rows.blame(row)}. Bring that coefficient nearer to the row's others"
         )
     _verify_caps(form, rows, -violations)
 
@@ -131,8 +135,8 @@ def _verify_caps(form: StandardForm, rows: _Rows, slacks: Floats) -> None:
     held_back = (left > 0) & (written - slacks > _NEAR_CAP * left)
     if held_back.any():
         raise UnsoundAnswerError(
-            f"no sound answer was found: {rows.blame(int(held_back.argmax()))}, is too large for the solvers' "
-            "tolerances, and no smaller value was enough. Give the row's other columns upper bounds"
+            f"no sound answer was found for {rows.blame(int(held_back.argmax()))}. That is too large for the "
+            "solvers' tolerances, and no smaller value was enough. Give the row's other columns upper bounds"
         )
 
 
@@ -159,10 +163,12 @@ def suspect(form: StandardForm) -> str:
     entries = model.entries.size * sizes.columns[model.entry_columns] / sizes.rows[model.entry_rows]
     ratios = np.maximum(entries, 1 / entries)
     if price_ratio >= ratios.max(initial=0.0):
-        return f"the objective, where {columns[dearest]!r} has the cost {given.sign * model.cost.mean[dearest]:g}"
+        cost = given.sign * model.cost.mean[dearest]
+        return f"the objective, where {columns[dearest]!r} has the cost {cost:g}"
     k = ratios.argmax()
     row = (given.first.row_names + given.second.row_names)[model.entry_rows[k]]
-    return f"row {row!r}, where {columns[model.entry_columns[k]]!r} has the coefficient {model.entries.mean[k]:g}"
+    column = columns[model.entry_columns[k]]
+    return f"row {row!r}, where {column!r} has the coefficient {model.entries.mean[k]:g}"
 
 
 def notes_on_caps(form: StandardForm) -> list[str]:

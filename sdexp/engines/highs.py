@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from sdexp.errors import SolverError
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError, check_deadline, seconds_left
@@ -31,6 +32,10 @@ _LEAST_SECONDS = 0.01  # a solve is given this long even when the time is up
 _BRIEF_ROWS = 500
 _BRIEF_NONZEROS = 10_000
 _BRIEF_QP_COLUMNS = 100  # the active-set method is far slower
+
+# The least entry that HiGHS can be told to keep. Programs come in standard units, where a smaller one is
+# rounding; those are dropped here, so that a warning from HiGHS always means something else.
+_LEAST_ENTRY = 1e-12
 
 
 class SolverStatus(IntEnum):
@@ -66,6 +71,28 @@ class Answer:
     row_duals: Floats | None = None  # the objective's gradient in the rows' bounds
 
 
+def _without_dust(matrix: Any) -> Any:
+    """A compressed matrix without the entries that HiGHS would drop."""
+    dust = np.abs(matrix.data) <= _LEAST_ENTRY
+    if dust.any():
+        matrix = matrix.copy()
+        matrix.data[dust] = 0.0
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def require_taken(status: Any, *bounds: tuple[Floats, Floats]) -> None:
+    """Raise unless HiGHS took some data as they are. It also warns of crossed bounds, which it does keep."""
+    if status == highspy.HighsStatus.kOk:
+        return
+    if status == highspy.HighsStatus.kWarning and any((lower > upper).any() for lower, upper in bounds):
+        return
+    raise SolverError(
+        "HiGHS would not take a program as it is, because a number in it is too large or not finite; "
+        "look for very large or very small coefficients"
+    )
+
+
 class Model:
     """One program, kept in HiGHS so that a changed version starts from the last basis.
 
@@ -80,7 +107,7 @@ class Model:
         self._quadratic = program.quadratic is not None
         self._integer = program.integer is not None and bool(program.integer.any())
         # The thread count is left alone: it is global to the process, and the user may have set it.
-        self.set(output_flag=False, **options)
+        self.set(output_flag=False, small_matrix_value=_LEAST_ENTRY, **options)
         self._pass_linear_part(program)
         if program.quadratic is not None:
             self._pass_quadratic_part(program)
@@ -93,10 +120,10 @@ class Model:
         return self._highs
 
     def _pass_linear_part(self, program: Program) -> None:
-        matrix = sparse.csc_array(program.matrix)
+        matrix = _without_dust(sparse.csc_array(program.matrix))
         rows, columns = matrix.shape
         integer = np.zeros(columns) if program.integer is None else program.integer
-        self.highs.passModel(
+        status = self.highs.passModel(
             columns,
             rows,
             matrix.nnz,
@@ -113,12 +140,15 @@ class Model:
             matrix.data,
             integer.astype(np.int32),
         )
+        require_taken(status, (program.lower, program.upper), (program.row_lower, program.row_upper))
 
     def _pass_quadratic_part(self, program: Program) -> None:
         rows, columns = program.matrix.shape
-        half = sparse.csc_array(sparse.tril(program.quadratic))
+        half = _without_dust(sparse.csc_array(sparse.tril(program.quadratic)))
         half.resize((columns, columns))
-        self.highs.passHessian(columns, half.nnz, _LOWER_TRIANGLE, half.indptr, half.indices, half.data)
+        require_taken(
+            self.highs.passHessian(columns, half.nnz, _LOWER_TRIANGLE, half.indptr, half.indices, half.data)
+        )
         self.set(qp_iteration_limit=_QP_ITERATIONS_PER_LINE * (rows + columns) + _QP_SPARE_ITERATIONS)
 
     def set(self, **options: Any) -> None:
@@ -128,20 +158,31 @@ class Model:
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         """Append the rows lower ≤ matrix·z ≤ upper. `matrix` is dense or sparse."""
-        rows = sparse.csr_array(matrix)
-        self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        rows = _without_dust(sparse.csr_array(matrix))
+        status = self.highs.addRows(
+            len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        )
+        require_taken(status, (lower, upper))
 
     def add_columns(self, lower: Floats, upper: Floats) -> None:
         """Append continuous columns with these bounds, and no cost or entries."""
-        self.highs.addVars(len(lower), lower, upper)
+        require_taken(self.highs.addVars(len(lower), lower, upper), (lower, upper))
 
     def set_cost(self, cost: Floats) -> None:
         """New costs for the first columns."""
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        require_taken(self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         """New bounds for the first columns."""
-        self.highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
+        status = self.highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
+        require_taken(status, (lower, upper))
+
+    def set_entry(self, row: int, column: int, value: float) -> None:
+        """Change one entry of the matrix. A zero removes it."""
+        if abs(value) > _LEAST_ENTRY:
+            require_taken(self.highs.changeCoeff(row, column, value))
+        else:  # HiGHS then warns that it has removed the entry
+            self.highs.changeCoeff(row, column, 0.0)
 
     @property
     def work(self) -> int:

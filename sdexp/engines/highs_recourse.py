@@ -7,14 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import Model, SolverStatus, solve_program
+from sdexp.engines.highs import Answer, Model, SolverStatus, require_taken, solve_program
+from sdexp.engines.rounding import LeakGuard
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.extensive import Program
 from sdexp.model.problem import UNSHIFTED, Problem, RandomPart
 from sdexp.model.types import Floats, Ints
 
 # Tighter than HiGHS's defaults, because cuts and bounds are built from these answers.
-_TIGHT = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8, "mip_rel_gap": 1e-9}
+_TIGHT = {
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-8,
+    "mip_rel_gap": 1e-9,
+    "mip_feasibility_tolerance": 1e-8,
+}
 
 
 class Solution(NamedTuple):
@@ -67,6 +73,8 @@ class HighsEngine:
         )
         self._problem = problem
         self._model = Model(program, **_TIGHT)
+        self._guard = LeakGuard(self._model, program)
+        self._integer_answer = Answer(SolverStatus.FAILED)  # the last one, if the second stage is a MILP
         self._rows = np.arange(stage.rows, dtype=np.int32)
         self._cost_columns = problem.random["cost"].columns.astype(np.int32)
         self._random_matrix_or_bounds = problem.has_random(*UNSHIFTED)
@@ -78,7 +86,12 @@ class HighsEngine:
     def solve(self, outcome: Floats, shift: Floats, costs: Floats) -> Solution | None:
         """The optimum at one outcome, with its shift and its random costs; None if it is infeasible."""
         self._load(outcome, shift, costs)
-        status = self._model.run()
+        if self._integer:
+            bounds = self._bounds(outcome)
+            self._integer_answer = self._guard.mend(self._model.solve(), bounds.lower, bounds.upper)
+            status = self._integer_answer.status
+        else:
+            status = self._model.run()
         if status == SolverStatus.INFEASIBLE:
             return None
         if status == SolverStatus.UNBOUNDED:
@@ -92,6 +105,8 @@ class HighsEngine:
 
     def primal(self) -> Floats:
         """The second-stage decision of the last solve."""
+        if self._integer_answer.x is not None:
+            return self._integer_answer.x
         return np.array(self._model.highs.getSolution().col_value)
 
     def least_violation(self, outcome: Floats, shift: Floats) -> Violation:
@@ -135,20 +150,22 @@ class HighsEngine:
             entries = self._problem.random["matrix"]
             values = self._stored_entries + entries.loadings @ outcome
             for row, column, value in zip(entries.rows, entries.columns, values, strict=True):
-                highs.changeCoeff(row, column, value)
+                self._model.set_entry(row, column, value)
         row_lower = bounds.row_lower + shift
         row_upper = bounds.row_upper + shift
-        highs.changeRowsBounds(len(self._rows), self._rows, row_lower, row_upper)
+        status = highs.changeRowsBounds(len(self._rows), self._rows, row_lower, row_upper)
+        require_taken(status, (row_lower, row_upper))
         if len(costs):
-            highs.changeColsCost(len(costs), self._cost_columns, costs)
+            require_taken(highs.changeColsCost(len(costs), self._cost_columns, costs))
 
     def _read_solution(self) -> Solution:
         highs = self._model.highs
         stage = self._problem.second
         if self._integer:
-            return Solution(highs.getObjectiveValue(), np.zeros(stage.rows), self._rows + stage.columns)
-        # HiGHS numbers the slack of row i as −1 − i. With an empty matrix, every slack is basic.
-        basic = highs.getBasicVariables()[1] if stage.matrix.nnz else -1 - self._rows
+            return Solution(self._integer_answer.objective, np.zeros(stage.rows), self._rows + stage.columns)
+        # HiGHS numbers the slack of row i as −1 − i. Random entries can empty the matrix; it then has no
+        # basis to give, and would crash if asked, but every slack is basic.
+        basic = highs.getBasicVariables()[1] if highs.getNumNz() else -1 - self._rows
         basis = np.where(basic < 0, stage.columns - 1 - basic, basic)
         duals = np.array(highs.getSolution().row_dual)
         return Solution(highs.getObjectiveValue(), duals, basis)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdexp.engines.highs import Model, SolverStatus
+from sdexp.engines.rounding import LeakGuard
 from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError, UnsupportedError
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.model.extensive import extensive_form
@@ -61,6 +62,7 @@ def solve_extensive(
     answer = model.solve(clock.remaining)
     if answer.status == SolverStatus.LIMIT and answer.x is None and problem.first.integer.any():
         answer = model.first_point()  # the start is no integer decision, so it cannot stand in
+    answer = LeakGuard(model, program).mend(answer, program.lower, program.upper, clock.remaining)
 
     if answer.status == SolverStatus.INFEASIBLE:
         raise InfeasibleError(NO_DECISION)

@@ -70,12 +70,13 @@ def with_tight_switches(problem: Problem) -> Problem:
         return problem
 
     is_second = np.arange(model.columns) >= model.first_columns
-    is_linear = np.ones(model.columns, bool)
+    has_plain_cost = np.ones(model.columns, bool)  # so that its sign says which way is cheaper
+    has_plain_cost[np.setdiff1d(problem.random_first_costs, model.first_columns)] = False
     if problem.quadratic is not None:
-        is_linear[problem.quadratic.indices] = False
+        has_plain_cost[problem.quadratic.indices] = False
     in_second = switches.rows >= model.first_rows
     enough = np.full(len(places), np.inf)
-    for in_stage, movable in ((in_second, is_second), (~in_second, is_linear)):
+    for in_stage, movable in ((in_second, is_second), (~in_second, has_plain_cost)):
         if in_stage.any():
             box = implied_bounds(model, rows, movable)
             enough[in_stage] = _enough(rows, box, places[in_stage], switches.anchors[in_stage])

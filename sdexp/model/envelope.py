@@ -76,19 +76,21 @@ class _Chance:
 
     def moved(self, stored: Floats, moves: list[tuple[Ints, sparse.csr_array]]) -> Ranged:
         """Each move gives some positions in `stored`, and their loadings."""
-        loadings = sparse.csr_array((len(stored), self._law.dimension))
-        for positions, part in moves:
-            by_entry = part.tocoo()
-            where = (positions[by_entry.row], by_entry.col)
-            loadings = loadings + sparse.csr_array((by_entry.data, where), loadings.shape)
-        rising = loadings.maximum(0)
-        falling = loadings.minimum(0)
-        return Ranged(
-            low=stored + rising @ self._low + falling @ self._high,
-            mean=stored + loadings @ self._law.mean,
-            high=stored + rising @ self._high + falling @ self._low,
-            std=np.sqrt(loadings.power(2) @ self._law.std**2),
-        )
+        law = self._law
+        count = len(stored)
+        low = stored.copy()
+        mean = stored.copy()
+        high = stored.copy()
+        variance = np.zeros(count)
+        for positions, loadings in moves:
+            targets = np.repeat(positions, np.diff(loadings.indptr))
+            variables = loadings.indices
+            ends = loadings.data * np.array([self._low[variables], self._high[variables]])
+            low += np.bincount(targets, ends.min(axis=0), count)
+            high += np.bincount(targets, ends.max(axis=0), count)
+            mean += np.bincount(targets, loadings.data * law.mean[variables], count)
+            variance += np.bincount(targets, (loadings.data * law.std[variables]) ** 2, count)
+        return Ranged(low, mean, high, np.sqrt(variance))
 
 
 def joint_matrix(problem: Problem) -> sparse.csr_array:

@@ -55,7 +55,9 @@ class Inequalities(NamedTuple):
             origins=np.append(np.flatnonzero(has_upper), np.flatnonzero(has_lower)),
             signs=np.append(np.ones(has_upper.sum()), -np.ones(has_lower.sum())),
             sides=_joined(model.row_upper.take(has_upper), model.row_lower.take(has_lower).negated()),
-            owners=np.append(upper_number[model.entry_rows[in_upper]], lower_number[model.entry_rows[in_lower]]),
+            owners=np.append(
+                upper_number[model.entry_rows[in_upper]], lower_number[model.entry_rows[in_lower]]
+            ),
             columns=np.append(model.entry_columns[in_upper], model.entry_columns[in_lower]),
             entries=_joined(model.entries.take(in_upper), model.entries.take(in_lower).negated()),
         )
