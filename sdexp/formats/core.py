@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Collection
 from typing import Literal, NamedTuple
 from urllib.parse import unquote
 
@@ -43,6 +45,8 @@ class Core:
         self.row_types: list[str] = []
         self.coefficients: dict[tuple[int, int], float] = {}  # by (row, column)
         self.rhs: dict[int, float] = {}  # the objective's is the negated constant
+        # An LP file may add a constant to a row's columns. It stays when the right-hand side is replaced.
+        self.row_constants: dict[int, float] = {}
         self.ranges: dict[int, float] = {}
         # Of a row whose range is random: the constant part of each bound, less the right-hand side.
         self.range_offsets: dict[int, tuple[float, float]] = {}
@@ -50,7 +54,9 @@ class Core:
         self.upper: dict[int, float] = {}
         self.integer: set[int] = set()
         self.quadratic: dict[tuple[int, int], float] = {}  # Q in ½ x·Q x
-        self.vector_names: dict[str, str] = {}  # by section: RHS, RANGES and BOUNDS
+        self.vector_names: dict[str, str] = {}  # of the first, by section: RHS, RANGES and BOUNDS
+        # What each vector that counts gives a value to, by section and then by its case-folded name.
+        self.vector_targets: dict[str, dict[str, Collection[Target]]] = defaultdict(dict)
         self.fixed_format = False  # fields are found by position, because names hold spaces
         self.escaped = False  # names are percent-encoded
 
@@ -96,8 +102,8 @@ class Core:
         return -1 if self.row_types[row] == "L" else 1
 
     def row_bounds(self, row: int) -> tuple[float, float]:
-        """The row's lower and upper bound, from its type, right-hand side and range."""
-        rhs = self.get(Target("rhs", row))
+        """The row's lower and upper bound, from its type, right-hand side, constant and range."""
+        rhs = self.get(Target("rhs", row)) - self.row_constants.get(row, 0.0)
         if row in self.range_offsets:
             below, above = self.range_offsets[row]
             return rhs + below, rhs + above

@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import Core
-from sdexp.formats.lp_mps.lp_tokens import PAST_THE_END, Section, Tokens, split_sections
-from sdexp.formats.messages import Place, located, shown
+from sdexp.formats.lp_mps.lp_sections import split_sections
+from sdexp.formats.lp_mps.lp_tokens import PAST_THE_END, SIGNS, Section, Tokens, is_value
+from sdexp.formats.messages import Place, located, shown, warn
 from sdexp.formats.numerals import parse_bound, parse_finite
 from sdexp.formats.text import read_text
 
 _ROW_TYPES = {"<": "L", "<=": "L", "=<": "L", ">": "G", ">=": "G", "=>": "G", "=": "E", "==": "E"}
 _MIRRORED = {"L": "G", "G": "L", "E": "E"}
-_SIGNS = ("+", "-")
-_INFINITY_WORDS = ("inf", "infinity")
+_LONGEST_SIDE = 100  # tokens in a sum of numbers to the left of a relation; looking further ahead is slow
+# GLPK's own reader takes no constant in the objective, so its writer puts that in a comment.
+_GLPK_CONSTANT = re.compile(r"\\\*[ \t]*constant term[ \t]*=[ \t]*([^\s*]+)[ \t]*\*\\")
 
 
 class _Side(NamedTuple):
@@ -38,6 +40,8 @@ def read_lp(path: Path) -> Core:
         core.sense, sections = split_sections(text, place)
         for tokens in sections:
             _read_section(tokens, core, binary)
+        _read_commented_constant(text, core, place)
+    _warn_of_stray_integers(core, path)
     _confine_to_unit_interval(core, binary)
     negative = core.negative_uppers_without_lower()
     if negative:
@@ -67,6 +71,31 @@ def _read_section(tokens: Tokens, core: Core, binary: set[int]) -> None:
                 raise UnsupportedError(f"the section {unsupported.value!r} is not supported")
 
 
+def _read_commented_constant(text: str, core: Core, place: Place) -> None:
+    """Take GLPK's constant term, unless someone has since written a constant into the objective itself."""
+    comment = _GLPK_CONSTANT.search(text)
+    if comment is None:
+        return
+    place.line = text.count("\n", 0, comment.start()) + 1
+    constant = parse_finite(comment[1])
+    written = -core.rhs[core.objective]
+    if not written:
+        core.rhs[core.objective] = -constant
+    elif written != constant:
+        warn(f"{place}: the objective has the constant {written:g}, so this comment's is not added")
+
+
+def _warn_of_stray_integers(core: Core, path: Path) -> None:
+    """A misspelt name or header among the integer columns would pass for one more of them."""
+    if not core.integer:
+        return
+    used = {column for _, column in (*core.coefficients, *core.quadratic)}
+    stray = core.integer - used - core.lower.keys() - core.upper.keys()
+    if stray:
+        name = core.column_name(min(stray))
+        warn(f"{path}: {shown(name)} is listed as an integer or binary column, but appears nowhere else")
+
+
 def _confine_to_unit_interval(core: Core, columns: set[int]) -> None:
     for column in columns:
         lower, upper = core.column_bounds(column)
@@ -86,7 +115,10 @@ def _read_objective(tokens: Tokens, core: Core) -> None:
 
 
 def _read_row(tokens: Tokens, core: Core) -> None:
-    """A label if wanted, and a sum with a value on one side or on both: `name: 1 <= x + y <= 4`."""
+    """A label if wanted, and a sum with a value on one side or on both: `name: 1 <= x + y <= 4`.
+
+    The value is the row's right-hand side, and of two the lower is. A constant in the sum is kept apart.
+    """
     name = _read_label(tokens) or _unused_row_name(core)
     row = core.add_row(name, "E")  # its type is known only at its end
     left = _read_left_side(tokens)
@@ -96,11 +128,13 @@ def _read_row(tokens: Tokens, core: Core) -> None:
     side = sides[0]
     if len(sides) == 2:
         lower, upper = _ends(sides, name)
-        side = _Side("L", upper) if math.isinf(lower) else _Side("G", lower)
+        side = _Side("L", upper) if lower == -math.inf else _Side("G", lower)
         if math.isfinite(upper - lower):
             core.ranges[row] = upper - lower
     core.row_types[row] = side.row_type
-    core.rhs[row] = side.value - constant
+    core.rhs[row] = side.value
+    if constant:
+        core.row_constants[row] = constant
 
 
 def _unused_row_name(core: Core) -> str:
@@ -114,7 +148,7 @@ def _check_row_has_ended(tokens: Tokens) -> None:
     """Only a labelled row may follow on the same line; else `x >= 2 y` would pass for the start of two."""
     on_same_line = bool(tokens) and tokens.peek().line == tokens.place.line
     if on_same_line and not _at_label(tokens):
-        raise tokens.unexpected("a line break after the row's right-hand side")
+        raise tokens.unexpected("a line break after the right-hand side, which holds numbers only")
 
 
 def _ends(sides: list[_Side], row_name: str) -> tuple[float, float]:
@@ -146,10 +180,12 @@ def _read_bound(tokens: Tokens, core: Core) -> None:
 
 def _read_left_side(tokens: Tokens) -> _Side | None:
     """The `0 <=` of `0 <= x`, or None if no value and relation come next."""
-    ahead = 1 if tokens.peek().text in _SIGNS else 0
-    token = tokens.peek(ahead)
-    is_value = token.kind == "number" or token.text.lower() in _INFINITY_WORDS
-    if not is_value or tokens.peek(ahead + 1).kind != "relation":
+    ahead = 0
+    while tokens.peek(ahead).text in SIGNS or is_value(tokens.peek(ahead)):
+        ahead += 1
+        if ahead > _LONGEST_SIDE:
+            return None
+    if not ahead or tokens.peek(ahead).kind != "relation":
         return None
     value = _read_value(tokens)
     row_type = _ROW_TYPES[tokens.take("relation")]
@@ -166,8 +202,26 @@ def _with_right_side(tokens: Tokens, left: _Side | None) -> list[_Side]:
 
 
 def _read_value(tokens: Tokens) -> float:
+    """A number, or a sum of numbers such as `10 + 2`."""
+    value = _read_signed_number(tokens)
+    while _value_goes_on(tokens):
+        value += _read_signed_number(tokens)
+    if math.isnan(value):
+        raise InputError("infinity less infinity has no value")
+    return value
+
+
+def _value_goes_on(tokens: Tokens) -> bool:
+    """On a new line, or in `x <= 4 -1 <= y` among the bounds, a sign starts the next statement."""
+    sign = tokens.peek()
+    if sign.text not in SIGNS or sign.line != tokens.place.line:
+        return False
+    return tokens.section is Section.ROWS or tokens.peek(2).kind != "relation"
+
+
+def _read_signed_number(tokens: Tokens) -> float:
     sign = _read_sign(tokens)
-    kind = "name" if tokens.peek().text.lower() in _INFINITY_WORDS else "number"
+    kind = tokens.peek().kind if is_value(tokens.peek()) else "number"
     return sign * parse_bound(tokens.take(kind))
 
 
@@ -180,7 +234,7 @@ def _read_sum(tokens: Tokens, core: Core, row: int) -> float:
     if tokens.peek().kind in (PAST_THE_END, "relation"):
         return constant
     constant += _read_term(tokens, core, row)
-    while tokens.peek().text in _SIGNS:
+    while tokens.peek().text in SIGNS:
         constant += _read_term(tokens, core, row)
     return constant
 
@@ -228,7 +282,7 @@ def _read_quadratic_part(tokens: Tokens, core: Core, row: int, sign: float) -> N
 def _read_sign(tokens: Tokens) -> float:
     """1 or -1, from any number of signs in a row."""
     sign = 1.0
-    while tokens.peek().text in _SIGNS:
+    while tokens.peek().text in SIGNS:
         if tokens.take("symbol") == "-":
             sign = -sign
     return sign
@@ -242,7 +296,8 @@ def _read_label(tokens: Tokens) -> str | None:
     """The name before a colon, or None if none comes next."""
     if not _at_label(tokens):
         return None
-    label = tokens.take("number" if tokens.peek().kind == "number" else "name")
+    kind = tokens.peek().kind
+    label = tokens.take(kind if kind in ("label", "number") else "name")
     tokens.accept(":")
     return label
 

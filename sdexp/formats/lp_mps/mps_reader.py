@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import NO_INDEX, Core
+from sdexp.formats.core import NO_INDEX, Core, Target, TargetKind
+from sdexp.formats.lp_mps.bound_types import BOUND_TYPES
 from sdexp.formats.lp_mps.keywords import (
     ESCAPED_NAMES,
     MPS_SECTIONS,
@@ -24,17 +26,19 @@ from sdexp.formats.lp_mps.mps_lines import (
     pairs,
     shown_line,
 )
+from sdexp.formats.lp_mps.mps_vectors import Vectors
 from sdexp.formats.messages import located, shown, warn
 from sdexp.formats.numerals import is_number, parse_bound, parse_finite
 from sdexp.formats.sense import parse_sense
 
 _ESCAPE_NOTICE_WITHIN = 1000  # characters from the top, where sdexp writes it
 _PULP_SENSE = re.compile(r"\*SENSE:(Min|Max)", re.IGNORECASE)
+# GLPK starts a file with six comments, of which these are the first and the last.
+_GLPK_HEADING = re.compile(r"\* Problem:.*\n(?:\* .*\n){4}\* Format: +(?:Free|Fixed) MPS")
+_LONE_WORD = re.compile(r"^[ \t]*([A-Za-z]+)[ \t]*$", re.MULTILINE)
 
+_SECTIONS_OF_DATA = {"ROWS", "COLUMNS", *VECTOR_SECTIONS, *QUADRATIC_SECTIONS, *UNSUPPORTED_MPS_SECTIONS}
 _ROW_TYPES = ("N", "E", "L", "G")
-_BOUND_TYPES = ("UP", "UI", "LO", "LI", "FX", "FR", "MI", "PL", "BV")
-_BOUND_TYPES_WITH_VALUE = ("UP", "UI", "LO", "LI", "FX")
-_INTEGER_BOUND_TYPES = ("BV", "LI", "UI")
 _SEMI_CONTINUOUS_BOUND_TYPES = ("SC", "SI")
 _FIELDS_OF_FULL_BOUND = 4  # type, vector, column and value
 
@@ -71,7 +75,8 @@ class _MpsReader:
         self.objective_name: str | None = None
         self.between_integer_markers = False
         self.header_names: dict[str, str] = {}  # a vector's name after its header, if its lines give none
-        self.unused_vectors: set[tuple[str, str]] = set()  # (section, name)
+        self.vectors = {section: Vectors(section) for section in VECTOR_SECTIONS}
+        self.sections_seen: set[str] = set()
 
     def read(self) -> Core:
         line_readers: dict[str, Callable[[list[str]], None]] = {
@@ -89,6 +94,9 @@ class _MpsReader:
             for fields, at_margin in self.lines:
                 if self._is_header(fields, at_margin):
                     self._read_header(fields)
+                elif self._is_header_with_data(fields, at_margin):
+                    self._read_header(fields[:1])
+                    line_readers[self.section](fields[1:])
                 elif self.section in line_readers:
                     line_readers[self.section](fields)
                 else:
@@ -97,6 +105,7 @@ class _MpsReader:
             self._check_objective()
             self._settle_sense()
             self._settle_vectors()
+            self._settle_constant()
             self._settle_bounds()
         return self.core
 
@@ -105,7 +114,7 @@ class _MpsReader:
     def _is_header(self, fields: list[str], at_margin: bool) -> bool:
         """Indentation cannot be relied on, and a row may be named like a section."""
         word = fields[0].upper()
-        if word == "NAME" and not self.section:
+        if word == "NAME" and (not self.section or self.section.startswith("OBJ")):
             return True
         if len(fields) > 2:
             return False
@@ -118,8 +127,34 @@ class _MpsReader:
         may_be_answer = self.section.startswith("OBJ")
         return at_margin and len(fields) == 1 and bool(self.section) and not may_be_answer
 
+    def _is_header_with_data(self, fields: list[str], at_margin: bool) -> bool:
+        """Whether a section's first line follows its keyword, as in `BOUNDS UP BND X 4`.
+
+        A column or a vector may be named like a section, and then the line could belong to the current one.
+        That counts for more, except at the margin for the two sections whose lines look like a column's.
+        """
+        word = fields[0].upper()
+        if word not in _SECTIONS_OF_DATA or word in self.sections_seen or len(fields) <= 2:
+            return False
+        if word in self.lone_words:
+            return False
+        return not self._fits_section(fields) or (at_margin and word in ("RHS", "RANGES"))
+
+    def _fits_section(self, fields: list[str]) -> bool:
+        if self.section in QUADRATIC_SECTIONS:
+            return self.core.columns.get(fields[0]) is not None
+        if self.section in ("COLUMNS", "RHS", "RANGES"):
+            return self.core.rows.get(fields[1]) is not None or "MARKER" in fields[1].upper()
+        return False
+
+    @cached_property
+    def lone_words(self) -> set[str]:
+        """The words, in capitals, that have a line to themselves."""
+        return {word.upper() for word in _LONE_WORD.findall(self.lines.text)}
+
     def _read_header(self, fields: list[str]) -> None:
         self.section = fields[0].upper()
+        self.sections_seen.add(self.section)
         if self.section not in MPS_SECTIONS:
             raise UnsupportedError(
                 f"the section {shown(fields[0])} is not supported; a core has ROWS, COLUMNS, RHS, RANGES, "
@@ -189,56 +224,46 @@ class _MpsReader:
                 raise InputError(f"column {fields[0]!r} has a second entry in row {row_name!r}; keep one")
             core.coefficients[row, column] = parse_finite(token)
 
-    def _is_first_vector(self, name: str) -> bool:
-        """MPS lets a file hold several vectors of one kind, of which the first is the model's."""
-        if not name:
-            return True
-        first = self.core.vector_names.setdefault(self.section, name)
-        if name.casefold() == first.casefold():
-            return True
-        self.unused_vectors.add((self.section, name))
-        return False
-
     def _read_row_values(self, fields: list[str]) -> None:
         """In RHS or RANGES: the vector's name, which may be left out, and pairs of row and value."""
         core = self.core
         fields = self._without_comment(fields)
         if not 2 <= len(fields) <= FIELDS_WITH_TWO_PAIRS:
             raise InputError(f"expected a name and one or two pairs of row and value: {shown_line(fields)}")
-        vector = ""
+        vector_name = ""
         if len(fields) % 2:
-            vector, *fields = fields
-        values = core.rhs if self.section == "RHS" else core.ranges
+            vector_name, *fields = fields
+        values = self.vectors[self.section].named(vector_name).values
+        kind: TargetKind = "rhs" if self.section == "RHS" else "range"
         for row_name, token in pairs(fields):
             row = core.rows.find(row_name)
             value = parse_bound(token)
-            if not self._is_first_vector(vector):
-                continue
             if self.section == "RANGES" and core.row_types[row] == "N":
                 raise InputError(f"row {row_name!r} is of type N, so it cannot have a range")
-            if values.setdefault(row, value) != value:
+            if values.setdefault(Target(kind, row), value) != value:
                 raise InputError(f"row {row_name!r} has a second value in {self.section}; keep one")
 
     def _read_bound(self, fields: list[str]) -> None:
         """A type, the vector's name, which may be left out, a column, and for some types a value."""
-        bound_type = fields[0].upper()
-        if bound_type in _SEMI_CONTINUOUS_BOUND_TYPES:
+        code = fields[0].upper()
+        if code in _SEMI_CONTINUOUS_BOUND_TYPES:
             raise UnsupportedError(
-                f"semi-continuous bounds ({bound_type}) are not supported; "
-                "switch the column on with a binary one"
+                f"semi-continuous bounds ({code}) are not supported; switch the column on with a binary one"
             )
-        if bound_type not in _BOUND_TYPES:
-            raise InputError(f"{shown(fields[0])} is no bound type; these are: {', '.join(_BOUND_TYPES)}")
+        if code not in BOUND_TYPES:
+            raise InputError(f"{shown(fields[0])} is no bound type; these are: {', '.join(BOUND_TYPES)}")
+        bound_type = BOUND_TYPES[code]
         names = fields[1:]
         value = math.nan
-        if names and (bound_type in _BOUND_TYPES_WITH_VALUE or self._has_needless_value(fields)):
+        if names and (bound_type.takes_value or self._has_needless_value(fields)):
             value = parse_bound(names.pop())
         if len(names) not in (1, 2):
             raise InputError(f"expected a bound's type, name, column and value: {shown_line(fields)}")
-        vector = names[0] if len(names) == 2 else ""
         column = self.core.columns.find(names[-1])
-        if self._is_first_vector(vector):
-            _set_bound(self.core, column, bound_type, value)
+        vector = self.vectors["BOUNDS"].named(names[0] if len(names) == 2 else "")
+        vector.values |= bound_type.bounds(column, value)
+        if bound_type.integer:
+            vector.integer.add(column)
 
     def _has_needless_value(self, fields: list[str]) -> bool:
         """Some writers give a value to the bound types that need none."""
@@ -273,10 +298,20 @@ class _MpsReader:
             self._read_sense([comment[1]])
 
     def _settle_vectors(self) -> None:
+        for vectors in self.vectors.values():
+            for warning in vectors.put_in(self.core):
+                warn(f"{self.lines.path}: {warning}")
         self.core.vector_names = self.header_names | self.core.vector_names
-        for section, name in sorted(self.unused_vectors):
-            first = self.core.vector_names[section]
-            warn(f"{self.lines.path}: only the first {section} vector, {first!r}, is used, not {name!r}")
+
+    def _settle_constant(self) -> None:
+        """As the objective's right-hand side GLPK writes the constant, where others write its negative."""
+        core = self.core
+        if core.rhs.get(core.objective) and _GLPK_HEADING.match(self.lines.text):
+            core.rhs[core.objective] *= -1
+            warn(
+                f"{self.lines.path}: GLPK wrote this file, so the objective's constant is read as "
+                f"{-core.rhs[core.objective]:g}; other programs take it with the other sign"
+            )
 
     def _settle_bounds(self) -> None:
         """Readers differ on two defaults, so each is applied with a warning."""
@@ -292,26 +327,3 @@ class _MpsReader:
         if columns:
             have = f"and {len(columns) - 1} more have" if len(columns) > 1 else "has"
             warn(f"{self.lines.path}: column {self.core.column_name(columns[0])!r} {have} {what}")
-
-
-def _set_bound(core: Core, column: int, bound_type: str, value: float) -> None:
-    match bound_type:
-        case "UP" | "UI":
-            core.upper[column] = value
-        case "LO" | "LI":
-            core.lower[column] = value
-        case "FX":  # fixed
-            core.lower[column] = value
-            core.upper[column] = value
-        case "FR":  # free
-            core.lower[column] = -math.inf
-            core.upper[column] = math.inf
-        case "MI":
-            core.lower[column] = -math.inf
-        case "PL":
-            core.upper[column] = math.inf
-        case "BV":  # binary
-            core.lower[column] = 0.0
-            core.upper[column] = 1.0
-    if bound_type in _INTEGER_BOUND_TYPES:
-        core.integer.add(column)

@@ -15,6 +15,7 @@ from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import check_variance
 from sdexp.formats.names import Names
 from sdexp.formats.randomness import Affine, Mode, Randomness, Terms, Variable, check_probabilities
+from sdexp.formats.smps.lifted_bounds import as_row, is_lifted_bound, no_bound
 from sdexp.model.distributions import Block, Continuous, Discrete
 from sdexp.model.labels import Labels
 from sdexp.model.types import Floats
@@ -74,13 +75,32 @@ class DiscreteJoint:
             return
         self._check_size()
         table = self._table()
+        targets = list(self.positions)
+        if not np.isfinite(table).all():
+            finite = self._made_finite(randomness, table)
+            if not finite:
+                return
+            targets = list(finite)
+            table = np.column_stack(list(finite.values()))
+        variables = randomness.include(Discrete(table, self.probabilities, self._outcome_labels()))
+        for target, variable in zip(targets, variables, strict=True):
+            randomness.define(target, variable, self.mode, self.where)
+
+    def _made_finite(self, randomness: Randomness, table: Floats) -> dict[Target, Floats]:
+        """The table's columns by target, with a row of the core in place of each bound that is lifted."""
+        finite: dict[Target, Floats] = {}
         for target, values in zip(self.positions, table.T, strict=True):
-            if not np.isfinite(values).all():
+            if np.isfinite(values).all():
+                finite[target] = values
+            elif self.mode is Mode.REPLACE and is_lifted_bound(target, values):
+                randomness.define(target, Affine(no_bound(target), {}), self.mode, self.where)
+                finite |= as_row(self.core, target, values)
+            elif target.kind in ("lower", "upper"):
+                raise InputError(f"{self.core.label(target)} cannot take an infinite value here")
+            else:
                 label = self.core.label(target)
                 raise InputError(f"{label} is not finite in the core, so every outcome must give it")
-        variables = randomness.include(Discrete(table, self.probabilities, self._outcome_labels()))
-        for target, variable in zip(self.positions, variables, strict=True):
-            randomness.define(target, variable, self.mode, self.where)
+        return finite
 
     def _outcome_labels(self) -> Labels:
         if self.scenario_names:

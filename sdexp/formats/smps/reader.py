@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from sdexp.formats.core import Core
 from sdexp.formats.lp_mps import read_mps
 from sdexp.formats.sense import impose_sense
 from sdexp.formats.smps.file_search import find_files
 from sdexp.formats.smps.stoch_reader import read_stoch
 from sdexp.formats.smps.time_reader import read_time
-from sdexp.formats.stages import assemble
+from sdexp.formats.stages import StageSplit, assemble
 from sdexp.formats.text import PathLike
 from sdexp.model.problem import Problem
 
@@ -31,4 +34,13 @@ def read_smps(
     impose_sense(core_program, sense, source=files.core)
     periods = read_time(files.time, core_program)
     randomness = read_stoch(files.stoch, core_program, periods.names)
-    return assemble(randomness, periods.split, source=files.core)
+    return assemble(randomness, _with_added_rows(periods.split, core_program), source=files.core)
+
+
+def _with_added_rows(split: StageSplit, core: Core) -> StageSplit:
+    """The rows that stand for lifted bounds are not in the time file. They are of the second stage."""
+    added = len(core.rows) - len(split.row_is_second)
+    if not added:
+        return split
+    row_is_second = np.append(split.row_is_second, np.ones(added, dtype=bool))
+    return StageSplit(core, row_is_second, split.column_is_second)

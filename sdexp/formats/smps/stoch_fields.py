@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 from sdexp.errors import InputError
-from sdexp.formats.core import NO_INDEX, Core, Target, TargetKind
+from sdexp.formats.core import NO_INDEX, Core, Target
 from sdexp.formats.lp_mps.keywords import STOCH_CODES, STOCH_SECTIONS, UNSUPPORTED_STOCH_SECTIONS
 from sdexp.formats.lp_mps.mps_lines import FIELDS_WITH_TWO_PAIRS, shown_line
 from sdexp.formats.messages import unknown
-from sdexp.formats.numerals import is_number, parse_finite
+from sdexp.formats.numerals import is_number, parse_bound, parse_finite
+from sdexp.formats.smps.stoch_bounds import BoundLine, StochBounds
 
-_BOUND_KINDS: dict[str, TargetKind] = {"UP": "upper", "LO": "lower", "FX": "fixed"}
 # These stand for a section's vector, whatever the core calls it.
 _GENERIC_VECTOR_NAMES = {"RHS": "RHS", "RANGES": "RANGES", "RANGE": "RANGES"}
 _MOST_FIELDS_OF_HEADER = 3  # section, law and mode
@@ -27,6 +28,7 @@ class StochFields:
 
     def __init__(self, core: Core) -> None:
         self.core = core
+        self._bounds = StochBounds(core)
         self._targets: dict[tuple[str, str], Target] = {}  # a long file names the same few again and again
 
     def is_header(self, fields: list[str], at_margin: bool) -> bool:
@@ -36,22 +38,31 @@ class StochFields:
             return not self._starts_with_target(fields)
         if not at_margin or word in STOCH_CODES or len(fields) > _MOST_FIELDS_OF_HEADER:
             return False
-        return not self._starts_with_target(fields) and not any(map(is_number, fields))
+        if self._starts_with_target(fields) or self._bounds.is_typed(fields):
+            return False
+        return not any(map(is_number, fields))
 
     def code(self, fields: list[str]) -> str:
         """The one of `STOCH_CODES` that the line starts with, or an empty string."""
         word = fields[0].upper()
         return word if word in STOCH_CODES and not self._starts_with_target(fields) else ""
 
-    def split_target(self, fields: list[str]) -> tuple[Target, list[str]]:
-        """The target that a data line starts with, and the fields after it."""
+    def bound(self, fields: list[str]) -> BoundLine | None:
+        """The bound that a data line gives, or None if it gives another kind of number."""
         if len(fields) < 2:
             raise malformed("a column, a row and a value", fields)
-        code = self.code(fields)
-        if code not in _BOUND_KINDS:
+        if (fields[0], fields[1]) in self._targets or self._starts_with_target(fields):
+            return None
+        return self._bounds.read(fields)
+
+    def split_target(self, fields: list[str]) -> tuple[Target, list[str]]:
+        """The target that a data line starts with, and the fields after it, which must give its value."""
+        bound = self.bound(fields)
+        if bound is None:
             return self._target(fields[0], fields[1]), fields[2:]
-        column_name, *rest = fields[1:] if self._omits_bound_vector(fields) else fields[2:]
-        return Target(_BOUND_KINDS[code], column=self.core.columns.find(column_name)), rest
+        if not bound.type.takes_value:
+            raise InputError(f"{fields[0]} takes no value, so only a DISCRETE section can give it")
+        return bound.target, bound.rest
 
     def values(self, fields: list[str]) -> Iterator[tuple[Target, float]]:
         """The one or two targets on a data line, each with its value. A line of a bound has only one."""
@@ -63,23 +74,27 @@ class StochFields:
         if has_second_pair:
             yield self._target(fields[0], rest[1]), parse_finite(rest[2])
 
+    def outcome_values(self, fields: list[str]) -> Iterable[tuple[Target, float]]:
+        """As `values`, in a discrete outcome. There a bound is a lower or an upper one, and may be none."""
+        bound = self.bound(fields)
+        if bound is None:
+            return self.values(fields)
+        if len(bound.rest) > 1 or (bound.type.takes_value and not bound.rest):
+            raise malformed("a bound's type, vector, column and value", fields)
+        value = parse_bound(bound.rest[0]) if bound.rest else math.nan
+        return bound.type.bounds(bound.column, value).items()
+
     def _starts_with_target(self, fields: list[str]) -> bool:
         """Whether the line starts with a column or vector and a row, whatever keyword these look like."""
         if len(fields) < 2 or fields[1] not in self.core.rows.positions:
             return False
         return fields[0] in self.core.columns.positions or self._vector_section(fields[0]) is not None
 
-    def _omits_bound_vector(self, fields: list[str]) -> bool:
-        """Whether the column comes straight after a bound's code, without the name of the vector."""
-        if len(fields) == 2:
-            return True
-        is_vector = fields[1] == self.core.vector_names.get("BOUNDS")
-        return not is_vector and fields[1] in self.core.columns.positions and is_number(fields[2])
-
     def _vector_section(self, name: str) -> str | None:
         """RHS or RANGES, if the name stands for the vector of that section."""
         for section in ("RHS", "RANGES"):
-            if name.casefold() == self.core.vector_names.get(section, section).casefold():
+            first = self.core.vector_names.get(section, section)
+            if name.casefold() == first.casefold() or name.casefold() in self.core.vector_targets[section]:
                 return section
         return _GENERIC_VECTOR_NAMES.get(name.upper())
 

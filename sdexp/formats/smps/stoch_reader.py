@@ -12,11 +12,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
 from pathlib import Path
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import Core
+from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import SMPS_LAWS, scipy_law, smps_law
 from sdexp.formats.lp_mps.mps_lines import FIELDS_WITH_ONE_PAIR, FIELDS_WITH_TWO_PAIRS, MpsLines, pairs
 from sdexp.formats.messages import located, shown, warn
@@ -24,6 +25,7 @@ from sdexp.formats.names import Names
 from sdexp.formats.numerals import is_number, parse_bound, parse_finite
 from sdexp.formats.randomness import Mode, Randomness
 from sdexp.formats.smps.joint_distributions import DiscreteJoint, Joint, LinearJoint, NormalJoint
+from sdexp.formats.smps.stoch_bounds import BoundLine
 from sdexp.formats.smps.stoch_fields import StochFields, malformed
 from sdexp.model.distributions import Block, Discrete
 
@@ -160,14 +162,34 @@ class _StochReader:
 
     def _read_independent_outcome(self, fields: list[str]) -> None:
         """A target, a value and its probability. A target's outcomes are gathered over the section."""
+        bound = self.meaning.bound(fields)
+        if bound is not None:
+            self._read_independent_bound(bound, fields)
+            return
         target, rest = self.meaning.split_target(fields)
         value, probability = self._two_numbers(rest, fields)
+        joint = self._start_independent_outcome(target, probability)
+        joint.put(target, parse_finite(value))
+
+    def _read_independent_bound(self, bound: BoundLine, fields: list[str]) -> None:
+        """A type that needs no value may have just the probability after its column."""
+        if bound.type.takes_value or not bound.rest:
+            token, probability = self._two_numbers(bound.rest, fields)
+            value = parse_bound(token)
+        else:
+            probability = bound.rest[-1]
+            value = math.nan
+        joint = self._start_independent_outcome(bound.target, probability)
+        for side, side_value in bound.type.bounds(bound.column, value).items():
+            joint.put(side, side_value)
+
+    def _start_independent_outcome(self, target: Target, probability: str) -> DiscreteJoint:
         key = (self.section_number, target)
         joint = self.discrete_joints.get(key)
         if joint is None:
             joint = self._new_discrete_joint(key, self.core.label(target), self.mode)
         joint.start_outcome(_parse_probability(probability))
-        joint.put(target, parse_finite(value))
+        return joint
 
     def _read_independent_law(self, fields: list[str]) -> None:
         """A target, and the two parameters of the section's law."""
@@ -186,7 +208,7 @@ class _StochReader:
             return
         if not isinstance(self.open_joint, DiscreteJoint):
             raise malformed("a BL line to start the block", fields)
-        for target, value in self.meaning.values(fields):
+        for target, value in self.meaning.outcome_values(fields):
             self.open_joint.put(target, value)
 
     def _start_block_outcome(self, fields: list[str]) -> None:
@@ -213,12 +235,17 @@ class _StochReader:
         if not isinstance(self.open_joint, DiscreteJoint):
             raise malformed("an SC line to start the scenario", fields)
         # All SCENARIOS sections make one tree, so their modes are resolved line by line.
-        for target, value in self.meaning.values(fields):
-            if self.mode is Mode.ADD:
-                value += self.core.get(target)
-            elif self.mode is Mode.MULTIPLY:
-                value *= self.core.get(target)
+        for target, value in self.meaning.outcome_values(fields):
+            if self.mode is not Mode.REPLACE:
+                value = self._applied_to_core(target, value)
             self.open_joint.put(target, value)
+
+    def _applied_to_core(self, target: Target, value: float) -> float:
+        """The core's number, plus or times the value, as the section's mode says."""
+        stored = self.core.get(target)
+        if not math.isfinite(stored) or not math.isfinite(value):
+            raise InputError(f"{self.core.label(target)} is infinite, so {self.mode} cannot apply to it")
+        return stored + value if self.mode is Mode.ADD else stored * value
 
     def _start_scenario(self, fields: list[str]) -> None:
         try:

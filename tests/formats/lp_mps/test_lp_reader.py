@@ -1,14 +1,16 @@
 """LP files, in the styles of several writers."""
 
+import random
 from math import inf
 
 import pulp
 import pytest
 
-from sdexp.errors import SdexpError
+from sdexp.errors import SdexpError, SdexpWarning
 from sdexp.formats.lp_mps.lp_reader import read_lp
 from sdexp.formats.lp_mps.mps_reader import read_mps
-from tests.formats.support import highs_read
+from tests.formats.model_file.support import model as read_model_file
+from tests.formats.support import highs_read, optimum
 
 # One program, in the styles of several writers: max 3x + 2gen - z + 4, with gen an integer.
 STYLES = {
@@ -148,9 +150,113 @@ def test_ranges_binaries_and_a_quadratic_objective(tmp_path):
         ("c: b = 1 -> x >= 1\nend", "indicator"),
         ("c: x >= 1\nsos\n s: S1:: x:1\nend", "line 5: the section 'sos'"),
         ("c: x >= 1\nsemi-continuous\n x\nend", "'semi-continuous' is not supported"),
+        ("c: x >= 1\nsos s: S1:: x:1\nend", "line 4: the section 'sos'"),
+        ("c: x >= 1\nsemi-continuous x\nend", "'semi-continuous' is not supported"),
+        ("c: x >= 1\nLazy Constraints d: x >= 2\nend", "'lazy constraints' is not supported"),
+        ("c: x >= 1 + 2 y\nend", "line 3: .*holds numbers only, but found 'y'"),
         ("bounds\n x <= -1\nend", "negative upper bound"),
     ],
 )
 def test_faults(tmp_path, rest, message):
     with pytest.raises(SdexpError, match=message):
         parse(tmp_path, f"min x\nst\n{rest}")
+
+
+SECTIONS = [
+    ("Maximize", "obj: 3 x + 2 n - b"),
+    ("Subject To", "c: x + 2.5 n + b <= 10"),
+    ("Bounds", "-1 <= x <= 4"),
+    ("Binary", "b"),
+    ("General", "n"),
+]
+SECTIONS_CONTENT = (
+    "max",
+    0,
+    {"x": 3, "n": 2, "b": -1},
+    [((-inf, 10), {"x": 1, "n": 2.5, "b": 1})],
+    {"x": (-1, 4, False), "n": (0, inf, True), "b": (0, 1, True)},
+)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "headers",
+    [
+        ("Maximize", "Subject To", "Bounds", "Binary", "General"),
+        ("max", "st", "bound", "bin", "gen"),
+        ("MAXIMUM", "S.T.", "BOUNDS", "BINARIES", "INTEGERS"),
+    ],
+)
+def test_a_keyword_may_share_its_line_on_either_side(tmp_path, headers):
+    parts = [part for header, (_, data) in zip(headers, SECTIONS, strict=True) for part in (header, data)]
+    rng = random.Random(0)
+    for _ in range(100):
+        gaps = rng.choices([" ", "\n", "\n "], k=len(parts))
+        text = "".join(part + gap for part, gap in zip(parts, gaps, strict=True)) + "End"
+        assert content(parse(tmp_path, text)) == SECTIONS_CONTENT, text
+
+
+def test_headers_may_end_in_colons(tmp_path):
+    text = "".join(f"{header}:\n {data}\n" for header, data in SECTIONS) + "End"
+    assert content(parse(tmp_path, text)) == SECTIONS_CONTENT
+
+
+@pytest.mark.parametrize("indent", ["", " "])
+@pytest.mark.parametrize(
+    "name", ["gen", "bin", "bounds", "st", "end", "integer", "int", "free", "sos", "user"]
+)
+def test_a_column_or_a_row_may_be_named_like_a_keyword(tmp_path, name, indent):
+    lines = [f"{name} + 2 y", "Subject To", f"{name}: y - 3 {name} >= 1", f"{name} - 5 <= 3", "Bounds"]
+    lines += [f"{name} free", f"{name} <= 9", "Generals", f"{name} y", "Binaries", name]
+    text = "".join(f"{line}\n" if line[0].isupper() else f"{indent}{line}\n" for line in lines)
+    rows = [((-inf, 8), {name: 1}), ((1, inf), {"y": 1, name: -3})]
+    columns = {name: (0, 1, True), "y": (0, inf, True)}
+    assert content(parse(tmp_path, f"Minimize\n{text}End")) == ("min", 0, {name: 1, "y": 2}, rows, columns)
+
+
+def test_a_misspelt_header_among_the_integers_is_pointed_out(tmp_path):
+    with pytest.warns(SdexpWarning, match="'Genral' is listed as an integer or binary column, but appears"):
+        parse(tmp_path, "min n + b\nst\n n + b >= 3\nBinary b\nGenral n\nend")
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "x + y - 2 >= 10",
+        "-2 + x + y >= 10",
+        "x - 3 + y + 1 >= 10",
+        "10 <= x + y - 2",
+        "x + y - 2 >= 13 - 3",
+        "7 + 3 <= x + y - 2",
+        "10 <= x + y - 2 <= 90",
+    ],
+)
+@pytest.mark.parametrize(
+    "use", ["values: [4, 20]", "values: [-6, 10], apply: add", "values: [.4, 2], apply: multiply"]
+)
+def test_a_rows_constant_stays_when_its_right_hand_side_is_random(tmp_path, row, use):
+    core = f"min x + 3 y\nst\n need: {row}\nend"
+    entry = f"{{rhs: need, distribution: discrete, {use}}}"
+    assert optimum(
+        read_model_file(tmp_path, entry, head="core: m.lp\nfirst_stage: x", core=core)
+    ) == pytest.approx(22)
+
+
+@pytest.mark.parametrize("name", ["stock_<=_50", "a>=b", "x=1", "1st", "2*x/3", "a:b", "<=", "a^2", "bounds"])
+def test_a_rows_name_may_hold_anything_that_pulp_allows(tmp_path, name):
+    program = pulp.LpProblem("named")
+    x = program.add_variable("x", 0)
+    program += 2 * x
+    program += x <= 50, name
+    program.writeLP(str(tmp_path / "model.lp"))
+    core = read_lp(tmp_path / "model.lp")
+    assert (core.rows.names[1:], core.columns.names, core.row_bounds(1)) == ([name], ["x"], (-inf, 50))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("written", "comment", "constant"), [("", "7", 7), ("", "-1e+03", -1000), ("+ 7", "7", 7)]
+)
+def test_glpks_constant_term(tmp_path, written, comment, constant):
+    text = f"\\* Problem: p *\\\n\nMaximize\n obj: + x {written}\n\\* constant term = {comment} *\\\n\nEnd\n"
+    assert content(parse(tmp_path, text))[1] == constant

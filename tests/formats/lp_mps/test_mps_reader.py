@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from sdexp.errors import SdexpError, SdexpWarning
-from tests.formats.support import CORE, OPTIMUM, TIME, optimum, read, solve_extensive
+from tests.formats.support import CORE, DEMAND, OPTIMUM, TIME, optimum, read, solve_extensive
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOUND = " UP BND       S         90.0\n"
@@ -109,7 +109,7 @@ def test_a_vector_named_only_after_its_keyword(tmp_path):
 
 def test_extra_free_rows_and_vectors(tmp_path):
     core = CORE.replace(" L  STOCK", " N  IDLE\n L  STOCK").replace("RHS\n", " S IDLE 9\nRHS  RIGHT\n")
-    with pytest.warns(SdexpWarning, match="only the first RHS vector"):
+    with pytest.warns(SdexpWarning, match="RHS vector 'OTHER' is not used: it conflicts .* row 'CAP'"):
         problem = read(tmp_path, core=core.replace("BOUNDS", " OTHER CAP 1\nBOUNDS"))
     assert optimum(problem) == pytest.approx(OPTIMUM)
 
@@ -153,3 +153,49 @@ def test_fixed_format_names_may_hold_spaces(tmp_path):
 def test_faults_in_the_core(tmp_path, old, new, message):
     with pytest.raises(SdexpError, match=message):
         read(tmp_path, core=CORE.replace(old, new))
+
+
+@pytest.mark.parametrize("indented", [True, False])
+@pytest.mark.parametrize("vector", ["V", ""])
+@pytest.mark.parametrize("section", ["ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ"])
+def test_a_keyword_may_share_its_line(tmp_path, section, vector, indented):
+    core = CORE.replace("    RHS ", f"    {vector} ").replace("BND", vector)
+    core = core.replace("ENDATA", f"RANGES\n {vector} CAP 95\nQUADOBJ\n X X 1\nENDATA")
+    expected = read(tmp_path, core=core).fingerprint
+    core = core.replace(f"{section}\n", f"{section} ")
+    if not indented:
+        core = "\n".join(line.strip() for line in core.split("\n"))
+    assert read(tmp_path, core=core).fingerprint == expected
+
+
+@pytest.mark.parametrize("name", ["BOUNDS", "RANGES", "SOS", "ROWS"])
+def test_a_column_may_be_named_like_a_section(tmp_path, name):
+    problem = read(tmp_path, core=CORE.replace(" S  ", f" {name}  "))
+    assert (problem.second.column_names, optimum(problem)) == (("Y", name), pytest.approx(OPTIMUM))
+
+
+def test_bound_vectors_that_do_not_conflict_all_count(tmp_path):
+    problem = read(tmp_path, core=CORE.replace(BOUND, f"{BOUND} UP BX X 8\n LI BS S 1\n UP AGAIN S 90\n"))
+    assert (problem.first.upper[0], problem.second.lower[1], problem.second.integer[1]) == (8, 1, True)
+    assert optimum(problem) == pytest.approx(8 + 3 * 4.5)
+
+
+@pytest.mark.parametrize("conflict", ["UP OTHER S 50", "LO OTHER S 95", "FR OTHER S"])
+def test_a_vector_that_conflicts_is_an_alternative(tmp_path, conflict):
+    with pytest.warns(SdexpWarning, match="vector 'OTHER' is not used: it conflicts .* column 'S'"):
+        problem = read(tmp_path, core=CORE.replace(BOUND, f"{BOUND} UI OTHER X 8\n {conflict}\n"))
+    assert problem.fingerprint == read(tmp_path).fingerprint
+
+
+def test_the_stoch_file_may_name_any_vector_that_counts(tmp_path):
+    core = CORE.replace("100.0          DEMAND", "100.0\n    NEED DEMAND")
+    assert read(tmp_path, "", core).second.row_lower[1] == 10
+    assert optimum(read(tmp_path, DEMAND.replace("RHS", "NEED"), core)) == pytest.approx(OPTIMUM)
+
+
+def test_glpk_writes_the_constant_with_the_other_sign(tmp_path):
+    facts = ("Problem:    NEWS", "Class:      LP", "Rows:       3", "Columns:    3", "Non-zeros:  5")
+    heading = "".join(f"* {line}\n" for line in (*facts, "Format:     Free MPS", ""))
+    with pytest.warns(SdexpWarning, match="GLPK wrote this file, so the objective's constant is read as 7"):
+        problem = read(tmp_path, core=heading + CORE.replace("BOUNDS", " RHS COST 7\nBOUNDS"))
+    assert optimum(problem) == pytest.approx(OPTIMUM + 7)

@@ -189,7 +189,7 @@ def test_probabilities_near_one_are_normalised(tmp_path):
         ("BLOCKS DISCRETE\n RHS DEMAND 1", "expected a BL line"),
         ("BLOCKS DISCRETE\n BL B 1\n RHS DEMAND 1 DEMAND 2", "line 4: .*twice in one outcome"),
         ("SCENARIOS\n SC A B 1 TWO", "unknown parent scenario 'B'"),
-        ("SCENARIOS\n SC A ROOT .5 TWO\n UP BND Y 3\n SC B ROOT .5 TWO", "every outcome must give it"),
+        ("SCENARIOS\n SC A ROOT .5 TWO\n RANGES STOCK 3\n SC B ROOT .5 TWO", "every outcome must give it"),
         ("BLOCKS MVNORMAL\n BL B\n RHS DEMAND 1 1\n S COST 1 1\n CV\n 1 2 2", "not positive semidefinite"),
     ],
 )
