@@ -21,6 +21,7 @@ from sdexp.experiment.context import Origin, RunContext, Sweep
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import clear_results
 from sdexp.experiment.record import RunEnding, RunRecord, RunStatus
+from sdexp.experiment.recorded_paths import note_place
 from sdexp.experiment.tracking.content import versions
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
@@ -110,6 +111,7 @@ class _RecordedRun:
         context = self._context
         config = schema.check(self._record.config)
         if not self._replaces_another:
+            note_place(context.folder)
             self._record.write(context.folder)  # before the slow imports: from here on it can be resumed
 
         # The recorder and the workers do their own importing while this process does.
@@ -134,6 +136,7 @@ class _RecordedRun:
         if self._replaces_another:
             warnings.warn(f"this run replaces the one in {folder}", SdexpWarning, stacklevel=2)
             clear_results(folder)
+            note_place(folder)
         self._record.name = _run_name(problem.name, config, self._context)
         self._record.fingerprint = problem.fingerprint
         self._record.write(folder)

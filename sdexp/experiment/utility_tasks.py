@@ -15,6 +15,7 @@ from sdexp.experiment.context import RunContext
 from sdexp.experiment.folder import write_json
 from sdexp.experiment.instances import build_instance
 from sdexp.experiment.record import RunRecord, run_folders
+from sdexp.experiment.recorded_paths import RecordedPaths
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.reports import summary
@@ -78,7 +79,7 @@ def log(config: Config, context: RunContext) -> None:
     typed = dict(map(split, context.overrides))
     for folder in folders:
         record = RunRecord.read(folder)
-        uri = store_uri(config.tracking.uri or record.store)
+        uri = store_uri(config.tracking.uri or RecordedPaths(folder, record).store())
         experiment = config.tracking.experiment if "tracking.experiment" in typed else record.experiment
         viewing_line = RECORDER.log(folder, status=record.final_status, uri=uri, experiment=experiment)
         console.say(f"Logged {folder} as {record.final_status}")

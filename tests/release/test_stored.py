@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from packaging.version import Version
 
 import sdexp
 from tests.release.support import BAA99_OPTIMUM, brackets, flatten, read_json
@@ -47,17 +48,26 @@ def _relocated(tmp_path):
         path.write_text(text.replace(ORIGINAL_DIRECTORY, tmp_path.as_posix()), encoding="utf-8")
 
 
-@pytest.fixture
-def old_store(tmp_path):
-    """Load the stored database, with its paths pointed at the copy."""
+def load_store(directory):
+    """Load the stored database, as if the release had written it in this directory."""
+    installed = Version(metadata.version("mlflow"))
+    writer = Version(read_json(STORED / "sd/run.json")["versions"]["mlflow"])
+    if installed < writer:
+        pytest.skip(f"MLflow {installed} cannot read the tables of MLflow {writer}")
     script = gzip.decompress((STORED / "mlflow.sql.gz").read_bytes()).decode()
     with closing(sqlite3.connect(STORE)) as database:
         database.execute("PRAGMA synchronous = OFF")
-        database.executescript(script.replace(ORIGINAL_DIRECTORY, tmp_path.as_posix()))
+        database.executescript(script.replace(ORIGINAL_DIRECTORY, directory))
     # MLflow refuses the tables of an older MLflow until its user has run this.
-    if metadata.version("mlflow") != read_json(STORED / "sd/run.json")["versions"]["mlflow"]:
+    if installed > writer:
         upgrade = [sys.executable, "-m", "mlflow", "db", "upgrade", f"sqlite:///{STORE.absolute()}"]
         subprocess.run(upgrade, check=True, env=os.environ | {"MLFLOW_DISABLE_TELEMETRY": "true"})
+
+
+@pytest.fixture
+def old_store(tmp_path):
+    """The stored database, with its paths pointed at the copy."""
+    load_store(tmp_path.as_posix())
 
 
 def contents(folder):
@@ -222,3 +232,25 @@ def test_the_old_store_takes_new_runs_and_reports_on_all(cli, old_store):
     assert lower_bounds == sorted(result["lower_bound"]["mean"] for result in results)
     for name in ("comparison.html", "comparison.tex"):
         assert "diamond" in (report.folder / name).read_text(encoding="utf-8")
+
+
+def test_the_old_project_works_after_a_move(cli, tmp_path):
+    """The stored files as they are, with the paths of the directory where the release ran."""
+    shutil.copytree(STORED, "outputs", dirs_exist_ok=True)
+    load_store(ORIGINAL_DIRECTORY)
+    old_place = contents(ORIGINAL_DIRECTORY)
+
+    cli("task=log task.folder=outputs")  # adds the run that was not tracked
+    names = (*FINISHED, "interrupted")
+    folders = {key: run.tags["folder"] for key, run in tracked_runs().items()}
+    assert folders == {run_id(f"outputs/{name}"): str(tmp_path / "outputs" / name) for name in names}
+    with closing(sqlite3.connect(STORE)) as database:
+        assert ORIGINAL_DIRECTORY not in "".join(database.iterdump())
+        locations = dict(
+            database.execute("SELECT run_uuid, artifact_uri FROM runs WHERE status = 'FINISHED'")
+        )
+    assert len(locations) == len(FINISHED)
+    for run, location in locations.items():
+        artifacts = tmp_path / "outputs/mlartifacts" / run / "artifacts"
+        assert location == artifacts.as_uri() and (artifacts / "result.json").is_file()
+    assert contents(ORIGINAL_DIRECTORY) == old_place

@@ -13,6 +13,7 @@ from sdexp.experiment import console
 from sdexp.experiment.config.overrides import escape
 from sdexp.experiment.folder import CHECKPOINTS
 from sdexp.experiment.record import RunRecord, run_folders
+from sdexp.experiment.recorded_paths import RecordedPaths
 
 # A resumed instance carries its `Origin` under this key, so that choosing another instance drops it.
 ORIGIN_KEY = "_origin_"
@@ -33,7 +34,7 @@ def register_earlier_run(folder: Path, config_name: str) -> str:
     A folder that was written from Python has no configuration, and then `config_name` stands.
     """
     if RunRecord.exists(folder):
-        _register(_saved_configuration(RunRecord.read(folder)))
+        _register(_saved_configuration(folder))
         return _RESUMED
     if _has_checkpoints(folder):
         return config_name
@@ -43,12 +44,15 @@ def register_earlier_run(folder: Path, config_name: str) -> str:
     raise InputError(f"resume: {folder} is not the folder of an earlier run")
 
 
-def _saved_configuration(record: RunRecord) -> dict[str, Any]:
-    """The run's configuration, in a form that means the same from any directory."""
+def _saved_configuration(folder: Path) -> dict[str, Any]:
+    """The run's configuration, in a form that means the same from any directory, and after a move."""
+    record = RunRecord.read(folder)
+    paths = RecordedPaths(folder, record)
     saved: dict[str, Any] = {**record.config, "resume": None}
-    saved["instance"] = {**saved["instance"], ORIGIN_KEY: record.origin}
+    saved["instance"] = {**paths.arguments(saved["instance"]), ORIGIN_KEY: paths.origin()}
+    saved["task"] = paths.arguments(saved["task"])
     if saved["tracking"]["uri"] and record.store:
-        saved["tracking"] = {**saved["tracking"], "uri": record.store}
+        saved["tracking"] = {**saved["tracking"], "uri": paths.store()}
     return saved
 
 
@@ -72,7 +76,7 @@ def checkpoint_source(resume: str) -> Path | None:
         if _has_checkpoints(folder) or not RunRecord.exists(folder):
             return folder
         seen.add(folder)
-        earlier = RunRecord.read(folder).resumed
+        earlier = RecordedPaths(folder, RunRecord.read(folder)).resumed()
         if not earlier:
             break
         folder = Path(earlier)

@@ -34,14 +34,19 @@ def sqlite_path(uri: str) -> Path | None:
     return Path(unquote(quoted_path))
 
 
+def with_database(uri: str, database: Path) -> str:
+    """A SQLite URL with the same options, for another file."""
+    _, mark, query = uri.partition("?")
+    return sqlite_uri(database) + mark + query
+
+
 def store_uri(given: str | None) -> str:
     """`tracking.uri` in a form that means the same from any directory, or an InputError."""
     if given is None:
         return sqlite_uri(_DEFAULT_DATABASE)
     database = sqlite_path(given)
     if database is not None:
-        _, mark, query = given.partition("?")
-        return sqlite_uri(database) + mark + query
+        return with_database(given, database)
 
     is_bare_path = "://" not in given and given != "databricks"
     if is_bare_path and given.endswith((".db", ".sqlite")):

@@ -9,13 +9,16 @@ from typing import Any
 
 from mlflow import MlflowClient, entities
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from sdexp.errors import InputError
 from sdexp.experiment.folder import ARTIFACTS, RESULT, read_json
 from sdexp.experiment.record import RunRecord, RunStatus
+from sdexp.experiment.recorded_paths import RecordedPaths
 from sdexp.experiment.tracking import content
 from sdexp.experiment.tracking.location import sqlite_path
 from sdexp.experiment.tracking.messages import FetchRequest, LogRequest, Request
+from sdexp.experiment.tracking.relocation import artifact_root
 from sdexp.experiment.tracking.store import ensure_experiment, open_store
 from sdexp.results import RESULT_FORMAT
 
@@ -34,6 +37,7 @@ def _log(request: LogRequest) -> dict[str, Any]:
     """Bring the folder's MLflow run up to date, creating it if need be. Doing so twice changes nothing."""
     folder = Path(request.folder)
     record = RunRecord.read(folder)
+    record.resumed = RecordedPaths(folder, record).resumed()
     result = read_json(folder / RESULT, RESULT_FORMAT) if request.status is RunStatus.FINISHED else None
     tags = content.tags(record, folder, result)
 
@@ -44,7 +48,7 @@ def _log(request: LogRequest) -> dict[str, Any]:
         run_id = run.info.run_id
         _log_values(client, run_id, record, result, tags)
         if result:
-            _log_artifacts(client, run_id, folder)
+            _log_artifacts(client, run, folder)
         if request.status is not RunStatus.RUNNING:
             end_time = _timestamp(record.ended) if record.ended else None
             client.set_terminated(run_id, request.status.value.upper(), end_time)
@@ -78,10 +82,16 @@ def _log_values(
     )
 
 
-def _log_artifacts(client: MlflowClient, run_id: str, folder: Path) -> None:
+def _log_artifacts(client: MlflowClient, run: entities.Run, folder: Path) -> None:
+    location = run.info.artifact_uri
     for name in ARTIFACTS:
-        if (folder / name).is_file():
-            client.log_artifact(run_id, str(folder / name))
+        if not (folder / name).is_file():
+            continue
+        # The client remembers a location by the run's id, which a store shares with its copies.
+        if location.startswith("file:"):
+            LocalArtifactRepository(location).log_artifact(str(folder / name))
+        else:
+            client.log_artifact(run.info.run_id, str(folder / name))
 
 
 def _fetch(request: FetchRequest) -> dict[str, Any]:
@@ -89,7 +99,7 @@ def _fetch(request: FetchRequest) -> dict[str, Any]:
     database = sqlite_path(request.uri)
     if database is not None and not database.is_file():
         raise InputError(f"there is no store at {database}; run something first, or set tracking.uri")
-    client = open_store(request.uri)
+    client = open_store(request.uri, reading=True)
     experiment = client.get_experiment_by_name(request.experiment)
     if experiment is None:
         names = ", ".join(other.name for other in client.search_experiments())
@@ -99,7 +109,7 @@ def _fetch(request: FetchRequest) -> dict[str, Any]:
     skipped = []
     for run in _finished_runs(client, experiment.experiment_id):
         try:
-            result = _download_result(client, run)
+            result = _read_result(client, run, database)
             runs.append({"name": run.info.run_name, "params": run.data.params, "result": result})
         except (InputError, MlflowException, OSError) as error:
             skipped.append(f"the run {run.info.run_name!r} is left out: {error}")
@@ -119,9 +129,13 @@ def _finished_runs(client: MlflowClient, experiment_id: str) -> Iterator[entitie
             return
 
 
-def _download_result(client: MlflowClient, run: entities.Run) -> dict[str, Any]:
+def _read_result(client: MlflowClient, run: entities.Run, database: Path | None) -> dict[str, Any]:
     if run.data.tags.get(content.FORMAT_TAG) != content.TRACKING_FORMAT:
         raise InputError("this version of sdexp did not log it")
+    if database is not None:  # a read-only store that has moved still names its old place
+        beside = artifact_root(database) / run.info.run_id / "artifacts" / RESULT
+        if beside.is_file():
+            return read_json(beside, RESULT_FORMAT)
     with tempfile.TemporaryDirectory() as scratch:
         copy = client.download_artifacts(run.info.run_id, RESULT, scratch)
         return read_json(Path(copy), RESULT_FORMAT)
