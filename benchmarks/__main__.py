@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 import time
-from pathlib import Path
 
 from benchmarks import accuracy, baseline, coverage, engines, long_runs, reading, variety
-from benchmarks.support import Effort, Rows
+from benchmarks.support import Effort, print_table
 from sdexp.errors import SdexpError
 
 BENCHMARKS = {
@@ -38,20 +37,6 @@ BENCHMARKS = {
 }
 
 
-def _line(cells: object) -> str:
-    return "| " + " | ".join(map(str, cells)) + " |"  # type: ignore[call-overload]
-
-
-def _print_table(rows: Rows, path: Path) -> None:
-    """Row by row, so that an interrupted benchmark keeps what it has measured."""
-    lines: list[str] = []
-    for row in rows:
-        new = [*([] if lines else [_line(row), _line(["---"] * len(row))]), _line(row.values())]
-        lines += new
-        print(*new, sep="\n", flush=True)
-        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"by default all: {', '.join(BENCHMARKS)}")
@@ -63,14 +48,12 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
-    folder = Path("outputs/benchmarks")
-    folder.mkdir(parents=True, exist_ok=True)
     effort = Effort(arguments.quick, arguments.replications, tuple(arguments.only))
     for name in arguments.names or BENCHMARKS:
         print(f"\n## {name}\n", flush=True)
         began = time.perf_counter()
         try:
-            _print_table(BENCHMARKS[name](effort), folder / f"{name}.md")
+            print_table(BENCHMARKS[name](effort), name)
         except SdexpError as error:
             raise SystemExit(f"{name}: {error}") from None
         print(f"\n({time.perf_counter() - began:.0f} s)", flush=True)

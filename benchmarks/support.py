@@ -103,3 +103,19 @@ def bounds(result: Result) -> dict[str, str]:
 
 def times(result: Result) -> dict[str, str]:
     return {"CPU s": f"{result.cpu_seconds['total']:,.1f}", "wall s": f"{result.wall_seconds:,.1f}"}
+
+
+def _line(cells: Iterable[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def print_table(rows: Rows, name: str) -> None:
+    """And save it under outputs/benchmarks. Row by row, so an interrupted benchmark keeps what it has."""
+    path = Path("outputs/benchmarks") / f"{name}.md"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lines: list[str] = []
+    for row in rows:
+        new = [*([] if lines else [_line(row), _line(["---"] * len(row))]), _line(row.values())]
+        lines += new
+        print(*new, sep="\n", flush=True)
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -3,6 +3,9 @@
 NO_DECISION = (
     "the problem is infeasible: no first-stage decision leaves a feasible second stage in every outcome"
 )
+NO_DECISION_YET = (
+    "no decision yet: time_limit ended the run before it found one. Allow more time, or try another method"
+)
 
 
 class SdexpError(Exception):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
-from sdexp.errors import NoDecisionError
+from sdexp.errors import NO_DECISION_YET, NoDecisionError
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in
 
@@ -37,7 +37,4 @@ def seeking_a_decision() -> Iterator[None]:
     try:
         yield
     except OutOfTimeError:
-        raise NoDecisionError(
-            "no decision yet: time_limit ended the run before it had found one. "
-            "Allow more time, or try another method"
-        ) from None
+        raise NoDecisionError(NO_DECISION_YET) from None

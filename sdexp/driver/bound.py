@@ -31,6 +31,8 @@ class LowerBound:
 
 def bound(job: Job, replications: Replications, units: Units, simulator: Simulator, level: int) -> LowerBound:
     """The mean of the replications' bounds: under `certified`, with each sample's luck taken out."""
+    if replications.is_only_the_start:
+        return LowerBound(None)
     findings = replications.findings
     bounds = np.array([finding.bound for finding in findings])
     if not np.isfinite(bounds).all():

@@ -26,7 +26,7 @@ from sdexp.driver.store import Checkpointing
 from sdexp.driver.tighten import can_tighten, meets_target, tighter, with_missed_target
 from sdexp.driver.validate import attempt_key, validate, validate_average
 from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
-from sdexp.errors import InfeasibleError
+from sdexp.errors import NO_DECISION_YET, InfeasibleError, NoDecisionError
 from sdexp.estimation.batches import Simulator
 from sdexp.model.problem import Problem
 from sdexp.results import Phase, Result
@@ -57,9 +57,11 @@ def run(
         except (UnsoundAnswerError, InfeasibleError) as error:
             # Only a big M that was lowered on trial can make a feasible problem infeasible.
             may_be_ours = isinstance(error, UnsoundAnswerError) or prepared.form.caps is not None
-            form = prepared.form.more_thorough(settings) if may_be_ours and not clock.expired else None
+            form = prepared.form.more_thorough(settings) if may_be_ours else None
             if form is None:
                 raise
+            if clock.expired:  # more time may find a sound answer, so the error is no verdict
+                raise NoDecisionError(NO_DECISION_YET) from error
         with ledger.timed(Account.SOLVE), seeking_a_decision(), PREPARING.of(clock):
             prepared = prepare_again(prepared, form)
 

@@ -16,6 +16,7 @@ from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
+from sdexp.runtime.native import call_native
 
 MAX_NONZEROS = 50_000_000
 # Tighter than HiGHS's own, because the answer is reported as exact.
@@ -53,7 +54,7 @@ def solve_extensive(
 ) -> Finding | None:
     """The finding for a sample of `size` with these distinct outcomes; None if time ran out before one."""
     _require_solvable(problem, len(outcomes))
-    program = extensive_form(problem, outcomes, weights)
+    program = call_native(lambda: extensive_form(problem, outcomes, weights))
     # Small weights would sink the second stage's costs below the solver's tolerance.
     scale = float(len(outcomes))
     quadratic = None if problem.quadratic is None else scale * problem.quadratic

@@ -20,6 +20,7 @@ from sdexp.pools.pool import NoPool
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in
+from sdexp.runtime.native import call_native
 
 _FACTORS = (0.03, 0.3, 3.0, 30.0)  # of the step that theory suggests: the pilot chooses among them
 _UNTRIED_FACTOR = 0.3  # where there is no time to try any
@@ -134,7 +135,8 @@ def _pilot(job: Job, index: int, recourse: Recourse, clock: Clock) -> tuple[floa
 
 
 def _outcomes(job: Job, index: int, size: int) -> Floats:
-    return job.stream(index).draw(job.options["batch"] * job.options["iterations"])[:size]
+    count = job.options["batch"] * job.options["iterations"]
+    return call_native(lambda: job.stream(index).draw(count))[:size]  # a large draw takes seconds
 
 
 METHODS = [

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from sdexp.model.distributions import Discrete, Distribution
+from sdexp.model.extensive import Program
 from sdexp.model.problem import Entry, Problem, Stage
 
 DECISIONS = 3  # first-stage columns
@@ -147,3 +148,18 @@ def exact_recourse(problem, outcome, x):
     if answer.status == 0:
         return answer.fun
     return -np.inf if linprog(0 * second.cost, *rows, bounds=bounds).status == 0 else np.inf
+
+
+def market_split():
+    """A MILP that is tiny, and takes branch and bound hours."""
+    matrix = np.random.default_rng(0).integers(0, 100, (6, 50)).astype(float)
+    halves = matrix.sum(axis=1) // 2
+    return Program(
+        cost=np.zeros(50),
+        lower=np.zeros(50),
+        upper=np.ones(50),
+        integer=np.ones(50, bool),
+        matrix=sparse.csr_array(matrix),
+        row_lower=halves,
+        row_upper=halves,
+    )

@@ -91,28 +91,20 @@ def test_ctrl_c_is_quiet_and_leaves_nothing(launch, moment):
     assert end_soon(workers)
 
 
-# A market-split problem, which is tiny and takes branch and bound hours.
 HARD_SEARCH = """
-import os, signal, sys, threading
-import joblib, numpy as np
-from scipy import sparse
+import json, os, signal, sys, threading
+import joblib
 from sdexp.engines import highs
-from sdexp.model.extensive import Program
 from sdexp.runtime.executors import open_executor
+from tests.engines.random_problems import market_split
 
-def search(shared, name):
-    matrix = np.random.default_rng(0).integers(0, 100, (6, 50)).astype(float)
-    halves = matrix.sum(axis=1) // 2
-    program = Program(
-        cost=np.zeros(50), lower=np.zeros(50), upper=np.ones(50), integer=np.ones(50, bool),
-        matrix=sparse.csr_array(matrix), row_lower=halves, row_upper=halves,
-    )
+def search(shared, task):
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-    highs.solve_program(program, 120)
+    highs.solve_program(market_split(), 120)
 
 joblib.cpu_count = lambda: 2
 try:
-    with open_executor() as executor:
+    with open_executor(json.loads(sys.argv[1])) as executor:
         executor.map(search, None, ["only"])
 except KeyboardInterrupt:
     for thread in set(threading.enumerate()) - {threading.main_thread()}:
@@ -121,9 +113,10 @@ except KeyboardInterrupt:
 """
 
 
-def test_ctrl_c_ends_a_long_solve_in_the_callers_process():
-    command = [sys.executable, "-c", HARD_SEARCH]
-    ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
+@pytest.mark.parametrize("workers", ["1", "null"])
+def test_ctrl_c_ends_a_long_solve_in_the_callers_process(workers, pytestconfig):
+    command = [sys.executable, "-c", HARD_SEARCH, workers]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=pytestconfig.rootpath)
     assert (ended.returncode, ended.stderr) == (130, "")
 
 
