@@ -87,13 +87,24 @@ def read_distribution(entry: Node, other_keys: Collection[str]) -> Block:
     if fields["distribution"].text().lower() == "discrete":
         return _read_discrete(entry, other_keys)
     family = _family(fields["distribution"])
-    # Keys are in lower case, but some of SciPy's parameters are not.
-    needed_keys = [name.lower() for name in family.needed]
-    entry.check_keys(needed=["distribution", *needed_keys], optional=[*family.optional, *other_keys])
-    given = [name for name in (*family.needed, *family.optional) if name.lower() in fields]
-    parameters = {name: fields[name.lower()].number() for name in given}
+    names = [*family.needed, *family.optional]
+    keys = {name: _key_of_parameter(name, names, fields) for name in names}
+    entry.check_keys(
+        needed=["distribution", *(keys[name] for name in family.needed)],
+        optional=[*family.optional, *other_keys],
+    )
+    parameters = {name: fields[key].number() for name, key in keys.items() if key in fields}
     with located(entry):
         return family.make(**parameters)
+
+
+def _key_of_parameter(name: str, names: Collection[str], given: Collection[str]) -> str:
+    """The key that gives a parameter. Letter case counts only where it tells two of the `names` apart."""
+    if len(name) > 1:
+        return name.lower()
+    other_case = name.swapcase()
+    stands_in = name not in given and other_case in given and other_case not in names
+    return other_case if stands_in else name
 
 
 def _family(node: Node) -> _Family:

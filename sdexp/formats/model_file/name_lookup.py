@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import fnmatch
 import re
+from bisect import bisect_left
+from collections.abc import Iterable
+from functools import cached_property
 
 from sdexp.formats.core import Core
 from sdexp.formats.messages import unknown
@@ -12,6 +15,7 @@ from sdexp.formats.names import Names
 
 # Pyomo writes a row `demand` as c_l_demand_, and linopy can add #12 to a name.
 _DECORATED = re.compile(r"c_[elu]_(.+)_|(.+)#\d+")
+_WILDCARD = re.compile(r"[*?]")
 
 
 def _undecorated(name: str) -> str:
@@ -19,6 +23,22 @@ def _undecorated(name: str) -> str:
     if match is None:
         return name
     return match[1] or match[2]
+
+
+class _Prefixes:
+    """Texts in order, each with a position, so that those with one beginning are found without a scan."""
+
+    def __init__(self, texts: Iterable[tuple[str, int]]) -> None:
+        self._sorted = sorted(texts)
+
+    def span(self, prefix: str) -> range:
+        """Where in the order the texts that begin so are."""
+        start = bisect_left(self._sorted, (prefix,))
+        stop = bisect_left(self._sorted, True, lo=start, key=lambda item: not item[0].startswith(prefix))
+        return range(start, stop)
+
+    def positions(self, span: range) -> list[int]:
+        return sorted({self._sorted[index][1] for index in span})
 
 
 class NameLookup:
@@ -47,16 +67,43 @@ class NameLookup:
         then matches.
         """
         pattern = node.text()
-        has_wildcard = "*" in pattern or "?" in pattern
-        if not has_wildcard or pattern in self.in_core.positions:
+        if not _WILDCARD.search(pattern) or pattern in self.in_core.positions:
             return [self.find(node)]
         expression = fnmatch.translate(pattern.replace("[", "[[]"))
-        found = self._search(re.compile(expression)) or self._search(re.compile(expression, re.IGNORECASE))
+        candidates = self._candidates(pattern)
+        found = self._search(re.compile(expression), candidates)
+        found = found or self._search(re.compile(expression, re.IGNORECASE), candidates)
         if not found:
             fault = unknown(self.in_library.what, pattern, self.in_library.names)
             raise node.error(f"this pattern matches nothing: {fault}")
         return found
 
-    def _search(self, expression: re.Pattern[str]) -> list[int]:
-        spellings = zip(self.in_core.names, self.in_library.names, strict=True)
-        return [position for position, both in enumerate(spellings) if any(map(expression.match, both))]
+    def _search(self, expression: re.Pattern[str], candidates: list[int]) -> list[int]:
+        return [
+            position
+            for position in candidates
+            if expression.match(self.in_core.names[position])
+            or expression.match(self.in_library.names[position])
+        ]
+
+    def _candidates(self, pattern: str) -> list[int]:
+        """Those that begin as the pattern does, or those that end so, whichever are fewer.
+
+        A model may list a pattern for each of its products, and trying each on every name is quadratic.
+        """
+        beginning, *_, ending = _WILDCARD.split(pattern.casefold())
+        forward, backward = self._by_beginning_and_ending
+        beginning_so = forward.span(beginning)
+        ending_so = backward.span(ending[::-1])
+        if len(beginning_so) <= len(ending_so):
+            return forward.positions(beginning_so)
+        return backward.positions(ending_so)
+
+    @cached_property
+    def _by_beginning_and_ending(self) -> tuple[_Prefixes, _Prefixes]:
+        spellings = {
+            (name.casefold(), position)
+            for names in (self.in_core, self.in_library)
+            for position, name in enumerate(names.names)
+        }
+        return _Prefixes(spellings), _Prefixes((name[::-1], position) for name, position in spellings)

@@ -79,9 +79,12 @@ class Node:
         return members
 
     def fields(self) -> dict[str, Node]:
-        """A mapping whose keys are sdexp's own words: typed in any letter case, and given in lower case."""
+        """A mapping whose keys are sdexp's own words: typed in any letter case, and given in lower case.
+
+        A key of one letter is a symbol, such as SciPy's `n` beside `N`, and stays as it was typed.
+        """
         members = self.mapping()
-        lowered = {key.lower(): value for key, value in members.items()}
+        lowered = {key if len(key) == 1 else key.lower(): value for key, value in members.items()}
         if len(lowered) < len(members):
             raise self.error("a key is given twice, in different letter cases")
         return lowered

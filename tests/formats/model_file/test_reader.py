@@ -105,3 +105,41 @@ def test_faults_in_the_yaml(tmp_path, entry, message):
 def test_faults_in_first_stage(tmp_path, pattern, message):
     with pytest.raises(SdexpError, match=message):
         model(tmp_path, "{}", head=f"core: m.lp\nfirst_stage: ['{pattern}']")
+
+
+@pytest.mark.parametrize(
+    ("parameters", "mean"),
+    [
+        ("hypergeom, M: 20, n: 7, N: 12", 7 * 12 / 20),
+        ("hypergeom, N: 12, m: 20, n: 7, LOC: 1", 1 + 7 * 12 / 20),
+        ("binom, N: 10, P: 0.25", 2.5),
+        ("exponnorm, k: 2", 2),
+    ],
+)
+def test_letter_case_counts_only_where_it_tells_parameters_apart(tmp_path, parameters, mean):
+    problem = model(tmp_path, f"{{rhs: demand, distribution: {parameters}}}")
+    assert problem.distribution.mean == pytest.approx([mean])
+
+
+@pytest.mark.parametrize(("given", "missing"), [("n", "N"), ("N", "n")])
+def test_one_parameter_does_not_stand_for_two(tmp_path, given, missing):
+    with pytest.raises(SdexpError, match=f"needs the key '{missing}'"):
+        model(tmp_path, f"{{rhs: demand, distribution: hypergeom, M: 20, {given}: 7}}")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "names"),
+    [
+        ("a1*", ("a1", "a10_x")),
+        ("*_x", ("a10_x", "b_x")),
+        ("a?", ("a1", "a2")),
+        ("B*X", ("b_x",)),
+        ("*1*", ("a1", "a10_x", "A1y")),
+        ("*(n)", ("c(n)#3",)),
+    ],
+)
+def test_patterns_are_found_by_either_end(tmp_path, pattern, names):
+    core = "min\n a1 + a10_x + a2 + b_x + A1y + c(n)#3 + short\nst\n demand: short >= 1\nend\n"
+    head = f"core: m.lp\nfirst_stage: ['{pattern}']"
+    problem = model(tmp_path, "{rhs: demand, distribution: poisson, mean: 3}", head=head, core=core)
+    assert problem.first.column_names == names
