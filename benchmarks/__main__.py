@@ -34,6 +34,7 @@ BENCHMARKS = {
     "other_methods": variety.other_methods,
     "svm": variety.svm,
     "reading": lambda effort: reading.run(effort.quick),
+    "tables": lambda effort: reading.tables(effort.quick),
 }
 
 

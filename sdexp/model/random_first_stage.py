@@ -150,6 +150,7 @@ def _check_rows_can_hold(problem: Problem, rows: Collection[int]) -> None:
 
 def _moves_of_rows(problem: Problem, side: Kind) -> sparse.csr_array:
     """How one bound of each second-stage row moves with ω: (rows, dimension)."""
-    both, one = problem.random["rhs"], problem.random[side]
+    both = problem.random["rhs"]
+    one = problem.random[side]
     rows = scatter(np.append(both.rows, one.rows), problem.second.rows)
     return sparse.csr_array(rows.T @ sparse.vstack([both.loadings, one.loadings]))

@@ -10,6 +10,7 @@ from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.randomness import SILENT_SUM_ERROR
 from sdexp.formats.tables.cell_numbers import DECIMAL_MARKS, read_numbers
 from sdexp.formats.tables.reader import Table, read_table
+from sdexp.formats.tables.sheets import has_no_value
 from sdexp.model.distributions import Discrete
 from sdexp.model.types import Floats
 
@@ -47,7 +48,7 @@ def _optional_text(fields: dict[str, Node], key: str) -> str | None:
 def _check_no_totals(table: Table) -> None:
     """A row of totals under the data would pass for one more outcome."""
     last = table.rows[-1]
-    word = next((str(cell).strip(" :") for cell in last.cells if cell), "")
+    word = next((str(cell).strip(" :") for cell in last.cells if cell and not has_no_value(cell)), "")
     if _WORD_FOR_TOTAL.fullmatch(word):
         raise table.error(last, f"{word!r} looks like a sum, not an outcome; remove or rename the row")
 

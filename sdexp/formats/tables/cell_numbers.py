@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdexp.errors import InputError
-from sdexp.formats.messages import shown
+from sdexp.formats.messages import shown, warn
 from sdexp.formats.numerals import INFINITY
 from sdexp.formats.tables.reader import Column, Table
 from sdexp.formats.tables.sheets import Row, is_blank
+from sdexp.formats.tables.unsaved_formulas import RECALCULATE, UnsavedFormula
 from sdexp.model.types import Floats
 
 DECIMAL_MARKS = {".": "point", ",": "comma"}
@@ -64,11 +65,24 @@ def read_numbers(table: Table, columns: Sequence[Column], mark: str | None, reme
     if mark is None:
         _check_point_is_safe(table, columns, values, remedy)
         mark = "."
+    _warn_of_doubtful_zeros(table, columns, values[mark])
     return values[mark]
+
+
+def _warn_of_doubtful_zeros(table: Table, columns: Sequence[Column], values: Floats) -> None:
+    is_all_zero = ~values.any(axis=0)
+    if table.sheet.has_doubtful_zeros and is_all_zero.any():
+        header = columns[int(is_all_zero.argmax())].header
+        warn(
+            f"{table.where}: every cell under {header!r} is 0, as is every "
+            f"formula of the sheet; if they were never calculated, {RECALCULATE}"
+        )
 
 
 def _not_a_number(table: Table, row: Row, column: Column) -> InputError:
     cell = row.cells[column.position]
+    if isinstance(cell, UnsavedFormula):
+        return table.error(row, f"under {column.header!r}, {cell.fault}")
     content = "empty" if is_blank(cell) else f"{shown(str(cell))}, not a number"
     return table.error(row, f"the cell under {column.header!r} is {content}")
 

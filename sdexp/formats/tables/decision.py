@@ -7,8 +7,9 @@ from pathlib import Path
 from sdexp.errors import InputError
 from sdexp.formats.tables.cell_numbers import read_numbers
 from sdexp.formats.tables.formula_guard import cell_text
-from sdexp.formats.tables.reader import Column, Table, find_table
-from sdexp.formats.tables.sheets import Row, Sheet, is_blank, open_sheets
+from sdexp.formats.tables.reader import Column, Table, find_table, without_idle_rows
+from sdexp.formats.tables.sheets import Row, Sheet, has_no_value, is_blank, open_sheets
+from sdexp.formats.tables.unsaved_formulas import UnsavedFormula
 from sdexp.formats.text import PathLike
 
 _IF_AMBIGUOUS = "write it with no thousands separator, or a fourth decimal"
@@ -26,6 +27,8 @@ def read_decision(path: PathLike) -> dict[str, float]:
     decision: dict[str, float] = {}
     for row, value in zip(table.rows, values[:, 0].tolist(), strict=True):
         cell = row.cells[name_column.position]
+        if isinstance(cell, UnsavedFormula):
+            raise table.error(row, cell.fault)
         if is_blank(cell):
             raise table.error(row, "the name is empty")
         name = cell_text(str(cell).strip(" \N{NO-BREAK SPACE}"))
@@ -39,20 +42,24 @@ def _table_of_two_columns(path: Path, sheets: list[Sheet]) -> Table:
     """The first sheet that has just two columns, which are taken as names and values under any header."""
     for sheet in sheets:
         rows = list(sheet.rows())
-        if not rows or not all(map(_has_two_cells, rows)):
+        if not all(map(_has_two_cells, rows)):
             continue
-        if len(rows) > 1 and _is_header(rows[0]):
-            rows = rows[1:]
-        return Table(path, sheet, [Column("name", 0), Column("value", 1)], rows)
+        table = without_idle_rows(Table(path, sheet, [Column("name", 0), Column("value", 1)], rows))
+        if len(table.rows) > 1 and _is_header(table.rows[0]):
+            return table._replace(rows=table.rows[1:])
+        if table.rows:
+            return table
     raise InputError(f"{path} needs the two columns `name` and `value`, with one row for each decision")
 
 
 def _has_two_cells(row: Row) -> bool:
-    return len(row.cells) >= 2 and all(map(is_blank, row.cells[2:]))
+    return len(row.cells) >= 2 and all(map(has_no_value, row.cells[2:]))
 
 
 def _is_header(row: Row) -> bool:
     """Whether the row has a word where a value would be."""
     value = row.cells[1]
+    if isinstance(value, UnsavedFormula):
+        return False
     has_digit = any(letter.isdigit() for letter in str(value))
     return not has_digit and str(value or "").strip().lower() not in _FAULTY_VALUES

@@ -13,7 +13,8 @@ import numpy as np
 
 from sdexp.errors import InputError
 from sdexp.formats.messages import unknown
-from sdexp.formats.tables.sheets import Row, Sheet, is_blank, open_sheets
+from sdexp.formats.tables.sheets import Row, Sheet, has_no_value, is_blank, open_sheets
+from sdexp.formats.tables.unsaved_formulas import UnsavedFormula
 from sdexp.model.labels import Labels
 
 HEADER_WITHIN = 100  # rows from the top
@@ -86,8 +87,21 @@ def find_table(path: Path, sheets: list[Sheet], headers: Sequence[str]) -> Table
     sheet, header_row = max(candidates, key=lambda candidate: len(candidate.header.cells))
     where = _where(path, sheet)
     rows = _rows_under(header_row, sheet, where)
-    columns = [_column(header, header_row, where) for header in headers]
-    return Table(path, sheet, columns, rows)
+    table = without_idle_rows(Table(path, sheet, _columns(headers, header_row, where), rows))
+    if not table.rows:
+        raise InputError(f"{where} has no rows under its header")
+    return table
+
+
+def without_idle_rows(table: Table) -> Table:
+    """The table without the rows that hold nothing but uncalculated formulas in columns that are not used."""
+    rows = [
+        row
+        for row in table.rows
+        if not all(map(has_no_value, row.cells))
+        or not all(is_blank(row.cells[column.position]) for column in table.columns)
+    ]
+    return table._replace(rows=rows)
 
 
 def _where(path: Path, sheet: Sheet) -> str:
@@ -148,15 +162,18 @@ def _rows_under(header: Row, sheet: Sheet, where: str) -> list[Row]:
             )
         padding = [None] * (width - len(cells))
         rows.append(Row(number, [*cells, *padding], line))
-    if not rows:
-        raise InputError(f"{where} has no rows under its header")
     return rows
 
 
-def _column(header: str, header_row: Row, where: str) -> Column:
-    """The one column with this header. An exact match wins over one that differs in case or spacing."""
-    cells = header_row.cells
-    alike = [position for position, cell in enumerate(cells) if _normalised(cell) == _normalised(header)]
+def _columns(headers: Sequence[str], header_row: Row, where: str) -> list[Column]:
+    positions: dict[str, list[int]] = {}
+    for position, cell in enumerate(header_row.cells):
+        positions.setdefault(_normalised(cell), []).append(position)
+    return [_column(header, positions[_normalised(header)], header_row.cells, where) for header in headers]
+
+
+def _column(header: str, alike: list[int], cells: Sequence[object], where: str) -> Column:
+    """The one of the columns `alike` with this header. An exact match wins over one in another case."""
     exact = [position for position in alike if str(cells[position]).strip() == header]
     positions = exact or alike
     if len(positions) > 1:
@@ -166,12 +183,20 @@ def _column(header: str, header_row: Row, where: str) -> Column:
 
 def _no_such_table(path: Path, sheets: list[Sheet], headers: Sequence[str]) -> InputError:
     """The error names a header that is missing from the row that is most like the wanted one."""
-    rows = [row.cells for sheet in sheets for row in _top_rows(sheet)]
+    rows = [_Candidate(sheet, row) for sheet in sheets for row in _top_rows(sheet)]
     if not rows:
         return InputError(f"{path} is empty")
     wanted = _normalised_set(headers)
-    likeliest = max(rows, key=lambda cells: (len(wanted & _normalised_set(cells)), len(cells)))
-    present = _normalised_set(likeliest)
+
+    def likeness(candidate: _Candidate) -> tuple[int, int]:
+        cells = candidate.header.cells
+        return len(wanted & _normalised_set(cells)), len(cells)
+
+    sheet, likeliest = max(rows, key=likeness)
+    present = _normalised_set(likeliest.cells)
     missing = next(header for header in headers if _normalised(header) not in present)
-    fault = unknown("column", missing, [str(cell) for cell in likeliest if not is_blank(cell)])
+    fault = unknown("column", missing, [str(cell) for cell in likeliest.cells if not has_no_value(cell)])
+    formula = next((cell for cell in likeliest.cells if isinstance(cell, UnsavedFormula)), None)
+    if formula is not None:
+        return InputError(f"{_where(path, sheet)}: {fault}. If that header is a formula: {formula.fault}")
     return InputError(f"{path}: {fault}")

@@ -7,7 +7,7 @@ import io
 import itertools
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from sdexp.errors import InputError
 from sdexp.formats import text
 from sdexp.formats.messages import shown
+from sdexp.formats.tables.unsaved_formulas import Formulas, UnsavedFormula, check_formulas
 
 _DELIMITERS = ";\t,|"  # in order of preference, so that a lone column of 1,5 stays one column
 _MOST_WORKSHEET_ROWS = 2**20  # Excel's own limit
@@ -37,11 +38,17 @@ class Sheet(NamedTuple):
     name: str  # empty for a CSV file
     delimiter: str  # empty for a worksheet
     rows: Callable[[], Iterator[Row]]  # those that are not blank, from the top at each call
+    has_doubtful_zeros: bool = False  # as the results of its formulas
 
 
 def is_blank(cell: object) -> bool:
     """Whether the cell is missing, or holds nothing but white space."""
     return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def has_no_value(cell: object) -> bool:
+    """Whether the cell is blank, or a formula that was never calculated."""
+    return is_blank(cell) or isinstance(cell, UnsavedFormula)
 
 
 def open_sheets(path: Path) -> list[Sheet]:
@@ -59,12 +66,6 @@ def open_sheets(path: Path) -> list[Sheet]:
         Sheet(name="", delimiter=delimiter, rows=partial(_csv_rows, csv_text, delimiter, path))
         for delimiter in _DELIMITERS
     ]
-
-
-def _filled_rows(grid: Iterable[Sequence[object]]) -> Iterator[Row]:
-    for number, cells in enumerate(grid, 1):
-        if not all(map(is_blank, cells)):
-            yield Row(number, cells)
 
 
 def _csv_rows(csv_text: str, delimiter: str, path: Path) -> Iterator[Row]:
@@ -89,25 +90,36 @@ def _is_unclosed(cell: str, csv_text: str) -> bool:
 
 
 def _worksheets(content: bytes, path: Path) -> list[Sheet]:
-    """Every worksheet of a workbook. A formula counts as the value that was saved with it."""
+    """Every worksheet of a workbook. A formula counts as its saved value, or is an `UnsavedFormula`."""
     import openpyxl  # slow to import, and needed only here
 
     try:
-        if _unzipped_size(content) <= text.MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if sum(member.file_size for member in archive.infolist()) <= text.MAX_BYTES:
             with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-                return [_read_worksheet(worksheet) for worksheet in book.worksheets]
+                formulas = check_formulas(archive)
+                return [_read_worksheet(each, formulas[each.title]) for each in book.worksheets]
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{path} is not a readable xlsx workbook ({shown(str(error))})") from None
     raise text.too_large(path)
 
 
-def _unzipped_size(content: bytes) -> int:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return sum(member.file_size for member in archive.infolist())
-
-
-def _read_worksheet(worksheet: Any) -> Sheet:
+def _read_worksheet(worksheet: Any, formulas: Formulas) -> Sheet:
+    unsaved_by_row: dict[int, dict[int, UnsavedFormula]] = {}
+    for formula in formulas.unsaved:
+        unsaved_by_row.setdefault(formula.row, {})[formula.column] = formula
     worksheet.reset_dimensions()  # some writers record a wrong size
-    rows = list(_filled_rows(itertools.islice(worksheet.values, _MOST_WORKSHEET_ROWS)))
-    return Sheet(name=worksheet.title, delimiter="", rows=lambda: iter(rows))
+    rows = []
+    for number, cells in enumerate(itertools.islice(worksheet.values, _MOST_WORKSHEET_ROWS), 1):
+        if number in unsaved_by_row:
+            unsaved = unsaved_by_row[number]
+            rows.append(Row(number, [unsaved.get(column, cell) for column, cell in enumerate(cells, 1)]))
+        elif not all(map(is_blank, cells)):
+            rows.append(Row(number, cells))
+    return Sheet(
+        name=worksheet.title,
+        delimiter="",
+        rows=lambda: iter(rows),
+        has_doubtful_zeros=formulas.may_be_placeholders,
+    )
