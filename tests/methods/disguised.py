@@ -131,6 +131,56 @@ def supply_problem(seed, big_m, fixed_cost):
     return draft.problem(rng.uniform(1, 3, scenarios))
 
 
+def arbitrary_problem(seed, big_m, fixed_cost):
+    """Rows of any sense and entries of either sign. Dear slacks give every decision recourse."""
+    rng = np.random.default_rng(seed)
+    scenarios = rng.integers(2, 6)
+    draft = Draft()
+
+    def terms(names, density):
+        signs = rng.choice([-1.0, 1.0], len(names)) * (rng.random(len(names)) < density)
+        return dict(zip(names, signs * rng.uniform(0.3, 3, len(names)), strict=True))
+
+    def bounds():
+        return [(0.0, 8.0), (-4.0, 6.0), (1.0, 5.0), (0.0, np.inf)][rng.integers(4)]
+
+    xs = [f"x{k}" for k in range(rng.integers(1, 5))]
+    ys = [f"y{k}" for k in range(rng.integers(1, 5))]
+    has_integers = rng.random() < 0.5
+    for stage, names in ((1, xs), (2, ys)):
+        for name in names:
+            lower, upper = bounds()
+            cost = rng.uniform(0.2 if upper == np.inf else -2, 3) * (rng.random() < 0.9 or upper == np.inf)
+            draft.column(name, stage, cost, lower, upper, has_integers and stage == 1 and rng.random() < 0.2)
+            if has_integers and lower == 0 and rng.random() < 0.6:
+                draft.column(f"use_{name}", 1, rng.uniform(0.5, 10), upper=1.0, integer=True)
+                draft.row(f"link_{name}", stage, {name: 1.0, f"use_{name}": -big_m}, upper=0.0)
+        if rng.random() < 0.4:
+            value = rng.choice([-2.0, 1.0, 3.0])
+            draft.column(f"fixed{stage}", stage, fixed_cost / value, value, value)
+    if rng.random() < 0.5:
+        total = rng.uniform(4, 12)
+        draft.row("budget", 1, dict.fromkeys(xs, 1.0), upper=total)
+
+    fixed = [column[0] for column in draft.columns if column[0].startswith("fixed")]
+    for i in range(rng.integers(1, 5)):
+        draft.column(f"under{i}", 2, rng.uniform(4, 20))
+        draft.column(f"over{i}", 2, rng.uniform(4, 20))
+        row = terms(xs + ys + fixed, 0.6) | {f"under{i}": 1.0, f"over{i}": -1.0}
+        side = rng.uniform(-8, 8) * (rng.random() < 0.7)
+        sides = [(side, side), (side, np.inf), (-np.inf, side), (side, side + 2)][rng.integers(4)]
+        draft.row(f"r{i}", 2, row, *sides)
+        if i == 0 or rng.random() < 0.5:
+            draft.random.append(("rhs", f"r{i}", None, rng.uniform(-6, 6, scenarios)))
+    for kind, name in (("technology", xs[0]), ("matrix", ys[0])):
+        if rng.random() < 0.2:  # it is zero in some scenarios
+            stored = next(row for row in draft.rows if row[0] == "r0")[2][name]
+            draft.random.append((kind, "r0", name, np.where(rng.random(scenarios) < 0.5, -stored, 0.2)))
+    if rng.random() < 0.2:
+        draft.random.append(("cost", None, ys[0], rng.uniform(0, 2, scenarios)))
+    return draft.problem(rng.uniform(1, 3, scenarios))
+
+
 def in_other_units(problem, rng, widest):
     """Each row, continuous column and the objective in a unit of its own. Also returns x's and cost's."""
 
@@ -183,13 +233,14 @@ class Case:
     def draw(cls, seed):
         rng = np.random.default_rng([1, seed])
         fixed_cost, literal = rng.choice([0.0, 1e3, 1e7], 2)
-        costly = supply_problem(seed, rng.choice([1e4, 1e6, 1e9, 1e10]), fixed_cost)
+        family = [supply_problem, arbitrary_problem][rng.integers(2)]
+        costly = family(seed, rng.choice([1e4, 1e6, 1e9, 1e10]), fixed_cost)
         fixed = sum(
             name.startswith("fixed") for name in costly.first.column_names + costly.second.column_names
         )
         disguise = in_other_units(replace(costly, constant=literal), rng, rng.choice([0, 2, 5, 9, 9]))
         engine = rng.choice(["auto", "auto", "highs"])
-        return cls(supply_problem(seed, ENOUGH, 0.0), *disguise, literal + fixed * fixed_cost, str(engine))
+        return cls(family(seed, ENOUGH, 0.0), *disguise, literal + fixed * fixed_cost, str(engine))
 
     @cached_property
     def optimum(self):
@@ -244,7 +295,7 @@ def least_cost_near(problem, x):
     slack = 1e-6 * (1 + np.abs(x)) * ~problem.first.integer
     lower = np.maximum(problem.first.lower, x - slack)
     upper = np.minimum(problem.first.upper, x + slack)
-    return optimum(replace(problem, first=replace(problem.first, lower=lower, upper=upper)))
+    return optimum(replace(problem, first=replace(problem.first, lower=lower, upper=upper, integer=[])))
 
 
 def methods_for(seed):
