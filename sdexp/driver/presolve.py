@@ -13,9 +13,9 @@ import numpy as np
 from sdexp.algorithms.switch_caps import Caps, with_capped_switches
 from sdexp.model.balance import Sizes, natural_sizes
 from sdexp.model.big_m import with_tight_switches
+from sdexp.model.constants import without_fixed_columns, without_vanishing_entries
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.envelope import Envelope, envelope
-from sdexp.model.fixed_columns import without_fixed_columns
 from sdexp.model.problem import Problem
 from sdexp.model.scaling import Units, rescale, standardise
 
@@ -47,7 +47,8 @@ class Presolved:
 
 def presolve(problem: Problem, treatment: Treatment) -> Presolved:
     """Take out the constants, lower the big Ms, balance the rows and columns, and standardise."""
-    reduced = with_tight_switches(without_fixed_columns(problem))
+    reduced = without_fixed_columns(without_vanishing_entries(problem))
+    reduced = with_tight_switches(reduced)
     caps = None
     if treatment != Treatment.SCALING_ONLY:
         reduced, caps = with_capped_switches(reduced, _HEADROOM[treatment])

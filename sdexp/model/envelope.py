@@ -17,6 +17,8 @@ from sdexp.model.problem import Kind, Problem
 from sdexp.model.samplers import sampled_range
 from sdexp.model.types import Bools, Floats, Ints
 
+CANCELLED = 1e-14  # of its terms: a sum this small is their rounding, and must not pass for a scale
+
 
 class Ranged(NamedTuple):
     """An array of numbers, each with what chance does to it. A certain one has low = mean = high."""
@@ -90,7 +92,8 @@ class _Chance:
             high += np.bincount(targets, ends.max(axis=0), count)
             mean += np.bincount(targets, loadings.data * law.mean[variables], count)
             variance += np.bincount(targets, (loadings.data * law.std[variables]) ** 2, count)
-        return Ranged(low, mean, high, np.sqrt(variance))
+        mean[np.abs(mean) < CANCELLED * np.abs(stored)] = 0.0
+        return Ranged(low, mean, high, np.where(low < high, np.sqrt(variance), 0.0))
 
 
 def joint_matrix(problem: Problem) -> sparse.csr_array:

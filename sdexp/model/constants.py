@@ -1,7 +1,8 @@
-"""A column that is fixed is a constant: its cost goes to the objective's, and its entries to the sides.
+"""What only looks like a variable, or like a random number.
 
-Left in the objective, a large one would loosen every relative tolerance. The column keeps its place and its
-value, so that decisions keep their length, but nothing depends on it any more.
+A fixed column is a constant: its cost goes to the objective's, and its entries to the sides. Left in the
+objective, a large one would loosen every relative tolerance. The column keeps its place and its value, so
+that decisions keep their length, but nothing depends on it any more.
 """
 
 from __future__ import annotations
@@ -11,10 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sdexp.model.problem import Entry, Problem, Stage
+from sdexp.model.envelope import CANCELLED
+from sdexp.model.problem import Entry, Kind, Problem, Stage
 from sdexp.model.types import Bools, Floats
-
-_CANCELLED = 1e-14  # of its terms: a difference this small is their rounding
 
 
 def without_fixed_columns(problem: Problem) -> Problem:
@@ -77,9 +77,9 @@ def _idle(stage: Stage, fixed: Bools, cost: Floats, levels: Floats) -> Stage:
 
 
 def _less(sides: Floats, levels: Floats) -> Floats:
-    """A side that the levels cancel is zero, and not its rounding error, which would pass for a scale."""
+    """A side that the levels cancel is zero, and not its rounding error."""
     rest = sides - levels
-    return np.where(np.abs(rest) < _CANCELLED * np.abs(levels), 0.0, rest)
+    return np.where(np.abs(rest) < CANCELLED * np.abs(levels), 0.0, rest)
 
 
 def _entries_moved_to_sides(
@@ -103,3 +103,37 @@ def _entries_moved_to_sides(
     count = len(problem.entries)
     gather = sparse.csr_array((factors, (targets, range(count))), (len(places), count))
     return tuple(places), gather @ problem.loadings
+
+
+def without_vanishing_entries(problem: Problem) -> Problem:
+    """A random entry of T or W that is zero in every outcome becomes exactly zero, and not a rounding error.
+
+    It is the given object if there is none.
+    """
+    technology, gone_from_technology = _without_vanishing(problem, "technology", problem.technology)
+    matrix, gone_from_matrix = _without_vanishing(problem, "matrix", problem.second.matrix)
+    gone = gone_from_technology | gone_from_matrix
+    if not gone:
+        return problem
+    stays = np.array([entry not in gone for entry in problem.entries])
+    return replace(
+        problem,
+        second=replace(problem.second, matrix=matrix),
+        technology=technology,
+        loadings=problem.loadings * stays[:, None],
+    )
+
+
+def _without_vanishing(
+    problem: Problem, kind: Kind, matrix: sparse.csr_array
+) -> tuple[sparse.csr_array, set[Entry]]:
+    law = problem.distribution
+    part = problem.random[kind]
+    if not len(part.rows):
+        return matrix, set()
+    stored = matrix[part.rows, part.columns]
+    varies = abs(part.loadings) @ (law.low < law.high) > 0
+    vanishes = ~varies & (np.abs(stored + part.loadings @ law.mean) < CANCELLED * np.abs(stored))
+    where = (part.rows[vanishes], part.columns[vanishes])
+    gone = {Entry(kind, int(row), int(column)) for row, column in zip(*where, strict=True)}
+    return matrix - sparse.csr_array((stored[vanishes], where), matrix.shape), gone
