@@ -1,13 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST_VENV ?= .venv-lowest
+PYTEST_ARGS ?= -n 2
 
-.PHONY: demo test lint install
+.PHONY: demo test test-lowest lint install
 
 demo: install
 	$(VENV)/bin/python -m sdexp
 
 test: install
-	$(VENV)/bin/python -m pytest -n 2
+	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
+
+# The tests, with every dependency at its minimum version. Some of those have no wheels for the newer Pythons.
+# Numba gets a cache of its own, since two versions of it would keep replacing each other's kernels.
+test-lowest:
+	NUMBA_CACHE_DIR="$$(mkdir -p $(LOWEST_VENV) && cd $(LOWEST_VENV) && pwd)/numba-cache" \
+		$(MAKE) test VENV=$(LOWEST_VENV) CONSTRAINTS=tests/lowest_versions.py \
+		PYTHON="$$(python3.11 -c '' 2>/dev/null && echo python3.11 || echo $(PYTHON))"
 
 lint: install
 	$(VENV)/bin/ruff check .
@@ -17,7 +26,9 @@ lint: install
 
 # The stamp is written last, so a half-made environment is mended. It holds this folder's path and
 # pyproject.toml, so a checkout that was moved or has new dependencies is installed again too.
-STAMP = { pwd; cat pyproject.toml; }
+STAMP = { pwd; cat pyproject.toml $(CONSTRAINTS); }
+# A script that prints constraints for pip, if there are to be any.
+CONSTRAINTS =
 
 install:
 	@if ! { test -x $(VENV)/bin/python && $(STAMP) | cmp -s - $(VENV)/installed; }; then \
@@ -27,7 +38,9 @@ install:
 			&& test -f $(VENV)/pyvenv.cfg && $(VENV)/bin/python -m pip --version >/dev/null 2>&1; }; then \
 			$(PYTHON) -m venv --clear $(VENV); \
 		fi; \
-		$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"; \
+		$(if $(CONSTRAINTS),$(VENV)/bin/python $(CONSTRAINTS) > $(VENV)/constraints.txt;) \
+		$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]" \
+			$(if $(CONSTRAINTS),--constraint $(VENV)/constraints.txt); \
 		$(VENV)/bin/python -m compileall -q sdexp; \
 		$(STAMP) > $(VENV)/installed; \
 	fi
