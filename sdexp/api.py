@@ -13,9 +13,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from sdexp.driver.diagnose import naming_the_recourse_ray, run_with_diagnosis
 from sdexp.driver.evaluate import evaluate_decision
 from sdexp.driver.ledger import Ledger
-from sdexp.driver.run import run
 from sdexp.driver.standard_form import summarise
 from sdexp.driver.store import Checkpointing
 from sdexp.driver.value import value_of_uncertainty
@@ -107,7 +107,7 @@ def solve(
     with _workers(workers, address) as executor:
         clock = Clock(time.time() + seconds)
         ledger = Ledger(executor, progress)
-        return run(problem, settings, settled_options, checkpointing, executor, clock, ledger)
+        return run_with_diagnosis(problem, settings, settled_options, checkpointing, executor, clock, ledger)
 
 
 def value(
@@ -182,7 +182,8 @@ def evaluate(
     with _workers(workers, address) as executor:
         clock = Clock(time.time() + seconds)
         ledger = Ledger(executor, progress)
-        return evaluate_decision(problem, settings, dict(decision), executor, clock, ledger)
+        with naming_the_recourse_ray(problem, settings, clock):
+            return evaluate_decision(problem, settings, dict(decision), executor, clock, ledger)
 
 
 def describe(problem: Problem) -> dict[str, Any]:

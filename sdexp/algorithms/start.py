@@ -11,7 +11,7 @@ from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.engines.master import project, require_feasible
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.engines.workspace import open_recourse
-from sdexp.errors import NO_DECISION, InfeasibleError, UnboundedError
+from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.region import Region
@@ -91,21 +91,14 @@ def _stand_in_sample(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def _sampled_solution(problem: Problem, region: Region) -> Floats:
-    """For when the mean-value problem has no solution: either a sample has one, or it tells the cause."""
+    """For when the mean-value problem has no solution: a sample's, or else any feasible decision."""
     feasible = require_feasible(region)
     outcomes, weights = _stand_in_sample(problem)
     program = replace(extensive_form(problem, outcomes, weights), integer=None)
     answer = solve_program(program)
     if answer.status == SolverStatus.INFEASIBLE:
         raise InfeasibleError(NO_DECISION)
-    if answer.status == SolverStatus.UNBOUNDED:
-        point = solve_program(replace(program, cost=0 * program.cost, quadratic=None)).x
-        if point is not None:  # this raises if it is the second stage that has no floor
-            Recourse(problem, "highs").solve(outcomes, point[: len(feasible)])
-        raise UnboundedError(
-            "the problem is unbounded: the first-stage decision can improve the objective without end. "
-            "Look for a missing bound or row, or a cost with the wrong sign"
-        )
+    # An unbounded sample may only have missed a rare outcome, so it too starts at any feasible point.
     return feasible if answer.x is None else answer.x[: len(feasible)]
 
 

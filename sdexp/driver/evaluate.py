@@ -82,6 +82,7 @@ def _evaluate(
             cost = validate(form, settings, moved, [], precision, simulator, _MOVED_KEY)
             ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
         verify_recourse(form, given / form.units.columns)
+    cost = cost.with_cause(form, given / form.units.columns, clock)
     ledger.report(Phase.VALIDATE, 1, 1)
 
     is_short = cost.objective.limited or cost.objective.is_imprecise

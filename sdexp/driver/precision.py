@@ -10,6 +10,7 @@ from sdexp.algorithms.start import measure_start
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.intervals import Estimate
 from sdexp.methods.base import Finding, Job
+from sdexp.methods.saa import STRATIFIED
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 
@@ -32,6 +33,7 @@ class Precision:
     wanted: Callable[[float], float]  # the half-width, given the estimate
     most_solves: int
     must_enumerate: bool = False  # whatever the support's size
+    stratified_size: int = 0  # of each batch, where a plain sample would miss the outcomes that decide
 
 
 def negligible_error(job: Job, units: Units, value: float) -> float:
@@ -63,6 +65,7 @@ def precision_for_gap(
         wanted=wanted,
         most_solves=max(earned, int(_LEAST_EFFORT / job.recourse().effort)),
         must_enumerate=findings[0].whole_support,
+        stratified_size=job.options["sample_size"] if job.options.get(STRATIFIED) else 0,
     )
 
 

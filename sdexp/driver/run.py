@@ -22,6 +22,7 @@ from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import precision_for_gap
 from sdexp.driver.prepare import Prepared, prepare, prepare_again
 from sdexp.driver.replicate import replicate
+from sdexp.driver.runaway import require_bounded_findings, require_bounded_first_samples
 from sdexp.driver.store import Checkpointing
 from sdexp.driver.tighten import can_tighten, meets_target, tighter, with_missed_target
 from sdexp.driver.validate import attempt_key, validate, validate_average
@@ -82,8 +83,10 @@ def _solve(
 
         # Replicate: the method solves independent samples. Each gives a decision and a bound.
         with ledger.timed(Account.SOLVE), seeking_a_decision(), REPLICATING.of(clock):
+            require_bounded_first_samples(form.given, job, clock)
             plan = clock.share(_REPLICATING_SHARE)
             replications = replicate(job, prepared.saved, prepared.store, executor, plan, ledger)
+            require_bounded_findings(form.given, job, replications, clock)
 
         # Bound: the mean of those bounds lies below the optimum.
         with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
@@ -114,6 +117,7 @@ def _solve(
                 break
             region = mended
         assert decision is not None
+        cost = cost.with_cause(form, decision.x, clock)
 
         # Verify: the decision, and some of its recourse, hold in the model as the user wrote it.
         with ledger.timed(Account.VALIDATE), VERIFYING.of(clock):

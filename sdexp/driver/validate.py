@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdexp.diagnosis.explain import why_no_recourse
 from sdexp.driver.decide import Decision
 from sdexp.driver.precision import Precision
 from sdexp.driver.standard_form import StandardForm
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.profile import cost_profile, value_at_risk
+from sdexp.estimation.stratified import validate_stratified
 from sdexp.estimation.validation import (
     Validation,
     can_enumerate,
@@ -27,6 +29,7 @@ from sdexp.methods.base import State
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import CostProfile, Interval
+from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.settings import Settings
 
@@ -54,6 +57,7 @@ class ValidatedCost:
     objective: Validation  # under risk, of the mean-CVaR objective
     profile: CostProfile | None  # of the cost itself; None if the decision is infeasible
     lp_solves: int
+    cause: str = ""  # of its having no recourse: an outcome and its conflict, in words
 
     def interval(self, units: Units) -> Interval | None:
         """The result's `objective`."""
@@ -77,7 +81,15 @@ class ValidatedCost:
             where = f"{seen.infeasible_share:.3g} of all outcomes"
         else:
             where = f"{seen.infeasible_share:.3g} of {seen.outcomes:,} sampled outcomes"
-        return [f"The decision has no feasible recourse in {where}, so it has no expected cost."]
+        note = f"The decision has no feasible recourse in {where}, so it has no expected cost."
+        return [f"{note} {self.cause}".rstrip()]
+
+    def with_cause(self, form: StandardForm, x: Floats, clock: Clock) -> ValidatedCost:
+        """If the decision x has failed in some outcomes, with one of them explained."""
+        if not len(self.objective.failures):
+            return self
+        cause = why_no_recourse(form.given, form.named(x).values(), self.objective.failures[0], clock)
+        return replace(self, cause=cause)
 
 
 def validate(
@@ -167,6 +179,8 @@ def _enumerate_or_sample(
     key: Key,
 ) -> Validation:
     """Over the whole support where that is cheap, and otherwise by the protocol's estimator."""
+    if precision.stratified_size:
+        return validate_stratified(simulator, x, precision.stratified_size, *key)
     whole = None
     if precision.must_enumerate or can_enumerate(simulator.workspace):
         whole = validate_exactly(simulator.within(_ENUMERATION_TIME_SHARE), x)

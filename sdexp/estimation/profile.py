@@ -19,6 +19,7 @@ _LEAST_PADDED = 1e-3  # or of this, if the value is nearer to zero.
 
 
 def _quantiles(values: Floats, weights: Floats | None, levels: object) -> Floats:
+    weights = None if weights is None else weights.ravel()
     return np.quantile(values.ravel(), levels, weights=weights, method="inverted_cdf")  # type: ignore[call-overload]
 
 
@@ -33,6 +34,8 @@ def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
     tails = first_cost + threshold + np.maximum(validation.values - threshold, 0.0) / (1 - level)
     if validation.weights is None:
         return mean_of(tails.mean(axis=1))
+    if tails.ndim > 1:
+        return mean_of(len(tails) * (validation.weights * tails).sum(axis=1))
     return Estimate(float(validation.weights @ tails))
 
 
@@ -49,7 +52,8 @@ def cost_profile(validation: Validation, first_cost: float, level: float, units:
     assert validation.cost is not None
     totals = units.constant + units.cost * (first_cost + validation.values.ravel())
     quantiles = _quantiles(totals, validation.weights, _QUANTILES).tolist()
-    counts, edges = np.histogram(totals, _BINS, _histogram_range(totals), weights=validation.weights)
+    weights = None if validation.weights is None else validation.weights.ravel()
+    counts, edges = np.histogram(totals, _BINS, _histogram_range(totals), weights=weights)
     return CostProfile(
         mean=validation.cost.in_units(units),
         level=level,

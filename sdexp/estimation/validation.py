@@ -55,8 +55,8 @@ class Validation:
     """What one decision cost, in standard units."""
 
     cost: Estimate | None  # the first stage's included; None if an outcome was infeasible, or unknown
-    values: Floats  # of the recourse: (batches, size), or (outcomes,) with `weights` if enumerated
-    weights: Floats | None
+    values: Floats  # of the recourse: (batches, size), or (outcomes,) if enumerated
+    weights: Floats | None  # of the same shape, and summing to 1; None if they are equal
     feasibility: Feasibility | None  # None if the deadline came before anything was known
     failures: Floats  # some of the infeasible outcomes
     lp_solves: int
@@ -77,6 +77,11 @@ def least_size(level: float) -> int:
             f"risk.level is {level}; where outcomes are sampled it accepts at most 0.99995"
         )
     return size
+
+
+def share_ruled_out(draws: int) -> float:
+    """With no failure in n draws, the probability of one is below −ln(0.05)/n with 95% confidence."""
+    return min(-math.log(_DOUBT) / draws, 1.0)
 
 
 def can_enumerate(workspace: Workspace) -> bool:
@@ -179,8 +184,7 @@ def _conclude(
         exact=False,
         outcomes=values.size,
         infeasible_share=float(np.isinf(values).mean()),
-        # With no failure in n draws, the probability of one is below −ln(0.05)/n with 95% confidence.
-        infeasible_share_below=None if len(failures) else min(-math.log(_DOUBT) / values.size, 1.0),
+        infeasible_share_below=None if len(failures) else share_ruled_out(values.size),
     )
     return Validation(
         cost=None if len(failures) else cost,

@@ -1,0 +1,145 @@
+"""What the driver asks of this package. Each answer has a budget of time, and says what it has by then."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from sdexp.diagnosis.infeasible import (
+    ALL_TAILS,
+    MILD_TAILS,
+    Verdict,
+    conflict_at_decision,
+    crossed_witness,
+    search_for_witness,
+)
+from sdexp.diagnosis.rays import Ray, Recession, can_gain_without_end, has_open_first_stage
+from sdexp.diagnosis.units import as_solved
+from sdexp.diagnosis.wording import advice_on_sense, failure_sentence, infeasible_message, unbounded_message
+from sdexp.errors import InfeasibleError, SdexpError, UnboundedError
+from sdexp.model.problem import Problem
+from sdexp.model.strata import STEERING
+from sdexp.model.types import Floats
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in
+from sdexp.settings import Settings
+
+# The most seconds for each kind of question.
+_AFTER_A_FAILURE = 30.0  # nothing else is left to do
+_IN_PASSING = 10.0  # a run is waiting, or has its answer already
+_BEFORE_A_RAY = 3.0  # to see that the problem is feasible: the ray is worth knowing of in any case
+_PASSING_SHARE = 0.3  # of what a time limit leaves, for a question that a run waits for
+_GRACE = 1.0  # seconds past a time limit, so that a small problem is explained however late it is
+
+
+@contextmanager
+def _budget(seconds: float, clock: Clock, share: float = 1.0) -> Iterator[None]:
+    """The block is left quietly at its deadline, or if a solver fails: that must not hide the first cause."""
+    allowed = min(seconds, share * max(clock.remaining, 0.0) + _GRACE)
+    with suppress(OutOfTimeError, SdexpError), deadline_in(allowed):
+        yield
+
+
+def require_an_optimum(problem: Problem, settings: Settings, clock: Clock) -> None:
+    """Before a run: raise for crossed bounds, and for a ray, which a method could follow for ever or miss."""
+    crossed = crossed_witness(problem)
+    if crossed:
+        raise InfeasibleError(infeasible_message(problem, crossed))
+    if not can_gain_without_end(problem):
+        return
+    ray = None
+    with _budget(_IN_PASSING, clock, _PASSING_SHARE):
+        ray = Recession(problem, settings).ray()
+    if ray is not None:
+        raise _error_for_ray(problem, ray, clock)
+
+
+def infeasible_error(problem: Problem, clock: Clock) -> InfeasibleError:
+    """For a problem that a solver has called infeasible."""
+    verdict = _verdict(problem, ALL_TAILS, _AFTER_A_FAILURE, clock)
+    if verdict.witness:
+        return InfeasibleError(infeasible_message(problem, verdict.witness))
+    if verdict.feasible:
+        return InfeasibleError(
+            "the problem is infeasible to the solvers, but no conflict was found to bear that out. It may be "
+            "so only by rounding, or in a very rare outcome. Look for very large or very small numbers"
+        )
+    return InfeasibleError(
+        "the problem is infeasible: no first-stage decision leaves a feasible second stage in every outcome. "
+        "The search for the outcomes and rows to blame reached its limits before it had proved any"
+    )
+
+
+def proved_infeasible(problem: Problem, clock: Clock) -> InfeasibleError | None:
+    """For a run that has found no feasible decision: the error, if a conflict shows that there is none."""
+    witness = _verdict(problem, MILD_TAILS, _IN_PASSING, clock).witness
+    if witness is None or witness.conflict is None:
+        return None
+    return InfeasibleError(infeasible_message(problem, witness))
+
+
+def proved_unbounded(problem: Problem, settings: Settings, clock: Clock) -> SdexpError | None:
+    """For a run that has met something unbounded: the error, if the whole distribution has a ray."""
+    ray = None
+    with _budget(_AFTER_A_FAILURE, clock):
+        recession = Recession(problem, settings)
+        ray = recession.recourse_ray() or recession.ray()
+    return None if ray is None else _error_for_ray(problem, ray, clock)
+
+
+def unbounded_recourse_error(problem: Problem, settings: Settings, clock: Clock) -> UnboundedError:
+    """For a given decision whose recourse a solver has called unbounded."""
+    with _budget(_AFTER_A_FAILURE, clock):
+        ray = Recession(problem, settings).recourse_ray()
+        if ray is not None:
+            return UnboundedError(unbounded_message(problem, ray, is_feasible=True))
+    return unproved_ray_error(problem)
+
+
+def unproved_ray_error(problem: Problem) -> UnboundedError:
+    """For a run that keeps running away, though no ray was found."""
+    return UnboundedError(
+        "the problem is unbounded to the solvers, but no ray was found to bear that out. A very large bound "
+        f"or a very rare outcome may be all that holds it.\n{advice_on_sense(problem)}"
+    )
+
+
+def samples_can_mislead(problem: Problem, settings: Settings) -> bool:
+    """False if the problem's form shows that no sample of it is unbounded unless it is so itself."""
+    is_steered = as_solved(problem, settings).has_random(*STEERING)
+    return is_steered and has_open_first_stage(problem) and can_gain_without_end(problem)
+
+
+def some_sample_has_ray(
+    problem: Problem, settings: Settings, samples: Iterable[tuple[Floats, Floats]], clock: Clock
+) -> bool:
+    """Whether the problem is unbounded on one of these samples, each of which is outcomes and weights."""
+    with _budget(_IN_PASSING, clock, _PASSING_SHARE):
+        recession = Recession(problem, settings)
+        return any(recession.sample_has_ray(outcomes, weights) for outcomes, weights in samples)
+    return False
+
+
+def why_no_recourse(problem: Problem, decision: Iterable[float], outcome: Floats, clock: Clock) -> str:
+    """A sentence or two on an outcome in which a decision, in the user's units, has no recourse."""
+    x = np.fromiter(decision, float)
+    conflict = None
+    with _budget(_IN_PASSING, clock):
+        conflict = conflict_at_decision(problem, x, outcome)
+    return failure_sentence(problem, x, outcome, conflict)
+
+
+def _verdict(problem: Problem, tails: tuple[float, ...], seconds: float, clock: Clock) -> Verdict:
+    with _budget(seconds, clock):
+        return search_for_witness(problem, tails)
+    return Verdict()
+
+
+def _error_for_ray(problem: Problem, ray: Ray, clock: Clock) -> SdexpError:
+    """A ray makes a problem unbounded only if there is a decision to start from."""
+    verdict = _verdict(problem, MILD_TAILS, _BEFORE_A_RAY, clock)
+    if verdict.witness and verdict.witness.conflict:
+        return InfeasibleError(infeasible_message(problem, verdict.witness))
+    return UnboundedError(unbounded_message(problem, ray, verdict.feasible))

@@ -1,0 +1,38 @@
+"""The forms in which a diagnosis sees a problem. Every row and column keeps its place in them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sdexp.model.balance import natural_sizes
+from sdexp.model.cost_spread import at_mean_costs, with_spread_as_recourse
+from sdexp.model.envelope import envelope
+from sdexp.model.problem import Problem
+from sdexp.model.scaling import Units, rescale
+from sdexp.settings import Settings
+
+ENDLESS = 1e20  # a side or a bound this large is none, to HiGHS and to those who write one
+
+
+def balanced(problem: Problem) -> tuple[Problem, Units]:
+    """A minimisation whose numbers lie near 1, and the way back. Nothing is done but scaling."""
+    return rescale(problem, natural_sizes(envelope(problem)))
+
+
+def as_solved(problem: Problem, settings: Settings) -> Problem:
+    """The spread of a first-stage cost counts only under risk, and then as recourse."""
+    return with_spread_as_recourse(problem) if settings.risk_weight else at_mean_costs(problem)
+
+
+def relaxed(problem: Problem) -> Problem:
+    """The problem with every column continuous."""
+    first = replace(problem.first, integer=np.zeros(problem.first.columns, bool))
+    second = replace(problem.second, integer=np.zeros(problem.second.columns, bool))
+    return replace(problem, first=first, second=second)
+
+
+def has_integers(problem: Problem) -> bool:
+    """In either stage."""
+    return bool(problem.first.integer.any() or problem.second.integer.any())

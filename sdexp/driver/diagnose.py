@@ -1,0 +1,115 @@
+"""Round a run: say why a problem has no optimum, and go on if it was only a sample that had none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from sdexp.diagnosis.explain import (
+    infeasible_error,
+    proved_infeasible,
+    proved_unbounded,
+    require_an_optimum,
+    samples_can_mislead,
+    unbounded_recourse_error,
+    unproved_ray_error,
+)
+from sdexp.diagnosis.units import as_solved
+from sdexp.driver.ledger import Ledger
+from sdexp.driver.run import run
+from sdexp.driver.store import Checkpointing
+from sdexp.engines.workspace import Workspace
+from sdexp.errors import InfeasibleError, NoDecisionError, UnboundedError
+from sdexp.estimation.validation import can_enumerate
+from sdexp.methods import METHODS
+from sdexp.methods.saa import STRATIFIED
+from sdexp.model.problem import Problem
+from sdexp.results import Result
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.executors import Executor
+from sdexp.settings import Settings
+
+_STRATIFIED_SIZES = (512, 4096, 32768)  # that are tried in turn, while a sample is still unbounded
+
+
+class _Attempt(NamedTuple):
+    """The arguments of one run, and what the user must be told of it."""
+
+    settings: Settings
+    options: Mapping[str, Any]
+    checkpointing: Checkpointing
+    notes: list[str]
+
+
+def run_with_diagnosis(
+    problem: Problem,
+    settings: Settings,
+    options: Mapping[str, Any],
+    checkpointing: Checkpointing,
+    executor: Executor,
+    clock: Clock,
+    ledger: Ledger,
+) -> Result:
+    """`run`, whose errors name the conflict or the ray in the user's own problem."""
+    require_an_optimum(problem, settings, clock)
+    for attempt in _attempts(problem, settings, options, checkpointing):
+        try:
+            result = run(
+                problem, attempt.settings, attempt.options, attempt.checkpointing, executor, clock, ledger
+            )
+        except InfeasibleError:
+            raise infeasible_error(problem, clock) from None
+        except NoDecisionError as error:
+            raise proved_infeasible(problem, clock) or error from None
+        except UnboundedError:
+            proof = proved_unbounded(problem, settings, clock)
+            if proof:
+                raise proof from None
+            continue
+
+        has_no_recourse = result.objective is None and result.feasibility is not None
+        proof = proved_infeasible(problem, clock) if has_no_recourse else None
+        if proof:
+            raise proof
+        notes = [*attempt.notes, *result.notes]
+        return replace(result, method=settings.method, protocol=settings.protocol, notes=notes)
+    raise unproved_ray_error(problem)
+
+
+@contextmanager
+def naming_the_recourse_ray(problem: Problem, settings: Settings, clock: Clock) -> Iterator[None]:
+    """For work on a given decision, in which only the recourse can be unbounded."""
+    try:
+        yield
+    except UnboundedError:
+        raise unbounded_recourse_error(problem, settings, clock) from None
+
+
+def _attempts(
+    problem: Problem, settings: Settings, options: Mapping[str, Any], checkpointing: Checkpointing
+) -> Iterator[_Attempt]:
+    """The run that was asked for, and then those that cannot miss what bounds the problem.
+
+    All replications begin again: to draw only the unbounded samples anew would bias the bound.
+    """
+    yield _Attempt(settings, options, checkpointing, notes=[])
+    if not samples_can_mislead(problem, settings) or "sampler" not in options:
+        return
+    unsaved = replace(checkpointing, folder=None, resume=None)  # checkpoints belong to the method asked for
+    reason = f"A sample of this problem can miss the rare outcomes that bound it, so method={settings.method}"
+
+    if can_enumerate(Workspace(as_solved(problem, settings), "auto")):
+        whole = replace(settings, method="lshaped", options={})
+        note = f"{reason} gave way to the L-shaped method, over the whole distribution."
+        yield _Attempt(whole, METHODS["lshaped"].settle_options(whole), unsaved, [note])
+        return
+
+    note = f"{reason} gave way to SAA under protocol=certified, on weighted samples that hold those outcomes."
+    for least in _STRATIFIED_SIZES:
+        size = max(least, options.get("sample_size", 0))
+        weighted = replace(settings, method="saa", protocol="certified", options={"sample_size": size})
+        yield _Attempt(
+            weighted, METHODS["saa"].settle_options(weighted) | {STRATIFIED: True}, unsaved, [note]
+        )

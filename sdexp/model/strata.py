@@ -1,0 +1,145 @@
+"""Weighted samples that hold the rare outcomes on which it depends whether a problem is bounded.
+
+Far from the origin, sides and bounds no longer count: only the costs and the matrices do. The blocks of ω
+that move those are the *steering* ones. Their outcomes are split into strata, and every stratum is drawn
+from, with its own probability as its weight. So a weighted mean is unbiased, as a plain sample's is.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sdexp.model.distributions import Block, Discrete, Distribution
+from sdexp.model.problem import Kind, Problem
+from sdexp.model.samplers import Stream
+from sdexp.model.types import Floats, Ints
+
+STEERING: tuple[Kind, ...] = ("cost", "technology", "matrix")
+
+_STRATA_PER_OUTCOME = 4  # a sample may have this many strata for each outcome that was asked for
+_MOST_RARE_PARTS = 16  # of one block
+_RARE_DRAWS = 8  # a value is rare if a plain sample would hold it less often than this
+_TAIL_EDGES = (1e-16, 1e-7, 1e-5, 1e-3)  # of the strata at each end of a continuous variable
+
+
+class _Part(NamedTuple):
+    """Some of a block's outcomes: those between two of its quantiles."""
+
+    probability: float
+    block: Block
+    low: float = 0.0
+    high: float = 1.0
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """One outcome from each of `count` equally likely pieces, in random order."""
+        uniforms = (rng.permutation(count) + rng.random(count)) / count
+        return self.block.transform(self.low + (self.high - self.low) * uniforms)
+
+
+def steering_blocks(problem: Problem) -> list[int]:
+    """Their numbers, among the distribution's blocks."""
+    law = problem.distribution
+    steers = np.zeros(law.dimension, bool)
+    for kind in STEERING:
+        steers[problem.random[kind].loadings.indices] = True
+    return [number for number, where in enumerate(law.slices) if steers[where].any()]
+
+
+def steering_law(problem: Problem) -> Distribution:
+    """The distribution of the steering blocks alone."""
+    return Distribution(problem.distribution.blocks[number] for number in steering_blocks(problem))
+
+
+def steering_outcomes(problem: Problem) -> tuple[Floats, Floats]:
+    """An outcome for each scenario of the steering blocks, and its probability. The other blocks rest."""
+    law = problem.distribution
+    values, probabilities = steering_law(problem).enumerate()
+    outcomes = np.tile(law.transform(np.full((1, len(law.blocks)), 0.5)), (len(values), 1))
+    outcomes[:, _steering_variables(problem)] = values
+    return outcomes, probabilities
+
+
+def stratified_sample(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """At least `size` outcomes, and weights that sum to 1.
+
+    If the steering blocks have few scenarios, each is a stratum. Otherwise each rare part of a block is.
+    """
+    scenarios = steering_law(problem).scenarios
+    if scenarios is None or scenarios > _STRATA_PER_OUTCOME * size:
+        return _by_rare_parts(problem, size, rng)
+    values, probabilities = steering_law(problem).enumerate()
+    counts = _draws(probabilities, size)
+    outcomes = Stream(problem.distribution, "sobol", rng).draw(int(counts.sum()))
+    outcomes[:, _steering_variables(problem)] = np.repeat(values, counts, axis=0)
+    return _shuffled(outcomes, np.repeat(probabilities / counts, counts), rng)
+
+
+def _steering_variables(problem: Problem) -> Ints:
+    law = problem.distribution
+    places = np.arange(law.dimension)
+    return np.concatenate([places[:0], *(places[law.slices[number]] for number in steering_blocks(problem))])
+
+
+def _shuffled(outcomes: Floats, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """So that no run of neighbours, which a master may take as one group, has a vanishing weight."""
+    order = rng.permutation(len(weights))
+    return outcomes[order], weights[order]
+
+
+def _draws(probabilities: Floats, size: int) -> Ints:
+    """For each stratum. A rare one may be what decides, so it gets at least an equal share."""
+    return np.ceil(size * np.maximum(probabilities, 1 / len(probabilities))).astype(int)
+
+
+def _by_rare_parts(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """A stratum is the first block that takes a rare part, with that part; and the last is that none does."""
+    law = problem.distribution
+    numbers = steering_blocks(problem)
+    most = min(_STRATA_PER_OUTCOME * size // len(numbers), _MOST_RARE_PARTS)
+    splits = [_split(law.blocks[number], size, most) for number in numbers]
+
+    probabilities = []
+    none_so_far = 1.0
+    for common, rare in splits:
+        probabilities += [none_so_far * part.probability for part in rare]
+        none_so_far *= common.probability
+    probabilities.append(none_so_far)
+    counts = _draws(np.array(probabilities), size)
+
+    outcomes = Stream(law, "sobol", rng).draw(int(counts.sum()))
+    stretches = iter(pairwise([0, *np.cumsum(counts).tolist()]))
+    end = 0
+    for number, (common, rare) in zip(numbers, splits, strict=True):
+        for part in rare:
+            start, end = next(stretches)
+            outcomes[start:end, law.slices[number]] = part.draw(end - start, rng)
+        outcomes[end:, law.slices[number]] = common.draw(len(outcomes) - end, rng)
+    return _shuffled(outcomes, np.repeat(probabilities / counts, counts), rng)
+
+
+def _split(block: Block, size: int, most: int) -> tuple[_Part, list[_Part]]:
+    """A block's common part, and at most so many rare ones."""
+    if isinstance(block, Discrete):
+        return _split_values(block, size, most)
+    if most < 2 * (len(_TAIL_EDGES) - 1):
+        return _Part(1.0, block, _TAIL_EDGES[0], 1 - _TAIL_EDGES[0]), []
+    rare = []
+    for outer, inner in pairwise(_TAIL_EDGES):
+        rare.append(_Part(inner - outer, block, outer, inner))
+        rare.append(_Part(inner - outer, block, 1 - inner, 1 - outer))
+    edge = _TAIL_EDGES[-1]
+    return _Part(1 - 2 * edge, block, edge, 1 - edge), rare
+
+
+def _split_values(block: Discrete, size: int, most: int) -> tuple[_Part, list[_Part]]:
+    """Of too many rare values, those furthest from the mean are taken. One value always stays common."""
+    distances = (np.abs(block.values - block.mean) / np.where(block.std > 0, block.std, math.inf)).max(axis=1)
+    furthest_first = np.argsort(-distances, kind="stable")[:-1]
+    chosen = furthest_first[block.probabilities[furthest_first] * size < _RARE_DRAWS][:most]
+    rare = [_Part(block.probabilities[k], Discrete(block.values[[k]])) for k in chosen]
+    others = np.delete(block.probabilities, chosen)
+    return _Part(others.sum(), Discrete(np.delete(block.values, chosen, axis=0), others)), rare
