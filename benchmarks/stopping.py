@@ -26,6 +26,7 @@ import psutil
 
 import sdexp
 from benchmarks.support import print_table, warm_up
+from sdexp.experiment.failures import Interruption
 
 METHODS = ("sd", "saa", "lshaped", "extensive", "ph", "sa")  # rcsd and saa_lhs run the same code
 _WORKERS = {"1 worker": "workers=1", "default": "workers=null", "2 workers": "workers=2"}
@@ -150,7 +151,10 @@ def main() -> None:
     names = arguments.only or sorted(path.name for path in arguments.folder.iterdir() if path.is_dir())
     folders = [arguments.folder / name for name in names]
     warm_up()
-    print_table(sweep(folders, arguments.methods, arguments.time_limit, arguments.latest_press), "stopping")
+    with Interruption():  # so that SIGTERM too ends the command that is under way
+        print_table(
+            sweep(folders, arguments.methods, arguments.time_limit, arguments.latest_press), "stopping"
+        )
 
 
 if __name__ == "__main__":
