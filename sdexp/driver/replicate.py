@@ -144,6 +144,7 @@ class _Stretch(NamedTuple):
     checkpoint: bytes | None
     cpu_seconds: float  # so far
     seconds: float  # to its deadline. Durations, not moments: a cluster's clocks may disagree
+    reserve: float  # seconds that the plan leaves before the hard deadline, however late the task begins
     pause: float  # seconds to its next checkpoint
     identity: dict[str, Any] | None  # None if no checkpoint is wanted
 
@@ -181,6 +182,7 @@ class _Queue:
             checkpoint=self._saved[index].checkpoint,
             cpu_seconds=self._saved[index].cpu_seconds,
             seconds=seconds,
+            reserve=0.0 if seconds == math.inf else seconds_left() - self._clock.remaining,
             pause=self._interval if seconds > _PAUSES_TO_DEADLINE * self._interval else math.inf,
             identity=self._identity,
         )
@@ -212,7 +214,8 @@ def _advance(job: Job, stretch: _Stretch) -> _Advance:
     began = time.process_time()
     now = time.time()
     state = None if stretch.checkpoint is None else decode(stretch.checkpoint)["state"]
-    clock = Clock(deadline=now + stretch.seconds, pause=now + stretch.pause)
+    seconds = min(stretch.seconds, seconds_left() - stretch.reserve)
+    clock = Clock(deadline=now + seconds, pause=now + stretch.pause)
     finding, state = METHODS[job.settings.method].replicate(job, stretch.replication, state, clock)
     met_deadline = seconds_left() <= 0
     if stretch.identity is None:

@@ -32,6 +32,8 @@ def _import_for(call: bytes) -> None:
 class ProcessExecutor(ParallelExecutor):
     """Every task runs in a worker process. One is started whenever a task finds none free."""
 
+    shares_the_time = True
+
     def __init__(self, workers: int) -> None:
         super().__init__()
         self._limit = workers

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 import uuid
 from abc import ABC, abstractmethod
 from collections import OrderedDict
@@ -15,6 +16,9 @@ import cloudpickle
 
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 from sdexp.runtime.tasks import SHARED_KEPT, Function, Reply
+
+# A task keeps this much of its time however long it waited, so that a brief one survives a worker's start.
+_LEAST_TASK_SECONDS = 1.0
 
 
 class Done(NamedTuple):
@@ -34,19 +38,16 @@ def _call_numbered(function: Function, shared: Any, numbered: _Numbered) -> Any:
     return function(shared, numbered.task)
 
 
-def _call_within(seconds: float, function: Function, shared: Any, task: Any) -> Any:
+def _call_within(seconds: float, sent: float | None, function: Function, shared: Any, task: Any) -> Any:
     """In a worker. An `OutOfTimeError` is returned, since an error that is raised costs the workers."""
+    if sent is not None:
+        waited = time.time() - sent
+        seconds = max(seconds - waited, min(seconds, _LEAST_TASK_SECONDS))
     try:
         with deadline_in(seconds):
             return function(shared, task)
     except OutOfTimeError:
         return OutOfTimeError()
-
-
-def _with_deadline(function: Function) -> Function:
-    """The function, under the caller's deadline. That goes as a duration: a cluster's clocks may disagree."""
-    seconds = seconds_left()
-    return function if seconds == math.inf else partial(_call_within, seconds, function)
 
 
 class Executor(ABC):
@@ -105,6 +106,8 @@ class Ticket:
 class ParallelExecutor(Executor):
     """An executor whose workers run beside the caller, each on its own copy of the shared object."""
 
+    shares_the_time = False  # whether its workers read the caller's `time.time()`, as a cluster's may not
+
     def __init__(self) -> None:
         self._parcels: OrderedDict[int, Parcel] = OrderedDict()  # by id, the least recently used first
         self._in_flight = 0  # over all runs: a consumer may start one inside another
@@ -129,6 +132,13 @@ class ParallelExecutor(Executor):
         """Whether to take one more task."""
         return self._in_flight < self.workers
 
+    def _with_deadline(self, function: Function) -> Function:
+        """The function under the caller's deadline, as a duration: less the task's wait, if that is known."""
+        seconds = seconds_left()
+        if seconds == math.inf:
+            return function
+        return partial(_call_within, seconds, time.time() if self.shares_the_time else None, function)
+
     def _pack(self, shared: Any) -> Parcel:
         if id(shared) not in self._parcels:
             self._parcels[id(shared)] = Parcel(shared, uuid.uuid4().hex, cloudpickle.dumps(shared))
@@ -149,7 +159,7 @@ class ParallelExecutor(Executor):
                     if task is None:
                         break
                     parcel = self._pack(shared)
-                    ticket = Ticket(task, cloudpickle.dumps((_with_deadline(function), task)), parcel)
+                    ticket = Ticket(task, cloudpickle.dumps((self._with_deadline(function), task)), parcel)
                     tickets.append(ticket)
                     self._in_flight += 1
                     self._start(ticket)

@@ -11,6 +11,7 @@ import pytest
 from sdexp.runtime.deadline import OutOfTimeError, check_deadline, deadline_in, excuse, seconds_left
 from sdexp.runtime.executors import open_executor
 from sdexp.runtime.native import call_native, thread_cpu_seconds
+from sdexp.runtime.scheduling import _call_within
 from tests.runtime.watching import posix_only
 
 
@@ -46,6 +47,14 @@ def test_tasks_have_the_callers_deadline_and_cost_no_worker(workers):
         with deadline_in(0.05), pytest.raises(OutOfTimeError):
             executor.map(spin, None, range(50))
         assert [done.value for done in executor.map(time_left, None, [1, 2])] == [math.inf] * 2
+
+
+def test_a_local_task_is_charged_for_its_wait_but_keeps_a_moment():
+    def time_left(shared, task):
+        return seconds_left()
+
+    assert 0 < _call_within(1000, time.time() - 900, time_left, None, None) <= 100
+    assert 0 < _call_within(1000, time.time() - 5000, time_left, None, None) <= 1
 
 
 def test_a_native_call_gives_its_value_its_error_and_its_cpu_time():
