@@ -208,17 +208,23 @@ class _Splitter:
 
     def _follows_coefficient(self) -> bool:
         """Whether the number before the current token is neither a side's value nor the 2 of `] / 2`."""
-        lead = self._at(-3) if self._at(-2).text in SIGNS else self._at(-2)
-        return lead.kind != "relation" and lead.text != "/"
+        lead = -2
+        if self._at(lead).text in SIGNS:
+            lead -= 1
+        if self._at(lead).kind != "relation":
+            return self._at(lead).text != "/"
+        follows_left_side = is_value(self._at(lead - 1))  # as in `1 <= 3 gen`
+        return follows_left_side and self._at(0).text in self.columns_seen
 
     def _starts_with_signed_bound(self, offset: int) -> bool:
         """Whether `-5 <= x` stands there. In a row, as in `bounds - 5 <= 3`, a value would come last."""
-        sign, value, relation, column = (self._at(offset + step) for step in range(4))
-        if sign.text not in SIGNS or not is_value(value) or relation.kind != "relation":
+        if self._at(offset).text not in SIGNS or not is_value(self._at(offset + 1)):
             return False
-        return column.kind == "name" and not is_value(column)
+        relation = offset + 2
+        column = self._at(relation + 1)
+        return self._at(relation).kind == "relation" and column.kind == "name" and not is_value(column)
 
     def _goes_on_as_column(self, after: Token) -> bool:
         if after.text.lower() == "free":
-            return self.sections[-1].section is Section.BOUNDS
+            return self.sections[-1].section is Section.BOUNDS and after.line == self._at(0).line
         return after.kind == "relation" or after.text in (*SIGNS, "*", "^")

@@ -66,7 +66,7 @@ class StochBounds:
             return True
         if fields[1] in core.rows.positions:
             return False
-        return any(core.columns.get(name) is not None for name in fields[1:3])
+        return any(core.columns.get(name) is not None for name in fields[1:][:2])
 
     def _is_no_rhs(self, fields: list[str]) -> bool:
         """Whether the line cannot be a right-hand side or a range, whose vector may be named like ours."""

@@ -260,3 +260,12 @@ def test_a_rows_name_may_hold_anything_that_pulp_allows(tmp_path, name):
 def test_glpks_constant_term(tmp_path, written, comment, constant):
     text = f"\\* Problem: p *\\\n\nMaximize\n obj: + x {written}\n\\* constant term = {comment} *\\\n\nEnd\n"
     assert content(parse(tmp_path, text))[1] == constant
+
+
+def test_a_column_named_like_a_keyword_may_end_a_mirrored_row(tmp_path):
+    assert content(parse(tmp_path, "min gen\nst\n 1 <= 3 gen\nend"))[3] == [((1, inf), {"gen": 3})]
+
+
+def test_a_header_that_is_also_a_column_may_list_a_column_called_free(tmp_path):
+    core = parse(tmp_path, "min general + free\nbounds\n free <= 4\ngeneral\n free\nend")
+    assert content(core)[4] == {"general": (0, inf, False), "free": (0, 4, True)}

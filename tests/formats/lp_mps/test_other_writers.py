@@ -1,0 +1,31 @@
+"""Random programs, written by other tools, are read as their writers meant them, and as HiGHS reads them."""
+
+import os
+
+import pytest
+
+from sdexp.formats.lp_mps import read_lp, read_mps
+from tests.formats.lp_mps.programs import content, draw, of_core, read_by_highs
+from tests.formats.lp_mps.writers import WRITERS
+
+pytestmark = pytest.mark.filterwarnings("error::sdexp.errors.SdexpWarning")
+PROGRAMS = int(os.environ.get("SDEXP_PROGRAMS", "40"))  # for each writer, format and kind of name
+LINOPY_SLOWNESS = 10  # it gets that many times fewer
+READERS = {"lp": read_lp, "mps": read_mps}
+
+
+@pytest.mark.parametrize("awkward", [False, True], ids=["plain names", "awkward names"])
+@pytest.mark.parametrize("ending", READERS)
+@pytest.mark.parametrize("writer", WRITERS)
+def test_random_programs(tmp_path, writer, ending, awkward):
+    path = tmp_path / f"program.{ending}"
+    for seed in range(PROGRAMS // LINOPY_SLOWNESS if writer == "linopy" else PROGRAMS):
+        meant = content(WRITERS[writer](draw(seed, awkward), path))
+        ours = content(of_core(READERS[ending](path)))
+        assert ours == meant, f"seed {seed}:\n{path.read_text()}"
+        if awkward:  # HiGHS refuses many of these, and takes some columns for keywords
+            continue
+        by_highs = content(read_by_highs(path))
+        if (writer, ending) == ("PuLP", "mps"):  # HiGHS passes over the comment that gives the sense
+            by_highs["sense"] = meant["sense"]
+        assert ours == by_highs, f"seed {seed}:\n{path.read_text()}"
