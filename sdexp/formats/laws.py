@@ -3,18 +3,37 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 from scipy import stats
 
 from sdexp.errors import InputError
-from sdexp.formats.messages import unknown
+from sdexp.formats.messages import unknown, warn
 from sdexp.model.arrays import block_of
 from sdexp.model.distributions import Block, Discrete
 
 SMPS_LAWS = ("UNIFORM", "NORMAL", "LOGNORM", "BETA", "GAMMA")
 
 _LARGEST_LOG_MEAN = 46  # beyond it a lognormal's mean would pass 1e20, which a file means as infinite
+MAX_LISTED_VALUES = 50_000_000  # of all the laws in one file
+
+
+class ListedValues:
+    """Counts the values that a file's laws list. One short line, for a wide Poisson law, can list 100,000."""
+
+    def __init__(self) -> None:
+        self.total = 0
+
+    def count(self, law: Block) -> Block:
+        """Count in the law's values, and return it."""
+        self.total += law.size or 0
+        if self.total > MAX_LISTED_VALUES:
+            raise InputError(
+                f"the laws so far list more than the limit of {MAX_LISTED_VALUES:,} values; "
+                "give the widest a continuous law, such as the normal"
+            )
+        return law
 
 
 def smps_law(name: str, first: float, second: float) -> Block:
@@ -96,4 +115,15 @@ def scipy_law(name: str, parameters: list[float]) -> Block:
     names = parameter_names(family)
     if len(parameters) != len(names):
         raise InputError(f"{name} takes {len(names)} numbers: {', '.join(names)}")
-    return block_of(family(*parameters))
+    return family_law(family, dict(zip(names, parameters, strict=True)))
+
+
+def family_law(family: Any, parameters: dict[str, float]) -> Block:
+    """The law of a SciPy family with these parameters. What SciPy warns of is passed on with its name."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        law = block_of(family(**parameters))
+    if caught:
+        first_line = str(caught[0].message).partition("\n")[0]
+        warn(f"SciPy warns of its law {family.name} with these parameters: {first_line}")
+    return law

@@ -43,6 +43,8 @@ _ESCAPES_TO_WINDOWS_1252 = {
 }
 # Western languages do not string accented letters together like this; other code pages do.
 _RUN_OF_ACCENTS = re.compile(rb"[\x80-\xff]{4}")
+# No language puts more combining marks on a letter, and composing a longer run takes quadratic time.
+_MOST_MARKS = 30
 
 
 def read_text(path: Path) -> str:
@@ -64,9 +66,13 @@ def read_bytes(path: Path) -> bytes:
 
 def check_is_file(path: Path) -> None:
     """Refuse a path that leads nowhere, or to something like a folder."""
-    if not path.is_file():
+    try:
+        if path.is_file():
+            return
         fault = "is not a file" if path.exists() else "does not exist"
-        raise InputError(f"{path} {fault}")
+    except OSError as error:  # such as a name that is too long
+        fault = f"cannot be read: {error.strerror}"
+    raise InputError(f"{path} {fault}")
 
 
 def plain_name(path: Path) -> Path:
@@ -108,9 +114,20 @@ def decode(content: bytes, path: Path) -> str:
         text = _decode_legacy(content, path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file: it holds zero bytes")
-    text = unicodedata.normalize("NFC", text)  # macOS stores an accent apart from its letter
+    if not text.isascii():
+        text = _composed(text, path)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip(_DOS_END_OF_FILE)
+
+
+def _composed(text: str, path: Path) -> str:
+    """The text with each accent joined to its letter; macOS stores them apart."""
+    marks = "".join(
+        sign for sign in set(text) if unicodedata.combining(unicodedata.normalize("NFD", sign)[0])
+    )
+    if marks and re.search(f"[{marks}]{{{_MOST_MARKS + 1}}}", text):
+        raise InputError(f"{path} is damaged: it has more than {_MOST_MARKS} accents on one letter")
+    return unicodedata.normalize("NFC", text)
 
 
 def _wide_encoding(content: bytes) -> str | None:

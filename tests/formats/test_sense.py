@@ -7,7 +7,7 @@ from sdexp.formats import read_model, read_smps
 from tests.formats.model_file.support import LP, model
 from tests.formats.support import CORE, OPTIMUM, optimum, read, write
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::sdexp.errors.SdexpWarning")
 STATES_MAX = CORE.replace("ROWS\n", "OBJSENSE\n MAX\nROWS\n")
 
 

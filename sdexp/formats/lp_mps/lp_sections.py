@@ -180,12 +180,15 @@ class _Splitter:
 
     def _ends_statements(self, keyword: _Keyword) -> bool:
         """Among sums, rows or bounds, a word is a header unless it fits in as a column."""
-        if len(keyword.words) == 2:  # two columns are never side by side
+        if len(keyword.words) == 2 or keyword.words == ["s.t."]:  # no sum holds these
             return True
         if self._column_is_due():
             return False
-        if keyword.section is Section.ROWS and self.sections[-1].section is Section.OBJECTIVE:
-            return True
+        if self.sections[-1].section is Section.OBJECTIVE:
+            if keyword.section is Section.ROWS:
+                return True
+            if not self.columns_seen:  # an empty objective is followed by rows
+                return False
         after = len(keyword.words)
         stands_alone = not self._on_this_line(-1) and not self._on_this_line(after)
         if stands_alone and self._at(0).text not in self.columns_seen:
@@ -198,7 +201,7 @@ class _Splitter:
         """Whether the token before the current one leaves a statement unfinished."""
         section = self.sections[-1]
         if not section:
-            return False
+            return section.section is Section.OBJECTIVE and self._at(0).line == self.header.line
         before = self._at(-1)
         if before.kind == "number":
             return self._on_this_line(-1) and self._follows_coefficient()

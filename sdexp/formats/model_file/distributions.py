@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from scipy import stats
 
 from sdexp.errors import InputError
-from sdexp.formats.laws import placing_parameters, scipy_families, shape_parameters, smps_law
+from sdexp.formats.laws import family_law, placing_parameters, scipy_families, shape_parameters, smps_law
 from sdexp.formats.messages import located, unknown
 from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.randomness import check_probabilities
@@ -119,7 +119,7 @@ def _family(node: Node) -> _Family:
 
 def _from_scipy(family: Any) -> _Family:
     def make(**parameters: float) -> Block:
-        return block_of(family(**parameters))
+        return family_law(family, parameters)
 
     return _Family(make, needed=shape_parameters(family), optional=placing_parameters(family))
 

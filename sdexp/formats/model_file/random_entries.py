@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from sdexp.formats.core import Core, Target
+from sdexp.formats.laws import ListedValues
 from sdexp.formats.messages import located, warn
 from sdexp.formats.model_file.distributions import read_distribution
 from sdexp.formats.model_file.name_lookup import NameLookup
@@ -34,13 +35,17 @@ class _EntryReader:
         self.rows = NameLookup(core, core.rows)
         self.columns = columns
         self.randomness = Randomness(core)
+        self.listed = ListedValues()
 
     def read(self, entry: Node) -> None:
         fields = entry.fields()
         if "table" in fields:
             self._read_table(entry)
         elif "distribution" in fields:
-            [variable] = self.randomness.include(read_distribution(entry, other_keys=_USE_KEYS))
+            law = read_distribution(entry, other_keys=_USE_KEYS)
+            with located(entry):
+                self.listed.count(law)
+            [variable] = self.randomness.include(law)
             self._read_use(entry, variable)
         else:
             keys = ", ".join(map(repr, fields))

@@ -8,11 +8,12 @@ from pathlib import Path
 import yaml
 
 from sdexp.errors import InputError
-from sdexp.formats.messages import shown, unknown
+from sdexp.formats.messages import located, shown, unknown
 from sdexp.formats.numerals import parse_finite
-from sdexp.formats.text import MIB, read_text
+from sdexp.formats.text import MIB, check_is_file, read_text
 
 MAX_YAML = 2 * MIB  # characters; longer lists of outcomes belong in a table
+_MAX_VALUES = MAX_YAML  # more than a file of that length can hold without aliases
 
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "seq", "map", "int", "float", "bool", "null")}
 _MERGE_KEY = "<<"  # its value is one or more mappings whose keys this one inherits
@@ -104,11 +105,14 @@ class Node:
                 raise self.error(f"{self.label} needs the key {key!r}")
 
     def file(self) -> Path:
-        """The value as a path, which is relative to the YAML file's folder."""
+        """The value as the path of a file, which is relative to the YAML file's folder."""
         name = self.text().replace("\\", "/")  # as typed on Windows
         if "\0" in name:
             raise self.error("a path cannot hold a zero byte")
-        return self.path.parent / name
+        file = self.path.parent / name
+        with located(self):
+            check_is_file(file)
+        return file
 
 
 def read_yaml(path: Path) -> Node:
@@ -132,4 +136,22 @@ def read_yaml(path: Path) -> Node:
         raise InputError(f"{path} is not valid YAML: it is nested too deeply, or has a bad escape") from None
     if root is None:
         raise InputError(f"{path} is empty")
+    _check_size_with_aliases(root, path)
     return Node(path, root, "the file")
+
+
+def _check_size_with_aliases(root: yaml.Node, path: Path) -> None:
+    """An alias repeats a whole list or mapping, so a short file can stand for a vast one."""
+    waiting = [root]
+    values = 0
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, yaml.ScalarNode):
+            continue
+        values += len(node.value)
+        if values > _MAX_VALUES:
+            raise InputError(
+                f"{path} holds more than {_MAX_VALUES:,} values once its aliases are written out"
+            )
+        is_mapping = isinstance(node, yaml.MappingNode)
+        waiting += [value for _, value in node.value] if is_mapping else node.value

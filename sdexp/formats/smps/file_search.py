@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sdexp.errors import InputError
-from sdexp.formats.messages import warn
+from sdexp.formats.messages import located, warn
 from sdexp.formats.smps.neighbours import fits_time_file, may_have_role
 from sdexp.formats.text import PathLike, check_is_file, plain_name, read_text
 
@@ -64,7 +64,7 @@ def _from_path(path: Path, named: _ByRole) -> _ByRole:
     files = {role: folder / file if (folder / file).is_file() else file for role, file in named.items()}
     is_stem = not path.exists() or _is_stem_too(path)
     if path.is_file() and not is_stem:
-        files = _given_by_file(path, core_is_named="core" in files) | files
+        files = _given_by_file(path, named=files) | files
     elif _role(path) and not path.is_dir():
         raise InputError(f"{path} does not exist")
     for file in files.values():
@@ -98,14 +98,18 @@ def _role(path: Path) -> str | None:
     return None
 
 
-def _given_by_file(path: Path, core_is_named: bool) -> _ByRole:
+def _given_by_file(path: Path, named: _ByRole) -> _ByRole:
     """What an existing file stands for: the three that it lists, or itself."""
     if plain_name(path).suffix == ".smps":
-        return _listed_in(path)
+        listed = {role: file for role, file in _listed_in(path).items() if role not in named}
+        with located(path):
+            for file in listed.values():
+                check_is_file(file)
+        return listed
     role = _role(path)
     if role is not None:
         return {role: path}
-    if core_is_named:
+    if "core" in named:
         return {}
     endings = " ".join(ending for endings in _ENDINGS.values() for ending in endings)
     raise InputError(
@@ -124,9 +128,9 @@ def _listed_in(path: Path) -> _ByRole:
         return {}
     if len(files) != len(_ENDINGS):
         raise InputError(f"{path} must list three files, one to a line: the core, time and stoch files")
-    by_ending = {role: file for file in files if (role := _role(file))}
-    if len(by_ending) == len(_ENDINGS):
-        return by_ending
+    by_ending = {_role(file): file for file in files}
+    if by_ending.keys() == _ENDINGS.keys():
+        return {role: by_ending[role] for role in _ENDINGS}
     return dict(zip(_ENDINGS, files, strict=True))
 
 

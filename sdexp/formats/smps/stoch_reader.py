@@ -18,7 +18,7 @@ from pathlib import Path
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import Core, Target
-from sdexp.formats.laws import SMPS_LAWS, scipy_law, smps_law
+from sdexp.formats.laws import SMPS_LAWS, ListedValues, scipy_law, smps_law
 from sdexp.formats.lp_mps.mps_lines import FIELDS_WITH_ONE_PAIR, FIELDS_WITH_TWO_PAIRS, MpsLines, pairs
 from sdexp.formats.messages import located, shown, warn
 from sdexp.formats.names import Names
@@ -74,6 +74,7 @@ class _StochReader:
         self.discrete_joints: dict[Hashable, DiscreteJoint] = {}  # those that a later line may continue
         self.scenarios = Names("parent scenario")
         self.warned_of_gamma = False
+        self.listed = ListedValues()
         # Of the current section:
         self.section_number = 0
         self.law = ""
@@ -287,7 +288,7 @@ class _StochReader:
         if code in ("CV", "CR"):
             joint.pair_code = code
             if len(fields) > 1:  # the first pair may share the line
-                self._read_normal_block(fields[1:])
+                self._read_normal_pairs(joint, fields[1:])
         elif joint.pair_code:
             self._read_normal_pairs(joint, fields)
         else:
@@ -322,7 +323,7 @@ class _StochReader:
         if not isinstance(joint, LinearJoint):
             raise malformed("a BL line to start the block", fields)
         if code == "RV":
-            joint.start_variable(self._law_of_variable(fields))
+            joint.start_variable(self.listed.count(self._law_of_variable(fields)))
             return
         target, rest = self.meaning.split_target(fields)
         if not rest and not joint.variables:  # a constant of 0 may be left out

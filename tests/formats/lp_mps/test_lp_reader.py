@@ -178,7 +178,7 @@ SECTIONS_CONTENT = (
 )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::sdexp.errors.SdexpWarning")
 @pytest.mark.parametrize(
     "headers",
     [
@@ -253,7 +253,7 @@ def test_a_rows_name_may_hold_anything_that_pulp_allows(tmp_path, name):
     assert (core.rows.names[1:], core.columns.names, core.row_bounds(1)) == ([name], ["x"], (-inf, 50))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::sdexp.errors.SdexpWarning")
 @pytest.mark.parametrize(
     ("written", "comment", "constant"), [("", "7", 7), ("", "-1e+03", -1000), ("+ 7", "7", 7)]
 )

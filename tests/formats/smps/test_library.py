@@ -1,7 +1,9 @@
 """Downloads are tested against a server on loopback only: the index is replaced in every test."""
 
+import gc
 import hashlib
 import threading
+import warnings
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
@@ -45,6 +47,8 @@ def server(tmp_path, monkeypatch):
     yield served
     httpd.shutdown()
     httpd.server_close()
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        gc.collect()  # a failed download leaves its socket open, which a later test would be blamed for
 
 
 def test_a_download_is_silent_and_kept(server, capfd):

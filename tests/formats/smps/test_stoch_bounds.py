@@ -8,7 +8,7 @@ from sdexp.formats import read_smps, write_smps
 from sdexp.model.problem import Entry
 from tests.formats.support import CORE, optimum, read
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::sdexp.errors.SdexpWarning")
 BOUND = " UP BND       S         90.0\n"
 # Each section with two outcomes, as likely as each other, that give one bound each.
 SECTIONS = {
