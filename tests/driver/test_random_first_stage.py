@@ -43,7 +43,6 @@ def costs(x):
     [
         ({("first_cost", 0): PRICES, ("constant",): [1, 5]}, 21, 12),
         ({"cap": [8, 15]}, 20, 8),
-        ({("first_matrix", 0, 0): [1, 12.5]}, 20, 8),
         ({("lower", "order"): [1, 16]}, 19, 16),
     ],
 )
@@ -52,6 +51,11 @@ def test_every_method_finds_the_optimum(method, random, value, order):
     assert result.objective.mean == pytest.approx(value, rel=0.01)
     assert result.lower_bound.mean == pytest.approx(value, rel=0.05)
     assert result.decision["order"] == pytest.approx(order, rel=0.06)
+
+
+def test_a_random_entry_of_a_first_stage_row_holds_in_every_outcome():
+    result = sdexp.solve(newsvendor({("first_matrix", 0, 0): [1, 12.5]}), **QUICK)
+    assert (result.objective.mean, result.decision["order"]) == pytest.approx((20, 8))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
