@@ -11,11 +11,12 @@ from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.engines.master import project, require_feasible
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.engines.workspace import open_recourse
-from sdexp.errors import NO_DECISION, InfeasibleError
+from sdexp.errors import NO_DECISION, InfeasibleError, UnboundedError
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
+from sdexp.model.strata import STEERING
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 
@@ -71,6 +72,8 @@ def find_start(problem: Problem, solver: str) -> Start:
     answer = solve_program(replace(mean_value, integer=None))
     if answer.status == SolverStatus.OPTIMAL and answer.x is not None:
         x = answer.x[: problem.first.columns]
+    elif answer.status == SolverStatus.UNBOUNDED and not problem.has_random(*STEERING):
+        raise UnboundedError("the problem is unbounded: every outcome has the mean-value problem's ray")
     else:
         x = _sampled_solution(problem, region)
     return measure_start(open_recourse(problem, solver), project(region, x))

@@ -101,15 +101,15 @@ def unbounded_recourse_error(problem: Problem, settings: Settings, clock: Clock)
 def unproved_ray_error(problem: Problem) -> UnboundedError:
     """For a run that keeps running away, though no ray was found."""
     return UnboundedError(
-        "the problem is unbounded to the solvers, but no ray was found to bear that out. A very large bound "
-        f"or a very rare outcome may be all that holds it.\n{advice_on_sense(problem)}"
+        "the problem is unbounded to the solvers, but a limited search found no ray to bear that out. "
+        f"A very large bound or a very rare outcome may yet hold it.\n{advice_on_sense(problem)}"
     )
 
 
 def samples_can_mislead(problem: Problem, settings: Settings) -> bool:
     """False if the problem's form shows that no sample of it is unbounded unless it is so itself."""
     is_steered = as_solved(problem, settings).has_random(*STEERING)
-    return is_steered and has_open_first_stage(problem) and can_gain_without_end(problem)
+    return is_steered and can_gain_without_end(problem) and has_open_first_stage(problem)
 
 
 def some_sample_has_ray(

@@ -41,6 +41,7 @@ _DUST = 1e-10  # of a direction's largest entry
 _REACH = 100.0  # a direction's largest entry: long enough that the engines forgive it no real violation
 _LEAST_SLOPE = 1e-7 * _REACH  # in units of a typical cost: the master cannot tell less from zero
 _CORNER_TAILS = (0.0, 1e-6, 1e-16)  # how far a variable with no end is followed: the mildest first
+_TRUSTED_DECADES = 6  # rows whose entries lie further apart than this prove nothing until they are balanced
 _PASSES = 60
 _GROUPS = 32  # of outcomes, each with a cut of its own
 _CHUNK_EFFORT = 2e6  # outcomes × an LP's effort, that are solved before a look at what they gave
@@ -74,8 +75,21 @@ def can_gain_without_end(problem: Problem) -> bool:
 
 
 def has_open_first_stage(problem: Problem) -> bool:
-    """Whether some first-stage column lacks a bound."""
-    return bool((problem.first.upper >= ENDLESS).any() or (problem.first.lower <= -ENDLESS).any())
+    """False if the first stage's own rows and bounds leave the decision no way to go on without end."""
+    cone = _cone(problem.first)
+    may_move = (cone.lower < 0) | (cone.upper > 0)
+    if not may_move.any():
+        return False
+    rows = sparse.csr_array(cone.matrix * may_move)
+    if not rows.nnz or np.ptp(np.log10(np.abs(rows.data))) > _TRUSTED_DECADES:
+        return True
+    # Any direction has a slope, up or down, under weights that were chosen at random.
+    weights = generator(0, Purpose.PILOT).uniform(1, 2, cone.columns)
+    steps = Program(
+        weights, cone.lower, cone.upper, rows / np.abs(rows.data).max(), cone.row_lower, cone.row_upper
+    )
+    programs = (steps, replace(steps, cost=-weights))
+    return any(solve_program(program).status != SolverStatus.OPTIMAL for program in programs)
 
 
 class Recession:
@@ -275,6 +289,9 @@ def _cone(stage: Stage) -> Stage:
 def _sparsest_ray(problem: Problem, outcome: Floats) -> Floats | None:
     """Of both stages in one outcome: the shortest, in the 1-norm, that gains 1. It moves few columns."""
     cone = extensive_form(problem, outcome[None], np.ones(1))
+    lone = _lone_column_ray(cone)
+    if lone is not None:
+        return lone
     rising = np.flatnonzero(cone.upper > 0)
     falling = np.flatnonzero(cone.lower < 0)
     count = len(rising) + len(falling)
@@ -300,6 +317,17 @@ def _sparsest_ray(problem: Problem, outcome: Floats) -> Floats | None:
         if gains and _lies_in_cone(cone, found):
             return found
     return None
+
+
+def _lone_column_ray(cone: Program) -> Floats | None:
+    """The last column that gains by moving alone, so the recourse's come first. This takes no LP."""
+    signs = -np.sign(cone.cost)
+    moves = sparse.csr_array(cone.matrix * signs)
+    pushes_up = np.isfinite(cone.row_upper) @ moves.maximum(0) > 0
+    pushes_down = np.isfinite(cone.row_lower) @ moves.minimum(0) < 0
+    may_move = np.where(signs > 0, cone.upper > 0, cone.lower < 0) & (signs != 0)
+    free = np.flatnonzero(may_move & ~pushes_up & ~pushes_down)
+    return signs * (np.arange(len(signs)) == free[-1]) if len(free) else None
 
 
 def _without_dust(direction: Floats) -> Floats:

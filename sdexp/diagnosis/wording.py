@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from sdexp.model.problem import Entry, Kind, Problem
 from sdexp.model.types import Floats
 
 # How many of each thing a message shows.
-_RESTRICTIONS_SHOWN = 20
+_RESTRICTIONS_SHOWN = 12  # of rows, and as many of columns
 _OUTCOMES_SHOWN = 10
 _TERMS_SHOWN = 6
 _VALUES_SHOWN = 6
@@ -52,9 +52,7 @@ def infeasible_message(problem: Problem, witness: Witness) -> str:
     if witness.conflict is None:
         return "\n".join([*lines, "Time ran out before the rows that conflict were found."])
     lines.append(f"These cannot all hold{_doubt(witness.conflict)}:")
-    restrictions = [words.restriction(restriction) for restriction in witness.conflict.restrictions]
-    restrictions = list(dict.fromkeys(restrictions))  # an equation's two sides read alike
-    return "\n".join(lines + [f"  {line}" for line in _first(restrictions, _RESTRICTIONS_SHOWN)])
+    return "\n".join(lines + [f"  {line}" for line in _listing(witness.conflict, words.restriction)])
 
 
 def failure_sentence(problem: Problem, x: Floats, outcome: Floats, conflict: Conflict | None) -> str:
@@ -63,14 +61,14 @@ def failure_sentence(problem: Problem, x: Floats, outcome: Floats, conflict: Con
     name = words.outcome(0)
     if conflict is None:
         return f"One such outcome: {name}." if name else ""
-    parts = []
-    for restriction in conflict.restrictions:
+
+    def phrase(restriction: Restriction) -> str:
         if restriction.is_row or restriction.place >= len(x):
-            parts.append(words.restriction(restriction))
-        else:
-            column = problem.first.column_names[restriction.place]
-            parts.append(f"the decision {column} = {_number(x[restriction.place])}")
-    listed = "; ".join(_first(list(dict.fromkeys(parts)), _RESTRICTIONS_SHOWN))
+            return words.restriction(restriction)
+        column = problem.first.column_names[restriction.place]
+        return f"the decision {column} = {_number(x[restriction.place])}"
+
+    listed = "; ".join(_listing(conflict, phrase))
     where = f"One such outcome: {name}. There" if name else "In every outcome"
     return f"{where}, these cannot all hold{_doubt(conflict)}: {listed}."
 
@@ -235,12 +233,19 @@ def _steps(names: Sequence[str], steps: Floats) -> str:
     return ", ".join(_first(phrases, _COLUMNS_SHOWN))
 
 
+def _listing(conflict: Conflict, phrase: Callable[[Restriction], str]) -> list[str]:
+    """The first few rows, and the first few restrictions of columns. An equation's two sides read alike."""
+    rows = dict.fromkeys(phrase(each) for each in conflict.restrictions if each.is_row)
+    columns = dict.fromkeys(phrase(each) for each in conflict.restrictions if not each.is_row)
+    return _first(list(rows), _RESTRICTIONS_SHOWN, " rows") + _first(list(columns), _RESTRICTIONS_SHOWN)
+
+
 def _doubt(conflict: Conflict) -> str:
     return "" if conflict.irreducible else " (the search was cut short, so fewer may do)"
 
 
-def _first(phrases: list[str], most: int) -> list[str]:
-    return phrases if len(phrases) <= most else [*phrases[:most], f"and {len(phrases) - most:,} more"]
+def _first(phrases: list[str], most: int, what: str = "") -> list[str]:
+    return phrases if len(phrases) <= most else [*phrases[:most], f"and {len(phrases) - most:,} more{what}"]
 
 
 def _number(value: float) -> str:

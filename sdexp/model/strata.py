@@ -54,6 +54,12 @@ def steering_law(problem: Problem) -> Distribution:
     return Distribution(problem.distribution.blocks[number] for number in steering_blocks(problem))
 
 
+def least_steering_probability(problem: Problem) -> float:
+    """That of the steering blocks' rarest scenario; zero if one of them is continuous."""
+    blocks = steering_law(problem).blocks
+    return math.prod(block.probabilities.min() if isinstance(block, Discrete) else 0.0 for block in blocks)
+
+
 def steering_outcomes(problem: Problem) -> tuple[Floats, Floats]:
     """An outcome for each scenario of the steering blocks, and its probability. The other blocks rest."""
     law = problem.distribution
