@@ -13,7 +13,7 @@ import numpy as np
 from sdexp.algorithms.switch_caps import Caps, with_capped_switches
 from sdexp.model.balance import Sizes, natural_sizes
 from sdexp.model.big_m import with_tight_switches
-from sdexp.model.constants import without_fixed_columns, without_vanishing_entries
+from sdexp.model.constants import with_whole_bounds, without_fixed_columns, without_vanishing_entries
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.envelope import Envelope, envelope
 from sdexp.model.problem import Problem
@@ -47,7 +47,7 @@ class Presolved:
 
 def presolve(problem: Problem, treatment: Treatment) -> Presolved:
     """Take out the constants, lower the big Ms, balance the rows and columns, and standardise."""
-    reduced = without_fixed_columns(without_vanishing_entries(problem))
+    reduced = without_fixed_columns(with_whole_bounds(without_vanishing_entries(problem)))
     reduced = with_tight_switches(reduced)
     caps = None
     if treatment != Treatment.SCALING_ONLY:

@@ -1,4 +1,4 @@
-"""A whole run, phase by phase."""
+"""A whole run: `run` prepares it, and `run_phases` shows the rest, phase by phase."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ from sdexp.driver.validate import attempt_key, validate, validate_average
 from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
 from sdexp.errors import NO_DECISION_YET, InfeasibleError, NoDecisionError
 from sdexp.estimation.batches import Simulator
+from sdexp.methods.base import Job
 from sdexp.model.problem import Problem
 from sdexp.results import Phase, Result
 from sdexp.runtime.clock import Clock
@@ -54,7 +55,7 @@ def run(
         prepared = prepare(problem, settings, options, checkpointing)
     while True:
         try:
-            return _solve(prepared, settings, executor, clock, ledger)
+            return _run_to_target(prepared, executor, clock, ledger)
         except (UnsoundAnswerError, InfeasibleError) as error:
             # Only a big M that was lowered on trial can make a feasible problem infeasible.
             may_be_ours = isinstance(error, UnsoundAnswerError) or prepared.form.caps is not None
@@ -67,77 +68,84 @@ def run(
             prepared = prepare_again(prepared, form)
 
 
-def _solve(
-    prepared: Prepared, settings: Settings, executor: Executor, clock: Clock, ledger: Ledger
-) -> Result:
-    """Replicate, bound, decide, validate, verify; and again at tighter tolerances, to meet a target gap."""
+def _run_to_target(prepared: Prepared, executor: Executor, clock: Clock, ledger: Ledger) -> Result:
+    """Go through the phases once; and again at tighter tolerances, as long as a target gap asks for it."""
+    target_gap = prepared.job.settings.target_gap
     job = prepared.job
     level = prepared.level  # counts the tightenings, so that each is judged on fresh outcomes
     looser = None  # the result of the level before
 
     while True:
         began = time.time()
-        prepared.save_level(job, level)
-        form = prepared.form.solved_as(job)
-        simulator = Simulator(job, executor, settings.seed, clock)
-
-        # Replicate: the method solves independent samples. Each gives a decision and a bound.
-        with ledger.timed(Account.SOLVE), seeking_a_decision(), REPLICATING.of(clock):
-            require_bounded_first_samples(form.given, job, clock)
-            plan = clock.share(_REPLICATING_SHARE)
-            replications = replicate(job, prepared.saved, prepared.store, executor, plan, ledger)
-            require_bounded_findings(form.given, job, replications, clock)
-
-        # Bound: the mean of those bounds lies below the optimum.
-        with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
-            lower = bound(job, replications, form.units, simulator, level)
-        ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
-        precision = precision_for_gap(job, replications.findings, lower.estimate, form.units)
-
-        region = common_region(job.problem, replications.findings)
-        decision = None
-        for attempt in range(_MOST_DECISIONS):
-            # Decide: one decision from the replications' many.
-            ledger.report(Phase.DECIDE, 0, 1, "mending an infeasible decision" if attempt else "")
-            with ledger.timed(Account.COMPROMISE), DECIDING.of(clock):
-                decision = decide(form, settings, replications.findings, region, simulator, decision)
-            ledger.lp_solves[Account.SOLVE] += decision.lp_solves
-
-            # Validate: its true cost, on outcomes that had no part in choosing it, lies above the optimum.
-            ledger.report(Phase.VALIDATE, 0, 1)
-            with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
-                key = attempt_key(level, attempt)
-                cost = validate(form, settings, decision.x, replications.vertices, precision, simulator, key)
-            ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
-            ledger.report(Phase.VALIDATE, 1, 1)
-
-            with DECIDING.of(clock):
-                mended = mended_region(region, decision, cost.objective.failures, simulator)
-            if mended is None:
-                break
-            region = mended
-        assert decision is not None
-        cost = cost.with_cause(form, decision.x, clock)
-
-        # Verify: the decision, and some of its recourse, hold in the model as the user wrote it.
-        with ledger.timed(Account.VALIDATE), VERIFYING.of(clock):
-            verify_first_stage(form, decision.x)
-            verify_recourse(form, decision.x)
-
-        with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
-            average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))
-        ledger.lp_solves[Account.VALIDATE] += average_cost.lp_solves if average_cost else 0
-        result = assemble(
-            job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger
-        )
-
+        result = run_phases(prepared, job, level, executor, clock, ledger)
         if looser is not None and result.pessimistic_gap is None and clock.expired:
             result = with_accounts(looser, ledger)  # the deadline broke this level off
-        if meets_target(result, settings.target_gap):
+        if meets_target(result, target_gap):
             return result
         if prepared.solves_whole_support or not can_tighten(job, result, level, clock, time.time() - began):
-            return with_missed_target(result, settings.target_gap)
+            return with_missed_target(result, target_gap)
         ledger.report(Phase.DECIDE, 1, 1, f"the gap is {result.pessimistic_gap_relative:.3%}: tightening")
         job = tighter(job, result)
         looser = result
         level += 1
+
+
+def run_phases(
+    prepared: Prepared, job: Job, level: int, executor: Executor, clock: Clock, ledger: Ledger
+) -> Result:
+    """A prepared run at one tolerance: replicate, bound, decide, validate, verify.
+
+    Each `with` charges its phase's time to an account, and gives it a deadline under a time limit.
+    """
+    settings = job.settings
+    prepared.save_level(job, level)
+    form = prepared.form.solved_as(job)
+    simulator = Simulator(job, executor, settings.seed, clock)
+
+    # Replicate: the method solves independent samples. Each gives a decision and a bound.
+    with ledger.timed(Account.SOLVE), seeking_a_decision(), REPLICATING.of(clock):
+        require_bounded_first_samples(form.given, job, clock)
+        plan = clock.share(_REPLICATING_SHARE)
+        replications = replicate(job, prepared.saved, prepared.store, executor, plan, ledger)
+        require_bounded_findings(form.given, job, replications, clock)
+
+    # Bound: the mean of those bounds lies below the optimum.
+    with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
+        lower = bound(job, replications, form.units, simulator, level)
+    ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
+    precision = precision_for_gap(job, replications.findings, lower.estimate, form.units)
+
+    region = common_region(job.problem, replications.findings)
+    decision = None
+    for attempt in range(_MOST_DECISIONS):
+        # Decide: one decision from the replications' many.
+        ledger.report(Phase.DECIDE, 0, 1, "mending an infeasible decision" if attempt else "")
+        with ledger.timed(Account.COMPROMISE), DECIDING.of(clock):
+            decision = decide(form, settings, replications.findings, region, simulator, decision)
+        ledger.lp_solves[Account.SOLVE] += decision.lp_solves
+
+        # Validate: its true cost, on outcomes that had no part in choosing it, lies above the optimum.
+        ledger.report(Phase.VALIDATE, 0, 1)
+        with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
+            key = attempt_key(level, attempt)
+            cost = validate(form, settings, decision.x, replications.vertices, precision, simulator, key)
+        ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
+        ledger.report(Phase.VALIDATE, 1, 1)
+
+        with DECIDING.of(clock):
+            mended = mended_region(region, decision, cost.objective.failures, simulator)
+        if mended is None:
+            break
+        region = mended
+    assert decision is not None
+    cost = cost.with_cause(form, decision.x, clock)
+
+    # Verify: the decision, and some of its recourse, hold in the model as the user wrote it.
+    with ledger.timed(Account.VALIDATE), VERIFYING.of(clock):
+        verify_first_stage(form, decision.x)
+        verify_recourse(form, decision.x)
+
+    with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
+        average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))
+    ledger.lp_solves[Account.VALIDATE] += average_cost.lp_solves if average_cost else 0
+    return assemble(job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger)

@@ -16,6 +16,35 @@ from sdexp.model.envelope import CANCELLED
 from sdexp.model.problem import Entry, Kind, Problem, Stage
 from sdexp.model.types import Bools, Floats
 
+_WHOLE = 1e-9  # a bound this near to a whole number was meant as that number
+
+
+def with_whole_bounds(problem: Problem) -> Problem:
+    """Round the integer columns' bounds inward. It is the given object if they are whole.
+
+    That may fix a column, and some versions of HiGHS miss the optimum where such a bound is a fraction.
+    """
+    is_certain = np.ones(problem.second.columns, bool)
+    is_certain[problem.random["lower"].columns] = False
+    is_certain[problem.random["upper"].columns] = False
+    first = _rounded_inward(problem.first, problem.first.integer)
+    second = _rounded_inward(problem.second, problem.second.integer & is_certain)
+    if first is problem.first and second is problem.second:
+        return problem
+    return replace(problem, first=first, second=second)
+
+
+def _rounded_inward(stage: Stage, columns: Bools) -> Stage:
+    """Bounds with no whole number between them stay, so that the problem is infeasible as it was written."""
+    lower = np.ceil(stage.lower - _WHOLE) + 0.0  # adding zero turns −0 into 0
+    upper = np.floor(stage.upper + _WHOLE)
+    moves = columns & (lower <= upper) & ((lower != stage.lower) | (upper != stage.upper))
+    if not moves.any():
+        return stage
+    return replace(
+        stage, lower=np.where(moves, lower, stage.lower), upper=np.where(moves, upper, stage.upper)
+    )
+
 
 def without_fixed_columns(problem: Problem) -> Problem:
     """The same problem, in which every fixed column is idle. It is the given object if none is fixed."""

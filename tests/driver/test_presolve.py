@@ -163,6 +163,13 @@ def test_a_random_zero_empties_the_matrix(entries, method):
     assert sdexp.solve(problem, method, **QUICK | options).objective.mean == pytest.approx(24)
 
 
+@each_integer_method
+def test_an_integer_column_with_fractional_bounds(method):
+    problem = newsvendor([10, 20], first_integer=True, first_bounds=(0.5, 7.6))
+    assert list(presolve.presolve(problem, Treatment.USUAL).problem.first.upper) == [7]
+    assert sdexp.solve(problem, method, **QUICK).objective.mean == pytest.approx(7 + 3 * 8)
+
+
 def test_an_ordinary_model_is_only_scaled():
     assert presolve.presolve(planning(), Treatment.USUAL).treatment == Treatment.SCALING_ONLY
 
