@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,12 @@ from sdexp.errors import InputError, UnsupportedError
 from sdexp.methods import METHODS, objection, require_accepted
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.problem import Problem
+from sdexp.model.samplers import read_sobol_tables
 from sdexp.results import Evaluation, Progress, Result, ValueResult
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor, open_executor
+from sdexp.runtime.interrupts import no_interrupt_lost
+from sdexp.runtime.native import call_native
 from sdexp.settings import Settings, Tolerance, check_choice, check_number
 
 Folder = str | os.PathLike[str] | None
@@ -220,8 +224,15 @@ def _seconds(time_limit: float | None) -> float:
     return time_limit
 
 
+@cache
+def _set_up_sampling() -> None:
+    """Once, in a thread that Ctrl-C does not break into."""
+    call_native(read_sobol_tables)
+
+
 @contextmanager
 def _workers(workers: int | None, address: str | None) -> Iterator[Executor]:
+    _set_up_sampling()
     # One BLAS thread here as in the workers: the order of its sums is then the same everywhere.
-    with threadpool_limits(1), open_executor(workers, address) as executor:
+    with no_interrupt_lost(), threadpool_limits(1), open_executor(workers, address) as executor:
         yield executor

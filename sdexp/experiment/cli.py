@@ -102,8 +102,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Imported here so that --help loads nothing but the standard library.
     from sdexp.experiment import console
     from sdexp.experiment.failures import Interruption, explain
+    from sdexp.runtime.interrupts import no_interrupt_lost
 
-    with Interruption() as interruption, console.plain_warnings():
+    with Interruption() as interruption, no_interrupt_lost(), console.plain_warnings():
         try:
             from sdexp.experiment.launch import launch
 

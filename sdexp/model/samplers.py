@@ -38,6 +38,11 @@ def generator(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+def read_sobol_tables() -> None:
+    """SciPy does this on first use. If Ctrl-C falls within it, they stay half read for every later run."""
+    qmc.Sobol(2, scramble=False)
+
+
 class Stream:
     """Successive outcomes of `distribution`, by the `sampler` "mc", "lhs" or "sobol".
 

@@ -5,7 +5,6 @@ Either way the caller's own thread only waits for futures, so Ctrl-C reaches it 
 
 from __future__ import annotations
 
-import ctypes
 import os
 import pickle
 import signal
@@ -21,6 +20,7 @@ from queue import SimpleQueue
 from typing import IO, Any, NamedTuple, cast
 
 from sdexp.errors import SolverError
+from sdexp.runtime.interrupts import raise_in_thread
 from sdexp.runtime.native import leave_running
 from sdexp.runtime.worker_main import GREETING, PIPE_ERRORS, Request, receive, send
 
@@ -115,8 +115,7 @@ class ThreadWorker(Worker):
         self._is_killed = True
         calling = self._calling_thread
         if calling is not None:
-            raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
-            raise_in_thread(ctypes.c_ulong(calling), ctypes.py_object(SystemExit))
+            raise_in_thread(calling, SystemExit)
         self.dismiss()
         if self._thread.is_alive():
             leave_running(self._thread)

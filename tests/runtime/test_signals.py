@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+from tests.driver.runs import TINY, TINY_SETTINGS, solve
 from tests.runtime.watching import children, end_soon, posix_only
 
 pytestmark = posix_only
@@ -118,6 +119,20 @@ def test_ctrl_c_ends_a_long_solve_in_the_callers_process(workers, pytestconfig):
     command = [sys.executable, "-c", HARD_SEARCH, workers]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=pytestconfig.rootpath)
     assert (ended.returncode, ended.stderr) == (130, "")
+
+
+def test_ctrl_c_that_python_drops_is_raised_again():
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def wait_for_long(progress):
+        Interrupted()
+        for _ in range(3000):
+            time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(TINY, **TINY_SETTINGS, progress=wait_for_long)
 
 
 def test_workers_end_when_the_caller_is_killed(launch):
