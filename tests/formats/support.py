@@ -62,6 +62,7 @@ def solve_extensive(problem, relax=False):
         constraints=LinearConstraint(program.matrix, program.row_lower, program.row_upper),
         bounds=Bounds(program.lower, program.upper),
         integrality=None if relax else program.integer,
+        options={"presolve": not np.any(program.integer)},  # SciPy 1.16's can cut off an integer optimum
     )
 
 

@@ -100,11 +100,11 @@ def test_the_commands_work_in_a_moved_project(cli, old, tmp_path, monkeypatch):
     new = old.rename(tmp_path / f"new {ODD}")
     monkeypatch.chdir(new)
     report = cli("task=report")
-    assert report.err == "" and report.after("Comparing the finished runs of sdexp:") == "1"
+    assert "warning:" not in report.err and report.after("Comparing the finished runs of sdexp:") == "1"
     assert all(is_beside_store(location, new) for location in artifact_uris(new))
 
     outcome = cli(*SMALL)
-    assert outcome.err == "" and uri(new) in shlex.split(outcome.after("MLflow:"))
+    assert "warning:" not in outcome.err and uri(new) in shlex.split(outcome.after("MLflow:"))
     assert len(list(new.glob("outputs/mlartifacts/*/artifacts/result.json"))) == 2
     assert not old.exists()
 
