@@ -26,6 +26,8 @@ _FILE_WAIT = 180.0
 _SERVER_WAIT = 45.0
 # Whoever interrupts a run wants it to end soon.
 _INTERRUPTED_WAIT = 10.0
+# But a file does answer, and giving it up while MLflow is still loading leaves its runs running for ever.
+_INTERRUPTED_FILE_WAIT = 90.0
 # A fetch downloads the result of every run of an experiment.
 _FETCH_WAIT = 600.0
 
@@ -96,12 +98,10 @@ class Recorder:
 
     def log(self, folder: Path, *, status: RunStatus, uri: str, experiment: str, hurry: bool = False) -> str:
         """Log an ended run, and return how to look at it. With `hurry`, a slow store is given up sooner."""
-        if hurry:
-            wait = _INTERRUPTED_WAIT
-        elif sqlite_path(uri):
-            wait = _FILE_WAIT
+        if sqlite_path(uri):
+            wait = _INTERRUPTED_FILE_WAIT if hurry else _FILE_WAIT
         else:
-            wait = _SERVER_WAIT
+            wait = _INTERRUPTED_WAIT if hurry else _SERVER_WAIT
         reply = self._ask(LogRequest(uri=uri, experiment=experiment, folder=str(folder), status=status), wait)
         return viewing_line(uri, reply["experiment_id"])
 
