@@ -1,11 +1,30 @@
 """Instance families. Each is a function of keyword arguments that returns a `Problem`."""
 
+from sdexp.generators.capacity_expansion import grid
 from sdexp.generators.classification import svm
+from sdexp.generators.depots import stocking
 from sdexp.generators.examples import diamond, pgp
 from sdexp.generators.flexibility import chaining
+from sdexp.generators.gas_supply import gas
+from sdexp.generators.investment import portfolio
+from sdexp.generators.random_programs import random_lp
 from sdexp.generators.substitution import baa
 from sdexp.generators.supply_chain import scft
 from sdexp.generators.telephone import ssn
 from sdexp.generators.transshipment import retail
 
-__all__ = ["baa", "chaining", "diamond", "pgp", "retail", "scft", "ssn", "svm"]
+__all__ = [
+    "baa",
+    "chaining",
+    "diamond",
+    "gas",
+    "grid",
+    "pgp",
+    "portfolio",
+    "random_lp",
+    "retail",
+    "scft",
+    "ssn",
+    "stocking",
+    "svm",
+]

@@ -13,6 +13,8 @@ from sdexp.settings import check_count, check_number
 
 # A problem with more columns than this is taken for a mistyped size, and refused before it fills the memory.
 MAX_COLUMNS = 5_000_000
+# The same, for the numbers in a table of scenarios.
+MAX_TABLE_NUMBERS = 100_000_000
 
 
 def check_counts(least: int = 1, **counts: object) -> None:
@@ -53,6 +55,15 @@ def check_size(columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise UnsupportedError(
             f"these sizes give about {columns:,} columns; choose sizes within the limit of {MAX_COLUMNS:,}"
+        )
+
+
+def check_table(scenarios: int, variables: int) -> None:
+    """Refuse to draw a table of this shape, if it has more than `MAX_TABLE_NUMBERS` numbers."""
+    if scenarios * variables > MAX_TABLE_NUMBERS:
+        raise UnsupportedError(
+            f"these sizes give a table of about {scenarios * variables:,} numbers; "
+            f"choose instance.scenarios and the sizes within the limit of {MAX_TABLE_NUMBERS:,}"
         )
 
 

@@ -15,12 +15,13 @@ Adding a group returns its indices. Coefficients are then put at arrays of such 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sdexp.model.distributions import Block, Distribution
+from sdexp.model.distributions import Block, Discrete, Distribution
 from sdexp.model.problem import Entry, Kind, Problem, Stage
 from sdexp.model.types import Bools, Floats, Ints
 
@@ -30,6 +31,11 @@ def numbered(stem: str, *indices: Ints) -> list[str]:
     pattern = stem + "_{}" * len(indices)
     from_one = [(index + 1).tolist() for index in indices]
     return [pattern.format(*numbers) for numbers in zip(*from_one, strict=True)]
+
+
+def numbered_table(stem: str, *shape: int) -> list[str]:
+    """`numbered` for every place of an array of this shape, with the last index running fastest."""
+    return numbered(stem, *(index.ravel() for index in np.indices(shape)))
 
 
 def broadcast_flat(*arrays: ArrayLike) -> list[Floats]:
@@ -103,6 +109,35 @@ class StageBlueprint(Coefficients):
         """Add rows that must equal `rhs`, and return their indices."""
         return self.add_rows(names, lower=rhs, upper=rhs)
 
+    def add_column_table(
+        self,
+        stem: str,
+        shape: tuple[int, ...],
+        *,
+        cost: ArrayLike = 0.0,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+    ) -> Ints:
+        """Add numbered columns, and return their indices in `shape`. Costs and bounds broadcast to it."""
+        columns = self.add_columns(
+            numbered_table(stem, *shape),
+            cost=np.broadcast_to(cost, shape).ravel(),
+            lower=np.broadcast_to(lower, shape).ravel(),
+            upper=np.broadcast_to(upper, shape).ravel(),
+        )
+        return columns.reshape(shape)
+
+    def add_row_table(
+        self, stem: str, shape: tuple[int, ...], *, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Ints:
+        """Add numbered rows, and return their indices in `shape`. Bounds broadcast to it."""
+        rows = self.add_rows(
+            numbered_table(stem, *shape),
+            lower=np.broadcast_to(lower, shape).ravel(),
+            upper=np.broadcast_to(upper, shape).ravel(),
+        )
+        return rows.reshape(shape)
+
     def stage(self) -> Stage:
         """The finished stage, with its groups in the order in which they were added."""
         return Stage(
@@ -119,7 +154,7 @@ class StageBlueprint(Coefficients):
 
 
 class Blueprint:
-    """A minimisation in the making: its `first` and `second` stages, its `technology` matrix T, and ω."""
+    """A problem in the making: its `first` and `second` stages, its `technology` matrix T, and ω."""
 
     def __init__(self) -> None:
         self.first = StageBlueprint()
@@ -138,6 +173,17 @@ class Blueprint:
             self._dimension += block.dimension
         return np.arange(start, self._dimension)
 
+    def add_scenarios(self, *tables: Floats) -> list[Ints]:
+        """Add one block of equally likely scenarios. Each table's first axis runs over them.
+
+        Returns for each table where in ω its variables are, in the shape of its other axes.
+        """
+        flat = [table.reshape(len(table), table[0].size) for table in tables]
+        variables = self.add_random_variables([Discrete(np.hstack(flat))])
+        ends = np.cumsum([table.shape[1] for table in flat])
+        parts = np.split(variables, ends[:-1])
+        return [part.reshape(table.shape[1:]) for part, table in zip(parts, tables, strict=True)]
+
     def make_random(
         self,
         kind: Kind,
@@ -155,7 +201,14 @@ class Blueprint:
         ]
         self._loadings.put(np.array(loading_rows, dtype=int), variables, loadings)
 
-    def problem(self, name: str, *, note: str = "", quadratic: sparse.csr_array | None = None) -> Problem:
+    def problem(
+        self,
+        name: str,
+        *,
+        note: str = "",
+        quadratic: sparse.csr_array | None = None,
+        sense: Literal["min", "max"] = "min",
+    ) -> Problem:
         """The finished problem. The arguments are the `Problem`'s fields of those names."""
         first = self.first.stage()
         second = self.second.stage()
@@ -167,6 +220,7 @@ class Blueprint:
             distribution=Distribution(self._blocks),
             entries=tuple(self._entries),
             loadings=self._loadings.matrix(len(self._entries), self._dimension),
+            sense=sense,
             quadratic=quadratic,
             note=note,
         )

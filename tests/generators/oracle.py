@@ -40,6 +40,6 @@ def optimum(problem, outcomes, weights=None, x=None):
     weights = np.full(len(outcomes), 1 / len(outcomes)) if weights is None else weights
     lp = extensive_form(problem, outcomes, weights)
     rows = LinearConstraint(lp.matrix, lp.row_lower, lp.row_upper)
-    answer = milp(lp.cost, constraints=rows, bounds=Bounds(lp.lower, lp.upper))
+    answer = milp(problem.sign * lp.cost, constraints=rows, bounds=Bounds(lp.lower, lp.upper))
     assert answer.success, answer.message
-    return answer.fun, answer.x[: problem.first.columns]
+    return problem.sign * answer.fun, answer.x[: problem.first.columns]

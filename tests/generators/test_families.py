@@ -28,6 +28,11 @@ SIZES = {
     "pgp": (4, 15, 7, 3),
     "diamond": (1, 5, 2, 3),
     "svm": (11, 1, 1, 11),
+    "grid": (18, 1152, 1296, 354),
+    "stocking": (1000, 2000, 1004, 1000),
+    "portfolio": (41, 1, 1, 40),
+    "gas": (15, 2002, 2722, 520),
+    "random_lp": (200, 80, 40, 40),
 }
 
 
@@ -204,6 +209,16 @@ def test_other_sizes_are_feasible(name, sizes, variables):
         ("pgp", "budget", 10),
         ("pgp", "loads", [1, -2, 3]),
         ("svm", "penalty", 0),
+        ("grid", "hours", 0),
+        ("grid", "storage", "no"),
+        ("stocking", "depots", 1),
+        ("stocking", "space", -1),
+        ("portfolio", "level", 1),
+        ("portfolio", "ambition", 1.5),
+        ("gas", "periods", 2.5),
+        ("random_lp", "rows", 200),
+        ("random_lp", "recourse_rows", 80),
+        ("random_lp", "density", 0),
     ],
 )
 def test_a_bad_argument_is_named(name, key, value):
