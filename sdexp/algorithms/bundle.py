@@ -167,13 +167,13 @@ class _BundleSearch:
     def evaluate(self, proposal: Proposal) -> Tangents:
         """Make an exact pass at the proposal, and give its cuts to the model."""
         sample = self._sample
-        rows_before = len(sample.region.matrix)
+        rows_before = sample.region.rows
         trial = sample.evaluate(project(sample.region, proposal.x))
         rise = self._model.add(trial, self._incumbent.x, _LEAST_EXACT_CUT * self._target)
         gain = self._incumbent.total - trial.total
         learnt = rise or gain > _LEAST_GAIN * self._target or trial.total == np.inf
         self._idle_passes = 0 if learnt else self._idle_passes + 1
-        if len(sample.region.matrix) > rows_before:
+        if sample.region.rows > rows_before:
             require_feasible(sample.region)
         return trial
 

@@ -41,7 +41,7 @@ def compromise_decision(
     found = solve_multicut(
         region,
         problem.first.cost,
-        None if problem.quadratic is None else problem.quadratic.toarray(),
+        problem.quadratic,
         sparse.eye_array(len(average), format="csr"),
         Cuts(owners, pieces[:, 0], np.ascontiguousarray(pieces[:, 1:])),
         np.full(len(models), 1 / len(models)),

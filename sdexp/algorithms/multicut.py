@@ -48,8 +48,6 @@ class MulticutModel:
         self._sample = sample
         self._cuts = Cuts(np.arange(len(first.offsets)), first.offsets, first.slopes)
         self._idle = np.zeros(len(first.offsets))  # master solves since each cut last mattered
-        quadratic = sample.problem.quadratic
-        self._quadratic = None if quadratic is None else quadratic.toarray()
 
     def _heights(self, x: Floats) -> tuple[Floats, Floats]:
         """Every cut's value at x, and the highest for each outcome."""
@@ -92,7 +90,7 @@ class MulticutModel:
         x, multipliers = solve_multicut(
             sample.region,
             cost,
-            self._quadratic,
+            sample.problem.quadratic,
             sample.link,
             cuts,
             sample.weights,

@@ -24,6 +24,7 @@ _ACCEPTED_SHARE = 0.2  # of the predicted decrease, which a candidate must gain 
 _CUT_OFF = 1e-9  # an incumbent further than this outside the region has been cut off by a feasibility cut
 _OLD_SHARE = 0.9  # of the outcomes: the pool's members found up to then are its older ones (3.16)
 _NO_RECOURSE_VALUE = 1e-9  # for each outcome, above the floor: with less, the ratio (3.16) would be 0/0
+_MOST_MINORANTS = 500  # far more than are ever active; n1 + 2 would fill the square of a wide first stage
 
 # ρ, in units of the problem's own curvature. A low start lets the first candidates roam and fill the pool.
 _FIRST_RHO = 1e-3
@@ -157,7 +158,7 @@ class Decomposition:
 
         # 5. Solve the proximal master (3.4) for the next candidate, whose minorant will make n1 + 3.
         self.candidate, self.minorants.multipliers, self.predicted = self.solve_master(self.weight.rho)
-        self.minorants.drop(keep=len(self.incumbent) + 2)
+        self.minorants.drop(keep=min(len(self.incumbent) + 2, _MOST_MINORANTS))
 
     def model(self, x: Floats) -> float:
         """f_k(x): the first-stage cost, and the highest minorant."""

@@ -10,7 +10,6 @@ import numpy as np
 from sdexp.algorithms.switch_caps import Caps
 from sdexp.driver.presolve import Treatment, presolve
 from sdexp.engines.workspace import Workspace
-from sdexp.errors import UnsupportedError
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.model.balance import Sizes
 from sdexp.model.cost_spread import with_spread_of
@@ -20,7 +19,6 @@ from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.settings import Settings
 
-MAX_FIRST_COLUMNS = 5000  # the masters are dense in the first stage
 _DUST = 1e-9  # a value this near to a bound is on it
 _SHOWN_DIGITS = 13  # of a decision: the rest is the rounding of scaling there and back
 
@@ -53,12 +51,6 @@ class StandardForm:
     @classmethod
     def of(cls, problem: Problem, settings: Settings, treatment: Treatment = Treatment.USUAL) -> StandardForm:
         """Presolve the problem, and refuse now what could not be finished later."""
-        if problem.first.columns > MAX_FIRST_COLUMNS:
-            raise UnsupportedError(
-                f"the first stage has {problem.first.columns:,} columns, "
-                f"and the limit is {MAX_FIRST_COLUMNS:,}; "
-                "task=export task.format=mps writes a sampled extensive form for another solver"
-            )
         presolved = presolve(problem, treatment)
         scaled = presolved.problem
         spread = with_spread_of(problem, scaled, presolved.units.columns, presolved.units.cost)

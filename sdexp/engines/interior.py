@@ -12,8 +12,9 @@ dual μ, and the rows of E have prices y. With H = Q + ρ I, the central path is
     (4)  E d = e
     (5)  slack × dual = τ × share,  for each cut and each row of G.
 
-The epigraph columns are eliminated from Newton's equations, which leaves one dense system the size of x.
+The epigraph columns are eliminated from Newton's equations, which leaves one system the size of x.
 An iteration is then a matrix product over the cuts, where a general solver must factorise a row for each.
+That system is dense for a narrow first stage, and a wide one's is solved in the space of its rows and cuts.
 Nothing rests on its accuracy: callers evaluate its point, and turn its multipliers into a bound by an LP.
 """
 
@@ -25,11 +26,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.interior_algebra import SaddleSystem, add_weighted_square, step_constraints
+from sdexp.engines.interior_columns import ColumnSpace
 from sdexp.engines.interior_kernel import centre_slopes, longest_step
+from sdexp.engines.interior_rows import RowSpace
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.deadline import check_deadline
+
+# Newton's system is dense in the columns where that is faster.
+_NARROW_COLUMNS = 200  # up to this many it always is
+_COLUMNS_PER_RANK = 1.5  # and up to this many for each dense row that the other form would have
+_MOST_RANK_OF_ROWS = 500  # the region's rows count as dense ones up to this number
+_CELLS_PER_NONZERO = 8  # a quadratic cost this full is as good as dense already
 
 # The start.
 _FIRST_REACH = 0.1  # the step is guessed to be at most this share of the centre's typical entry
@@ -84,6 +92,14 @@ class _Residuals(NamedTuple):
     gap: Any  # Σ slack × dual, of (5), as a NumPy scalar
 
 
+def _is_narrow(region: Region, quadratic: Any, rank: int) -> bool:
+    """Is a matrix in the square of the columns small, or no larger than what the master holds anyway?"""
+    columns = len(region.lower)
+    if quadratic is not None and columns**2 <= _CELLS_PER_NONZERO * quadratic.size:
+        return True
+    return columns <= max(_NARROW_COLUMNS, _COLUMNS_PER_RANK * (rank + min(region.rows, _MOST_RANK_OF_ROWS)))
+
+
 class _StepProblem:
     """The master in terms of the step d: the data of equations (1) to (5)."""
 
@@ -91,15 +107,17 @@ class _StepProblem:
         self,
         region: Region,
         cost: Floats,
-        quadratic: Floats | None,
+        quadratic: Any,
         link: Any,
         cuts: Cuts,
         weights: Floats,
         centre: Floats,
         rho: float,
     ) -> None:
-        self.constraints = step_constraints(region, centre)
-        self.hessian = rho * np.eye(len(centre)) + (0.0 if quadratic is None else quadratic)
+        rank = min(len(cuts.groups) - len(weights), link.shape[0])  # of the cuts' part of Newton's matrix
+        space = ColumnSpace if _is_narrow(region, quadratic, rank) else RowSpace
+        self.space = space(region, centre, quadratic, rho, link)
+        self.constraints = self.space.constraints
         self.cost = cost if quadratic is None else cost + quadratic @ centre
         self.link = link
         self.link_transposed = link.T.tocsr() if sparse.issparse(link) else link.T
@@ -142,7 +160,7 @@ class _StepProblem:
 def solve_multicut(
     region: Region,
     cost: Floats,
-    quadratic: Floats | None,
+    quadratic: Any,
     link: Any,
     cuts: Cuts,
     weights: Floats,
@@ -153,8 +171,8 @@ def solve_multicut(
 ) -> Minimiser:
     """Mehrotra's predictor and corrector, until the duality gap is below `accuracy` or `seconds` are over.
 
-    The arguments are the terms of the objective above. `quadratic` is dense, `link` is (tenders, columns)
-    and dense or sparse, and `weights` is (groups,). The centre need not lie in the region.
+    The arguments are the terms of the objective above. `quadratic` may be None. It and `link`, which is
+    (tenders, columns), are dense or sparse. `weights` is (groups,). The centre need not lie in the region.
     """
     end = time.monotonic() + seconds
     problem = _StepProblem(region, cost, quadratic, link, cuts, weights, centre, rho)
@@ -199,11 +217,11 @@ def _residuals(problem: _StepProblem, point: _Point) -> _Residuals:
     constraints = problem.constraints
     cut_duals = point.dual[problem.cuts]
     gradient = (
-        problem.hessian @ point.step
+        problem.space.hessian @ point.step
         + problem.cost
         + problem.slope_sum(cut_duals)
-        - point.dual[problem.rows] @ constraints.inequalities
-        - point.prices @ constraints.equalities
+        - constraints.inequalities_transposed @ point.dual[problem.rows]
+        - constraints.equalities_transposed @ point.prices
     )
     return _Residuals(
         gradient=gradient,
@@ -250,18 +268,13 @@ class _NewtonEquations:
         filled = centre_slopes(
             problem.slopes, problem.starts, self._ratio, problem.mean_slopes, problem.spread
         )
-        root = problem.spread[:filled]
-        half_linked = problem.link_transposed @ (root.T @ root)
-        matrix = problem.link_transposed @ np.ascontiguousarray(half_linked.T)
-        matrix += problem.hessian
-        add_weighted_square(matrix, problem.constraints.inequalities, self._ratio[problem.rows])
-        self._system = SaddleSystem(matrix, problem.constraints)
+        self._system = problem.space.factorise(problem.spread[:filled], self._ratio[problem.rows])
 
     def direction(self, aim: Floats) -> _Point:
         """Newton's direction. `aim` is the wanted change of each slack × dual, over the slack."""
         problem = self._problem
         residuals = self._residuals
-        inequalities = problem.constraints.inequalities
+        constraints = problem.constraints
         cut_aim = aim[problem.cuts]
 
         # How each epigraph column and each dual would change if d did not.
@@ -270,14 +283,16 @@ class _NewtonEquations:
         row_change = aim[problem.rows] - self._ratio[problem.rows] * residuals.inequalities
 
         # The changes of d and y, from (1) and (4).
-        rhs = row_change @ inequalities - residuals.gradient - problem.slope_sum(cut_change)
-        step, prices = self._system.solve(rhs, residuals.equalities)
+        rhs = constraints.inequalities_transposed @ row_change
+        rhs -= residuals.gradient
+        rhs -= problem.slope_sum(cut_change)
+        step, prices, moves = self._system.solve(rhs, residuals.equalities)
 
         # The changes of the slacks and duals follow.
         tender = problem.link @ step
         epigraph = lift + problem.mean_slopes @ tender
         cut_slack = epigraph[problem.groups] - problem.slopes @ tender
-        row_slack = inequalities @ step + residuals.inequalities
+        row_slack = moves + residuals.inequalities
         slack = np.concatenate([cut_slack, row_slack])
         return _Point(step, prices, slack, aim - self._ratio * slack)
 

@@ -1,4 +1,4 @@
-"""The interior-point method's linear algebra: a region as constraints on a step, and dense Newton systems."""
+"""What both forms of the interior-point method share: constraints on a step, and Cholesky's method."""
 
 from __future__ import annotations
 
@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from sdexp.model.coupling import compact
+from sdexp.model.coupling import stacked
 from sdexp.model.region import Region
-from sdexp.model.types import Floats
+from sdexp.model.types import Floats, Ints
 
 _FAR = 1e12  # a bound beyond this is no bound
 _EQUALITY_WIDTH = 1e-11  # bounds this close leave no interior, and are taken for an equality
-_RANK_TOLERANCE = 1e-10  # a singular value below this share of the largest marks a redundant equality
 _DENSE_CELLS = 30_000  # up to this size, SciPy's overhead outweighs a matrix's zeros
 # The shares by which a diagonal is raised, in turn, until Cholesky's method succeeds.
 _LIFTS = 10.0 ** np.arange(-15, 3, 2)
@@ -22,59 +21,62 @@ _LEAST_DIAGONAL = 1e-12  # what a lift takes its share of, where the diagonal is
 
 
 class Constraints(NamedTuple):
-    """On the step d from a centre: inequalities G d ≥ h, and equalities E d = e with orthonormal rows."""
+    """On the step d from a centre: inequalities G d ≥ h, and equalities E d = e.
 
-    inequalities: Any  # G, dense or sparse
+    Each is taken from a *line* of the region: the columns' bounds are numbered first, and then its rows.
+    The matrices are dense or sparse, and their transposes are kept since SciPy is slow to form one.
+    """
+
+    inequalities: Any  # G
+    inequalities_transposed: Any
+    inequality_lines: Ints
+    inequality_signs: Floats  # 1 for a lower side, and −1 for an upper
     floors: Floats  # h
-    equalities: Floats  # E
+    equalities: Any  # E
+    equalities_transposed: Any
     targets: Floats  # e
-    projector: Floats  # EᵀE
+
+
+class NewtonStep(NamedTuple):
+    """The solution of M d − Eᵀy = rhs and E d = miss."""
+
+    step: Floats  # d
+    prices: Floats  # y
+    moves: Floats  # G d
 
 
 def step_constraints(region: Region, centre: Floats) -> Constraints:
     """The region's bounds and rows, as constraints on the step from `centre`."""
-    rows = np.vstack([np.eye(len(centre)), region.matrix])
-    levels = rows @ centre
+    columns = len(centre)
+    is_small = columns * (columns + region.rows) <= _DENSE_CELLS
+    lines = stacked(np.eye(columns) if is_small else sparse.eye_array(columns), region.matrix)
+    levels = lines @ centre
     lower = np.append(region.lower, region.row_lower) - levels
     upper = np.append(region.upper, region.row_upper) - levels
-    used = rows.any(axis=1)
+    used = abs(lines).sum(axis=1) > 0
     equal = upper - lower <= _EQUALITY_WIDTH
-    has_lower = used & ~equal & (np.abs(lower) < _FAR)
-    has_upper = used & ~equal & (np.abs(upper) < _FAR)
-    inequalities = np.vstack([rows[has_lower], -rows[has_upper]])
-    if inequalities.size > _DENSE_CELLS:
-        inequalities = compact(sparse.csr_array(inequalities))
-    equalities, targets = _orthonormalise(rows[used & equal], lower[used & equal])
+    with_lower = np.flatnonzero(used & ~equal & (np.abs(lower) < _FAR))
+    with_upper = np.flatnonzero(used & ~equal & (np.abs(upper) < _FAR))
+    fixed = np.flatnonzero(used & equal)
+    inequalities = stacked(lines[with_lower], -lines[with_upper])
+    equalities = lines[fixed]
     return Constraints(
         inequalities=inequalities,
-        floors=np.append(lower[has_lower], -upper[has_upper]),
+        inequalities_transposed=inequalities.T,
+        inequality_lines=np.append(with_lower, with_upper),
+        inequality_signs=np.repeat([1.0, -1.0], [len(with_lower), len(with_upper)]),
+        floors=np.append(lower[with_lower], -upper[with_upper]),
         equalities=equalities,
-        targets=targets,
-        projector=equalities.T @ equalities,
+        equalities_transposed=equalities.T,
+        targets=lower[fixed],
     )
 
 
-def _orthonormalise(rows: Floats, sides: Floats) -> tuple[Floats, Floats]:
-    """The equations rows·d = sides, with orthonormal rows and none redundant."""
-    if not len(sides):
-        return rows, sides
-    left, singular, right = np.linalg.svd(rows, full_matrices=False)
-    kept = singular > _RANK_TOLERANCE * singular[0]
-    return right[kept], (sides @ left[:, kept]) / singular[kept]
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor of a semidefinite matrix, whose diagonal is raised as little as it takes.
 
-
-def add_weighted_square(matrix: Floats, rows: Any, weights: Floats) -> None:
-    """Add rowsᵀ·diag(weights)·rows to `matrix`, in place. `rows` is dense or sparse."""
-    square = (rows.T * weights) @ rows
-    if sparse.issparse(square):
-        square = square.tocoo()
-        matrix[square.row, square.col] += square.data
-    else:
-        matrix += square
-
-
-def _cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a semidefinite matrix, whose diagonal is raised as little as it takes."""
+    Only the matrix's upper triangle is read, and only the answer's lower triangle means anything.
+    """
     diagonal = matrix.diagonal().copy()
     for lift in _LIFTS:
         np.fill_diagonal(matrix, diagonal * (1 + lift) + lift * _LEAST_DIAGONAL)
@@ -84,27 +86,9 @@ def _cholesky(matrix: Floats) -> Floats:
     return factor
 
 
-class SaddleSystem:
-    """The equations M d − Eᵀy = rhs and E d = miss, factorised once. The semidefinite M is overwritten."""
-
-    def __init__(self, matrix: Floats, constraints: Constraints) -> None:
-        self._equalities = constraints.equalities
-        if not len(self._equalities):
-            self._factor = _cholesky(matrix)
-            return
-        # A multiple of EᵀE d = Eᵀmiss is added, which makes the matrix definite where only E pins d down.
-        self._firmness = float(np.median(matrix.diagonal()))
-        matrix += self._firmness * constraints.projector
-        self._factor = _cholesky(matrix)  # L
-        self._halves = blas.dtrsm(1.0, self._factor, self._equalities.T, lower=True)  # L⁻¹Eᵀ
-        self._schur_factor = _cholesky(self._halves.T @ self._halves)
-
-    def solve(self, rhs: Floats, miss: Floats) -> tuple[Floats, Floats]:
-        """Return d and y."""
-        if not len(self._equalities):
-            step, _ = lapack.dpotrs(self._factor, rhs, lower=True)
-            return step, miss  # y is as empty as `miss` is
-        half = blas.dtrsv(self._factor, rhs + self._firmness * (miss @ self._equalities), lower=True)
-        prices, _ = lapack.dpotrs(self._schur_factor, miss - half @ self._halves, lower=True)
-        step = blas.dtrsv(self._factor, half + self._halves @ prices, lower=True, trans=True)
-        return step, prices
+def solve_by_cholesky(factor: Floats, rhs: Floats) -> Floats:
+    """Solve with the factor that `cholesky` gave, which may be empty."""
+    if not len(rhs):
+        return rhs
+    solution, _ = lapack.dpotrs(factor, rhs, lower=True)
+    return solution

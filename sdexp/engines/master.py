@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,9 @@ from scipy import sparse
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import Cuts, solve_multicut
 from sdexp.engines.master_qp import Qp, QpAnswer, solve_by_daqp, solve_by_highs, solve_by_osqp
+from sdexp.engines.projection import shortest_step
 from sdexp.errors import NO_DECISION, InfeasibleError
+from sdexp.model.coupling import as_dense
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 
@@ -27,14 +30,20 @@ _SOLVER_ORDERS = {
     "highs": ("highs", "daqp"),
     "osqp": ("osqp", "daqp", "highs"),
 }
-# How far each solver's answer may break a constraint. DAQP is asked for more, and so is held to more.
-_TOLERANCES = {"daqp": 1e-8, "highs": 1e-6, "osqp": 1e-6}
+# How far each solver's answer may break a constraint. Those that are asked for more are held to more.
+_TOLERANCES = {"daqp": 1e-8, "highs": 1e-6, "osqp": 1e-6, "interior": 1e-8}
+
+# Those solvers are given a dense QP. A master that is too large for them goes to the interior-point method.
+_QUICK_COLUMNS = 300  # beyond this many, that method is faster, and so "auto" tries it first
+_MOST_DENSE_COLUMNS = 1000  # beyond this many, it is the only one
+_MOST_DENSE_CELLS = 2_000_000  # likewise, of the region's rows × columns
 
 # A piece with a smaller share of the multipliers is not active, and gets exactly zero.
 _LEAST_MULTIPLIER = 1e-9
 _LEAST_INTERIOR_MULTIPLIER = 1e-6  # larger, as an interior point leaves every multiplier positive
 
 _INSIDE = 1e-11  # a point that breaks the region by no more than this needs no projection
+_LEAST_UNIT = 1e-4  # of a projection's step: a smaller one would magnify rounding into infeasibility
 
 _log = logging.getLogger(__name__)
 
@@ -46,10 +55,16 @@ class Master:
     """
 
     def __init__(self, columns: int, quadratic: sparse.csr_array | None, solver: str = "auto") -> None:
-        self._quadratic = None if quadratic is None else quadratic.toarray()
+        self._columns = columns
+        self._quadratic = quadratic
         self._solvers = _SOLVER_ORDERS[solver]
-        self._hessian = np.diag(np.append(np.ones(columns), _CURVATURE))
+        self._dense_columns = _QUICK_COLUMNS if solver == "auto" else _MOST_DENSE_COLUMNS
         self._region_multipliers = np.zeros(0)  # of the last answer's bounds and rows, for a warm start
+
+    @cached_property
+    def _plain_hessian(self) -> Floats:
+        """Of the dense QP, without Q."""
+        return np.diag(np.append(np.ones(self._columns), _CURVATURE))
 
     def reset(self) -> None:
         """Forget the warm start."""
@@ -63,6 +78,13 @@ class Master:
         `heights` is (pieces,), at the centre, and `slopes` is (pieces, columns). `start` is a guess at the
         multipliers. Raises InfeasibleError if the region is empty.
         """
+        if not _fits_densely(region, self._dense_columns):
+            x, multipliers = self._solve_by_interior_point(region, centre, rho, heights, slopes)
+            if region.violation(x) <= _TOLERANCES["interior"] * (1.0 + np.abs(x - centre).max()):
+                return x, multipliers
+            require_feasible(region)
+            if not _fits_densely(region, _MOST_DENSE_COLUMNS):
+                return x, multipliers
         qp = self._formulate(region, centre, rho, heights, slopes)
         for solver, answer in self._answers(qp, len(heights), start):
             if answer is not None and qp.is_solved_by(answer, _TOLERANCES[solver]):
@@ -77,11 +99,11 @@ class Master:
         The objective is divided by ρ, and the pieces by their steepest slope.
         """
         size = len(centre)  # and so the number of the epigraph column
-        rows = len(region.matrix)
+        rows = region.rows
         steepest = max(float(np.sqrt((slopes * slopes).sum(axis=1).max())), _LEAST_STEEPNESS * rho)
 
         matrix = np.zeros((rows + len(heights), size + 1))
-        matrix[:rows, :size] = region.matrix
+        matrix[:rows, :size] = as_dense(region.matrix)
         matrix[rows:, :size] = slopes / steepest
         matrix[rows:, size] = -1.0
 
@@ -97,10 +119,10 @@ class Master:
 
         cost = np.zeros(size + 1)
         cost[size] = steepest / rho
-        hessian = self._hessian
+        hessian = self._plain_hessian
         if self._quadratic is not None:
             hessian = hessian.copy()
-            hessian[:size, :size] += self._quadratic / rho
+            hessian[:size, :size] += self._quadratic.toarray() / rho
         return Qp(hessian, cost, matrix, lower, upper)
 
     def _answers(self, qp: Qp, pieces: int, start: Floats) -> Iterator[tuple[str, QpAnswer | None]]:
@@ -128,15 +150,15 @@ class Master:
     def _solve_by_interior_point(
         self, region: Region, centre: Floats, rho: float, heights: Floats, slopes: Floats
     ) -> tuple[Floats, Floats]:
-        """The last resort, which always gives a point. The pieces are one group of cuts."""
+        """This always gives a point, so it is also the last resort. The pieces are one group of cuts."""
         cuts = Cuts(groups=np.zeros(len(heights), int), offsets=heights - slopes @ centre, slopes=slopes)
         # The slopes already hold Q·centre, which the interior-point method adds by itself.
-        cost = np.zeros(len(centre)) if self._quadratic is None else -self._quadratic @ centre
+        cost = np.zeros(len(centre)) if self._quadratic is None else -(self._quadratic @ centre)
         found = solve_multicut(
             region=region,
             cost=cost,
             quadratic=self._quadratic,
-            link=np.eye(len(centre)),
+            link=sparse.eye_array(len(centre), format="csr"),
             cuts=cuts,
             weights=np.ones(1),
             centre=centre,
@@ -144,6 +166,11 @@ class Master:
         )
         multipliers = np.where(found.multipliers > _LEAST_INTERIOR_MULTIPLIER, found.multipliers, 0.0)
         return found.x, multipliers / multipliers.sum()
+
+
+def _fits_densely(region: Region, most_columns: int) -> bool:
+    columns = len(region.lower)
+    return columns <= most_columns and region.rows * columns <= _MOST_DENSE_CELLS
 
 
 def require_feasible(region: Region) -> Floats:
@@ -160,7 +187,24 @@ def project(region: Region, x: Floats) -> Floats:
     """The nearest point of the region: the answer of a master with one flat piece."""
     if region.violation(x) <= _INSIDE:
         return x
+    if not _fits_densely(region, _QUICK_COLUMNS):
+        return _project_sparsely(region, x)
     nearest, _ = Master(len(x), quadratic=None).solve(
         region, centre=x, rho=1.0, heights=np.zeros(1), slopes=np.zeros((1, len(x))), start=np.ones(1)
     )
     return nearest
+
+
+def _project_sparsely(region: Region, x: Floats) -> Floats:
+    """By the quick way in, or else by the master."""
+    steps = region.around(x)
+    step = shortest_step(steps)
+    if step is None:
+        # An interior point stays a little way off its bounds. In units of the violation that is negligible.
+        unit = max(region.violation(x), _LEAST_UNIT)
+        origin = np.zeros(len(x))
+        step, _ = Master(len(x), quadratic=None).solve(
+            steps.scaled(1 / unit), origin, 1.0, heights=np.zeros(1), slopes=origin[None], start=np.ones(1)
+        )
+        step *= unit
+    return np.clip(x + step, region.lower, region.upper)

@@ -24,6 +24,18 @@ def compact(matrix: Any) -> Any:
     return sparse.csr_array(matrix)
 
 
+def as_dense(matrix: Any) -> Floats:
+    """A dense or sparse matrix, as an array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def stacked(*blocks: Any) -> Any:
+    """Dense or sparse blocks, one above another: dense if all are, and else as `compact` chooses."""
+    if not any(sparse.issparse(block) for block in blocks):
+        return np.vstack(blocks)
+    return compact(sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr"))
+
+
 def scatter(targets: Ints, size: int) -> sparse.csr_array:
     """The (len(targets), size) matrix that adds entry k of a row vector into position `targets[k]`."""
     count = len(targets)

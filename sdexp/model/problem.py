@@ -25,6 +25,7 @@ from scipy import sparse
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.model.distributions import Distribution
 from sdexp.model.fingerprint import Fingerprint
+from sdexp.model.symmetric import is_semidefinite
 from sdexp.model.types import Bools, Floats, Ints
 
 Kind = Literal["rhs", "cost", "technology", "matrix", "row_lower", "row_upper", "lower", "upper"]
@@ -42,8 +43,6 @@ _KIND_IN_WORDS: dict[Kind, str] = {
     "lower": "lower bound",
     "upper": "upper bound",
 }
-# An eigenvalue of Q that has the wrong sign, but is below this share of the largest, is taken for rounding.
-_CONVEXITY_TOLERANCE = 1e-9
 
 _Item = TypeVar("_Item")
 _store = object.__setattr__  # how a frozen dataclass replaces what it was given with a checked copy
@@ -174,10 +173,7 @@ class Problem:
             raise InputError(f"{self.label(_commonest(self.entries))} is listed twice")
 
     def _check_convexity(self) -> None:
-        if self.quadratic is None:
-            return
-        eigenvalues = np.linalg.eigvalsh(self.sign * self.quadratic.toarray())  # ascending
-        if eigenvalues[0] < -_CONVEXITY_TOLERANCE * np.abs(eigenvalues).max():
+        if self.quadratic is not None and not is_semidefinite(self.sign * self.quadratic):
             shape = "convex" if self.sense == "min" else "concave"
             raise UnsupportedError(f"the quadratic term must be {shape} when the sense is {self.sense!r}")
 

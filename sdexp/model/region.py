@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from sdexp.model.coupling import as_dense, compact, stacked
 from sdexp.model.extensive import Program
 from sdexp.model.problem import Stage
 from sdexp.model.types import Floats
@@ -21,7 +23,7 @@ class Region:
 
     lower: Floats
     upper: Floats
-    matrix: Floats  # dense: the stage's own rows, then the cuts
+    matrix: Any  # the stage's own rows, then the cuts: dense if small or full, and else CSR
     row_lower: Floats
     row_upper: Floats
     own_rows: int  # how many of the rows are the stage's own
@@ -32,16 +34,21 @@ class Region:
         return cls(
             lower=stage.lower,
             upper=stage.upper,
-            matrix=stage.matrix.toarray(),
+            matrix=compact(stage.matrix),
             row_lower=stage.row_lower,
             row_upper=stage.row_upper,
             own_rows=stage.rows,
         )
 
     @property
+    def rows(self) -> int:
+        """How many there are, with the cuts."""
+        return len(self.row_lower)
+
+    @property
     def cuts(self) -> Floats:
         """One row (a, b) for each cut a·x ≤ b."""
-        return np.column_stack([self.matrix[self.own_rows :], self.row_upper[self.own_rows :]])
+        return np.column_stack([as_dense(self.matrix[self.own_rows :]), self.row_upper[self.own_rows :]])
 
     def with_cuts(self, cuts: Floats) -> Region:
         """Add cuts (a, b) whose largest coefficient is 1. Of parallel cuts only the tightest stays."""
@@ -51,7 +58,7 @@ class Region:
         own = self.own_rows
         return replace(
             self,
-            matrix=np.vstack([self.matrix[:own], kept[:, :-1]]),
+            matrix=stacked(self.matrix[:own], kept[:, :-1]),
             row_lower=np.append(self.row_lower[:own], np.full(len(kept), -np.inf)),
             row_upper=np.append(self.row_upper[:own], kept[:, -1]),
         )
@@ -72,6 +79,16 @@ class Region:
             row_lower=self.row_lower - activities,
             row_upper=self.row_upper - activities,
             own_rows=self.own_rows,
+        )
+
+    def scaled(self, factor: float) -> Region:
+        """The set of its points times a positive factor."""
+        return replace(
+            self,
+            lower=factor * self.lower,
+            upper=factor * self.upper,
+            row_lower=factor * self.row_lower,
+            row_upper=factor * self.row_upper,
         )
 
     def program(self, cost: Floats) -> Program:

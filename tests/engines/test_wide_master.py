@@ -1,0 +1,169 @@
+"""Masters and projections of a wide first stage: against DAQP and HiGHS, and in little memory."""
+
+import tracemalloc
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import brentq
+
+from sdexp.engines import bordered, interior, master
+from sdexp.engines.highs import solve_program
+from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.engines.projection import shortest_step
+from sdexp.errors import InfeasibleError
+from sdexp.model.region import Region
+from sdexp.model.symmetric import is_semidefinite
+
+WIDE = 20_000  # columns, whose square takes 3,200 MB
+
+
+def region_around(point, rows, rng):
+    """Short rows of every kind, one of them twice; a long row and a long column; free and fixed columns."""
+    columns = len(point)
+    owners = np.repeat(np.arange(rows), 5)
+    places = (owners * columns // rows + rng.integers(12, size=len(owners))) % columns
+    short = sparse.csr_array((rng.normal(size=len(owners)), (owners, places)), shape=(rows, columns))
+    long_column = sparse.csr_array((np.ones(rows), (np.arange(rows), np.full(rows, 3))), shape=short.shape)
+    matrix = sparse.vstack([short + long_column, (short + long_column)[[0]], np.ones((1, columns))], "csr")
+    levels = matrix @ point
+    below = np.append(np.resize([0, np.inf, 0.2, 0], rows), [0, np.inf])
+    above = np.append(np.resize([0, 0, 0.3, np.inf], rows), [0, 0])
+    lower = np.resize([0, 0, -np.inf, 0], columns)
+    upper = np.resize([1, np.inf, np.inf, 1], columns)
+    lower[::50] = upper[::50] = point[::50]
+    return Region(lower, upper, matrix, levels - below, levels + above, rows + 2)
+
+
+def chain(columns):
+    """A semidefinite matrix with three diagonals, and a zero eigenvalue."""
+    differences = sparse.eye_array(columns - 1, columns) - sparse.eye_array(columns - 1, columns, k=1)
+    return sparse.csr_array(differences.T @ differences)
+
+
+@contextmanager
+def at_most(megabytes):
+    tracemalloc.start()
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] < megabytes * 1e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.fixture(params=["normal equations", "sparse factors"])
+def either_factorisation(request, monkeypatch):
+    if request.param == "sparse factors":
+        monkeypatch.setattr(bordered, "_FEW_ROWS", 0)
+
+
+@pytest.mark.usefixtures("either_factorisation")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wide_master_agrees_with_daqp(seed):
+    rng = np.random.default_rng(seed)
+    centre = rng.uniform(0, 1, 320)
+    region = region_around(centre, 40, rng)
+    quadratic = chain(len(centre)) if seed % 2 else None
+    pieces = rng.uniform(0, 1, 12), rng.normal(size=(12, len(centre)))
+    arguments = region, centre, 10 ** rng.uniform(-1, 1), *pieces, np.zeros(12)
+    x, multipliers = master.Master(len(centre), quadratic).solve(*arguments)
+    expected_x, expected_multipliers = master.Master(len(centre), quadratic, "daqp").solve(*arguments)
+    assert region.violation(x) < 1e-8
+    assert x == pytest.approx(expected_x, abs=2e-3)
+    assert multipliers == pytest.approx(expected_multipliers, abs=1e-3)
+
+
+@pytest.mark.usefixtures("either_factorisation")
+@pytest.mark.parametrize(("tenders", "groups"), [(20, 30), (300, 4)])
+def test_with_next_to_no_rho_it_reaches_the_optimum_of_the_lp(tenders, groups):
+    rng = np.random.default_rng(tenders)
+    centre = rng.uniform(0, 1, 400)
+    region = replace(region_around(centre, 60, rng), lower=np.full(400, -2.0), upper=np.full(400, 3.0))
+    link = sparse.random_array((tenders, 400), density=0.02, rng=rng, format="csr")
+    owners = np.repeat(np.arange(groups), 6)
+    cuts = Cuts(owners, rng.normal(size=len(owners)), rng.normal(size=(len(owners), tenders)))
+    cost = rng.normal(size=400)
+    weights = rng.dirichlet(np.ones(groups))
+    assert not interior._is_narrow(region, None, min(tenders, 5 * groups))
+    x, multipliers = solve_multicut(region, cost, None, link, cuts, weights, centre, 1e-10, accuracy=1e-7)
+
+    program = region.program(np.append(cost, weights))
+    epigraph = np.eye(groups)[owners]
+    optimum = solve_program(
+        replace(
+            program,
+            lower=np.append(program.lower, np.full(groups, -np.inf)),
+            upper=np.append(program.upper, np.full(groups, np.inf)),
+            matrix=sparse.block_array([[program.matrix, None], [-cuts.slopes @ link, epigraph]]),
+            row_lower=np.append(program.row_lower, cuts.offsets),
+            row_upper=np.append(program.row_upper, np.full(len(owners), np.inf)),
+        )
+    ).objective
+    heights = (cuts.offsets + cuts.slopes @ (link @ x)).reshape(groups, 6)
+    assert region.violation(x) < 1e-8
+    assert cost @ x + weights @ heights.max(axis=1) == pytest.approx(optimum, abs=1e-5)
+    shares = multipliers * weights[owners]
+    bound = shares @ cuts.offsets + solve_program(region.program(cost + shares @ cuts.slopes @ link)).bound
+    assert bound == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize("distance", [1e-7, 1e-3, 1.0, 100.0])
+@pytest.mark.parametrize("guesses", [True, False])
+def test_a_wide_projection_agrees_with_daqp(monkeypatch, distance, guesses):
+    rng = np.random.default_rng(0)
+    inside = rng.uniform(-0.5, 1, 320).clip(0)
+    region = region_around(inside, 40, rng)
+    x = inside + distance * rng.normal(size=len(inside))
+    if not guesses:
+        monkeypatch.setattr(master, "shortest_step", lambda steps: None)
+    nearest = master.project(region, x)
+    monkeypatch.setattr(master, "_QUICK_COLUMNS", 1000)
+    assert region.violation(nearest) < 1e-9 * max(distance, 1)
+    assert nearest == pytest.approx(master.project(region, x), abs=max(1e-4 * distance, 1e-5))
+
+
+def test_a_point_outside_by_a_tolerance_needs_no_interior_point_method():
+    rng = np.random.default_rng(0)
+    inside = rng.uniform(-0.5, 1, WIDE).clip(0)
+    region = region_around(inside, 4000, rng)
+    x = inside + 1e-7 * rng.normal(size=WIDE)
+    with at_most(20):
+        step = shortest_step(region.around(x))
+    assert region.violation(x + step) < 1e-10
+    assert np.abs(step).max() < 1e-5
+
+
+def test_the_quick_way_projects_onto_a_budget_from_afar():
+    x = np.random.default_rng(0).normal(size=WIDE)
+    budget = np.array([100.0])
+    region = Region(np.zeros(WIDE), np.full(WIDE, np.inf), np.ones((1, WIDE)), -np.inf * budget, budget, 1)
+    level = brentq(lambda level: (x - level).clip(0).sum() - 100, 0, 10)
+    assert x + shortest_step(region.around(x)) == pytest.approx((x - level).clip(0), abs=1e-9)
+
+
+def test_a_wide_empty_region_is_infeasible():
+    rng = np.random.default_rng(0)
+    inside = rng.uniform(0, 1, 1200)
+    region = region_around(inside, 40, rng).with_cuts(np.append(-np.ones(1200), -inside.sum() - 1)[None])
+    assert region.cuts.shape == (1, 1201)
+    with pytest.raises(InfeasibleError, match="no first-stage decision"):
+        master.project(region, inside)
+
+
+def test_a_wide_master_takes_little_memory():
+    rng = np.random.default_rng(0)
+    centre = rng.uniform(0, 1, WIDE)
+    region = region_around(centre, 4000, rng)
+    pieces = rng.uniform(0, 1, 10), rng.normal(size=(10, WIDE))
+    with at_most(60):
+        x, _ = master.Master(WIDE, chain(WIDE), "daqp").solve(region, centre, 1.0, *pieces, np.zeros(10))
+    assert region.violation(x) < 1e-8
+
+
+def test_convexity_is_judged_without_a_dense_copy():
+    with at_most(30):
+        assert is_semidefinite(chain(WIDE))
+        assert not is_semidefinite(sparse.csr_array(chain(WIDE) - 1e-6 * sparse.eye_array(WIDE)))
+        assert not is_semidefinite(sparse.csr_array(([1.0, 1.0], ([0, 1], [1, 0])), shape=(WIDE, WIDE)))
