@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 import time
+from pathlib import Path
 
-from benchmarks import accuracy, baseline, coverage, engines, long_runs, reading, variety
+from benchmarks import accuracy, baseline, coverage, engines, field, long_runs, reading, variety
 from benchmarks.support import Effort, print_table
 from sdexp.errors import SdexpError
 
@@ -21,6 +22,10 @@ BENCHMARKS = {
     "target_coverage": coverage.target_coverage,
     "baseline": baseline.same_gap,
     "extensive": baseline.same_sample,
+    "field": field.field,
+    "field_workers": field.field_workers,
+    "field_growth": field.field_growth,
+    "field_choice": field.field_choice,
     "validation": baseline.validation,
     "engines": engines.engines,
     "starts": engines.starts,
@@ -46,10 +51,16 @@ def main() -> None:
     parser.add_argument(
         "--only", nargs="+", default=(), metavar="INSTANCE", help="leave out the other instances"
     )
+    parser.add_argument(
+        "--folder",
+        type=Path,
+        help="more problems for the field benchmarks: subfolders of SMPS files or a model.yaml, "
+        "with any optima in the columns 'name' and 'optimum' of its references.csv",
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
-    effort = Effort(arguments.quick, arguments.replications, tuple(arguments.only))
+    effort = Effort(arguments.quick, arguments.replications, tuple(arguments.only), arguments.folder)
     for name in arguments.names or BENCHMARKS:
         print(f"\n## {name}\n", flush=True)
         began = time.perf_counter()

@@ -26,6 +26,7 @@ class Effort:
     quick: bool = False
     asked_replications: int | None = None
     only: tuple[str, ...] = ()
+    folder: Path | None = None  # of more problems, for the `field` benchmarks
 
     def replications(self, full: int = 30) -> int:
         return self.asked_replications or (2 if self.quick else full)

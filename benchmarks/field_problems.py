@@ -1,0 +1,120 @@
+"""The problems of the `field` benchmarks: generated ones, and those of a folder."""
+
+from __future__ import annotations
+
+import csv
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import sdexp
+from benchmarks.support import Effort
+from sdexp import Problem, generators
+from sdexp.errors import InputError
+
+
+@dataclass(frozen=True)
+class Case:
+    """How to make a problem, in any process: from a family and its arguments, or else from a folder."""
+
+    name: str
+    family: str = ""
+    arguments: tuple[tuple[str, int], ...] = ()
+    path: Path | None = None
+    optimum: float | None = None  # if it is known
+
+    def build(self) -> Problem:
+        """The problem itself."""
+        if self.path is None:
+            return getattr(generators, self.family)(**dict(self.arguments))
+        model_file = self.path / "model.yaml"
+        return sdexp.read_model(model_file) if model_file.exists() else sdexp.read_smps(self.path)
+
+    def resized(self, **arguments: int) -> Case:
+        """A generated case with some of its arguments changed."""
+        return replace(self, arguments=tuple((dict(self.arguments) | arguments).items()))
+
+
+def _generated(name: str, family: str, **arguments: int) -> Case:
+    return Case(name, family, tuple(arguments.items()))
+
+
+# Sized so that HiGHS needs seconds for the small ones, and up to some minutes for the large.
+GENERATED = (
+    _generated("grid_small", "grid", zones=3, hours=72, scenarios=20),
+    _generated("grid_large", "grid", zones=3, hours=336, scenarios=16, seed=1),
+    _generated("stocking_small", "stocking", items=160, depots=5, scenarios=40),
+    _generated("stocking_large", "stocking", items=1000, depots=4, scenarios=16, seed=1),
+    _generated("portfolio_small", "portfolio", assets=60, scenarios=5000),
+    _generated("portfolio_large", "portfolio", assets=120, scenarios=20_000, seed=1),
+    _generated("gas_small", "gas", periods=26, scenarios=16),
+    _generated("gas_large", "gas", contracts=12, periods=52, scenarios=30, seed=1),
+    _generated(
+        "random_lp_small",
+        "random_lp",
+        columns=120,
+        rows=60,
+        recourse_columns=30,
+        recourse_rows=15,
+        scenarios=1000,
+    ),
+    _generated(
+        "random_lp_large",
+        "random_lp",
+        columns=240,
+        rows=120,
+        recourse_columns=60,
+        recourse_rows=30,
+        scenarios=2000,
+        seed=1,
+    ),
+    _generated("svm", "svm"),
+)
+
+# What each family's sizes become under `--quick`, and in a warm-up.
+_TINY = {
+    "grid": {"zones": 2, "hours": 6, "scenarios": 4},
+    "stocking": {"items": 4, "depots": 2, "scenarios": 5},
+    "portfolio": {"assets": 4, "scenarios": 40},
+    "gas": {"markets": 1, "contracts": 2, "storages": 1, "periods": 4, "scenarios": 3},
+    "random_lp": {"columns": 8, "rows": 4, "recourse_columns": 6, "recourse_rows": 3, "scenarios": 20},
+    "svm": {"points": 40, "features": 2},
+}
+
+
+def tiny(family: str) -> Case:
+    """A problem of that family that any method solves in a moment."""
+    return _generated(family, family, **_TINY[family])
+
+
+def chosen_cases(effort: Effort, *prefixes: str) -> list[Case]:
+    """The generated cases and then the folder's, as `--quick` and `--only` leave them.
+
+    With `prefixes`, only those whose names start with one of them.
+    """
+    cases = [case.resized(**_TINY[case.family]) if effort.quick else case for case in GENERATED]
+    if effort.folder is not None:
+        cases += _cases_in(effort.folder)
+    if prefixes:
+        cases = [case for case in cases if case.name.startswith(prefixes)]
+    names = effort.instances(*(case.name for case in cases))
+    return [case for case in cases if case.name in names]
+
+
+def _cases_in(folder: Path) -> list[Case]:
+    """One for each subfolder that is not hidden."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    optima = _read_optima(folder / "references.csv")
+    paths = sorted(path for path in folder.iterdir() if path.is_dir() and not path.name.startswith("."))
+    return [Case(path.name, path=path, optimum=optima.get(path.name)) for path in paths]
+
+
+def _read_optima(path: Path) -> dict[str, float]:
+    """The columns `name` and `optimum`. The file may be missing, and so may any optimum."""
+    if not path.exists():
+        return {}
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        try:
+            return {row["name"]: float(row["optimum"]) for row in csv.DictReader(file) if row["optimum"]}
+        except (KeyError, ValueError):
+            raise InputError(f"{path} needs a column 'name', and a column 'optimum' of numbers") from None
