@@ -191,11 +191,26 @@ class Distribution:
     def transform(self, uniforms: Floats) -> Floats:
         """Turn (count, blocks) points of the open unit cube into (count, dimension) outcomes."""
         # The work is done transposed, so that each block reads and writes contiguous memory.
+        count = len(uniforms)
         by_block = uniforms.T.copy()
-        outcomes = np.empty((self.dimension, len(uniforms)))
-        for block, where, own_uniforms in zip(self.blocks, self.slices, by_block, strict=True):
-            outcomes[where] = block.transform(own_uniforms).T
+        outcomes = np.empty((self.dimension, count))
+        for numbers in self._alike:
+            block = self.blocks[numbers[0]]
+            if isinstance(block, Continuous):
+                places = [self.slices[number].start for number in numbers]
+                outcomes[places] = block.transform(by_block[numbers].ravel()).reshape(len(numbers), count)
+            else:
+                outcomes[self.slices[numbers[0]]] = block.transform(by_block[numbers[0]]).T
         return np.ascontiguousarray(outcomes.T)
+
+    @cached_property
+    def _alike(self) -> list[list[int]]:
+        """The blocks' numbers. Those that share one continuous law are together: each call to it is dear."""
+        groups: dict[tuple[bool, int], list[int]] = {}
+        for number, block in enumerate(self.blocks):
+            key = (True, id(block.law)) if isinstance(block, Continuous) else (False, number)
+            groups.setdefault(key, []).append(number)
+        return list(groups.values())
 
     def enumerate(self) -> tuple[Floats, Floats]:
         """Every outcome, one to a row, and its probability. The caller has checked that they are few."""
