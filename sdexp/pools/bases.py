@@ -15,17 +15,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sdexp.engines.pricing_kernel import BasisTables, basis_duals, best_bases
+from sdexp.engines.pricing_kernel import ZERO, BasisTables, basis_duals, best_bases, reduce_costs
 from sdexp.engines.recourse import Solutions
-from sdexp.model.coupling import Coupling, compact, scatter
+from sdexp.model.coupling import Coupling, scatter
 from sdexp.model.problem import Problem
 from sdexp.model.scaling import without_far_bounds
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.pools.growing import Growing
 
-_ZERO = 1e-12  # anything smaller is the factorisation's rounding
 _ENDLESS = 1e30  # stands in for infinity: a continuous variable's sampled range ends far inside it
-_BLOCK_SCORES = 1 << 18  # at a time, to bound the memory of one pricing
+_BLOCK_SCORES = 1 << 16  # at a time: they stay in the processor's cache
 _LEAST_BLOCK_OUTCOMES = 64  # so that a block is still a matrix product worth its call
 _REAL_TABLES = ("term_value", "test_margin", "test_width", "entry_value")
 _POINTER_TABLES = ("term_start", "test_start", "entry_start")  # of compressed rows, so they begin with 0
@@ -55,16 +54,18 @@ class BasisPool:
         # The random variables that move a cost, and the range of their deviation δ.
         self._variables = np.unique(costs.loadings.indices)
         self._mean = law.mean[self._variables]
-        self._low = np.clip(law.low[self._variables] - self._mean, -_ENDLESS, _ENDLESS)
-        self._high = np.clip(law.high[self._variables] - self._mean, -_ENDLESS, _ENDLESS)
+        ends = np.array([law.low[self._variables], law.high[self._variables]])
+        self._ends = np.clip(ends - self._mean, -_ENDLESS, _ENDLESS)
 
         # The second stage in equality form: its columns, then a slack for each row.
         self._matrix = sparse.csc_array(sparse.hstack([stage.matrix, -sparse.eye_array(stage.rows)]))
-        self._transposed = compact(self._matrix.T)
         self._lower = np.append(stage.lower, stage.row_lower)
         self._upper = np.append(stage.upper, stage.row_upper)
         self._has_lower = np.isfinite(self._lower)
         self._has_upper = np.isfinite(self._upper)
+        self._lengths = np.diff(self._matrix.indptr)
+        self._movable = np.flatnonzero(self._lower < self._upper)
+        self._free = np.flatnonzero(~self._has_lower & ~self._has_upper)
         spread = scatter(costs.columns, stage.columns + stage.rows).T @ costs.loadings[:, self._variables]
         mean_cost = np.append(stage.cost, np.zeros(stage.rows)) + spread @ self._mean
         self._costs = np.column_stack([mean_cost, spread.toarray()])  # (columns and slacks, 1 + variables)
@@ -93,14 +94,13 @@ class BasisPool:
         if key in self._keys:
             return
         try:
-            duals = splu(self._matrix[:, basis]).solve(self._costs[basis], "T")  # ν, then Φ
+            factors = splu(self._columns(basis), relax=1, panel_size=1)  # too sparse to gain from blocks
         except RuntimeError:  # singular to working precision: the outcome keeps its own cut
             return
         self._keys.add(key)
 
-        reduced = self._costs - self._transposed @ duals
-        reduced[basis] = 0.0
-        reduced[np.abs(reduced) < _ZERO] = 0.0
+        duals = factors.solve(self._costs[basis], "T")  # ν, then Φ
+        reduced, extremes = self._reduced_costs(basis, duals)
 
         # Each nonbasic column rests on the bound that its mean reduced cost favours, which adds a constant.
         on_upper = self._has_upper & (~self._has_lower | (reduced[:, 0] < 0))
@@ -109,27 +109,47 @@ class BasisPool:
 
         self._duals.extend(duals[None, :, 0])
         self._bases.extend(basis[None])
-        tests, widths = self._feasibility_tests(reduced, on_upper)
+        tests, widths = self._feasibility_tests(reduced, extremes, on_upper)
         self._store(duals[:, 1:], tests, widths)
 
-    def _feasibility_tests(self, reduced: Floats, on_upper: Bools) -> tuple[Floats, Floats]:
-        """The rows of (4.18) that some outcome can break, the likeliest first, and their columns' ranges."""
-        moving = np.flatnonzero(reduced.any(axis=1) & (self._lower < self._upper))
-        signs = np.where(on_upper[moving], -1.0, 1.0)
-        # A free column must have a reduced cost of zero, so it is tested with both signs.
-        free = moving[~(self._has_lower | self._has_upper)[moving]]
-        tests = np.vstack([reduced[moving] * signs[:, None], -reduced[free]])
-        widths = (self._upper - self._lower)[np.append(moving, free)]
+    def _columns(self, basis: Ints) -> sparse.csc_array:
+        """The basis's own matrix. SciPy's indexing would take as long as the factorisation does."""
+        matrix = self._matrix
+        lengths = self._lengths[basis]
+        starts = np.append(0, np.cumsum(lengths))
+        entries = np.repeat(matrix.indptr[basis] - starts[:-1], lengths) + np.arange(starts[-1])
+        parts = (matrix.data[entries], matrix.indices[entries], starts.astype(matrix.indptr.dtype))
+        return sparse.csc_array(parts, shape=(len(basis), len(basis)))
 
-        least = tests[:, 0] + np.minimum(tests[:, 1:] * self._low, tests[:, 1:] * self._high).sum(axis=1)
-        binding = np.flatnonzero(least < -_ZERO)
-        binding = binding[np.argsort(least[binding], kind="stable")]
-        return tests[binding], widths[binding]
+    def _reduced_costs(self, basis: Ints, duals: Floats) -> tuple[Floats, Floats]:
+        """Every column's, and the least and the greatest that each can be: (2, columns)."""
+        matrix = self._matrix
+        is_basic = np.zeros(len(self._costs), bool)
+        is_basic[basis] = True
+        reduced = np.empty(self._costs.shape)
+        extremes = np.empty((2, len(self._costs)))
+        by_rows = np.ascontiguousarray(duals)
+        columns = (matrix.indptr, matrix.indices, matrix.data)
+        reduce_costs(*columns, is_basic, self._costs, by_rows, self._ends, reduced, extremes)
+        return reduced, extremes
+
+    def _feasibility_tests(self, reduced: Floats, extremes: Floats, on_upper: Bools) -> tuple[Floats, Floats]:
+        """The rows of (4.18) that some outcome can break, the likeliest first, and their columns' ranges."""
+        least, greatest = extremes
+        columns = np.append(self._movable, self._free)
+        # A free column must have a reduced cost of zero, so it is tested with both signs.
+        is_negated = np.append(on_upper[self._movable], np.ones(len(self._free), bool))
+        margins = np.where(is_negated, -greatest[columns], least[columns])
+        binding = np.flatnonzero(margins < -ZERO)
+        binding = binding[np.argsort(margins[binding], kind="stable")]
+        tested = columns[binding]
+        signs = np.where(is_negated[binding], -1.0, 1.0)
+        return reduced[tested] * signs[:, None], self._upper[tested] - self._lower[tested]
 
     def _store(self, terms: Floats, tests: Floats, widths: Floats) -> None:
         """Append Φ and the tests to the compressed tables that the kernels read."""
         tables = self._tables
-        rows, variables = np.nonzero(np.abs(terms) > _ZERO)
+        rows, variables = np.nonzero(np.abs(terms) > ZERO)
         owners, entries = np.nonzero(tests[:, 1:])
         additions = {
             "term_start": [len(tables["term_row"]) + len(rows)],
@@ -159,14 +179,16 @@ class BasisPool:
         tables = self._kernel_tables()
         deviations = self._deviations(outcomes)
         duals = self._duals.rows[start:stop]
-        members = np.empty(len(outcomes), np.int64)
-        prices = np.empty(len(outcomes))
+        members = np.full(len(outcomes), -1)
+        prices = np.full(len(outcomes), -np.inf)
         block_size = max(_LEAST_BLOCK_OUTCOMES, _BLOCK_SCORES // max(duals.shape))
         for at in range(0, len(outcomes), block_size):
             block = slice(at, at + block_size)
-            shifts = self._coupling.shifts(outcomes[block], x)
-            scores = shifts @ duals[:, :-1].T + duals[:, -1]
-            best_bases(tables, start, scores, shifts, deviations[block], members[block], prices[block])
+            moving = np.ascontiguousarray(deviations[block].T)
+            shifts = np.ones((duals.shape[1], moving.shape[1]))
+            shifts[:-1] = self._coupling.shifts(outcomes[block], x).T
+            margins = np.empty(moving.shape[1])
+            best_bases(tables, start, duals @ shifts, shifts, moving, margins, members[block], prices[block])
         return members, prices
 
     def cuts(self, outcomes: Floats, members: Ints) -> tuple[Floats, Floats]:
