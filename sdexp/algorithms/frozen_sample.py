@@ -145,4 +145,5 @@ class SampleProblem:
             return None
         winners, _ = self.pool.best(self.outcomes[:_VOTING_OUTCOMES], x)
         members, wins = np.unique(winners, return_counts=True)
-        return self.pool.export(members[np.argsort(-wins, kind="stable")[:_EXPORTED_VERTICES]])
+        most = min(_EXPORTED_VERTICES, self.pool.batch_limit)  # which is less for long vertices
+        return self.pool.export(members[np.argsort(-wins, kind="stable")[:most]])

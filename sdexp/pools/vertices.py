@@ -14,6 +14,10 @@ from sdexp.pools.growing import Growing
 
 _BLOCK_SCORES = 1 << 17  # at a time: they stay in the processor's cache
 _LEAST_BLOCK_OUTCOMES = 64  # so that a block is still a matrix product worth its call
+# A pass adds only so many vertices. Long ones fill the memory, and seldom serve another outcome.
+_MOST_BATCH = 1024
+_LEAST_BATCH = 4
+_BATCH_ENTRIES = 1 << 20
 _KEY_DECIMALS = 8  # vertices whose projections agree this far are one vertex
 
 
@@ -47,11 +51,11 @@ class VertexPool:
     The bounds of rows and columns are in that value.
     """
 
-    batch_limit = 1024
-
     def __init__(self, problem: Problem, coupling: Coupling) -> None:
         dimension = problem.distribution.dimension
         varying = len(coupling.varying.rows)
+        entries = dimension + coupling.width + problem.second.rows  # of one vertex
+        self.batch_limit = min(max(_BATCH_ENTRIES // max(entries, 1), _LEAST_BATCH), _MOST_BATCH)
         self._coupling = coupling
         self._mean = problem.distribution.mean
         self._heights = Growing()
