@@ -28,6 +28,12 @@ _USUAL_IMBALANCE = 10.0  # beyond this, the curvature is scaled up by the excess
 # `classic` is judged at no less than the problem's own curvature.
 _PATIENT_WINDOWS = 8
 
+# With a wide tender each outcome may need a dual solution of its own, and then the ratios level off below
+# their least mean for good. Certification solves every outcome's LP, so `certified` need not wait for them.
+_WIDE_TENDER = 200
+_LEVELLING_WINDOWS = 2  # the first holds the ratios of a nearly empty pool
+_LEVELLING_OUTCOMES = 512  # and fewer outcomes than this may yet fill it
+
 
 class InSampleRule:
     """The rule for the replication numbered `index`."""
@@ -58,7 +64,14 @@ class InSampleRule:
         if len(sd) < window:
             return False
         ratios = sd.stability.recent(window)
-        return bool(ratios.mean() >= _LEAST_MEAN and ratios.var() <= _MOST_VARIANCE)
+        if ratios.mean() < _LEAST_MEAN:
+            return self._pool_is_futile(sd)
+        return bool(ratios.var() <= _MOST_VARIANCE)
+
+    def _pool_is_futile(self, sd: Decomposition) -> bool:
+        """Given that its older members still price the sample poorly, will they always?"""
+        patience = max(_LEVELLING_WINDOWS * self._settings.tolerance.window, _LEVELLING_OUTCOMES)
+        return self._settings.certified and sd.recourse.coupling.width > _WIDE_TENDER and len(sd) >= patience
 
     def _test_rho(self, sd: Decomposition) -> float:
         """The proximal weight at which the gap is judged."""
