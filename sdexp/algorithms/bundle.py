@@ -135,7 +135,7 @@ class _BundleSearch:
         return self._incumbent.total - proposal.value
 
     def _proximal_step(self) -> Proposal:
-        return self._model.minimise(self._incumbent.x, self.weight.rho, _STEP_ACCURACY * self._target)
+        return self._model.step(self._incumbent.x, self.weight.rho, _STEP_ACCURACY * self._target)
 
     def propose(self) -> Proposal:
         """The proximal step, once the pool has little to add to the model there."""

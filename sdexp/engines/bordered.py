@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from sdexp.engines.interior_algebra import cholesky, solve_by_cholesky
+from sdexp.engines.interior_kernel import add_normal_rows
 from sdexp.errors import SolverError
 from sdexp.model.symmetric import elimination_order, factorise_symmetric
 from sdexp.model.types import Floats, Ints
@@ -26,7 +27,7 @@ _FEW_ROWS = 400  # up to this many, a dense matrix in their square is faster tha
 
 # What is factorised is a little more regular than the system, and refinement takes the difference out again.
 _LEAST_DIAGONAL = 1e-10  # a free column would otherwise swamp every row that it is in
-_SPARSE_LIFTS = (1e-9, 1e-6, 1e-3, 1.0)  # added to the diagonal's size, in turn, until no pivot vanishes
+_SPARSE_LIFTS = (1e-12, 1e-9, 1e-6, 1e-3, 1.0)  # of the diagonal's size, in turn, until no pivot vanishes
 _MOST_REFINEMENTS = 4
 _REFINED = 1e-13  # a residual that is this share of its equations' terms is rounding
 _LEAST_PROGRESS = 0.25  # a refinement that leaves more than this share of the residual is the last
@@ -39,7 +40,7 @@ class SparsePart:
         self.hessian = hessian
         self.diagonal = hessian.diagonal()
         self.rows = rows
-        self.rows_transposed = rows.T.tocsr()
+        self.rows_transposed = rows.T.tocsr()  # whose indices are sorted
         is_diagonal = hessian.count_nonzero() == np.count_nonzero(self.diagonal)
         self.has_small_normal_matrix = is_diagonal and rows.shape[0] <= _FEW_ROWS
 
@@ -60,14 +61,12 @@ class _NormalFactors:
         self._inverse = 1 / np.maximum(part.diagonal + extra, _LEAST_DIAGONAL)
         rows = len(softness)
         size = rows + border.shape[1]
-        scaled_rows = part.rows.copy()
-        scaled_rows.data *= self._inverse[scaled_rows.indices]
-        half = border * np.sqrt(self._inverse)[:, None]
         matrix = np.zeros((size, size))  # only its upper triangle is filled
-        matrix[:rows, :rows] = (scaled_rows @ part.rows_transposed).toarray()
-        matrix[:rows, rows:] = scaled_rows @ border
+        by_column = part.rows_transposed
+        add_normal_rows(by_column.indptr, by_column.indices, by_column.data, self._inverse, border, matrix)
+        half = border * np.sqrt(self._inverse)[:, None]
         matrix[rows:, rows:] = half.T @ half
-        matrix[np.diag_indices(size)] += np.append(softness, np.ones(border.shape[1]))
+        matrix.flat[:: size + 1] += np.append(softness, np.ones(border.shape[1]))
         self._factor = cholesky(matrix) if size else matrix
 
     def solve(self, rhs: Floats) -> Floats:

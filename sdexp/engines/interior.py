@@ -21,6 +21,7 @@ Nothing rests on its accuracy: callers evaluate its point, and turn its multipli
 from __future__ import annotations
 
 import time
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,11 +40,21 @@ _COLUMNS_PER_RANK = 1.5  # and up to this many for each dense row that the other
 _MOST_RANK_OF_ROWS = 500  # the region's rows count as dense ones up to this number
 _CELLS_PER_NONZERO = 8  # a quadratic cost this full is as good as dense already
 
+# The region's rows divide one share of the central path. But thousands of tiny shares hold the path so near
+# their limits that the steps stall, so a wide master's rows count as at most this many.
+_MOST_SHARERS = 30
+
 # The start.
 _FIRST_REACH = 0.1  # the step is guessed to be at most this share of the centre's typical entry
 _LEAST_STEEPNESS = 1e-9  # keeps the first slacks positive when the objective is flat
 _LEAST_RHO = 1e-300  # in place of ρ = 0, as a divisor
 _LEAST_ROW_SHARE = 0.1  # the rows' first duals are as large as if their share were at least this
+
+# A warm start, which only a wide master takes: a narrow one's iterations are too cheap to be worth a stall.
+_GAINS_PER_RISE = 3  # the cuts' first slacks are this many times what the last master gained
+_ROW_RISES = 10  # and the rows together start with a gap this many times wider, as their duals are guesses
+_MOST_OFF_PATH = 10  # a row's slack × dual may start at this many times its share
+_MAX_WARM_ITERATIONS = 40  # after which it starts again, cold
 
 # A step.
 _TO_BOUNDARY = 0.99  # the share of the way that a step may go, so that slacks and duals stay positive
@@ -71,6 +82,15 @@ class Minimiser(NamedTuple):
 
     x: Floats
     multipliers: Floats  # of the cuts; each group's sum to 1
+
+
+@dataclass
+class WarmStart:
+    """What one master of a series leaves for the next. `solve_multicut` reads it, and then overwrites it."""
+
+    row_duals: Floats | None = None  # μ; None before the first
+    prices: Floats | None = None  # y
+    gain: float = 0.0  # how far the model fell from the centre to the answer
 
 
 class _Point(NamedTuple):
@@ -113,8 +133,15 @@ class _StepProblem:
         weights: Floats,
         centre: Floats,
         rho: float,
+        tender_rhos: Floats | None,
     ) -> None:
-        rank = min(len(cuts.groups) - len(weights), link.shape[0])  # of the cuts' part of Newton's matrix
+        tenders = link.shape[0]
+        self.is_wide = len(centre) > _NARROW_COLUMNS
+        self.tender_rhos = tender_rhos
+        # Newton's matrix takes them as it takes the cuts: as rows of a root, which come first in `spread`.
+        tender_root = np.zeros((0, tenders)) if tender_rhos is None else np.diag(np.sqrt(tender_rhos))
+        self.fixed_rows = len(tender_root)
+        rank = min(self.fixed_rows + len(cuts.groups) - len(weights), tenders)  # of that root
         space = ColumnSpace if _is_narrow(region, quadratic, rank) else RowSpace
         self.space = space(region, centre, quadratic, rho, link)
         self.constraints = self.space.constraints
@@ -137,20 +164,36 @@ class _StepProblem:
 
         # The central path is weighted, so that an outcome of tiny probability is no harder than another.
         rows = len(self.constraints.floors)
-        self.shares = np.append(weights[cuts.groups], np.full(rows, 1.0 / max(len(weights), rows)))
+        sharers = max(len(weights), min(rows, _MOST_SHARERS) if self.is_wide else rows)
+        self.shares = np.append(weights[cuts.groups], np.full(rows, 1.0 / sharers))
         self.total_share = self.shares.sum()
 
-        # The objective's typical slope.
+        # The objective's typical slope. A centre outside the region has to climb the proximal term.
+        outside = np.append(self.constraints.floors, np.abs(self.constraints.targets))
+        self.violation = outside.max(initial=0.0)
         mean_square = np.einsum("ij,ij->", cuts.slopes, cuts.slopes) / max(cuts.slopes.size, 1)
         self.steepness = np.sqrt(mean_square) + np.abs(self.cost).mean() + _LEAST_STEEPNESS
+        self.steepness = max(self.steepness, rho * self.violation)
 
         # Room for `centre_slopes`, which each iteration overwrites.
         self.mean_slopes = np.empty((len(weights), cuts.slopes.shape[1]))
-        self.spread = np.empty(cuts.slopes.shape)
+        self.spread = np.empty((self.fixed_rows + len(cuts.groups), tenders))
+        self.spread[: self.fixed_rows] = tender_root
 
     def group_sums(self, by_cut: Floats) -> Floats:
         """Add up one number for each cut into one for each group."""
         return np.add.reduceat(by_cut, self._firsts)
+
+    def curve(self, step: Floats) -> Floats:
+        """H d."""
+        if self.tender_rhos is None:
+            return self.space.hessian @ step
+        return self.space.hessian @ step + self.link_transposed @ (self.tender_rhos * (self.link @ step))
+
+    def gain(self, step: Floats) -> float:
+        """How far the linear part of the objective falls over a step."""
+        heights = np.maximum.reduceat(self.heights + self.slopes @ (self.link @ step), self._firsts)
+        return -float(self.cost @ step + self.weights @ heights)
 
     def slope_sum(self, by_cut: Floats) -> Floats:
         """linkᵀ Σ_j by_cut_j slope_j, which has the shape of x."""
@@ -168,35 +211,79 @@ def solve_multicut(
     rho: float,
     accuracy: float = _DEFAULT_ACCURACY,
     seconds: float = np.inf,
+    *,
+    warm_start: WarmStart | None = None,
+    tender_rhos: Floats | None = None,
 ) -> Minimiser:
     """Mehrotra's predictor and corrector, until the duality gap is below `accuracy` or `seconds` are over.
 
     The arguments are the terms of the objective above. `quadratic` may be None. It and `link`, which is
     (tenders, columns), are dense or sparse. `weights` is (groups,). The centre need not lie in the region.
+    `tender_rhos` are the weights of a second proximal term, on link·x: they add linkᵀ diag(those) link to H.
     """
     end = time.monotonic() + seconds
-    problem = _StepProblem(region, cost, quadratic, link, cuts, weights, centre, rho)
-    point = _starting_point(problem, centre, rho)
+    problem = _StepProblem(region, cost, quadratic, link, cuts, weights, centre, rho, tender_rhos)
+    point = None if warm_start is None else _warm_point(problem, warm_start, accuracy)
+    finished = False
+    if point is not None:
+        point, finished = _follow_path(problem, point, accuracy, _MAX_WARM_ITERATIONS, end)
+    if point is None or not finished:
+        point, _ = _follow_path(
+            problem, _starting_point(problem, centre, rho), accuracy, _MAX_ITERATIONS, end
+        )
+    if warm_start is not None and problem.is_wide:
+        warm_start.row_duals = point.dual[problem.rows]
+        warm_start.prices = point.prices
+        warm_start.gain = abs(problem.gain(point.step))
+    cut_duals = point.dual[problem.cuts]
+    return Minimiser(
+        x=np.clip(centre + point.step, region.lower, region.upper),
+        multipliers=cut_duals / problem.group_sums(cut_duals)[cuts.groups],
+    )
+
+
+def _follow_path(
+    problem: _StepProblem, point: _Point, accuracy: float, iterations: int, end: float
+) -> tuple[_Point, bool]:
+    """The best point on the way, and whether no other start need be tried. `end` is on `time.monotonic`."""
     best = point
     best_error = np.inf
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(iterations):
         residuals = _residuals(problem, point)
         error = _error(problem, point, residuals, accuracy)
         if error < best_error:
             best = point
             best_error = error
         if _is_finished(error, residuals.gap, accuracy) or time.monotonic() > end:
-            break
+            return best, not np.isnan(error)
         check_deadline()
         newton = _NewtonEquations(problem, point, residuals)
         predictor = newton.direction(aim=-point.dual)  # straight for τ = 0
         corrector = newton.direction(aim=_corrected_aim(problem, point, predictor, residuals.gap, accuracy))
         point = _take_step(point, corrector)
-    cut_duals = best.dual[problem.cuts]
-    return Minimiser(
-        x=np.clip(centre + best.step, region.lower, region.upper),
-        multipliers=cut_duals / problem.group_sums(cut_duals)[cuts.groups],
-    )
+    return best, False
+
+
+def _warm_point(problem: _StepProblem, last: WarmStart, accuracy: float) -> _Point | None:
+    """No step, and the last duals, with a gap about as wide as the last gain; None if those do not fit."""
+    constraints = problem.constraints
+    if last.row_duals is None or last.prices is None:
+        return None
+    if len(last.row_duals) != len(constraints.floors) or len(last.prices) != len(constraints.targets):
+        return None
+    rise = max(_GAINS_PER_RISE * last.gain, accuracy)
+    cut_slack = rise - problem.heights
+    cut_dual = problem.shares[problem.cuts] / cut_slack
+    cut_dual *= (problem.weights / problem.group_sums(cut_dual))[problem.groups]
+
+    # A row that binds at the centre gets the slack that puts its last dual on the path.
+    least_share = _ROW_RISES / max(len(problem.weights), len(constraints.floors))
+    on_path = rise * np.maximum(problem.shares[problem.rows], least_share)
+    likely_dual = np.maximum(last.row_duals, np.sqrt(on_path * problem.steepness))
+    row_slack = np.maximum(-constraints.floors, on_path / likely_dual)
+    row_dual = np.clip(last.row_duals, on_path / row_slack, _MOST_OFF_PATH * on_path / row_slack)
+    step = np.zeros(len(problem.cost))
+    return _Point(step, last.prices, np.append(cut_slack, row_slack), np.append(cut_dual, row_dual))
 
 
 def _starting_point(problem: _StepProblem, centre: Floats, rho: float) -> _Point:
@@ -204,6 +291,7 @@ def _starting_point(problem: _StepProblem, centre: Floats, rho: float) -> _Point
     constraints = problem.constraints
     proximal_reach = problem.steepness / max(rho, _LEAST_RHO)
     reach = min(_FIRST_REACH * max(np.abs(centre).mean(), 1.0), proximal_reach)
+    reach = max(reach, problem.violation)
     rise = problem.steepness * reach  # of the objective, over such a step
     slack = np.append(rise - problem.heights, np.maximum(-constraints.floors, reach))
     dual = problem.shares / slack
@@ -217,7 +305,7 @@ def _residuals(problem: _StepProblem, point: _Point) -> _Residuals:
     constraints = problem.constraints
     cut_duals = point.dual[problem.cuts]
     gradient = (
-        problem.space.hessian @ point.step
+        problem.curve(point.step)
         + problem.cost
         + problem.slope_sum(cut_duals)
         - constraints.inequalities_transposed @ point.dual[problem.rows]
@@ -265,10 +353,10 @@ class _NewtonEquations:
         self._residuals = residuals
         self._ratio = point.dual / point.slack
         self._group_ratios = problem.group_sums(self._ratio[problem.cuts])
-        filled = centre_slopes(
-            problem.slopes, problem.starts, self._ratio, problem.mean_slopes, problem.spread
-        )
-        self._system = problem.space.factorise(problem.spread[:filled], self._ratio[problem.rows])
+        room = problem.spread[problem.fixed_rows :]
+        filled = centre_slopes(problem.slopes, problem.starts, self._ratio, problem.mean_slopes, room)
+        root = problem.spread[: problem.fixed_rows + filled]
+        self._system = problem.space.factorise(root, self._ratio[problem.rows])
 
     def direction(self, aim: Floats) -> _Point:
         """Newton's direction. `aim` is the wanted change of each slack × dual, over the slack."""

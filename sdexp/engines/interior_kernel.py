@@ -1,4 +1,4 @@
-"""The passes over the cuts that the interior-point method makes in each iteration."""
+"""The passes over the cuts and the rows that the interior-point method makes in each iteration."""
 
 from __future__ import annotations
 
@@ -47,3 +47,25 @@ def longest_step(values: Floats, changes: Floats) -> float:
     for k in range(len(values)):
         fastest_fall = max(fastest_fall, -changes[k] / values[k])
     return 1.0 / fastest_fall
+
+
+@kernel
+def add_normal_rows(
+    starts: Ints,  # (columns + 1,) this and the next two are A, in compressed columns with sorted rows
+    rows: Ints,
+    values: Floats,
+    weights: Floats,  # (columns,) the diagonal of W
+    border: Floats,  # (columns, rank) U
+    matrix: Floats,  # (rows + rank, rows + rank)
+) -> None:
+    """Add the upper triangle of A W Aᵀ, and beside it A W U, to the first rows of `matrix`."""
+    first = len(matrix) - border.shape[1]
+    for column in range(len(weights)):
+        for entry in range(starts[column], starts[column + 1]):
+            target = matrix[rows[entry]]
+            weighted = weights[column] * values[entry]
+            for later in range(entry, starts[column + 1]):
+                target[rows[later]] += weighted * values[later]
+            beside = target[first:]
+            for k in range(len(beside)):
+                beside[k] += weighted * border[column, k]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines.highs import solve_program
-from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.engines.interior import Cuts, WarmStart, solve_multicut
 from sdexp.engines.master_qp import Qp, QpAnswer, solve_by_daqp, solve_by_highs, solve_by_osqp
 from sdexp.engines.projection import shortest_step
 from sdexp.errors import NO_DECISION, InfeasibleError
@@ -60,6 +60,7 @@ class Master:
         self._solvers = _SOLVER_ORDERS[solver]
         self._dense_columns = _QUICK_COLUMNS if solver == "auto" else _MOST_DENSE_COLUMNS
         self._region_multipliers = np.zeros(0)  # of the last answer's bounds and rows, for a warm start
+        self._interior_start = WarmStart()
 
     @cached_property
     def _plain_hessian(self) -> Floats:
@@ -67,8 +68,9 @@ class Master:
         return np.diag(np.append(np.ones(self._columns), _CURVATURE))
 
     def reset(self) -> None:
-        """Forget the warm start."""
+        """Forget the warm starts."""
         self._region_multipliers = np.zeros(0)
+        self._interior_start = WarmStart()
 
     def solve(
         self, region: Region, centre: Floats, rho: float, heights: Floats, slopes: Floats, start: Floats
@@ -82,9 +84,9 @@ class Master:
             x, multipliers = self._solve_by_interior_point(region, centre, rho, heights, slopes)
             if region.violation(x) <= _TOLERANCES["interior"] * (1.0 + np.abs(x - centre).max()):
                 return x, multipliers
-            require_feasible(region)
+            feasible = require_feasible(region)
             if not _fits_densely(region, _MOST_DENSE_COLUMNS):
-                return x, multipliers
+                return feasible, multipliers  # a poor decision costs time, and one outside is unsound
         qp = self._formulate(region, centre, rho, heights, slopes)
         for solver, answer in self._answers(qp, len(heights), start):
             if answer is not None and qp.is_solved_by(answer, _TOLERANCES[solver]):
@@ -163,6 +165,7 @@ class Master:
             weights=np.ones(1),
             centre=centre,
             rho=rho,
+            warm_start=self._interior_start,
         )
         multipliers = np.where(found.multipliers > _LEAST_INTERIOR_MULTIPLIER, found.multipliers, 0.0)
         return found.x, multipliers / multipliers.sum()

@@ -33,7 +33,9 @@ def elimination_order(matrix: Any) -> Ints:
 def factorise_symmetric(matrix: Any, ordering: str = "NATURAL") -> SuperLU:
     """L D Lᵀ, with pivots on the diagonal unless one is zero. Raises RuntimeError if it is singular."""
     options = {"SymmetricMode": True}
-    return splu(sparse.csc_array(matrix), permc_spec=ordering, diag_pivot_thresh=0.0, options=options)
+    columns = sparse.csc_array(matrix)
+    # The factors are expected to be too sparse to gain from being worked in blocks.
+    return splu(columns, permc_spec=ordering, diag_pivot_thresh=0.0, relax=1, panel_size=1, options=options)
 
 
 def is_semidefinite(matrix: sparse.csr_array) -> bool:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from sdexp.engines import bordered, interior, master
 from sdexp.engines.highs import solve_program
-from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.engines.interior import Cuts, WarmStart, solve_multicut
 from sdexp.engines.projection import shortest_step
 from sdexp.errors import InfeasibleError
 from sdexp.model.region import Region
@@ -118,6 +118,7 @@ def test_a_wide_projection_agrees_with_daqp(monkeypatch, distance, guesses):
     x = inside + distance * rng.normal(size=len(inside))
     if not guesses:
         monkeypatch.setattr(master, "shortest_step", lambda steps: None)
+    monkeypatch.setattr(master, "_MOST_DENSE_COLUMNS", 0)  # so that DAQP cannot take over
     nearest = master.project(region, x)
     monkeypatch.setattr(master, "_QUICK_COLUMNS", 1000)
     assert region.violation(nearest) < 1e-9 * max(distance, 1)
@@ -160,6 +161,28 @@ def test_a_wide_master_takes_little_memory():
     with at_most(60):
         x, _ = master.Master(WIDE, chain(WIDE), "daqp").solve(region, centre, 1.0, *pieces, np.zeros(10))
     assert region.violation(x) < 1e-8
+
+
+@pytest.mark.parametrize("misleading", [False, True])
+def test_a_warm_start_changes_no_answer(misleading):
+    rng = np.random.default_rng(0)
+    centre = rng.uniform(0, 1, 320)
+    region = region_around(centre, 40, rng)
+    link = sparse.random_array((15, 320), density=0.05, rng=rng, format="csr")
+    cuts = Cuts(np.repeat(np.arange(5), 6), rng.normal(size=30), rng.normal(size=(30, 15)))
+    cost = rng.normal(size=320)
+    weights = np.full(5, 0.2)
+    rhos = rng.uniform(1, 2, 15)
+    quadratic = sparse.csr_array(link.T @ sparse.diags_array(rhos) @ link)  # what they stand for
+    last = WarmStart()
+    for _ in range(3):
+        arguments = link, cuts, weights, centre, 0.5
+        expected = solve_multicut(region, cost - quadratic @ centre, quadratic, *arguments).x
+        centre = solve_multicut(region, cost, None, *arguments, warm_start=last, tender_rhos=rhos).x
+        assert centre == pytest.approx(expected, abs=1e-3)
+        if misleading:
+            last.row_duals = 1e6 * rng.random(len(last.row_duals))
+            last.gain = 0.0
 
 
 def test_convexity_is_judged_without_a_dense_copy():
