@@ -81,6 +81,7 @@ def has_open_first_stage(problem: Problem) -> bool:
     if not may_move.any():
         return False
     rows = sparse.csr_array(cone.matrix * may_move)
+    rows.eliminate_zeros()
     if not rows.nnz or np.ptp(np.log10(np.abs(rows.data))) > _TRUSTED_DECADES:
         return True
     # Any direction has a slope, up or down, under weights that were chosen at random.
