@@ -22,7 +22,8 @@ EXACT = {row["name"]: float(row["optimum"]) for row in ROWS if row["how"] in ("e
 
 @pytest.mark.parametrize("name", [name for name in EXACT if name != "sslp_5_25_50"])
 def test_the_extensive_form_gives_the_reference_optimum(data, name):
-    assert optimum(read_smps(data / name)) == pytest.approx(EXACT[name], rel=1e-7)
+    # Tiny probabilities sink costs below HiGHS's tolerance: pgp2c's reference is 2e-7 above its optimum.
+    assert optimum(read_smps(data / name)) == pytest.approx(EXACT[name], rel=3e-7)
 
 
 def test_integer_recourse_is_kept(data):
