@@ -10,10 +10,11 @@ from typing import Any
 
 from sdexp.errors import InputError
 
+AUTO = "auto"  # the method that chooses another
 PROTOCOLS = ("certified", "classic")
 SAMPLERS = ("mc", "lhs", "sobol")
 MASTER_SOLVERS = ("auto", "daqp", "highs", "osqp")
-RECOURSE_SOLVERS = ("auto", "highs", "network", "simplex")
+RECOURSE_SOLVERS = ("auto", "highs", "network", "simplex", "sparse")
 
 
 def check_choice(key: str, value: object, choices: Collection[str]) -> None:

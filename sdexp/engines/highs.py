@@ -13,7 +13,7 @@ from scipy import sparse
 
 from sdexp.errors import SolverError
 from sdexp.model.extensive import Program
-from sdexp.model.types import Floats
+from sdexp.model.types import Floats, Ints
 from sdexp.runtime.deadline import OutOfTimeError, check_deadline, seconds_left
 from sdexp.runtime.native import call_native
 
@@ -36,6 +36,8 @@ _BRIEF_QP_COLUMNS = 100  # the active-set method is far slower
 # The least entry that HiGHS can be told to keep. Programs come in standard units, where a smaller one is
 # rounding; those are dropped here, so that a warning from HiGHS always means something else.
 _LEAST_ENTRY = 1e-12
+
+_BASIS_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 
 
 class SolverStatus(IntEnum):
@@ -164,6 +166,10 @@ class Model:
         )
         require_taken(status, (lower, upper))
 
+    def delete_rows(self, rows: Ints) -> None:
+        """Remove these rows, which are ascending. The later ones move up."""
+        require_taken(self.highs.deleteRows(len(rows), rows.astype(np.int32)))
+
     def add_columns(self, lower: Floats, upper: Floats) -> None:
         """Append continuous columns with these bounds, and no cost or entries."""
         require_taken(self.highs.addVars(len(lower), lower, upper), (lower, upper))
@@ -184,19 +190,48 @@ class Model:
         else:  # HiGHS then warns that it has removed the entry
             self.highs.changeCoeff(row, column, 0.0)
 
+    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
+        """New bounds for the first rows."""
+        status = self.highs.changeRowsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
+        require_taken(status, (lower, upper))
+
+    def set_basis(self, basis: Ints) -> None:
+        """Begin the next solve from these basic variables. A row's slack is numbered after the columns."""
+        columns = self.highs.getNumCol()
+        is_basic = np.zeros(columns + len(basis), int)
+        is_basic[basis] = 1
+        statuses = _BASIS_STATUSES[is_basic]
+        start = highspy.HighsBasis()  # which HiGHS mends if it is singular
+        start.col_status = statuses[:columns].tolist()
+        start.row_status = statuses[columns:].tolist()
+        require_taken(self.highs.setBasis(start))
+
+    def basis(self) -> Ints:
+        """The basic variables of the last solve. A row's slack is numbered after the columns."""
+        highs = self.highs
+        if not highs.getNumNz():  # HiGHS then has no basis to give, and would crash if asked
+            return highs.getNumCol() + np.arange(highs.getNumRow())
+        basic = highs.getBasicVariables()[1]
+        return np.where(basic < 0, highs.getNumCol() - 1 - basic, basic)  # it has −1 − i for row i
+
+    @property
+    def pivots(self) -> int:
+        """The simplex iterations of the last solve."""
+        return max(int(self.highs.getInfoValue("simplex_iteration_count")[1]), 0)
+
     @property
     def work(self) -> int:
         """What the last solve took, in a measure that does not depend on the machine."""
-        iterations = max(self.highs.getInfo().simplex_iteration_count, 0) + _SETUP_ITERATIONS
+        iterations = self.pivots + _SETUP_ITERATIONS
         return int(iterations * (self.highs.getNumCol() + self.highs.getNumRow()))
 
     def run(self, seconds: float = np.inf) -> SolverStatus:
-        """Solve, and leave the solution in HiGHS. An unclear end is retried cold, with no presolve."""
+        """Solve, and leave the solution in HiGHS. An unclear end is retried cold, by plain simplex."""
         end = time.monotonic() + seconds
         status = self._run_once(seconds)
         if status not in _STATUSES:  # a stale basis, or presolve cannot tell infeasible from unbounded
             self.highs.clearSolver()
-            self.set(presolve="off")
+            self.set(presolve="off", solver="choose")
             status = self._run_once(end - time.monotonic())
             if status == _HighsStatus.kUnboundedOrInfeasible:
                 return SolverStatus.UNBOUNDED if self._is_feasible() else SolverStatus.INFEASIBLE

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sdexp.engines.highs import Answer, Model, SolverStatus, require_taken, solve_program
 from sdexp.engines.rounding import LeakGuard
+from sdexp.engines.violation import Violation
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.extensive import Program
 from sdexp.model.problem import UNSHIFTED, Problem, RandomPart
@@ -21,6 +22,7 @@ _TIGHT = {
     "mip_rel_gap": 1e-9,
     "mip_feasibility_tolerance": 1e-8,
 }
+_HARMLESS_PROFIT = 1e-8  # relative to the value
 
 
 class Solution(NamedTuple):
@@ -29,14 +31,6 @@ class Solution(NamedTuple):
     value: float
     duals: Floats  # (rows,) the value's gradient in the shift
     basis: Ints  # (rows,) basic variables; a row's slack is numbered after the columns
-
-
-class Violation(NamedTuple):
-    """How far one second stage is from feasible."""
-
-    total: float  # the least by which the rows must give
-    ray: Floats  # (rows,) its gradient in the shift, which is a dual ray
-    give: Floats  # (rows,) what to add to the shift, to make it feasible
 
 
 class _Bounds(NamedTuple):
@@ -75,6 +69,7 @@ class HighsEngine:
         self._model = Model(program, **_TIGHT)
         self._guard = LeakGuard(self._model, program)
         self._integer_answer = Answer(SolverStatus.FAILED)  # the last one, if the second stage is a MILP
+        self._dearest = np.abs(stage.cost).max()
         self._rows = np.arange(stage.rows, dtype=np.int32)
         self._cost_columns = problem.random["cost"].columns.astype(np.int32)
         self._random_matrix_or_bounds = problem.has_random(*UNSHIFTED)
@@ -83,15 +78,25 @@ class HighsEngine:
         places = zip(entries.rows, entries.columns, strict=True)
         self._stored_entries = np.array([stage.matrix[place] for place in places])
 
-    def solve(self, outcome: Floats, shift: Floats, costs: Floats) -> Solution | None:
-        """The optimum at one outcome, with its shift and its random costs; None if it is infeasible."""
+    def solve(
+        self, outcome: Floats, shift: Floats, costs: Floats, start: Ints | None = None
+    ) -> Solution | None:
+        """The optimum at one outcome, with its shift and its random costs; None if it is infeasible.
+
+        `start` is a basis to begin from. Without one, or with one of −1, the last solve's serves.
+        """
         self._load(outcome, shift, costs)
         if self._integer:
             bounds = self._bounds(outcome)
             self._integer_answer = self._guard.mend(self._model.solve(), bounds.lower, bounds.upper)
             status = self._integer_answer.status
         else:
+            if start is not None and len(start) and start[0] >= 0:
+                self._model.set_basis(start)
             status = self._model.run()
+            if status == SolverStatus.OPTIMAL and self._profits_from_tolerance(costs):
+                self._model.highs.clearSolver()
+                status = self._model.run()
         if status == SolverStatus.INFEASIBLE:
             return None
         if status == SolverStatus.UNBOUNDED:
@@ -102,6 +107,15 @@ class HighsEngine:
         if status != SolverStatus.OPTIMAL:
             raise SolverError("HiGHS failed on a second-stage LP; look for very large or very small numbers")
         return self._read_solution()
+
+    def _profits_from_tolerance(self, costs: Floats) -> bool:
+        """A warm basis can stay "optimal" with a penalty's column a little below zero, which earns a lot."""
+        highs = self._model.highs
+        excess = highs.getInfoValue("max_primal_infeasibility")[1]
+        if not excess:
+            return False
+        dearest = max(self._dearest, np.abs(costs).max(initial=0.0))
+        return bool(excess * dearest > _HARMLESS_PROFIT * (1 + abs(highs.getObjectiveValue())))
 
     def primal(self) -> Floats:
         """The second-stage decision of the last solve."""
@@ -151,10 +165,7 @@ class HighsEngine:
             values = self._stored_entries + entries.loadings @ outcome
             for row, column, value in zip(entries.rows, entries.columns, values, strict=True):
                 self._model.set_entry(row, column, value)
-        row_lower = bounds.row_lower + shift
-        row_upper = bounds.row_upper + shift
-        status = highs.changeRowsBounds(len(self._rows), self._rows, row_lower, row_upper)
-        require_taken(status, (row_lower, row_upper))
+        self._model.set_row_bounds(bounds.row_lower + shift, bounds.row_upper + shift)
         if len(costs):
             require_taken(highs.changeColsCost(len(costs), self._cost_columns, costs))
 
@@ -163,9 +174,5 @@ class HighsEngine:
         stage = self._problem.second
         if self._integer:
             return Solution(self._integer_answer.objective, np.zeros(stage.rows), self._rows + stage.columns)
-        # HiGHS numbers the slack of row i as −1 − i. Random entries can empty the matrix; it then has no
-        # basis to give, and would crash if asked, but every slack is basic.
-        basic = highs.getBasicVariables()[1] if highs.getNumNz() else -1 - self._rows
-        basis = np.where(basic < 0, stage.columns - 1 - basic, basic)
         duals = np.array(highs.getSolution().row_dual)
-        return Solution(highs.getObjectiveValue(), duals, basis)
+        return Solution(highs.getObjectiveValue(), duals, self._model.basis())

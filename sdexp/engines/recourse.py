@@ -12,16 +12,23 @@ from sdexp.engines.compile_time import excuse_compiling
 from sdexp.engines.highs_recourse import HighsEngine
 from sdexp.engines.network import NetworkEngine, node_signs
 from sdexp.engines.simplex import MAX_ROWS, SimplexEngine
+from sdexp.engines.sparse.engine import SparseEngine
+from sdexp.engines.violation import ROUNDING, Violation
 from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling, compact
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.deadline import check_deadline
 
-ROUNDING = 1e-6  # a total row violation this small is the masters' rounding, not infeasibility
 _CUTS_PER_BATCH = 8  # each feasibility cut costs an LP, so only this many outcomes give one
 _LEAST_GRADIENT = 1e-11  # in ω: a smaller one is rounding, and must not send its variable to an extreme
 _LEAST_SLOPE = 1e-10  # in x: a flatter feasibility cut does not depend on the decision
+_DENSE_ROWS = 1000  # beyond this many, sparse factors are faster than a dense inverse
+_NEEDS = {
+    "network": "a network matrix, and with a fixed matrix and bounds",
+    "simplex": f"at most {MAX_ROWS} rows, and with a fixed matrix and bounds",
+    "sparse": "at least one row",
+}
 
 
 class _Effort(NamedTuple):
@@ -34,8 +41,11 @@ class _Effort(NamedTuple):
 _EFFORTS = {
     "network": _Effort(per_nonzero=1 / 8, per_solve=100),
     "simplex": _Effort(per_nonzero=1, per_solve=100),
+    "sparse": _Effort(per_nonzero=1, per_solve=200),
     "highs": _Effort(per_nonzero=4, per_solve=2000),
 }
+
+_OPERATIONS_PER_EFFORT = 150  # of the sparse engine
 
 # A kernel hears neither Ctrl-C nor the deadline, so one call takes only so many LPs × rows × variables.
 # That is a fraction of a second if each starts cold, and still far more than the call's own cost if not.
@@ -57,29 +67,37 @@ class Solutions(NamedTuple):
 
 
 def choose_engine(problem: Problem, solver: str = "auto") -> str:
-    """The engine's name: "network", "simplex" or "highs". For "auto" it is the first of those that fits.
+    """The engine's name: "network", "simplex", "sparse" or "highs". For "auto" it is the first that fits.
 
     Raises UnsupportedError if `solver` names one that does not fit the problem.
     """
     stage = problem.second
-    can_compile = stage.rows > 0 and not problem.has_random(*UNSHIFTED) and not stage.integer.any()
+    is_lp = stage.rows > 0 and not stage.integer.any()
+    is_fixed = is_lp and not problem.has_random(*UNSHIFTED)
+    most_rows = _DENSE_ROWS if solver == "auto" else MAX_ROWS
     fits = {
-        "network": can_compile and node_signs(stage.matrix) is not None,
-        "simplex": can_compile and stage.rows <= MAX_ROWS,
+        "network": is_fixed and node_signs(stage.matrix) is not None,
+        "simplex": is_fixed and stage.rows <= most_rows,
+        "sparse": is_lp,
         "highs": True,
     }
     if solver == "auto":
         return next(name for name, fit in fits.items() if fit)
     if not fits[solver]:
-        needs = "a network matrix" if solver == "network" else f"at most {MAX_ROWS} rows"
         raise UnsupportedError(
-            f"recourse.solver={solver} needs a continuous second stage with {needs}, and with a fixed matrix "
-            "and bounds; this one is not. Use recourse.solver=auto"
+            f"recourse.solver={solver} needs a continuous second stage with {_NEEDS[solver]}; "
+            "this one is not. Use recourse.solver=auto"
         )
     return solver
 
 
-def _compiled_engine(problem: Problem, name: str) -> NetworkEngine | SimplexEngine | None:
+def effort_of(problem: Problem, engine: str) -> int:
+    """`Recourse.effort`, for the engine of this name."""
+    effort = _EFFORTS[engine]
+    return int(effort.per_nonzero * problem.second.matrix.nnz) + effort.per_solve
+
+
+def _compiled_engine(problem: Problem, name: str) -> NetworkEngine | SimplexEngine | SparseEngine | None:
     """The engine that `choose_engine` has named, unless that is HiGHS."""
     if name == "network":
         nodes = node_signs(problem.second.matrix)
@@ -87,6 +105,8 @@ def _compiled_engine(problem: Problem, name: str) -> NetworkEngine | SimplexEngi
         return NetworkEngine(problem, nodes)
     if name == "simplex":
         return SimplexEngine(problem)
+    if name == "sparse":
+        return SparseEngine(problem)
     return None
 
 
@@ -110,8 +130,7 @@ def _solve_in_slices(
 class Recourse:
     """Solves h(x, ω), and counts the `solves` and their `seconds`.
 
-    An LP that the compiled engine does not solve to optimality goes to HiGHS, which alone declares it
-    infeasible or unbounded.
+    An LP that the compiled engine neither solves nor proves infeasible goes to HiGHS.
     """
 
     def __init__(self, problem: Problem, solver: str = "auto") -> None:
@@ -133,8 +152,14 @@ class Recourse:
     @property
     def effort(self) -> int:
         """A rough measure of one solve's work, for budgets that must not depend on the machine's speed."""
-        effort = _EFFORTS[self.name]
-        return int(effort.per_nonzero * self.problem.second.matrix.nnz) + effort.per_solve
+        return effort_of(self.problem, self.name)
+
+    @property
+    def work(self) -> int:
+        """Since the last reset, in the units of `effort`. The sparse engine counts its own, by pivots."""
+        if isinstance(self.compiled, SparseEngine):
+            return self.compiled.operations // _OPERATIONS_PER_EFFORT
+        return self.solves * self.effort
 
     @property
     def highs(self) -> HighsEngine:
@@ -157,9 +182,14 @@ class Recourse:
         shifts = self.coupling.shifts(outcomes, x)
         costs = np.ascontiguousarray(self._costs + outcomes @ self._cost_loadings)
         began = time.perf_counter()
-        if self.compiled:
+        if isinstance(self.compiled, SparseEngine):
+            starts = self._no_starts if starts is None else starts
+            values, duals, bases = self.compiled.solve(shifts, self.compiled.numbers(outcomes), starts)
+            starts = bases
+        elif self.compiled:
             starts = self._no_starts if starts is None else starts
             values, duals, bases = _solve_in_slices(self.compiled, self._slice, shifts, costs, starts)
+            starts = None  # they have led the compiled engine astray
         else:
             values = np.full(len(shifts), np.nan)
             duals = np.zeros(shifts.shape)
@@ -167,12 +197,12 @@ class Recourse:
         batch = Solutions(outcomes, shifts, values, duals, bases)
         unsolved = np.isnan(values).nonzero()[0]
         if len(unsolved):
-            self._solve_in_highs(batch, costs, unsolved)
+            self._solve_in_highs(batch, costs, unsolved, starts)
         self.solves += len(outcomes)
         self.seconds += time.perf_counter() - began
         return batch
 
-    def _solve_in_highs(self, batch: Solutions, costs: Floats, unsolved: Ints) -> None:
+    def _solve_in_highs(self, batch: Solutions, costs: Floats, unsolved: Ints, starts: Ints | None) -> None:
         """Fill in these rows of the batch. One outcome's dual ray condemns others without an LP."""
         batch.values[unsolved] = np.inf
         batch.duals[unsolved] = 0.0
@@ -184,7 +214,7 @@ class Recourse:
             outcome = batch.outcomes[b]
             shift = batch.shifts[b]
             give = np.zeros(len(shift))
-            solution = self.highs.solve(outcome, shift, costs[b])
+            solution = self.highs.solve(outcome, shift, costs[b], None if starts is None else starts[b])
             if solution is None:
                 violation = self.highs.least_violation(outcome, shift)
                 if violation.total <= ROUNDING:
@@ -201,19 +231,23 @@ class Recourse:
         """The second-stage decision itself, for one outcome; None if it is infeasible."""
         shift = self.coupling.shifts(outcome[None], x)[0]
         costs = self._costs + outcome @ self._cost_loadings
-        if self.highs.solve(outcome, shift, costs) is None:
+        start = self.solve(outcome[None], x).bases[0] if isinstance(self.compiled, SparseEngine) else None
+        if self.highs.solve(outcome, shift, costs, start) is None:
             return None
         return self.highs.primal()
 
-    def feasibility_cuts(self, outcomes: Floats, x: Floats) -> Floats:
+    def feasibility_cuts(self, outcomes: Floats, x: Floats, starts: Ints | None = None) -> Floats:
         """Rows (a, b) with a·x ≤ b for every decision that has recourse, from outcomes infeasible at x.
 
-        Each row's largest entry of a is ±1. Raises InfeasibleError if an outcome rules out every decision.
+        Each row's largest entry of a is ±1. `starts` are the bases at which their solves ended.
+        Raises InfeasibleError if an outcome rules out every decision.
         """
         stride = math.ceil(len(outcomes) / _CUTS_PER_BATCH)
         cuts = []
-        for outcome in outcomes[::stride]:
-            violation, slope = self._worst_violation(outcome, x)
+        if starts is None:
+            starts = np.full((len(outcomes), self.problem.second.rows), -1, np.int32)
+        for outcome, start in zip(outcomes[::stride], starts[::stride], strict=True):
+            violation, slope = self._worst_violation(outcome, x, start)
             size = np.abs(slope).max()
             if size > _LEAST_SLOPE:
                 cuts.append(np.append(slope, slope @ x - violation) / size)
@@ -223,14 +257,23 @@ class Recourse:
                 )
         return np.array(cuts).reshape(-1, len(x) + 1)
 
-    def _worst_violation(self, outcome: Floats, x: Floats) -> tuple[float, Floats]:
+    def _violation(self, outcome: Floats, x: Floats, start: Ints) -> Violation:
+        """From the sparse engine's ray, which costs a few pivots, or else from an elastic LP in HiGHS."""
+        shift = self.coupling.shifts(outcome[None], x)[0]
+        if isinstance(self.compiled, SparseEngine):
+            proven = self.compiled.violation(shift, self.compiled.numbers(outcome[None])[0], start)
+            if proven is not None:
+                return proven
+        return self.highs.least_violation(outcome, shift)
+
+    def _worst_violation(self, outcome: Floats, x: Floats, start: Ints) -> tuple[float, Floats]:
         """The violation at x that this outcome's dual ray proves, and its slope in x.
 
         A dual ray holds for every outcome, so it is taken at the possible outcome that is worst for it.
         One sighting of a kind of infeasibility then rules out its rarer, worse forms too.
         """
         coupling = self.coupling
-        violation = self.highs.least_violation(outcome, coupling.shifts(outcome[None], x)[0])
+        violation = self._violation(outcome, x, start)
         rays = violation.ray[None]
         gradient = coupling.gradients(rays, x)[0]  # in ω
         worst = outcome

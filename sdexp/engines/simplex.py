@@ -6,32 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines import simplex_inverse, simplex_kernel
+from sdexp.engines.equilibration import equilibrate, nudges
 from sdexp.engines.simplex_arrays import PIVOTS, Lp, Work
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.scaling import without_far_bounds
 from sdexp.model.types import Floats, Ints
 
 MAX_ROWS = 1000  # the inverse is dense: 8 MB at this size, and a solve costs at least rows² operations
-_SCALING_PASSES = 3  # a few are enough, as the scales are then rounded to powers of two
-_NUDGE = 1e-6  # of the costs: large enough to break ties, and small enough to leave few primal steps
-
-
-def _negated_means(lines: Ints, logs: Floats, count: int) -> Floats:
-    """For each of `count` rows or columns, minus the mean of its `logs`. `lines` says whose each log is."""
-    lengths = np.maximum(np.bincount(lines, minlength=count), 1)
-    return -np.bincount(lines, logs, count) / lengths
-
-
-def _equilibrate(matrix: sparse.csr_array) -> tuple[Floats, Floats]:
-    """Powers of two for rows and columns that bring the entries' geometric means near 1."""
-    rows, columns = matrix.shape
-    entries = matrix.tocoo()
-    logs = np.log2(np.abs(entries.data))
-    column_powers = np.zeros(columns)
-    for _ in range(_SCALING_PASSES):
-        row_powers = _negated_means(entries.row, logs + column_powers[entries.col], rows)
-        column_powers = _negated_means(entries.col, logs + row_powers[entries.row], columns)
-    return 2.0 ** row_powers.round(), 2.0 ** column_powers.round()
 
 
 def _scaled_lp(stage: Stage, row_scale: Floats, column_scale: Floats) -> Lp:
@@ -55,7 +36,7 @@ def _scaled_lp(stage: Stage, row_scale: Floats, column_scale: Floats) -> Lp:
         upper=by_variable(relaxed.upper, relaxed.row_upper),
         true_lower=by_variable(stage.lower, stage.row_lower),
         true_upper=by_variable(stage.upper, stage.row_upper),
-        nudge=_NUDGE * np.random.default_rng(0).uniform(1, 2, stage.columns + stage.rows),
+        nudge=nudges(stage.columns + stage.rows),
         sparsest_first=np.argsort(np.diff(by_column.indptr), kind="stable"),
     )
 
@@ -67,7 +48,7 @@ class SimplexEngine:
 
     def __init__(self, problem: Problem) -> None:
         stage = problem.second
-        self._row_scale, column_scale = _equilibrate(stage.matrix)
+        self._row_scale, column_scale = equilibrate(stage.matrix)
         self._lp = _scaled_lp(stage, self._row_scale, column_scale)
         self._cost = np.append(stage.cost * column_scale, np.zeros(stage.rows))
         self._random_columns = problem.random["cost"].columns

@@ -1,0 +1,34 @@
+"""What both simplex engines do to an LP before they pivot: scale it, and break the ties among its costs."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from sdexp.model.types import Floats, Ints
+
+_SCALING_PASSES = 3  # a few are enough, as the scales are then rounded to powers of two
+_NUDGE = 1e-6  # of the costs: large enough to break ties, and small enough to leave few primal steps
+
+
+def _negated_means(lines: Ints, logs: Floats, count: int) -> Floats:
+    """For each of `count` rows or columns, minus the mean of its `logs`. `lines` says whose each log is."""
+    lengths = np.maximum(np.bincount(lines, minlength=count), 1)
+    return -np.bincount(lines, logs, count) / lengths
+
+
+def equilibrate(matrix: sparse.csr_array) -> tuple[Floats, Floats]:
+    """Powers of two for rows and columns that bring the entries' geometric means near 1."""
+    rows, columns = matrix.shape
+    entries = matrix.tocoo()
+    logs = np.log2(np.abs(entries.data))
+    column_powers = np.zeros(columns)
+    for _ in range(_SCALING_PASSES):
+        row_powers = _negated_means(entries.row, logs + column_powers[entries.col], rows)
+        column_powers = _negated_means(entries.col, logs + row_powers[entries.row], columns)
+    return 2.0 ** row_powers.round(), 2.0 ** column_powers.round()
+
+
+def nudges(variables: int) -> Floats:
+    """Small, distinct cost perturbations against dual degeneracy. They are the same on every call."""
+    return _NUDGE * np.random.default_rng(0).uniform(1, 2, variables)

@@ -1,0 +1,214 @@
+"""A second stage in the sparse kernels' form, and the call that solves a batch of its outcomes."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sdexp.engines.equilibration import equilibrate, nudges
+from sdexp.engines.sparse.arrays import (
+    OPERATIONS,
+    PIVOTS,
+    STOP,
+    Elimination,
+    Factors,
+    Matrix,
+    Source,
+    Work,
+    allocate,
+)
+from sdexp.engines.sparse.batch import Answers, solve_batch
+from sdexp.engines.violation import ROUNDING, Violation
+from sdexp.model.coupling import compact
+from sdexp.model.problem import Kind, Problem
+from sdexp.model.types import Bools, Floats, Ints
+from sdexp.runtime.deadline import check_deadline
+from sdexp.runtime.native import call_native
+
+# A call of at most so many LPs × kept rows × variables is not worth a thread that hears Ctrl-C.
+_BRIEF_CALL = 1_000_000
+# The order of an outcome's random numbers. Costs come first, as they alone do for the other engines.
+_KINDS: tuple[Kind, ...] = ("cost", "lower", "row_lower", "upper", "row_upper", "matrix")
+
+
+def rows_to_fold(problem: Problem) -> Bools:
+    """Those with one entry, unless the row has a random one."""
+    is_folded = np.diff(problem.second.matrix.indptr) == 1
+    is_folded[problem.random["matrix"].rows] = False
+    return is_folded
+
+
+class SparseEngine:
+    """Solves any continuous second stage. Between calls it keeps nothing but the last basis."""
+
+    name = "sparse"
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        loadings = sparse.vstack([problem.random[kind].loadings for kind in _KINDS])
+        self._loadings = compact(loadings.T)
+        stage = problem.second
+        self._stored = _stored_numbers(problem)[_random_places(problem)]
+        self._last = np.empty(stage.rows, np.int32)
+        self._is_basic = np.empty(stage.columns + stage.rows, bool)
+        self.pivots = 0  # in all solves so far
+        self.reset()
+
+    @cached_property
+    def _arrays(self) -> tuple[Source, Matrix, Work, Factors, Elimination]:
+        source, matrix = _lay_out(self._problem)
+        return source, matrix, *allocate(len(source.kept), len(source.cost), len(matrix.row_value))
+
+    def reset(self) -> None:
+        """Forget the last basis, and count `operations` afresh: a measure of work that no machine changes."""
+        self.operations = 0
+        self._last = self._problem.second.columns + np.arange(len(self._last), dtype=np.int32)
+
+    def numbers(self, outcomes: Floats) -> Floats:
+        """Each outcome's random costs, bounds and entries of W."""
+        return np.ascontiguousarray(self._stored + outcomes @ self._loadings)
+
+    def solve(self, shifts: Floats, numbers: Floats, starts: Ints) -> tuple[Floats, Floats, Ints]:
+        """As `SimplexEngine.solve`, but an LP that a dual ray proves infeasible has the value inf."""
+        answers = self._answers(shifts, numbers, starts)
+        answers.duals[np.isinf(answers.values)] = 0.0
+        return answers.values, answers.duals, answers.bases
+
+    def violation(self, shift: Floats, numbers: Floats, start: Ints) -> Violation | None:
+        """What a dual ray proves of one LP, if it is infeasible. The least violation may be larger."""
+        answers = self._answers(shift[None], numbers[None], start[None])
+        if answers.values[0] != np.inf:
+            return None
+        return Violation(float(answers.violations[0]), answers.duals[0], give=np.zeros(len(shift)))
+
+    def _answers(self, shifts: Floats, numbers: Floats, starts: Ints) -> Answers:
+        """Each ray's largest entry is ±1, as in the elastic LP. A violation within rounding is no proof."""
+        answers = Answers(
+            values=np.full(len(shifts), np.nan),
+            duals=np.zeros(shifts.shape),
+            bases=np.empty(shifts.shape, np.int32),
+            violations=np.zeros(len(shifts)),
+        )
+        self._call(shifts, numbers, np.ascontiguousarray(starts, np.int32), answers)
+        for outcome in np.flatnonzero(np.isinf(answers.values)):
+            size = np.abs(answers.duals[outcome]).max()
+            if size and answers.violations[outcome] > ROUNDING * size:
+                answers.duals[outcome] /= size
+                answers.violations[outcome] /= size
+            else:
+                answers.values[outcome] = np.nan
+        return answers
+
+    def _call(self, shifts: Floats, numbers: Floats, starts: Ints, answers: Answers) -> None:
+        check_deadline()
+        arrays = self._arrays
+        source, _, work, _, _ = arrays
+        last = self._last.copy()
+        work.counts[:] = 0
+
+        def solve() -> None:
+            solve_batch(*arrays, numbers, shifts, starts, last, self._is_basic, answers)
+
+        def stop() -> None:
+            work.counts[STOP] = 1
+
+        is_brief = len(shifts) * (len(source.kept) + 1) * len(work.cost) <= _BRIEF_CALL
+        if not solve_batch.signatures:
+            # Compile it here: that time is excused only in the thread that has the deadline.
+            solve_batch(*arrays, numbers[:0], shifts[:0], starts, last, self._is_basic, answers)
+        del self._arrays  # a call that is broken off may still be writing to them
+        if is_brief:
+            solve()
+        else:
+            call_native(solve, stop)
+        self._arrays = arrays
+        self._last = last
+        self.pivots += int(work.counts[PIVOTS])
+        self.operations += int(work.counts[OPERATIONS])
+
+
+def _stored_numbers(problem: Problem) -> Floats:
+    """`Source.numbers` at ω = 0."""
+    stage = problem.second
+    entries = problem.random["matrix"]
+    stored = stage.matrix[entries.rows, entries.columns] if len(entries.rows) else []
+    return np.concatenate([stage.cost, stage.lower, stage.row_lower, stage.upper, stage.row_upper, stored])
+
+
+def _random_places(problem: Problem) -> Ints:
+    stage = problem.second
+    lengths = [stage.columns, stage.columns, stage.rows, stage.columns, stage.rows]
+    firsts = np.cumsum([0, *lengths])
+    places = [problem.random[kind].positions for kind in _KINDS[:-1]]
+    places.append(np.arange(len(problem.random["matrix"].rows)))
+    return np.concatenate([first + within for first, within in zip(firsts, places, strict=True)])
+
+
+def _typical_matrix(problem: Problem) -> sparse.csr_array:
+    """W, with each random entry at a typical size that is never zero, so that it keeps its place."""
+    matrix = problem.second.matrix
+    entries = problem.random["matrix"]
+    if not len(entries.rows):
+        return matrix
+    law = problem.distribution
+    stored = matrix[entries.rows, entries.columns]
+    sizes = np.abs(stored + entries.loadings @ law.mean) + abs(entries.loadings) @ law.std
+    places = (entries.rows, entries.columns)
+    certain = matrix - sparse.csr_array((stored, places), matrix.shape)
+    return certain + sparse.csr_array((np.where(sizes > 0, sizes, 1.0), places), matrix.shape)
+
+
+def _lay_out(problem: Problem) -> tuple[Source, Matrix]:
+    stage = problem.second
+    is_folded = rows_to_fold(problem)
+    kept = np.flatnonzero(~is_folded)
+    folded = np.flatnonzero(is_folded)
+    typical = _typical_matrix(problem)[kept]
+    row_scale, column_scale = equilibrate(typical)
+    scaled = typical * row_scale[:, None] * column_scale
+    by_row = sparse.csr_array(sparse.hstack([scaled, -sparse.eye_array(len(kept))]))
+    by_row.sort_indices()
+    by_column = by_row.tocsc()
+
+    entries = problem.random["matrix"]
+    entry_rows = np.searchsorted(kept, entries.rows)
+    folded_columns = stage.matrix.indices[stage.matrix.indptr[folded]]
+    numbers = _stored_numbers(problem)
+    bounds = stage.columns + stage.rows
+    cost, lower, upper, entry_values = np.split(numbers, np.cumsum([stage.columns, bounds, bounds]))
+    source = Source(
+        numbers=numbers,
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        entries=entry_values,
+        random_places=_random_places(problem).astype(np.uint32),
+        entry_scale=row_scale[entry_rows] * column_scale[entries.columns],
+        entry_by_column=_places(by_column, entries.columns, entry_rows),
+        entry_by_row=_places(by_row, entry_rows, entries.columns),
+        column_scale=column_scale,
+        row_scale=row_scale,
+        kept=kept.astype(np.uint32),
+        folded=folded.astype(np.uint32),
+        folded_column=folded_columns.astype(np.uint32),
+        folded_entry=stage.matrix.data[stage.matrix.indptr[folded]] * column_scale[folded_columns],
+        nudge=nudges(stage.columns + len(kept)),
+    )
+    matrix = Matrix(
+        column_start=by_column.indptr.astype(np.uint32),
+        column_row=by_column.indices.astype(np.uint32),
+        column_value=by_column.data,
+        row_start=by_row.indptr.astype(np.uint32),
+        row_column=by_row.indices.astype(np.uint32),
+        row_value=by_row.data,
+    )
+    return source, matrix
+
+
+def _places(compressed: sparse.sparray, lines: Ints, along: Ints) -> Ints:
+    """Where these entries are stored in a compressed matrix with sorted indices."""
+    width = max(compressed.shape)
+    stored_lines = np.repeat(np.arange(len(compressed.indptr) - 1), np.diff(compressed.indptr))
+    return np.searchsorted(stored_lines * width + compressed.indices, lines * width + along).astype(np.uint32)
