@@ -19,6 +19,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +29,8 @@ import sdexp
 from benchmarks.support import print_table, warm_up
 from sdexp.experiment.failures import Interruption
 
-METHODS = ("sd", "saa", "lshaped", "extensive", "ph", "sa")  # rcsd and saa_lhs run the same code
-_WORKERS = {"1 worker": "workers=1", "default": "workers=null", "2 workers": "workers=2"}
+METHODS = ("auto", "sd", "saa", "lshaped", "extensive", "ph", "sa")  # rcsd and saa_lhs run the same code
+_WORKERS = (1, None, 2)  # which the runs under Ctrl-C take in turn
 _TIME_LIMIT = 15.0
 _LATEST_PRESS = 8.0  # seconds into a run: Ctrl-C is pressed at a random moment up to then
 _HUNG_SECONDS = 60  # past its limit or its Ctrl-C, after which a run is killed
@@ -123,6 +124,7 @@ def sweep(
     folders: Sequence[Path], methods: Sequence[str], time_limit: float, latest_press: float
 ) -> Iterator[dict[str, Any]]:
     """One row for each problem, and each of the methods that takes it."""
+    turns = cycle(_WORKERS)
     for folder in folders:
         problem, instance = _instance(folder.absolute())
         objections = sdexp.describe(problem)["methods"]
@@ -130,10 +132,10 @@ def sweep(
             arguments = [*instance, f"method={method}"]
             row = {"problem": folder.name, "method": method, **_under_a_limit(arguments, time_limit)}
             moments = random.Random(f"{folder.name} {method}")
-            for name, workers in _WORKERS.items():
-                row[f"Ctrl-C s, {name}"] = _under_ctrl_c(
-                    [*arguments, workers], moments.uniform(0, latest_press)
-                )
+            workers = next(turns)
+            row["workers"] = workers or "default"
+            pressed = [*arguments, f"workers={workers or 'null'}"]
+            row["Ctrl-C s"] = _under_ctrl_c(pressed, moments.uniform(0, latest_press))
             yield row | {"load": f"{os.getloadavg()[0]:.1f}"}
 
 

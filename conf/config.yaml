@@ -2,7 +2,7 @@
 defaults:
   - _self_
   - instance: retail
-  - method: sd
+  - method: auto
   - tol: nominal
   - protocol: certified
   - task: solve

@@ -8,17 +8,19 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from sdexp.driver.choose import choose, plan
 from sdexp.driver.diagnose import naming_the_recourse_ray, run_with_diagnosis
 from sdexp.driver.evaluate import evaluate_decision
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.standard_form import summarise
-from sdexp.driver.store import Checkpointing
+from sdexp.driver.store import Checkpointing, stored_method
 from sdexp.driver.value import value_of_uncertainty
 from sdexp.engines.recourse import choose_engine
 from sdexp.errors import InputError, UnsupportedError
@@ -31,7 +33,7 @@ from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor, open_executor
 from sdexp.runtime.interrupts import no_interrupt_lost
 from sdexp.runtime.native import call_native
-from sdexp.settings import Settings, Tolerance, check_choice, check_number
+from sdexp.settings import AUTO, Settings, Tolerance, check_choice, check_number
 
 Folder = str | os.PathLike[str] | None
 Callback = Callable[[Progress], None] | None
@@ -40,13 +42,25 @@ _CHECKPOINT_SECONDS = 30.0  # the most work that a kill costs a replication, aga
 _SOLVING_SHARE = 0.7  # of the time limit of `value`: the rest is for the values
 
 
+class _DefaultName(str):
+    """A default that equals "auto", and yet tells a call that names no method from one that names that."""
+
+
+class _DefaultCount(int):
+    """Likewise, for the number of replications."""
+
+
+_UNNAMED = _DefaultName(AUTO)
+_USUAL_REPLICATIONS = _DefaultCount(Settings.replications)
+
+
 def solve(
     problem: Problem,
-    method: str = "sd",
+    method: str = _UNNAMED,
     tol: str | float | Tolerance = "nominal",
     *,
     protocol: str = "certified",
-    replications: int = Settings.replications,
+    replications: int = _USUAL_REPLICATIONS,
     seed: int = 0,
     workers: int | None = None,
     address: str | None = None,
@@ -66,14 +80,16 @@ def solve(
 
     Args:
         method: a key of `sdexp.methods.METHODS`. `options` are its own, such as `sample_size=500`.
+            "auto" chooses one, and says why in the result's first note. A call that names none, but sets
+            `replications`, `protocol="classic"`, `master_solver` or one of SD's options, runs "sd".
         tol: "loose", "nominal", "tight", a relative tolerance, or a `Tolerance`.
         protocol: "certified", or "classic" for the dissertation's own sampling and estimators.
-        replications: independent runs behind the bound on the optimum.
+        replications: independent runs behind a sampled bound on the optimum.
         seed: the same seed gives the same numbers, whatever `workers` is, unless a time limit binds.
-        workers: processes; by default all usable cores. `address` names a Dask scheduler instead.
+        workers: how many work at once; by default all usable cores. `address` names a Dask scheduler instead.
         time_limit: wall seconds, after which the run finishes with the bounds that it has. If it has no
             decision by then, it raises `NoDecisionError`.
-        target_gap: keep tightening until the relative pessimistic gap is below this.
+        target_gap: go on until the relative pessimistic gap is below this; the L-shaped method stops there.
         risk_weight: minimise (1 − weight)·mean + weight·CVaR at `risk_level`.
         folder: write checkpoints here, every `checkpoint_seconds`. Without it nothing is written.
         resume: an earlier run's folder to go on from. It is left as it was.
@@ -87,11 +103,19 @@ def solve(
     _require_problem(problem)
     check_choice("method", method, METHODS)
     check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
-    settings = Settings(
-        method=method,
+    sets_what_is_sds = (
+        replications is not _USUAL_REPLICATIONS
+        or protocol == "classic"
+        or master_solver != "auto"
+        or any(value is not None for value in options.values())
+    )
+    if method is _UNNAMED and sets_what_is_sds and not (resume and stored_method(Path(resume))):
+        method = "sd"
+    asked = Settings(
+        method=str(method),
         tolerance=Tolerance.of(tol),
         protocol=protocol,
-        replications=replications,
+        replications=int(replications) if replications is _USUAL_REPLICATIONS else replications,
         seed=seed,
         target_gap=target_gap,
         risk_weight=risk_weight,
@@ -100,23 +124,29 @@ def solve(
         recourse_solver=recourse_solver,
         options=options,
     )
-    settled_options = METHODS[method].settle_options(settings)
-    require_accepted(METHODS[method], problem if risk_weight else at_mean_costs(problem), settled_options)
     checkpointing = Checkpointing(
         folder=None if folder is None else Path(folder),
         resume=None if resume is None else Path(resume),
         seconds=checkpoint_seconds,
     )
+    solved = problem if risk_weight else at_mean_costs(problem)
+    if method == AUTO:
+        require_accepted(METHODS[AUTO], solved, {})
+    settings, settled_options, notes = plan(solved, asked, checkpointing.resume)
+    require_accepted(METHODS[settings.method], solved, settled_options)
     seconds = _seconds(time_limit)
     with _workers(workers, address) as executor:
         clock = Clock(time.time() + seconds)
         ledger = Ledger(executor, progress)
-        return run_with_diagnosis(problem, settings, settled_options, checkpointing, executor, clock, ledger)
+        result = run_with_diagnosis(
+            problem, settings, settled_options, checkpointing, executor, clock, ledger
+        )
+    return replace(result, notes=[*notes, *result.notes])
 
 
 def value(
     problem: Problem,
-    method: str = "sd",
+    method: str = _UNNAMED,
     tol: str | float | Tolerance = "nominal",
     *,
     workers: int | None = None,
@@ -191,11 +221,12 @@ def evaluate(
 
 
 def describe(problem: Problem) -> dict[str, Any]:
-    """Sizes, what is random, the recourse engine, and for each method None or why it does not apply."""
+    """Sizes, what is random, the engine, what "auto" chooses, and for each method None or why it refuses."""
     _require_problem(problem)
     solved = at_mean_costs(problem)
     kinds: list[str] = [entry.kind for entry in problem.entries]
     kinds += ["first_cost" if k < problem.first.columns else "constant" for k in problem.random_first_costs]
+    choice = None if objection(METHODS[AUTO], solved) else choose(solved)
     return {
         **summarise(problem),
         "scenarios": problem.distribution.scenarios,
@@ -206,6 +237,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         },
         "quadratic": problem.quadratic is not None,
         "engine": choose_engine(problem),
+        "auto": None if choice is None else {"method": str(choice.method), "reason": choice.reason},
         "methods": {name: objection(method, solved) for name, method in METHODS.items()},
     }
 

@@ -1,6 +1,7 @@
 # @package _global_
 # Bounds against sample size for SD, SAA and SAA with Latin hypercube samples.
 defaults:
+  - override /method: sd
   - override /protocol: classic
 
 tracking:

@@ -2,6 +2,7 @@
 # SD on the classic ssn, at the three tolerances.
 defaults:
   - override /instance: library
+  - override /method: sd
   - override /protocol: classic
 
 tracking:

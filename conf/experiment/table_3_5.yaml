@@ -2,6 +2,7 @@
 # SD on twelve public problems, at the nominal tolerance.
 defaults:
   - override /instance: library
+  - override /method: sd
   - override /protocol: classic
 
 tracking:

@@ -1,6 +1,7 @@
 # @package _global_
 # SD at three tolerances against SAA at three sample sizes, on eight instances.
 defaults:
+  - override /method: sd
   - override /protocol: classic
 
 tracking:

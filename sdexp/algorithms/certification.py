@@ -1,6 +1,6 @@
 """Solve a frozen sample with a proven bound, whatever its first stage.
 
-With their default options, SD, SAA and the L-shaped method all end here.
+With their default options, SD and SAA end here, as does the L-shaped method with an integer first stage.
 """
 
 from __future__ import annotations

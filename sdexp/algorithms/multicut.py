@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
+from sdexp.algorithms.frozen_sample import Tangents
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import Cuts, WarmStart, solve_multicut
 from sdexp.model.problem import Problem
@@ -32,6 +32,15 @@ _WIDE_COLUMNS = 200
 _COLUMNS_PER_TENDER = 2
 _MOST_HELD_TENDERS = 400  # each adds a dense row to the master
 _UNSEEN_RHO = 1e-3  # times ρ, in those other directions
+
+
+class Outcomes(Protocol):
+    """What a model needs to know of the problem that it stands for."""
+
+    problem: Problem
+    link: Any  # from x to the tender
+    region: Region
+    weights: Floats
 
 
 class Proposal(NamedTuple):
@@ -75,7 +84,7 @@ class MulticutModel:
     A group is one outcome, unless the tender is wide. Then it is a run of neighbours in the sample.
     """
 
-    def __init__(self, sample: SampleProblem, first: Tangents) -> None:
+    def __init__(self, sample: Outcomes, first: Tangents) -> None:
         self._sample = sample
         outcomes, tenders = first.slopes.shape
         affordable = _affordable_cuts(outcomes, tenders)
@@ -154,16 +163,44 @@ class MulticutModel:
             tender_rhos=rho * self._tender_weights,
         )
 
-    def minimise(self, centre: Floats, rho: float, accuracy: float, seconds: float = np.inf) -> Proposal:
-        """The master: the model plus (ρ/2)|x − centre|², to an absolute accuracy or for `seconds`."""
-        return self._solve(centre, rho, accuracy, seconds=seconds)
+    @property
+    def cuts(self) -> Cuts:
+        """All that it holds."""
+        return self._cuts
 
-    def _solve(self, centre: Floats, rho: float, accuracy: float, **options: Any) -> Proposal:
+    def restore(self, cuts: Cuts) -> None:
+        """Take in the cuts of an earlier model of the same outcomes."""
+        joined = [np.concatenate(parts) for parts in zip(self._cuts, cuts, strict=True)]
+        order = np.argsort(joined[0], kind="stable")
+        self._cuts = Cuts(*(part[order] for part in joined))
+        self._idle = np.zeros(len(order))
+
+    def forget(self, idle_solves: int, incumbent: Floats) -> None:
+        """Drop the cuts that have been idle for more solves than this, unless they hold at the incumbent."""
+        heights, tops = self._heights(incumbent)
+        keep = (self._idle <= idle_solves) | (heights == tops[self._cuts.groups])
+        self._cuts = Cuts(*(part[keep] for part in self._cuts))
+        self._idle = self._idle[keep]
+
+    def minimise(
+        self,
+        centre: Floats,
+        rho: float,
+        accuracy: float,
+        seconds: float = np.inf,
+        region: Region | None = None,
+    ) -> Proposal:
+        """The master: the model plus (ρ/2)|x − centre|², to an absolute accuracy or for `seconds`."""
+        return self._solve(centre, rho, accuracy, region, seconds=seconds)
+
+    def _solve(
+        self, centre: Floats, rho: float, accuracy: float, region: Region | None = None, **options: Any
+    ) -> Proposal:
         """`options` are those of `solve_multicut`."""
         sample = self._sample
         cuts = self._cuts
         x, multipliers = solve_multicut(
-            sample.region,
+            region or sample.region,
             sample.problem.first.cost,
             sample.problem.quadratic,
             sample.link,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import SolverStatus, solve_program
+from sdexp.engines.highs import Answer, SolverStatus, solve_program
 from sdexp.engines.master import project, require_feasible
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.engines.workspace import open_recourse
@@ -21,6 +21,10 @@ from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 
 _PILOT_OUTCOMES = 32
+# For a rough start on a second stage of more rows than this, the mean-value problem gets this work,
+_LONG_ROWS = 1000
+_HASTY_WORK = 20_000_000  # in pivots × its rows and columns,
+_LEAST_PIVOTS = 1000  # or none, if that is too few pivots to solve any such problem.
 # Of the time to the deadline, for the pilot and again for the floor. A method can do without either.
 _MEASURING_SHARE = 0.2
 _TRIAL_EFFORT = 200_000  # scenarios × an LP's effort: up to this, every decision is tried on all of them
@@ -65,18 +69,29 @@ class Start:
         return max(abs(value), self.least_magnitude)
 
 
-def find_start(problem: Problem, solver: str) -> Start:
-    """Solve the mean-value problem without its integer restrictions, and measure the scales there."""
+def find_start(problem: Problem, solver: str, rough: bool = False) -> Start:
+    """Solve the mean-value problem without its integer restrictions, and measure the scales there.
+
+    For a `rough` start, a long second stage is not solved to the end, and its pilot is small.
+    """
     region = Region.of(problem.first)
     mean_value = extensive_form(problem, problem.distribution.mean[None], np.ones(1))
-    answer = solve_program(replace(mean_value, integer=None))
+    is_hasty = rough and problem.second.rows > _LONG_ROWS
+    pivots = _HASTY_WORK // sum(mean_value.matrix.shape)
+    answer = Answer(SolverStatus.LIMIT)
+    if not is_hasty:
+        answer = solve_program(replace(mean_value, integer=None))
+    elif pivots >= _LEAST_PIVOTS:
+        answer = solve_program(replace(mean_value, integer=None), simplex_iteration_limit=pivots)
     if answer.status == SolverStatus.OPTIMAL and answer.x is not None:
         x = answer.x[: problem.first.columns]
     elif answer.status == SolverStatus.UNBOUNDED and not problem.has_random(*STEERING):
         raise UnboundedError("the problem is unbounded: every outcome has the mean-value problem's ray")
+    elif is_hasty:
+        x = require_feasible(region)
     else:
         x = _sampled_solution(problem, region)
-    return measure_start(open_recourse(problem, solver), project(region, x))
+    return measure_start(open_recourse(problem, solver), project(region, x), is_hasty)
 
 
 def _pilot_outcomes(problem: Problem, size: int) -> Floats:
@@ -105,14 +120,14 @@ def _sampled_solution(problem: Problem, region: Region) -> Floats:
     return feasible if answer.x is None else answer.x[: len(feasible)]
 
 
-def measure_start(recourse: Recourse, x: Floats) -> Start:
+def measure_start(recourse: Recourse, x: Floats, is_hasty: bool = False) -> Start:
     """The problem's scales, from a pilot sample at x. It is the same for every seed."""
     problem = recourse.problem
     outcomes = _pilot_outcomes(problem, _PILOT_OUTCOMES)
     swings = recourse.coupling.shifts(outcomes, x).std(axis=0)  # of each row
     radius = float(np.linalg.norm(swings))
 
-    pilot = _solve_pilot(recourse, outcomes, x)
+    pilot = _solve_pilot(recourse, outcomes[:2] if is_hasty else outcomes, x)
     count = max(len(pilot.values), 1)
     slopes = recourse.coupling.slopes(pilot.duals, pilot.outcomes) @ recourse.coupling.link
     steepness = float(np.sqrt(((problem.first.cost + slopes) ** 2).sum() / count))
@@ -129,7 +144,7 @@ def measure_start(recourse: Recourse, x: Floats) -> Start:
         steepness=steepness,
         imbalance=imbalance,
         least_magnitude=_least_magnitude(problem.first_cost(x), pilot.values),
-        floor=recourse_floor(problem),
+        floor=-np.inf if is_hasty and not _is_never_negative(problem) else recourse_floor(problem),
         trials=_trial_outcomes(recourse),
     )
 

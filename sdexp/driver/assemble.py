@@ -17,6 +17,7 @@ from sdexp.driver.validate import ValidatedCost
 from sdexp.driver.verify import suspect
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.validation import Validation
+from sdexp.methods.auto import COURSE
 from sdexp.methods.base import Finding, Job
 from sdexp.model.scaling import Units
 from sdexp.results import Interval, Replication, Result, Spread, Status
@@ -53,15 +54,21 @@ def assemble(
     if decision.is_hurried:
         status = Status.LIMIT
         status_notes.append("The time limit left no room to compare the replications' decisions.")
+    notes = [*notes, *(finding.note for finding in findings if finding.note)]
     notes = [*notes, *_missing_replications(replications), *lower.notes, *cost.notes, *status_notes]
     compromise = None if decision.compromise is None else form.named(decision.compromise)
     average = None if decision.average is None else form.named(decision.average)
+    average_objective = average_cost.cost.in_units(units) if average_cost and average_cost.cost else None
+    if findings[0].whole_support:  # the one decision is its own compromise and average
+        compromise = form.named(decision.x)
+        average = form.named(decision.x)
+        average_objective = None if settings.certified else objective
     sizes = np.array([finding.sample_size for finding in findings])
 
     return Result(
         status=status,
         instance=summarise(form.given),
-        method=settings.method,
+        method=findings[0].method or job.options.get(COURSE, settings.method),
         protocol=settings.protocol,
         tolerance=asdict(settings.tolerance),
         risk=settings.risk,
@@ -83,7 +90,7 @@ def assemble(
         ],
         compromise_decision=compromise,
         average_decision=average,
-        average_objective=average_cost.cost.in_units(units) if average_cost and average_cost.cost else None,
+        average_objective=average_objective,
         compromise_distance=_distance(compromise, average) if compromise and average else None,
         lp_solves=ledger.lp_counts(),
         cpu_seconds=ledger.cpu_seconds(),

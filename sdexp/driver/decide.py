@@ -92,6 +92,8 @@ def _choose(
     failed: Decision | None,
 ) -> Decision:
     problem = simulator.problem
+    if findings[0].costs is not None and failed is None:  # it has been tried on every scenario
+        return Decision(form.tidy(findings[0].x))
     # Averages of integer decisions are not decisions, and the dissertation's SAA takes its best.
     takes_best = METHODS[settings.method].screened_when_classic and not settings.certified
     if takes_best or problem.first.integer.any():

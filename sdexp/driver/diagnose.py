@@ -74,7 +74,7 @@ def run_with_diagnosis(
         if proof:
             raise proof
         notes = [*attempt.notes, *result.notes]
-        return replace(result, method=settings.method, protocol=settings.protocol, notes=notes)
+        return replace(result, protocol=settings.protocol, notes=notes)
     raise unproved_ray_error(problem)
 
 

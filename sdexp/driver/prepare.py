@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from sdexp.algorithms.start import find_start
+from sdexp.algorithms.start import Start, find_start
 from sdexp.driver.presolve import Treatment
 from sdexp.driver.replicate import SavedReplication, load_replications, request_of
 from sdexp.driver.standard_form import StandardForm
@@ -63,7 +63,7 @@ def prepare(
     whole_support = METHODS[settings.method].exact(standard, options)
     saved = load_replications(store, 1 if whole_support else settings.replications)
 
-    start = find_start(standard, settings.recourse_solver)
+    start = _start(standard, settings, whole_support)
     job = Job(
         problem=standard, solver=settings.recourse_solver, settings=settings, options=options, start=start
     )
@@ -80,9 +80,15 @@ def prepare(
 def prepare_again(failed: Prepared, form: StandardForm) -> Prepared:
     """The same run from its beginning, in another standard form."""
     standard = form.objective.problem
-    job = replace(failed.job, problem=standard, start=find_start(standard, failed.job.solver))
+    start = _start(standard, failed.job.settings, failed.solves_whole_support)
+    job = replace(failed.job, problem=standard, start=start)
     failed.store.form = form.mark
     return replace(failed, form=form, job=job, saved=[SavedReplication() for _ in failed.saved])
+
+
+def _start(standard: Problem, settings: Settings, whole_support: bool) -> Start:
+    """An exact solve soon leaves its start behind, so a rough one will do."""
+    return find_start(standard, settings.recourse_solver, rough=whole_support)
 
 
 def _treatment(earlier: Checkpoint | None) -> Treatment:

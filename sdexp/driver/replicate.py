@@ -112,10 +112,10 @@ def replicate(
 
     # A finding counts its LPs from its replication's beginning, so this replaces a looser tolerance's count.
     ledger.lp_solves[Account.SOLVE] = sum(each.finding.lp_solves for each in saved if each.finding)
-    return _gathered(job, saved, broken_off)
+    return gathered(job, saved, broken_off)
 
 
-def _gathered(job: Job, saved: list[SavedReplication], broken_off: set[int]) -> Replications:
+def gathered(job: Job, saved: list[SavedReplication], broken_off: set[int]) -> Replications:
     """Those that were `broken_off` count as never begun, unless there are no others."""
     findings = {index: each.finding for index, each in enumerate(saved) if each.finding is not None}
     if not findings:
@@ -220,12 +220,28 @@ def _advance(job: Job, stretch: _Stretch) -> _Advance:
     met_deadline = seconds_left() <= 0
     if stretch.identity is None:
         return _Advance(finding, None, met_deadline)
+    cpu_seconds = stretch.cpu_seconds + time.process_time() - began
+    checkpoint = checkpoint_of(
+        stretch.identity, stretch.replication, request_of(job), finding, state, cpu_seconds
+    )
+    return _Advance(finding, checkpoint, met_deadline)
+
+
+def checkpoint_of(
+    identity: dict[str, Any],
+    index: int,
+    request: dict[str, Any],
+    finding: Finding | None,
+    state: State | None,
+    cpu_seconds: float,
+) -> bytes:
+    """The contents of a replication's file."""
     record = {
-        "identity": stretch.identity,
-        "file": replication_file(stretch.replication),
-        "request": request_of(job),
+        "identity": identity,
+        "file": replication_file(index),
+        "request": request,
         "finding": None if finding is None else finding.state(),
         "state": state,
-        "cpu_seconds": stretch.cpu_seconds + time.process_time() - began,
+        "cpu_seconds": cpu_seconds,
     }
-    return _Advance(finding, encode(record), met_deadline)
+    return encode(record)

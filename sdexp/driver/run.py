@@ -18,6 +18,7 @@ from sdexp.driver.allowance import (
 from sdexp.driver.assemble import assemble, with_accounts
 from sdexp.driver.bound import bound
 from sdexp.driver.decide import common_region, decide, mended_region
+from sdexp.driver.lead import lead
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import precision_for_gap
 from sdexp.driver.prepare import Prepared, prepare, prepare_again
@@ -25,10 +26,11 @@ from sdexp.driver.replicate import replicate
 from sdexp.driver.runaway import require_bounded_findings, require_bounded_first_samples
 from sdexp.driver.store import Checkpointing
 from sdexp.driver.tighten import can_tighten, meets_target, tighter, with_missed_target
-from sdexp.driver.validate import attempt_key, validate, validate_average
+from sdexp.driver.validate import attempt_key, known_cost, validate, validate_average
 from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
 from sdexp.errors import NO_DECISION_YET, InfeasibleError, NoDecisionError
 from sdexp.estimation.batches import Simulator
+from sdexp.methods import METHODS
 from sdexp.methods.base import Job
 from sdexp.model.problem import Problem
 from sdexp.results import Phase, Result
@@ -106,7 +108,10 @@ def run_phases(
     with ledger.timed(Account.SOLVE), seeking_a_decision(), REPLICATING.of(clock):
         require_bounded_first_samples(form.given, job, clock)
         plan = clock.share(_REPLICATING_SHARE)
-        replications = replicate(job, prepared.saved, prepared.store, executor, plan, ledger)
+        if METHODS[settings.method].lead:
+            replications = lead(job, form.units, prepared.saved, prepared.store, executor, plan, ledger)
+        else:
+            replications = replicate(job, prepared.saved, prepared.store, executor, plan, ledger)
         require_bounded_findings(form.given, job, replications, clock)
 
     # Bound: the mean of those bounds lies below the optimum.
@@ -128,7 +133,9 @@ def run_phases(
         ledger.report(Phase.VALIDATE, 0, 1)
         with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
             key = attempt_key(level, attempt)
-            cost = validate(form, settings, decision.x, replications.vertices, precision, simulator, key)
+            cost = known_cost(form, settings, decision.x, replications.findings[0]) or validate(
+                form, settings, decision.x, replications.vertices, precision, simulator, key
+            )
         ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
         ledger.report(Phase.VALIDATE, 1, 1)
 

@@ -14,12 +14,12 @@ from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.model.balance import Sizes
 from sdexp.model.cost_spread import with_spread_of
 from sdexp.model.problem import Problem
+from sdexp.model.region import without_dust
 from sdexp.model.risk import RiskProblem, with_cvar
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.settings import Settings
 
-_DUST = 1e-9  # a value this near to a bound is on it
 _SHOWN_DIGITS = 13  # of a decision: the rest is the rounding of scaling there and back
 
 
@@ -99,8 +99,7 @@ class StandardForm:
     def tidy(self, x: Floats) -> Floats:
         """Take the solvers' dust off a decision, before it is validated."""
         stage = self.objective.problem.first
-        for bound in (stage.lower, stage.upper):
-            x = np.where(np.abs(x - bound) < _DUST, bound, x)
+        x = without_dust(x, stage.lower, stage.upper)
         return np.where(stage.integer, x.round(), x)
 
     def named(self, x: Floats) -> dict[str, float]:

@@ -19,6 +19,15 @@ def replication_file(index: int) -> str:
     return f"replication-{index + 1:04d}.ckpt"
 
 
+def stored_method(resume: Path) -> str | None:
+    """The method of an earlier run, from the first of its checkpoints that can be read."""
+    paths = sorted((resume / "checkpoints").glob("*.ckpt"), key=lambda path: path.name != RUN)
+    for path in paths:
+        with suppress(CheckpointError, OSError, KeyError, TypeError):
+            return str(decode(path.read_bytes())["identity"]["method"])
+    return None
+
+
 @dataclass(frozen=True)
 class Checkpointing:
     """Where checkpoints are written and read, and how often."""

@@ -21,11 +21,13 @@ from sdexp.estimation.validation import (
     Validation,
     can_enumerate,
     least_size,
+    over_the_support,
     validate_controlled,
     validate_exactly,
     validate_plainly,
 )
-from sdexp.methods.base import State
+from sdexp.methods.base import Finding, State
+from sdexp.model.problem import Problem
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import CostProfile, Interval
@@ -34,6 +36,7 @@ from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.settings import Settings
 
 _ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
+_TRUSTED_COST = 10  # times the objective: a tolerance of 1e-8 at this price is worth 1e-7 of it
 _CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative to the value
 _CLASSIC_HALF_WIDTHS = 4  # that must fit in a target gap
 
@@ -90,6 +93,29 @@ class ValidatedCost:
             return self
         cause = why_no_recourse(form.given, form.named(x).values(), self.objective.failures[0], clock)
         return replace(self, cause=cause)
+
+
+def known_cost(form: StandardForm, settings: Settings, x: Floats, finding: Finding) -> ValidatedCost | None:
+    """An exact solve's last pass has solved every scenario at its decision, as validation would.
+
+    Beside a steep penalty, the search may have found where the engine's tolerance flatters it. Validation
+    then solves them again, from other bases.
+    """
+    if finding.costs is None or form.plain is not form.objective or not np.array_equal(x, finding.x):
+        return None
+    problem = form.plain.problem
+    if _dearest_cost(problem) > _TRUSTED_COST * abs(finding.value or 0.0):
+        return None
+    whole = over_the_support(problem, x, *problem.distribution.enumerate(), finding.costs, lp_solves=0)
+    profile = cost_profile(whole, float(problem.first_cost(x)), settings.risk_level, form.units)
+    return ValidatedCost(whole, profile, lp_solves=0)
+
+
+def _dearest_cost(problem: Problem) -> float:
+    """At least the size of any second-stage cost in any scenario."""
+    law = problem.distribution
+    swings = abs(problem.random["cost"].loadings) @ np.maximum(np.abs(law.low), np.abs(law.high))
+    return float(np.abs(problem.second.cost).max() + swings.max(initial=0.0))
 
 
 def validate(

@@ -14,6 +14,7 @@ from sdexp.errors import UnsupportedError
 from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, measure_all
 from sdexp.estimation.control import Control, ControlMean, build_control
 from sdexp.estimation.intervals import Estimate
+from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, corner_outcomes
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
@@ -100,7 +101,13 @@ def validate_exactly(simulator: Simulator, x: Floats) -> Validation | None:
     measured = measure_all(simulator, RecourseCost(x), outcomes, chunk)
     if measured is None:
         return None
-    values = measured[:, 0]
+    return over_the_support(problem, x, outcomes, weights, measured[:, 0], lp_solves=len(outcomes))
+
+
+def over_the_support(
+    problem: Problem, x: Floats, outcomes: Floats, weights: Floats, values: Floats, lp_solves: int
+) -> Validation:
+    """From the recourse costs of all scenarios."""
     failed = np.isinf(values)
     cost = None if failed.any() else Estimate(float(problem.first_cost(x) + weights @ values))
     feasibility = Feasibility(
@@ -109,7 +116,7 @@ def validate_exactly(simulator: Simulator, x: Floats) -> Validation | None:
         infeasible_share=float(weights[failed].sum()),
         infeasible_share_below=None if failed.any() else 0.0,
     )
-    return Validation(cost, values, weights, feasibility, failures=outcomes[failed], lp_solves=len(values))
+    return Validation(cost, values, weights, feasibility, failures=outcomes[failed], lp_solves=lp_solves)
 
 
 def validate_controlled(

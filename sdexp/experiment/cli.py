@@ -21,7 +21,7 @@ _EXAMPLES = """Solve a two-stage stochastic linear program, with bounds on how g
 
 _DEFAULT_OPTIONS = {
     "instance": "retail",
-    "method": "sd",
+    "method": "auto",
     "tol": "nominal",
     "protocol": "certified",
     "task": "solve",
@@ -31,13 +31,13 @@ _DEFAULT_OPTIONS = {
 }
 
 _KEYS = """keys (--cfg job shows all of them, also those of the chosen instance and method):
-  replications=30                  independent runs behind the bounds
+  replications=30                  independent runs behind sampled bounds
   seed=0                           the same seed gives the same numbers
-  workers=N                        processes; all usable cores by default
+  workers=N                        at work at once; all usable cores by default
   time_limit=SECONDS               then finish with the bounds so far
-  target_gap=0.001                 tighten until the relative gap is below this
+  target_gap=0.001                 go on until the relative gap is below this
   resume=FOLDER                    go on from an earlier run
-  checkpoint_seconds=30            how often a replication saves its state
+  checkpoint_seconds=30            how often a run saves its state
   risk.weight=0 risk.level=0.95    mean-CVaR objective
   instance.path, instance.name     for smps and model; for library
   method.sampler                   mc, lhs or sobol

@@ -144,4 +144,6 @@ def _progress_bar(terminal: Console) -> Iterator[ShowProgress]:
 
 
 def _phase_title(step: Progress) -> str:
+    if step.phase == "replicate" and step.total == 1:  # as in an exact solve
+        return "Solving"
     return _PHASE_TITLES.get(step.phase, step.phase)

@@ -16,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
+from sdexp.experiment.config.default_method import settle_method
 from sdexp.experiment.config.resume import ORIGIN_KEY, resume_command
 from sdexp.experiment.context import Origin, RunContext, Sweep
 from sdexp.experiment.failures import explain
@@ -53,6 +54,7 @@ def conduct_run(composed: DictConfig, *, origin: Origin, sweep: Sweep | None = N
             if sweep:
                 console.say("", f"Job {number}: {sweep.label(number)}")
             values = schema.plain_values(composed)
+            settle_method(values, hydra_config["overrides"]["task"])
             context = RunContext(
                 folder=folder,
                 overrides=hydra_config["overrides"]["task"],

@@ -11,6 +11,7 @@ from typing import Any
 from sdexp.errors import UnsupportedError
 from sdexp.methods.base import Method, features
 from sdexp.model.problem import Problem
+from sdexp.settings import AUTO
 
 METHODS: dict[str, Method] = {
     method.name: method
@@ -21,16 +22,23 @@ METHODS: dict[str, Method] = {
 _SHOWN_IN_FULL = 10**12  # a larger count is shown as a power of ten
 
 
+def shown_count(count: int) -> str:
+    """A number of scenarios, which may be astronomical."""
+    return f"{count:,}" if count < _SHOWN_IN_FULL else f"about 10^{math.log10(count):.0f}"
+
+
 def objection(method: Method, problem: Problem, options: Mapping[str, Any] | None = None) -> str | None:
     """Why the method does not take the problem, if it does not."""
+    if method.name == AUTO:  # it takes whatever another does
+        others = (objection(other, problem) for other in METHODS.values() if other is not method)
+        return objection(METHODS["extensive"], problem) if all(others) else None
     for feature, where in features(problem).items():
         if feature not in method.accepts:
             return where
     limit = (options or method.options).get("max_scenarios")
     count = problem.distribution.scenarios
     if limit is not None and count is not None and count > limit:
-        shown = f"{count:,}" if count < _SHOWN_IN_FULL else f"about 10^{math.log10(count):.0f}"
-        return f"there are {shown} scenarios, and method.max_scenarios is {limit:,}"
+        return f"there are {shown_count(count)} scenarios, and method.max_scenarios is {limit:,}"
     return None
 
 
@@ -39,7 +47,7 @@ def require_accepted(method: Method, problem: Problem, options: Mapping[str, Any
     reason = objection(method, problem, options)
     if not reason:
         return
-    others = [name for name, other in METHODS.items() if not objection(other, problem)]
+    others = [name for name, other in METHODS.items() if name != AUTO and not objection(other, problem)]
     if others:
         advice = f"These methods take it: {', '.join(others)}"
     else:

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.certification import certify
 from sdexp.algorithms.frozen_sample import SampleProblem
+from sdexp.algorithms.oversight import Oversight
 from sdexp.algorithms.start import Start
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InputError
@@ -29,9 +30,9 @@ from sdexp.settings import SAMPLERS, Settings, check_choice, check_count
 Feature = Literal[
     "integer first stage", "integer recourse", "random matrix or bounds", "quadratic", "continuous"
 ]
-State = dict[
-    str, Any
-]  # what a checkpoint can hold: numbers, text, arrays, and lists and dictionaries of them
+FEATURES: frozenset[Feature] = frozenset(get_args(Feature))
+# What a checkpoint can hold: numbers, text, arrays, and lists and dictionaries of them.
+State = dict[str, Any]
 
 _CERTIFICATION = "; certification: "  # joins a finding's two reasons in its stored text
 
@@ -81,6 +82,9 @@ class Finding:
     vertices: State | None = None  # the best of its pool, for the control variates
     trace: dict[str, list[float]] = field(default_factory=dict)
     certification: StopReason | str | None = None  # why the solve of SD's sample stopped, after SD had
+    costs: Floats | None = None  # of every scenario's recourse at x, where its last pass has found them
+    method: str | None = None  # that found it, if the one that was asked has handed over to another
+    note: str = ""  # a sentence for the user
 
     @classmethod
     def of(cls, sample: SampleProblem, found: Certificate, size: int) -> Finding:
@@ -128,6 +132,15 @@ class Finding:
         return finding
 
 
+Replicate = Callable[[Job, int, State | None, Clock], tuple[Finding | None, State | None]]
+Lead = Callable[[Job, State | None, Oversight], tuple[Finding, State | None]]
+
+
+def alone(lead: Lead) -> Replicate:
+    """An exact method's `replicate`: its `lead`, with no workers and no audience."""
+    return lambda job, index, state, clock: lead(job, state, Oversight(clock))
+
+
 def _draw_at_once(job: Job, index: int, size: int) -> Floats:
     return job.stream(index).draw(size)
 
@@ -146,7 +159,7 @@ class Method:
     """
 
     name: str
-    replicate: Callable[[Job, int, State | None, Clock], tuple[Finding | None, State | None]]
+    replicate: Replicate
     options: Mapping[str, Any]  # with their defaults; those that are whole numbers are checked as counts
     accepts: frozenset[Feature]
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # for the options that are words
@@ -155,6 +168,8 @@ class Method:
     sampler: str | None = None  # where the user names none; otherwise it follows the protocol
     screened_when_classic: bool = False  # the decision is then the best replication's, not a compromise
     outcomes: Callable[[Job, int, int], Floats] = _draw_at_once  # a replication's sample, drawn again
+    # An exact method may have this, which is then called in place of `replicate`, in the caller's process.
+    lead: Lead | None = None
 
     def settle_options(self, settings: Settings) -> State:
         """The user's options, checked, with the defaults for those that are missing or None."""

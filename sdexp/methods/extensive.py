@@ -10,7 +10,7 @@ from sdexp.engines.highs import Model, SolverStatus
 from sdexp.engines.rounding import LeakGuard
 from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError, UnsupportedError
 from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.model.extensive import extensive_form
+from sdexp.model.extensive import Program, extensive_form, extensive_nonzeros
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
@@ -19,6 +19,7 @@ from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.runtime.native import call_native
 
 MAX_NONZEROS = 50_000_000
+_SIMPLEX_ROWS = 5000  # on an LP with more, the interior-point method is usually faster, and often ten times
 # Tighter than HiGHS's own, because the answer is reported as exact.
 _TOLERANCES = {
     "mip_rel_gap": 1e-8,
@@ -36,8 +37,17 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
     return replace(finding, whole_support=True), None
 
 
+def is_solvable(problem: Problem) -> bool:
+    """Can HiGHS be given the extensive form of this problem's whole, finite distribution?"""
+    try:
+        _require_solvable(problem, problem.distribution.scenarios or 0)
+    except UnsupportedError:
+        return False
+    return True
+
+
 def _require_solvable(problem: Problem, outcomes: int) -> None:
-    nonzeros = outcomes * (problem.second.matrix.nnz + problem.technology.nnz + len(problem.entries))
+    nonzeros = extensive_nonzeros(problem, outcomes)
     if nonzeros > MAX_NONZEROS:
         raise UnsupportedError(
             f"the extensive form would have {nonzeros:,} nonzeros, and the limit is {MAX_NONZEROS:,}. "
@@ -47,6 +57,12 @@ def _require_solvable(problem: Problem, outcomes: int) -> None:
         raise UnsupportedError(
             "HiGHS takes no quadratic cost together with integer columns; use method=lshaped or sd"
         )
+
+
+def _faster_solver(program: Program) -> str:
+    """HiGHS's name for it. Left to itself, HiGHS takes the simplex method for every LP."""
+    is_lp = program.quadratic is None and (program.integer is None or not program.integer.any())
+    return "ipm" if is_lp and len(program.row_lower) > _SIMPLEX_ROWS else "choose"
 
 
 def solve_extensive(
@@ -59,7 +75,7 @@ def solve_extensive(
     scale = float(len(outcomes))
     quadratic = None if problem.quadratic is None else scale * problem.quadratic
     program = replace(program, cost=scale * program.cost, quadratic=quadratic)
-    model = Model(program, **_TOLERANCES)
+    model = Model(program, **_TOLERANCES, solver=_faster_solver(program))
     answer = model.solve(clock.remaining)
     if answer.status == SolverStatus.LIMIT and answer.x is None and problem.first.integer.any():
         answer = model.first_point()  # the start is no integer decision, so it cannot stand in

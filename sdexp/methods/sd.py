@@ -181,11 +181,12 @@ def _outcomes(job: Job, index: int, size: int) -> Floats:
     return np.vstack(draw_in_chunks(job.stream(index), size))[:size]
 
 
+OPTIONS = {"sampler": None, "batch": None, "min_samples": 0, "max_samples": MAX_SAMPLES}
 METHODS = [
     Method(
         name,
         replicate,
-        options={"sampler": None, "batch": None, "min_samples": 0, "max_samples": MAX_SAMPLES},
+        options=OPTIONS,
         accepts=frozenset({"integer first stage", "quadratic", "continuous"}),
         outcomes=_outcomes,
     )

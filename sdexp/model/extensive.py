@@ -55,6 +55,11 @@ def extensive_form(problem: Problem, outcomes: Floats, weights: Floats) -> Progr
     )
 
 
+def extensive_nonzeros(problem: Problem, outcomes: int) -> int:
+    """About how many entries the second stages of an extensive form have."""
+    return outcomes * (problem.second.matrix.nnz + problem.technology.nnz + len(problem.entries))
+
+
 def _extensive_matrix(problem: Problem, outcomes: Floats) -> sparse.csr_array:
     """A at the top left, each outcome's T below it, and each outcome's W along the diagonal beside them."""
     second = problem.second

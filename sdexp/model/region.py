@@ -15,6 +15,7 @@ from sdexp.model.types import Floats
 
 # Cuts whose coefficients round alike to this many decimals are parallel.
 _PARALLEL_DECIMALS = 10
+_DUST = 1e-9  # a value this near to a bound is on it
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,12 @@ class Region:
             own_rows=self.own_rows,
         )
 
+    def within(self, centre: Floats, radii: Floats) -> Region:
+        """The part of it in a box round a point that keeps its bounds."""
+        return replace(
+            self, lower=np.maximum(self.lower, centre - radii), upper=np.minimum(self.upper, centre + radii)
+        )
+
     def scaled(self, factor: float) -> Region:
         """The set of its points times a positive factor."""
         return replace(
@@ -101,6 +108,13 @@ class Region:
             row_lower=self.row_lower,
             row_upper=self.row_upper,
         )
+
+
+def without_dust(x: Floats, lower: Floats, upper: Floats) -> Floats:
+    """A solver's point, with each value that is next to a bound put on it."""
+    for bound in (lower, upper):
+        x = np.where(np.abs(x - bound) < _DUST, bound, x)
+    return x
 
 
 def _tightest(cuts: Floats) -> Floats:

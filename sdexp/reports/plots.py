@@ -193,7 +193,7 @@ def _compromise(result: Result) -> Chart | None:
     """Entry by entry, how far the compromise decision lies from the replications' average."""
     compromise = result.compromise_decision
     average = result.average_decision
-    if not compromise or not average:
+    if not compromise or not average or len(result.replications) == 1:
         return None
     differences = {name: value - average[name] for name, value in compromise.items()}
     shown = largest_first(differences)[:_MOST_DOTS]

@@ -95,7 +95,8 @@ def description(facts: dict[str, Any]) -> list[str]:
         ("fingerprint", facts["fingerprint"]),
     ]
     methods = [(name, f"no: {why}" if why else "applies") for name, why in facts["methods"].items()]
-    return ["", *table(rows), "", "Methods", *table(methods)]
+    choice = ["", facts["auto"]["reason"]] if facts.get("auto") else []
+    return ["", *table(rows), "", "Methods", *table(methods), *choice]
 
 
 def _size(stage: Stage) -> str:
@@ -164,7 +165,7 @@ def _validation_rows(result: Evaluation) -> _Rows:
         words = _infeasible if is_unsafe(result) else _feasible
         rows.append(("feasibility", words(result.feasibility)))
     if isinstance(result, Result):
-        if result.compromise_distance is not None:
+        if result.compromise_distance is not None and len(result.replications) > 1:
             rows.append(("compromise to average", f"{_percent(result.compromise_distance)} apart"))
         if result.average_objective:
             rows.append(("average decision", _interval(result.average_objective)))

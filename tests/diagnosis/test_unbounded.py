@@ -123,7 +123,7 @@ def test_curvature_stops_a_ray():
 def test_a_rare_outcome_bounds_a_small_support(how, fine_is_allowed):
     problem = audited(1e-5, [-10, -20], second_bounds=(0, None if fine_is_allowed else 0))
     result = sdexp.solve(problem, **QUICK | how)
-    assert (result.status, result.method) == ("converged", how["method"])
+    assert (result.status, result.method) == ("converged", "lshaped")
     assert result.objective.mean == pytest.approx(-10, rel=1e-6)
     assert brackets(result, -10)
     assert "rare outcomes" in result.notes[0]

@@ -132,7 +132,7 @@ def test_what_cannot_be_resumed(tmp_path):
 
 
 def test_a_run_stopped_before_its_first_checkpoint(tmp_path, monkeypatch):
-    def interrupt(*arguments):
+    def interrupt(*arguments, **keywords):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

@@ -277,7 +277,7 @@ def judge(case, method):
     )
 
     bound = result.lower_bound if case.disguised.sense == "min" else result.upper_bound
-    if method in ("extensive", "lshaped"):
+    if method in ("auto", "extensive", "lshaped"):
         assert result.status == "converged", result.notes
         assert abs(true_cost - best) <= slack, ("the decision", true_cost, best)
         assert abs(case.plain_cost(bound.mean) - best) <= slack, ("the bound", bound, best)

@@ -12,9 +12,10 @@ from sdexp.methods import METHODS
 from tests.problems import PROBLEMS, brackets, newsvendor, optimum, planning
 
 VARIANTS = [
-    *((name, {}) for name in METHODS if name != "sa"),
+    *((name, {}) for name in METHODS if name not in ("sa", "auto")),
     ("sa", {"iterations": 200}),
     ("saa", {"solver": "extensive"}),
+    ("lshaped", {"recourse_solver": "highs"}),
     ("lshaped", {"cuts": "single"}),
     ("lshaped", {"cuts": "multi"}),
 ]

@@ -61,6 +61,8 @@ def test_a_command_composes_to_the_released_keys_and_values(arguments, capsys):
     assert main(shlex.split(arguments)) == 0
     composed = flatten(yaml.safe_load(capsys.readouterr().out))
     released = flatten(CONFIGURATIONS[arguments])
+    if not any(word.startswith(("method=", "experiment=")) for word in shlex.split(arguments)):
+        released.pop("method.name", None)  # which method is the default is not promised
     assert {key: composed.get(key, "<gone>") for key in released} == released
     assert not Path("outputs").exists()
 

@@ -135,7 +135,9 @@ def test_a_finished_run_resumes_to_the_same_numbers_with_no_new_work(name, cli):
     assert contents(f"outputs/{name}") == before
 
     # The new folder has all that a script could read from the old one.
-    assert flatten(stored).keys() <= flatten(resumed.result).keys()
+    assert stored.keys() <= resumed.result.keys()
+    filled = {key: value for key, value in stored.items() if value is not None}  # a null may gain a value
+    assert flatten(filled).keys() <= flatten(resumed.result).keys()
     assert stored["replications"][0].keys() <= resumed.result["replications"][0].keys()
     assert read_json(STORED / name / "run.json").keys() <= read_json(resumed.folder / "run.json").keys()
     for table in ("decision.csv", "replications.csv"):

@@ -1,0 +1,106 @@
+"""Choose: which method `auto` stands for, from the problem's shape or from the run that is resumed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sdexp.driver.store import stored_method
+from sdexp.engines.recourse import choose_engine, effort_of
+from sdexp.methods import METHODS, objection, shown_count
+from sdexp.methods.auto import COURSE, Course
+from sdexp.methods.extensive import is_solvable
+from sdexp.model.coupling import Coupling
+from sdexp.model.extensive import extensive_nonzeros
+from sdexp.model.problem import Problem
+from sdexp.settings import AUTO, Settings
+
+# Sampling solves thousands of outcomes too, so a table of up to this many is always solved exactly,
+_ALWAYS_EXACT = 20_000
+_EXACT_EFFORT = 1e8  # and a larger one if its scenarios × an LP's effort are within this.
+_BASIC_VARIABLES = 5e8  # either way its bases must fit in memory: scenarios × rows
+
+_SMALL_NONZEROS = 5_000  # an extensive form that HiGHS solves before decomposition has set out
+_SMALL_INTEGER_NONZEROS = 300_000  # and one whose tree it searches faster
+# Cuts learn a tender slowly if it is wider than this, and than this many times the scenarios.
+_WIDE_TENDER = 200
+_TENDER_PER_SCENARIO = 2
+
+
+class Choice(NamedTuple):
+    """What `auto` would do."""
+
+    method: str
+    reason: str  # one sentence
+
+
+class Plan(NamedTuple):
+    """What a run is to do."""
+
+    settings: Settings  # its method is `auto` only if that is to solve exactly
+    options: Mapping[str, Any]  # that method's, settled
+    notes: list[str]
+
+
+def choose(problem: Problem) -> Choice:
+    """Solve exactly where that is affordable, and else sample."""
+    count = problem.distribution.scenarios
+    if count is None:
+        return _sampling(problem, "A distribution is continuous")
+    if problem.second.integer.any():
+        return Choice(Course.EXTENSIVE, "The recourse is integer, so auto solves the extensive form.")
+    if not _is_affordable(problem, count):
+        return _sampling(problem, f"There are {shown_count(count)} scenarios, too many to solve exactly")
+    return _exact(problem, count)
+
+
+def plan(problem: Problem, settings: Settings, resume: Path | None) -> Plan:
+    """A named method stands. For `auto`, so does the one that a resumed run has stored."""
+    options = METHODS[settings.method].settle_options(settings)
+    if settings.method != AUTO:
+        return Plan(settings, options, [])
+    choice = choose(problem)
+    is_exact = choice.method in tuple(Course)
+    stored = None if resume is None else stored_method(resume)
+    if stored == AUTO and not is_exact:  # another version chose by other thresholds
+        return Plan(
+            settings, {COURSE: Course.DECOMPOSITION.value}, ["The earlier run's exact solve goes on."]
+        )
+    if stored in METHODS and stored != AUTO:
+        choice = Choice(stored, f"The earlier run used method={stored}, so this one goes on with it.")
+    elif is_exact:
+        return Plan(settings, {COURSE: str(choice.method)}, [choice.reason])
+
+    method = METHODS[choice.method]
+    given = {key: value for key, value in settings.options.items() if key in method.options}
+    chosen = replace(settings, method=method.name, options=given)
+    return Plan(chosen, method.settle_options(chosen), [choice.reason])
+
+
+def _is_affordable(problem: Problem, count: int) -> bool:
+    if objection(METHODS[Course.DECOMPOSITION], problem) or count * problem.second.rows > _BASIC_VARIABLES:
+        return False
+    return count <= _ALWAYS_EXACT or count * effort_of(problem, choose_engine(problem)) <= _EXACT_EFFORT
+
+
+def _exact(problem: Problem, count: int) -> Choice:
+    scenarios = "the one scenario" if count == 1 else f"all {count:,} scenarios"
+    whole = f"so auto solves {scenarios} exactly, as one extensive form."
+    if is_solvable(problem):
+        small = _SMALL_INTEGER_NONZEROS if problem.first.integer.any() else _SMALL_NONZEROS
+        if extensive_nonzeros(problem, count) <= small:
+            return Choice(Course.EXTENSIVE, f"The problem is small, {whole}")
+        width = Coupling(problem).width
+        if problem.quadratic is None and width > max(_WIDE_TENDER, _TENDER_PER_SCENARIO * count):
+            return Choice(Course.EXTENSIVE, f"The first stage is too wide for cuts to learn quickly, {whole}")
+    reason = f"The table is small enough, so auto solves {scenarios} exactly, by the L-shaped method."
+    return Choice(Course.DECOMPOSITION, reason)
+
+
+def _sampling(problem: Problem, cause: str) -> Choice:
+    against_sd = objection(METHODS["sd"], problem)
+    if against_sd:
+        return Choice("saa", f"{cause}, so auto samples, with SAA since {against_sd}.")
+    return Choice("sd", f"{cause}, so auto samples, with SD.")
