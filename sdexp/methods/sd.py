@@ -34,6 +34,7 @@ _KEPT_BASIC = 1 << 19  # variables of the outcomes' bases that a checkpoint hold
 
 # Outcomes to an iteration. A master costs more than an LP, and more so the larger either has grown.
 _COLUMNS_PER_OUTCOME = 32  # one more for this many first-stage columns
+_MOST_FOR_COLUMNS = 32  # but a wide first stage's LPs are dear too, and it needs its iterations
 _SAMPLE_PER_OUTCOME = 64  # or for this many outcomes so far
 # A small first stage needs few masters to find its way, so it starts at this over its columns, within limits.
 _SMALL_STAGE_OUTCOMES = 128
@@ -162,7 +163,8 @@ def _batch(job: Job, size: int) -> int:
         return int(job.options["batch"] or 1)
     columns = len(job.start.x)
     least = min(max(_SMALL_STAGE_OUTCOMES // columns, _LEAST_BATCH), _MOST_FIRST_BATCH)
-    wanted = max(least, columns // _COLUMNS_PER_OUTCOME, size // _SAMPLE_PER_OUTCOME)
+    for_columns = min(columns // _COLUMNS_PER_OUTCOME, _MOST_FOR_COLUMNS)
+    wanted = max(least, for_columns, size // _SAMPLE_PER_OUTCOME)
     return 1 << (min(wanted, CHUNK).bit_length() - 1)
 
 
