@@ -68,6 +68,12 @@ GENERATED = (
         seed=1,
     ),
     _generated("svm", "svm"),
+    _generated("facility_small", "facility", sites=18, customers=36, scenarios=80),
+    _generated("facility_large", "facility", sites=30, customers=60, scenarios=300, seed=1),
+    _generated("network_small", "network_design", nodes=10, arcs=4, sinks=4, scenarios=25),
+    _generated("network_large", "network_design", nodes=20, arcs=5, sinks=6, scenarios=15, seed=1),
+    _generated("servers_small", "server_location", servers=10, clients=35, scenarios=30),
+    _generated("servers_large", "server_location", servers=8, clients=45, scenarios=300, seed=1),
 )
 
 # What each family's sizes become under `--quick`, and in a warm-up.
@@ -78,6 +84,9 @@ _TINY = {
     "gas": {"markets": 1, "contracts": 2, "storages": 1, "periods": 4, "scenarios": 3},
     "random_lp": {"columns": 8, "rows": 4, "recourse_columns": 6, "recourse_rows": 3, "scenarios": 20},
     "svm": {"points": 40, "features": 2},
+    "facility": {"sites": 3, "customers": 4, "scenarios": 5},
+    "network_design": {"nodes": 4, "arcs": 2, "sinks": 2, "scenarios": 3},
+    "server_location": {"servers": 2, "clients": 4, "scenarios": 3},
 }
 
 

@@ -57,7 +57,7 @@ def _measure(case: Case, method: str | None, workers: int, time_limit: float | N
         cpu_seconds = cpu_time() - cpu_began
     return TimedSolve(
         result=result,
-        integer=bool(problem.first.integer.any() or problem.second.integer.any()),
+        integer=problem.has_integers,
         quadratic=problem.quadratic is not None,
         cpu_seconds=cpu_seconds - compiling.cpu_seconds,
         wall_seconds=wall_seconds - compiling.wall_seconds,

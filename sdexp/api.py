@@ -226,7 +226,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     solved = at_mean_costs(problem)
     kinds: list[str] = [entry.kind for entry in problem.entries]
     kinds += ["first_cost" if k < problem.first.columns else "constant" for k in problem.random_first_costs]
-    choice = None if objection(METHODS[AUTO], solved) else choose(solved)
+    choice = choose(solved)
     return {
         **summarise(problem),
         "scenarios": problem.distribution.scenarios,
@@ -237,7 +237,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         },
         "quadratic": problem.quadratic is not None,
         "engine": choose_engine(problem),
-        "auto": None if choice is None else {"method": str(choice.method), "reason": choice.reason},
+        "auto": {"method": str(choice.method), "reason": choice.reason},
         "methods": {name: objection(method, solved) for name, method in METHODS.items()},
     }
 

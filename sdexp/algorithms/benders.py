@@ -15,7 +15,7 @@ from sdexp.engines.highs import Answer, Model, SolverStatus
 from sdexp.engines.master import require_feasible
 from sdexp.engines.rounding import LeakGuard
 from sdexp.errors import InfeasibleError, SolverError
-from sdexp.model.extensive import Program, extensive_form
+from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
@@ -103,7 +103,6 @@ class BendersMaster:
         self._model = Model(program, **_MASTER_TOLERANCES, **options)
         self._guard = LeakGuard(self._model, program)
         self._known_feasibility_cuts = {cut.tobytes() for cut in sample.region.cuts}
-        self.work = 0  # of all masters so far
         self.add_cuts(first)
 
     def _without_cuts(self) -> Program:
@@ -119,37 +118,9 @@ class BendersMaster:
             integer=np.append(stage.integer, np.zeros(count, bool)),
         )
 
-    def embed(self, outcomes: Floats, weights: Floats) -> None:
-        """Give the master its own copies of the second stage, whose cost cannot exceed the model's."""
-        form = extensive_form(self._sample.problem, outcomes, weights)
-        first_columns = slice(None, self._columns)
-        second_columns = slice(self._columns, None)
-        second_rows = slice(self._sample.problem.first.rows, None)
-        self._model.add_columns(form.lower[second_columns], form.upper[second_columns])
-
-        rows = form.matrix[second_rows]
-        no_epigraph = sparse.csr_array((rows.shape[0], len(self._epigraph_costs)))
-        rows = sparse.hstack([rows[:, first_columns], no_epigraph, rows[:, second_columns]])
-        self._add_rows(rows, form.row_lower[second_rows], form.row_upper[second_rows])
-
-        model_less_copies = np.concatenate(
-            [np.zeros(self._columns), self._expected_recourse(), -form.cost[second_columns]]
-        )
-        self._add_rows(model_less_copies[None], np.zeros(1), np.full(1, np.inf))
-
     def _add_rows(self, rows: Any, lower: Floats, upper: Floats) -> None:
         self._model.add_rows(rows, lower, upper)
         self._guard.watch(rows)
-
-    def _expected_recourse(self) -> Floats:
-        """Its coefficients on the epigraph columns: the quadratic cost's has none."""
-        return np.append(self._epigraph_costs[:-1], 0.0)
-
-    def add_pieces(self, pieces: Floats) -> None:
-        """Add minorants of the whole expected recourse."""
-        epigraph = np.tile(self._expected_recourse(), (len(pieces), 1))
-        rows = np.hstack([-pieces[:, 1:], epigraph])
-        self._add_rows(rows, pieces[:, 0], np.full(len(pieces), np.inf))
 
     def add_cuts(self, tangents: Tangents) -> int:
         """Add the cuts that the master's last answer breaks, and return how many."""
@@ -221,6 +192,4 @@ class BendersMaster:
         return answer
 
     def _solve_once(self, clock: Clock) -> Answer:
-        answer = self._model.solve(max(clock.remaining, _LEAST_SECONDS))
-        self.work += self._model.work
-        return answer
+        return self._model.solve(max(clock.remaining, _LEAST_SECONDS))

@@ -1,6 +1,6 @@
 """Solve a frozen sample with a proven bound, whatever its first stage.
 
-With their default options, SD and SAA end here, as does the L-shaped method with an integer first stage.
+With their default options and continuous recourse, SD and SAA end here.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import numpy as np
 from sdexp.algorithms.bundle import solve_by_bundle
 from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem
-from sdexp.algorithms.integer_search import solve_integer
+from sdexp.algorithms.integer.sample import solve_integer
 from sdexp.algorithms.start import Start
 from sdexp.model.types import Floats
 from sdexp.results import StopReason

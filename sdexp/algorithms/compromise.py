@@ -14,9 +14,10 @@ from scipy import sparse
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import Cuts, solve_multicut
 from sdexp.engines.master import project, require_feasible
+from sdexp.model.coupling import scatter
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
-from sdexp.model.types import Floats
+from sdexp.model.types import Floats, Ints
 
 _ACCURACY = 1e-11  # this master's point is reported as it is, so it is solved as far as it will go
 _MOST_NODES = 10_000  # for the nearest integer point, where a near one will do
@@ -52,20 +53,27 @@ def compromise_decision(
     return project(region, found.x)
 
 
-def nearest_integer(problem: Problem, region: Region, x: Floats) -> Floats | None:
-    """The integer-feasible point of the region nearest to x, in the 1-norm; None if none was found."""
+def nearest_integer(
+    problem: Problem, region: Region, x: Floats, columns: Ints | None = None
+) -> Floats | None:
+    """The integer-feasible point of the region nearest to x; None if none was found.
+
+    Distance is in the 1-norm, over these `columns` or else all.
+    """
     size = len(x)
-    eye = sparse.eye_array(size)
+    measured = np.arange(size) if columns is None else columns
+    count = len(measured)
+    eye = sparse.eye_array(count)
     program = region.program(np.zeros(size))
     program = replace(  # the new columns are how far each entry lies below x, and then above it
         program,
-        cost=np.append(program.cost, np.ones(2 * size)),
-        lower=np.append(program.lower, np.zeros(2 * size)),
-        upper=np.append(program.upper, np.full(2 * size, np.inf)),
-        matrix=sparse.block_array([[program.matrix, None, None], [eye, eye, -eye]]),
-        row_lower=np.append(program.row_lower, x),
-        row_upper=np.append(program.row_upper, x),
-        integer=np.append(problem.first.integer, np.zeros(2 * size, bool)),
+        cost=np.append(program.cost, np.ones(2 * count)),
+        lower=np.append(program.lower, np.zeros(2 * count)),
+        upper=np.append(program.upper, np.full(2 * count, np.inf)),
+        matrix=sparse.block_array([[program.matrix, None, None], [scatter(measured, size), eye, -eye]]),
+        row_lower=np.append(program.row_lower, x[measured]),
+        row_upper=np.append(program.row_upper, x[measured]),
+        integer=np.append(problem.first.integer, np.zeros(2 * count, bool)),
     )
     found = solve_program(program, mip_max_nodes=_MOST_NODES).x
     if found is None:

@@ -70,6 +70,7 @@ class SampleProblem:
         self.outcomes = outcomes
         self.weights = weights
         self.passes = 0  # exact ones, so far
+        self.costs = np.zeros(0)  # of each outcome's recourse, in the last pass that was feasible
         self.bases = np.full((len(outcomes), self.problem.second.rows), -1, np.int32)  # each outcome's last
         self._first_x: Floats | None = None
 
@@ -94,6 +95,7 @@ class SampleProblem:
         if infeasible.any():
             self.region = self.region.with_cuts(self.recourse.feasibility_cuts(self.outcomes[infeasible], x))
             return Tangents(x, np.inf, np.where(infeasible, -np.inf, values), offsets, slopes)
+        self.costs = values
         return Tangents(x, self._objective(x, values), values, offsets, slopes)
 
     def _solve_chunk(self, chunk: slice, x: Floats) -> Solutions:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor, InlineExecutor
 
+LEAST_SHOWN_SHARE = 1e-2  # a constant that cancels the objective tightens the gap by no more than this
+
 
 class Standing(NamedTuple):
     """How far a solve has come, in standard units."""
@@ -17,6 +19,7 @@ class Standing(NamedTuple):
     scenarios: int  # that it is working on: fewer than all, while it looks for a start
     value: float  # of its best decision over all scenarios; inf if it has none
     bound: float  # on the optimum; −inf if it has none
+    nodes: int | None = None  # that it has searched, if it has a tree
 
 
 def _ignore(*_: Any) -> None:
@@ -32,7 +35,14 @@ class Oversight:
     show: Callable[[Standing], None] = _ignore
     # It is offered a function that returns the solve's state, and calls that if a checkpoint is due.
     offer_checkpoint: Callable[[Callable[[], dict[str, Any]]], None] = _ignore
-    # The absolute gap that the user is content with, given the best value.
-    target_gap: Callable[[float], float] = lambda value: 0.0
-    # The objective's size as the user sees it, with its constant, given the best value.
-    shown_size: Callable[[float], float] = abs
+    target_gap: float = 0.0  # that the user is content with, relative to the objective with its constant
+    constant: float = 0.0  # of the user's objective, in standard units
+
+    def wanted_gap(self, epsilon: float, value: float, magnitude: float) -> float:
+        """The absolute gap at which a solve to a relative `epsilon` may end, given its best value.
+
+        A constant never loosens that, though one that cancels the objective tightens it.
+        """
+        shown = abs(value + self.constant)
+        size = min(max(shown, LEAST_SHOWN_SHARE * magnitude), magnitude)
+        return max(epsilon * size, self.target_gap * shown)

@@ -86,6 +86,11 @@ def _solve_chunk(table: Table, x: Floats, chunk: _Chunk) -> _Solved:
     return _Solved(values, bases, slopes, cuts, recourse.work)
 
 
+def group_size(scenarios: int, groups: int) -> int:
+    """How many neighbours make a group, if there may be so many groups. The last may be smaller."""
+    return -(-scenarios // groups)
+
+
 class ScenarioPasses:
     """The problem on a table's first scenarios, over a region that feasibility cuts may shrink.
 
@@ -110,7 +115,7 @@ class ScenarioPasses:
     def take(self, count: int, groups: int) -> None:
         """From now on, work on the first `count` scenarios, in at most so many groups."""
         self.count = count
-        self._group_size = -(-count // groups)
+        self._group_size = group_size(count, groups)
         self._group_starts = np.arange(0, count, self._group_size)
         self._table_weights = np.add.reduceat(self.table.weights[:count], self._group_starts)
         self.weights: Floats = self._table_weights / self._table_weights.sum()

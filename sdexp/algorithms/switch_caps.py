@@ -37,7 +37,7 @@ class Caps:
 
 def with_capped_switches(problem: Problem, headroom: float) -> tuple[Problem, Caps | None]:
     """Lower each harmful M to `headroom` times what its row needs; None if there was none to lower."""
-    if not problem.first.integer.any() and not problem.second.integer.any():
+    if not problem.has_integers:
         return problem, None
     model = envelope(problem)
     sizes = natural_sizes(model)

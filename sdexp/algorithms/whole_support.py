@@ -47,7 +47,6 @@ _FEW_GROUPS = 24  # otherwise
 _INTERIOR_CELLS = 2_000_000  # groups × the tender's width: the master does not grow beyond that
 
 _ROUNDING = 1e-6  # a relative gap that is accepted once there is nothing left to learn
-_LEAST_SHOWN_SHARE = 1e-2  # a constant that cancels the objective tightens the gap by no more than this
 _SAVED_BASIC = 1 << 23  # variables of the scenarios' bases that a checkpoint holds
 
 
@@ -69,6 +68,7 @@ class Pace(NamedTuple):
 
     work: int  # in units of `Recourse.effort`
     gaps: list[float]  # after each pass over all scenarios, as multiples of the wanted gap
+    works: list[int]  # the work so far, after each of those passes
 
 
 class WholeSupport:
@@ -120,7 +120,7 @@ class WholeSupport:
             try:
                 for count, _ in enumerate(search.iterate(), 1):
                     self._report()
-                    if gives_up(Pace(self._work(search), [])):
+                    if gives_up(Pace(self._work(search), [], [])):
                         return True
                     if count == _RUNG_PASSES or clock.expired:
                         break
@@ -142,12 +142,14 @@ class WholeSupport:
         if self._saved_cuts is not None:
             search.master.restore(self._saved_cuts)
         gaps = []
+        works = []
         self._report()
         for _ in search.iterate():
             self._solved.values.append(search.incumbent.total)
             gaps.append(search.gap / self._wanted_gap(search.incumbent))
+            works.append(self._work(search))
             self._report()
-            reason = self._limit_reached(gives_up(Pace(self._work(search), gaps)))
+            reason = self._limit_reached(gives_up(Pace(works[-1], gaps, works)))
             if reason is not None:
                 search.raise_bound(0.0)
                 return reason if search.gap > self._wanted_gap(search.incumbent) else StopReason.GAP_CLOSED
@@ -166,10 +168,7 @@ class WholeSupport:
         return self.passes.magnitude(point, self._start)
 
     def _wanted_gap(self, incumbent: Tangents) -> float:
-        value = incumbent.total
-        magnitude = self._magnitude(incumbent)
-        size = np.clip(self._oversight.shown_size(value), _LEAST_SHOWN_SHARE * magnitude, magnitude)
-        return max(self._criteria.epsilon * float(size), self._oversight.target_gap(value))
+        return self._oversight.wanted_gap(self._criteria.epsilon, incumbent.total, self._magnitude(incumbent))
 
     def _begin(self, count: int, wanted_gap: Callable[[Tangents], float]) -> TrustRegion:
         passes = self.passes

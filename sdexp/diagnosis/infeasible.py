@@ -13,7 +13,7 @@ import numpy as np
 
 from sdexp.diagnosis.conflict import Conflict, crossed_bounds, fewest, find_conflict, solve_for_feasibility
 from sdexp.diagnosis.trials import Trials
-from sdexp.diagnosis.units import balanced, has_integers, relaxed
+from sdexp.diagnosis.units import balanced, relaxed
 from sdexp.engines.highs import SolverStatus
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.extensive import Program, extensive_form
@@ -77,7 +77,7 @@ def crossed_witness(problem: Problem) -> Witness | None:
 def search_for_witness(problem: Problem, tails: tuple[float, ...]) -> Verdict:
     """Search the relaxation first, since its conflicts are quicker to find and to read."""
     problem = at_mean_costs(problem)
-    if not has_integers(problem):
+    if not problem.has_integers:
         return _search(balanced(problem)[0], tails)
     with suppress(OutOfTimeError), deadline_in(_RELAXATION_SHARE * seconds_left()):
         verdict = _search(balanced(relaxed(problem))[0], tails)

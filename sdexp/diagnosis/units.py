@@ -31,8 +31,3 @@ def relaxed(problem: Problem) -> Problem:
     first = replace(problem.first, integer=np.zeros(problem.first.columns, bool))
     second = replace(problem.second, integer=np.zeros(problem.second.columns, bool))
     return replace(problem, first=first, second=second)
-
-
-def has_integers(problem: Problem) -> bool:
-    """In either stage."""
-    return bool(problem.first.integer.any() or problem.second.integer.any())

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sdexp.algorithms.integer.suitability import has_too_many_tenders, is_mostly_integers, is_searchable
 from sdexp.driver.store import stored_method
 from sdexp.engines.recourse import choose_engine, effort_of
 from sdexp.methods import METHODS, objection, shown_count
@@ -20,10 +21,12 @@ from sdexp.settings import AUTO, Settings
 # Sampling solves thousands of outcomes too, so a table of up to this many is always solved exactly,
 _ALWAYS_EXACT = 20_000
 _EXACT_EFFORT = 1e8  # and a larger one if its scenarios × an LP's effort are within this.
+# Integer recourse that no tree suits is solved whole up to this many scenarios, or this many nonzeros.
+_WHOLE_MILP_SCENARIOS = 2000
+_WHOLE_MILP_NONZEROS = 300_000
 _BASIC_VARIABLES = 5e8  # either way its bases must fit in memory: scenarios × rows
 
 _SMALL_NONZEROS = 5_000  # an extensive form that HiGHS solves before decomposition has set out
-_SMALL_INTEGER_NONZEROS = 300_000  # and one whose tree it searches faster
 # Cuts learn a tender slowly if it is wider than this, and than this many times the scenarios.
 _WIDE_TENDER = 200
 _TENDER_PER_SCENARIO = 2
@@ -49,8 +52,6 @@ def choose(problem: Problem) -> Choice:
     count = problem.distribution.scenarios
     if count is None:
         return _sampling(problem, "A distribution is continuous")
-    if problem.second.integer.any():
-        return Choice(Course.EXTENSIVE, "The recourse is integer, so auto solves the extensive form.")
     if not _is_affordable(problem, count):
         return _sampling(problem, f"There are {shown_count(count)} scenarios, too many to solve exactly")
     return _exact(problem, count)
@@ -82,6 +83,13 @@ def plan(problem: Problem, settings: Settings, resume: Path | None) -> Plan:
 def _is_affordable(problem: Problem, count: int) -> bool:
     if objection(METHODS[Course.DECOMPOSITION], problem) or count * problem.second.rows > _BASIC_VARIABLES:
         return False
+    if has_too_many_tenders(problem):
+        is_modest = (
+            count <= _WHOLE_MILP_SCENARIOS or extensive_nonzeros(problem, count) <= _WHOLE_MILP_NONZEROS
+        )
+        return is_modest and (is_solvable(problem) or is_searchable(problem))
+    if problem.second.integer.any():
+        return count <= _ALWAYS_EXACT
     return count <= _ALWAYS_EXACT or count * effort_of(problem, choose_engine(problem)) <= _EXACT_EFFORT
 
 
@@ -89,9 +97,12 @@ def _exact(problem: Problem, count: int) -> Choice:
     scenarios = "the one scenario" if count == 1 else f"all {count:,} scenarios"
     whole = f"so auto solves {scenarios} exactly, as one extensive form."
     if is_solvable(problem):
-        small = _SMALL_INTEGER_NONZEROS if problem.first.integer.any() else _SMALL_NONZEROS
-        if extensive_nonzeros(problem, count) <= small:
+        if has_too_many_tenders(problem):
+            return Choice(Course.EXTENSIVE, f"The integer recourse sees decisions with many values, {whole}")
+        if extensive_nonzeros(problem, count) <= _SMALL_NONZEROS:
             return Choice(Course.EXTENSIVE, f"The problem is small, {whole}")
+        if is_mostly_integers(problem, count):
+            return Choice(Course.EXTENSIVE, f"The scenarios are small beside the integer decisions, {whole}")
         width = Coupling(problem).width
         if problem.quadratic is None and width > max(_WIDE_TENDER, _TENDER_PER_SCENARIO * count):
             return Choice(Course.EXTENSIVE, f"The first stage is too wide for cuts to learn quickly, {whole}")

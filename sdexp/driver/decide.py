@@ -23,7 +23,9 @@ from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.settings import Settings
 
 _SCREENING_SIZE = 64  # of each batch, to rank many candidates
-_DUEL_SIZE = 16  # and to compare two that are close
+_FIRST_HEAT_SIZE = 2  # where each outcome is a MILP
+_HEAT_RATIO = 4  # each heat has this many times fewer candidates, and more outcomes
+_DUEL_SIZE = 16  # to compare two that are close
 _SAMPLING_TIME_SHARE = 0.4  # of what is left: validation is still to come
 _ENUMERATION_TIME_SHARE = 0.3  # less, since sampling follows if it is not enough
 _CUT_OFF = 1e-6  # a replication's decision further than this outside the region was cut off by another's
@@ -78,7 +80,7 @@ def decide(
         return _choose(form, settings, findings, region, simulator, failed)
     except OutOfTimeError:
         decisions = [finding.x for finding in findings]
-        is_integer = simulator.problem.first.integer.any()
+        is_integer = simulator.problem.has_integers
         x = min(decisions, key=region.violation) if is_integer else np.mean(decisions, axis=0)
         return Decision(form.tidy(x), is_last=True, is_hurried=True)
 
@@ -94,9 +96,10 @@ def _choose(
     problem = simulator.problem
     if findings[0].costs is not None and failed is None:  # it has been tried on every scenario
         return Decision(form.tidy(findings[0].x))
-    # Averages of integer decisions are not decisions, and the dissertation's SAA takes its best.
+    # An average of integer decisions is no decision, and with integer recourse an average may be dearer than
+    # any of its parts. The dissertation's SAA takes its best too.
     takes_best = METHODS[settings.method].screened_when_classic and not settings.certified
-    if takes_best or problem.first.integer.any():
+    if takes_best or problem.has_integers:
         best, lp_solves = _best_replication(findings, region, simulator, settings.sampler)
         if best is None:
             return Decision(form.tidy(findings[0].x if failed is None else failed.x), is_last=True)
@@ -151,11 +154,18 @@ def _best_replication(
         if problem.first.integer.any():
             return nearest_integer(problem, region, distinct[0]), 0
         return project(region, distinct[0]), 0
-    if len(candidates) == 1:
-        return candidates[0], 0
-    batches, lp_solves = _screen(simulator, candidates, sampler, _SCREENING_SIZE)
-    costs = problem.first_cost(candidates) + batches.values.mean(axis=(0, 1))
-    return candidates[np.argmin(costs)], lp_solves
+
+    # MILPs are dear, so there the field is thinned on a few outcomes before the rest are tried on more.
+    size = _FIRST_HEAT_SIZE if problem.second.integer.any() else _SCREENING_SIZE
+    lp_solves = 0
+    while len(candidates) > 1:
+        batches, solves = _screen(simulator, candidates, sampler, size)
+        lp_solves += solves
+        costs = problem.first_cost(candidates) + batches.values.mean(axis=(0, 1))
+        survivors = 1 if size >= _SCREENING_SIZE else -(-len(candidates) // _HEAT_RATIO)
+        candidates = candidates[np.argsort(costs, kind="stable")[:survivors]]
+        size = min(_HEAT_RATIO * size, _SCREENING_SIZE)
+    return candidates[0], lp_solves
 
 
 def _compromise_pays(

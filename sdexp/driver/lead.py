@@ -40,11 +40,9 @@ def lead(
     request = request_of(job) if target_gap is None else request_of(job) | {"target_gap": target_gap}
     earlier = saved[0]
 
-    def shown_size(value: float) -> float:
-        return abs(units.objective(value) / units.cost)
-
     def show(standing: Standing) -> None:
-        ledger.report(Phase.REPLICATE, 0, 1, f"pass {standing.passes}: {_in_words(standing, units)}")
+        step = f"pass {standing.passes}" if standing.nodes is None else f"node {standing.nodes:,}"
+        ledger.report(Phase.REPLICATE, 0, 1, f"{step}: {_in_words(standing, units)}")
 
     ledger.report(Phase.REPLICATE, 0, 1)
     if not earlier.answers(request):
@@ -56,8 +54,8 @@ def lead(
                 executor=workers,
                 show=show,
                 offer_checkpoint=keeper.offer,
-                target_gap=lambda value: _TARGET_SHARE * (target_gap or 0.0) * shown_size(value),
-                shown_size=shown_size,
+                target_gap=_TARGET_SHARE * (target_gap or 0.0),
+                constant=units.constant / units.cost,
             )
             finding, state = method_lead(job, state, oversight)
             keeper.save(finding, state)
@@ -97,8 +95,10 @@ class _Keeper:
 
 def _in_words(standing: Standing, units: Units) -> str:
     """The bounds and the gap, in the user's units."""
-    if standing.value == math.inf:
+    if standing.value == math.inf and standing.bound == -math.inf:
         return f"finding a start, on {standing.scenarios:,} scenarios"
+    if standing.value == math.inf:
+        return f"bound {units.objective(standing.bound):,.9g}, no decision yet"
     value = units.objective(standing.value)
     if standing.bound == -math.inf:
         return f"best {value:,.9g}, no bound yet"

@@ -104,7 +104,8 @@ def known_cost(form: StandardForm, settings: Settings, x: Floats, finding: Findi
     if finding.costs is None or form.plain is not form.objective or not np.array_equal(x, finding.x):
         return None
     problem = form.plain.problem
-    if _dearest_cost(problem) > _TRUSTED_COST * abs(finding.value or 0.0):
+    is_steep = _dearest_cost(problem) > _TRUSTED_COST * abs(finding.value or 0.0)
+    if is_steep and not problem.second.integer.any():  # a MILP starts from no basis, and would only repeat
         return None
     whole = over_the_support(problem, x, *problem.distribution.enumerate(), finding.costs, lp_solves=0)
     profile = cost_profile(whole, float(problem.first_cost(x)), settings.risk_level, form.units)

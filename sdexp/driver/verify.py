@@ -75,7 +75,10 @@ def verify_recourse(form: StandardForm, x: Floats) -> None:
 
 
 def _verify_outcome(form: StandardForm, recourse: Recourse, x: Floats, outcome: Floats) -> None:
-    scaled = recourse.primal(outcome, x)
+    # A MILP's point need not be the best to show a fault, and proving that it is can take long.
+    scaled = recourse.quick_search(outcome, x).x if recourse.problem.second.integer.any() else None
+    if scaled is None:
+        scaled = recourse.primal(outcome, x)
     if scaled is None:  # the decision has no recourse here, which is validation's to find
         return
     given = form.given

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -25,7 +27,6 @@ _LOWER_TRIANGLE = 1
 # Its active-set method for QPs can cycle, so it gets this many iterations for each row and column, and a few.
 _QP_ITERATIONS_PER_LINE = 50
 _QP_SPARE_ITERATIONS = 1000
-_SETUP_ITERATIONS = 200  # setting a solve up counts as this many simplex iterations of work
 _LEAST_SECONDS = 0.01  # a solve is given this long even when the time is up
 
 # An LP within both of these sizes is solved in a moment, so it is not worth a thread that hears Ctrl-C.
@@ -106,6 +107,7 @@ class Model:
         check_deadline()
         self._highs: Any = highspy.Highs()
         self._time_limit = np.inf  # as HiGHS has it
+        self.meanwhile: Callable[[], None] | None = None  # is called now and then during a long solve
         self._quadratic = program.quadratic is not None
         self._integer = program.integer is not None and bool(program.integer.any())
         # The thread count is left alone: it is global to the process, and the user may have set it.
@@ -158,21 +160,29 @@ class Model:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 
+    @contextmanager
+    def options(self, **options: Any) -> Iterator[None]:
+        """Change HiGHS's options for the solves in this block, unless an exception breaks that off."""
+        before = {name: self.highs.getOptionValue(name)[1] for name in options}
+        self.set(**options)
+        yield
+        self.set(**before)
+
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         """Append the rows lower ≤ matrix·z ≤ upper. `matrix` is dense or sparse."""
-        rows = _without_dust(sparse.csr_array(matrix))
-        status = self.highs.addRows(
-            len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-        )
+        if sparse.issparse(matrix):
+            rows = _without_dust(sparse.csr_array(matrix))
+            starts, columns, values = rows.indptr[:-1], rows.indices, rows.data
+        else:  # SciPy would take longer over a few rows than HiGHS does over their LP
+            owners, columns = np.nonzero(~(np.abs(matrix) <= _LEAST_ENTRY))
+            starts = np.searchsorted(owners, np.arange(len(lower)))
+            values = matrix[owners, columns]
+        status = self.highs.addRows(len(lower), lower, upper, len(values), starts, columns, values)
         require_taken(status, (lower, upper))
 
     def delete_rows(self, rows: Ints) -> None:
         """Remove these rows, which are ascending. The later ones move up."""
         require_taken(self.highs.deleteRows(len(rows), rows.astype(np.int32)))
-
-    def add_columns(self, lower: Floats, upper: Floats) -> None:
-        """Append continuous columns with these bounds, and no cost or entries."""
-        require_taken(self.highs.addVars(len(lower), lower, upper), (lower, upper))
 
     def set_cost(self, cost: Floats) -> None:
         """New costs for the first columns."""
@@ -206,6 +216,17 @@ class Model:
         start.row_status = statuses[columns:].tolist()
         require_taken(self.highs.setBasis(start))
 
+    def set_point(self, point: Floats) -> None:
+        """Give a MILP's next solve a first incumbent. HiGHS passes over one that is not feasible."""
+        solution = highspy.HighsSolution()
+        solution.col_value = point.tolist()
+        require_taken(self.highs.setSolution(solution))
+
+    def dual_ray(self) -> Floats | None:
+        """Multipliers of the rows that show the last LP to be infeasible, if HiGHS has any."""
+        _, has_ray, ray = self.highs.getDualRay()
+        return np.array(ray) if has_ray and np.any(ray) else None
+
     def basis(self) -> Ints:
         """The basic variables of the last solve. A row's slack is numbered after the columns."""
         highs = self.highs
@@ -215,15 +236,14 @@ class Model:
         return np.where(basic < 0, highs.getNumCol() - 1 - basic, basic)  # it has −1 − i for row i
 
     @property
+    def objective(self) -> float:
+        """That of the last solve."""
+        return float(self.highs.getObjectiveValue())
+
+    @property
     def pivots(self) -> int:
         """The simplex iterations of the last solve."""
         return max(int(self.highs.getInfoValue("simplex_iteration_count")[1]), 0)
-
-    @property
-    def work(self) -> int:
-        """What the last solve took, in a measure that does not depend on the machine."""
-        iterations = self.pivots + _SETUP_ITERATIONS
-        return int(iterations * (self.highs.getNumCol() + self.highs.getNumRow()))
 
     def run(self, seconds: float = np.inf) -> SolverStatus:
         """Solve, and leave the solution in HiGHS. An unclear end is retried cold, by plain simplex."""
@@ -250,7 +270,7 @@ class Model:
         else:
             self._highs = None
             # HiGHS reads its time limit as it goes, even in presolve, which calls no callback.
-            call_native(highs.run, stop=lambda: highs.setOptionValue("time_limit", 0.0))
+            call_native(highs.run, lambda: highs.setOptionValue("time_limit", 0.0), self.meanwhile)
             self._highs = highs
         status = highs.getModelStatus()
         if status == _HighsStatus.kTimeLimit and to_deadline < seconds:
@@ -286,10 +306,8 @@ class Model:
 
     def first_point(self) -> Answer:
         """Solve a MILP only until it has an integer point: for when a time limit has left it with none."""
-        self.set(mip_max_improving_sols=1)
-        answer = self.solve()
-        self.set(mip_max_improving_sols=highspy.kHighsIInf)
-        return answer
+        with self.options(mip_max_improving_sols=1, mip_max_nodes=highspy.kHighsIInf):
+            return self.solve()
 
     def solve(self, seconds: float = np.inf) -> Answer:
         """Solve for at most `seconds`, and read out whatever was found."""

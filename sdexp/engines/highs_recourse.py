@@ -22,6 +22,16 @@ _TIGHT = {
     "mip_rel_gap": 1e-9,
     "mip_feasibility_tolerance": 1e-8,
 }
+# A scenario's MILP is mostly solved at its root, so what HiGHS does for hard ones would be most of its time.
+_SMALL_MILP = {"mip_heuristic_run_feasibility_jump": False}
+# Mostly for a bound: the root's cuts and a few nodes, without the searches for a good point.
+_QUICK_SEARCH = {
+    "mip_max_nodes": 20,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 _HARMLESS_PROFIT = 1e-8  # relative to the value
 
 
@@ -66,7 +76,7 @@ class HighsEngine:
             integer=stage.integer,
         )
         self._problem = problem
-        self._model = Model(program, **_TIGHT)
+        self._model = Model(program, **_TIGHT, **_SMALL_MILP)
         self._guard = LeakGuard(self._model, program)
         self._integer_answer = Answer(SolverStatus.FAILED)  # the last one, if the second stage is a MILP
         self._dearest = np.abs(stage.cost).max()
@@ -107,6 +117,13 @@ class HighsEngine:
         if status != SolverStatus.OPTIMAL:
             raise SolverError("HiGHS failed on a second-stage LP; look for very large or very small numbers")
         return self._read_solution()
+
+    def quick_search(self, outcome: Floats, shift: Floats, costs: Floats) -> Answer:
+        """What a few nodes find of a MILP. It may have no point, and no bound."""
+        self._load(outcome, shift, costs)
+        with self._model.options(**_QUICK_SEARCH):
+            answer = self._model.solve()
+        return Answer(SolverStatus.LIMIT, bound=answer.bound) if self._guard.leaks(answer) else answer
 
     def _profits_from_tolerance(self, costs: Floats) -> bool:
         """A warm basis can stay "optimal" with a penalty's column a little below zero, which earns a lot."""

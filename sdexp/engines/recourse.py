@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.engines.compile_time import excuse_compiling
+from sdexp.engines.highs import Answer
 from sdexp.engines.highs_recourse import HighsEngine
 from sdexp.engines.network import NetworkEngine, node_signs
 from sdexp.engines.simplex import MAX_ROWS, SimplexEngine
@@ -235,6 +236,11 @@ class Recourse:
         if self.highs.solve(outcome, shift, costs, start) is None:
             return None
         return self.highs.primal()
+
+    def quick_search(self, outcome: Floats, x: Floats) -> Answer:
+        """For integer recourse: what a few nodes of its MILP find."""
+        shift = self.coupling.shifts(outcome[None], x)[0]
+        return self.highs.quick_search(outcome, shift, self._costs + outcome @ self._cost_loadings)
 
     def feasibility_cuts(self, outcomes: Floats, x: Floats, starts: Ints | None = None) -> Floats:
         """Rows (a, b) with a·x ≤ b for every decision that has recourse, from outcomes infeasible at x.

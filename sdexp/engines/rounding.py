@@ -53,7 +53,7 @@ class LeakGuard:
 
     def mend(self, answer: Answer, lower: Floats, upper: Floats, seconds: float = np.inf) -> Answer:
         """The model's `answer` or, if it leaks, a sound one. The first columns have these bounds."""
-        if self._leaking_column(answer) is None:
+        if not self.leaks(answer):
             return answer
         deadline = time.time() + seconds
         open_nodes = [(answer, lower, upper)]
@@ -70,12 +70,16 @@ class LeakGuard:
                 if child.status == SolverStatus.INFEASIBLE:
                     continue
                 child = replace(child, bound=max(child.bound, node.bound))
-                if self._leaking_column(child) is None:
+                if not self.leaks(child):
                     leaves.append(child)
                 else:
                     open_nodes.append((child, *bounds))
         self._model.set_bounds(lower, upper)
         return _best(leaves, [node for node, _, _ in open_nodes], answer)
+
+    def leaks(self, answer: Answer) -> bool:
+        """Would rounding its integers break a row?"""
+        return self._leaking_column(answer) is not None
 
     def _leaking_column(self, answer: Answer) -> int | None:
         if answer.x is None:

@@ -117,6 +117,7 @@ class StageBlueprint(Coefficients):
         cost: ArrayLike = 0.0,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
+        integer: bool = False,
     ) -> Ints:
         """Add numbered columns, and return their indices in `shape`. Costs and bounds broadcast to it."""
         columns = self.add_columns(
@@ -124,6 +125,7 @@ class StageBlueprint(Coefficients):
             cost=np.broadcast_to(cost, shape).ravel(),
             lower=np.broadcast_to(lower, shape).ravel(),
             upper=np.broadcast_to(upper, shape).ravel(),
+            integer=integer,
         )
         return columns.reshape(shape)
 

@@ -29,9 +29,6 @@ def shown_count(count: int) -> str:
 
 def objection(method: Method, problem: Problem, options: Mapping[str, Any] | None = None) -> str | None:
     """Why the method does not take the problem, if it does not."""
-    if method.name == AUTO:  # it takes whatever another does
-        others = (objection(other, problem) for other in METHODS.values() if other is not method)
-        return objection(METHODS["extensive"], problem) if all(others) else None
     for feature, where in features(problem).items():
         if feature not in method.accepts:
             return where
@@ -48,11 +45,5 @@ def require_accepted(method: Method, problem: Problem, options: Mapping[str, Any
     if not reason:
         return
     others = [name for name, other in METHODS.items() if name != AUTO and not objection(other, problem)]
-    if others:
-        advice = f"These methods take it: {', '.join(others)}"
-    else:
-        advice = (
-            "Only method=extensive takes integer recourse, and only over a finite distribution of "
-            "limited size; task=export task.format=mps writes a sampled extensive form for a MILP solver"
-        )
+    advice = f"These methods take it: {', '.join(others)}"
     raise UnsupportedError(f"method={method.name} cannot solve this problem: {reason}. {advice}")

@@ -6,12 +6,16 @@ to the other if progress is poor. Progress is counted in work, so the turn is th
 
 from __future__ import annotations
 
+import sys
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 
 import numpy as np
 
 from sdexp.algorithms.certificate import StoppingCriteria
+from sdexp.algorithms.extensive_solve import known_from, state_of
+from sdexp.algorithms.integer.outlook import Outlook
 from sdexp.algorithms.oversight import Oversight
 from sdexp.algorithms.whole_support import Pace
 from sdexp.errors import SolverError
@@ -24,7 +28,9 @@ from sdexp.runtime.deadline import OutOfTimeError
 
 COURSE = "course"  # an option that only the driver sets
 
-_CRITERIA = StoppingCriteria(epsilon=1e-7, passes=5000, exact=True)
+_CRITERIA = StoppingCriteria(epsilon=1e-7, passes=5000)
+# With integers it stops at the gap that MILP solvers do, less the rounding on the way to the user's units.
+_INTEGER_EPSILON = 0.999e-4
 _EXTENSIVE_TIME_SHARE = 0.7  # an LP that is cut short has no bound, so decomposition keeps time to find one
 
 # HiGHS's work on an extensive form, in units of `Recourse.effort`. It grows as the nonzeros to this power,
@@ -35,6 +41,12 @@ _PATIENCE = 0.5  # of that work, which decomposition may spend whatever its prog
 _LEAST_PATIENCE = 3e6  # and at least this, since so little is not worth a turn
 _PACE_PASSES = 10  # over which the gap's rate of fall is measured
 
+# The same for a MILP.
+_MILP_GROWTH = 1.5
+_USUAL_MILP_WORK = 7e8
+_MILP_PATIENCE = 0.25
+_LEAST_MILP_PATIENCE = 6e6
+
 
 class Course(StrEnum):
     """The methods that solve exactly."""
@@ -44,16 +56,15 @@ class Course(StrEnum):
 
 
 def lead(job: Job, state: State | None, oversight: Oversight) -> tuple[Finding, State | None]:
-    """Solve the whole distribution. Only decomposition leaves a state."""
+    """Solve the whole distribution."""
+    if job.problem.has_integers:
+        return _with_integers(job, state, oversight)
     if job.options[COURSE] == Course.EXTENSIVE and state is None:
         return _whole_and_else_by_parts(job, oversight)
     return _by_parts_and_else_whole(job, state, oversight)
 
 
 def _whole_and_else_by_parts(job: Job, oversight: Oversight) -> tuple[Finding, State | None]:
-    problem = job.problem
-    if problem.first.integer.any() or problem.second.integer.any():
-        return _whole(job, oversight), None
     try:
         finding = _whole(job, replace(oversight, clock=oversight.clock.share(_EXTENSIVE_TIME_SHARE)))
         if not finding.limited:
@@ -99,8 +110,44 @@ def _by_parts_and_else_whole(
 
 
 def _whole(job: Job, oversight: Oversight) -> Finding:
-    finding, _ = extensive.replicate(job, 0, None, oversight.clock)
+    finding, _ = extensive.lead(job, None, oversight)
     return replace(finding, method=Course.EXTENSIVE.value)
+
+
+def _with_integers(job: Job, state: State | None, oversight: Oversight) -> tuple[Finding, State | None]:
+    """The tree, unless the course is the extensive form. That starts from the tree's decision and bound."""
+    problem = job.problem
+    epsilon = min(_INTEGER_EPSILON, oversight.target_gap or _INTEGER_EPSILON)
+    criteria = StoppingCriteria(epsilon, passes=sys.maxsize)
+    is_whole = job.options[COURSE] == Course.EXTENSIVE if state is None else known_from(state) is not None
+    if not is_whole and not extensive.is_solvable(problem):
+        finding, state = lshaped.search_to_the_end(job, state, oversight, criteria)
+        return replace(finding, method=finding.method or Course.DECOMPOSITION.value), state
+
+    note = ""
+    lp_solves = 0
+    if not is_whole:
+        try:
+            finding, state = lshaped.search(job, state, oversight, criteria, partial(_is_hopeless, problem))
+        except SolverError:
+            note = "The L-shaped method failed, so the extensive form took over."
+            state = None
+        else:
+            if finding.stop_reason in (StopReason.GAP_CLOSED, StopReason.TIME_LIMIT):
+                return replace(finding, method=Course.DECOMPOSITION.value), state
+            note = "The L-shaped method made poor progress, so the extensive form took over."
+            state = state_of(lshaped.known_of(finding))
+            lp_solves = finding.lp_solves
+    finding, state = extensive.lead(job, state, oversight, epsilon)
+    finding.lp_solves += lp_solves
+    return replace(finding, method=Course.EXTENSIVE.value, note=note), state
+
+
+def _is_hopeless(problem: Problem, outlook: Outlook) -> bool:
+    """Would the tree, at its present pace, still need more work than the extensive form?"""
+    nonzeros = extensive_nonzeros(problem, problem.distribution.scenarios or 0)
+    whole = _USUAL_MILP_WORK * (nonzeros / _USUAL_NONZEROS) ** _MILP_GROWTH
+    return outlook.work > _LEAST_MILP_PATIENCE + _MILP_PATIENCE * whole and outlook.work_left > whole
 
 
 def _is_slower_than_whole(problem: Problem, pace: Pace) -> bool:
@@ -112,7 +159,8 @@ def _is_slower_than_whole(problem: Problem, pace: Pace) -> bool:
     if len(pace.gaps) <= _PACE_PASSES or not np.isfinite(pace.gaps[-1 - _PACE_PASSES]):
         return pace.work > 2 * whole
     fall = np.log(pace.gaps[-1 - _PACE_PASSES] / max(pace.gaps[-1], 1.0)) / _PACE_PASSES
-    work_each = pace.work / len(pace.gaps)
+    # The rungs and the first pass, which has no bases, say nothing of what the next passes will cost.
+    work_each = (pace.works[-1] - pace.works[-1 - _PACE_PASSES]) / _PACE_PASSES
     return bool(np.log(max(pace.gaps[-1], 1.0)) * work_each > fall * whole)
 
 

@@ -15,7 +15,9 @@ from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.certification import certify
 from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.oversight import Oversight
+from sdexp.algorithms.scenario_passes import ScenarioPasses
 from sdexp.algorithms.start import Start
+from sdexp.algorithms.whole_support import Solved
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InputError
 from sdexp.model.problem import UNSHIFTED, Problem, Stage
@@ -103,6 +105,24 @@ class Finding:
             rho=found.rho,
             vertices=sample.best_vertices(found.x),
             trace={"sample_size": [size] * len(found.values), "estimate": found.values},
+        )
+
+    @classmethod
+    def of_table(cls, solved: Solved, passes: ScenarioPasses, lp_solves: int) -> Finding:
+        """The finding of an exact solve of the whole distribution."""
+        size = len(passes.table.weights)
+        return cls(
+            x=solved.x,
+            bound=solved.bound,
+            value=None if solved.costs is None else solved.value,
+            costs=solved.costs,
+            sample_size=size,
+            stop_reason=solved.stop_reason,
+            limited=solved.stop_reason != StopReason.GAP_CLOSED,
+            whole_support=True,
+            lp_solves=lp_solves,
+            cuts=passes.region.cuts,
+            trace={"sample_size": [size] * len(solved.values), "estimate": solved.values},
         )
 
     @property

@@ -1,4 +1,4 @@
-"""The deterministic equivalent, solved whole by HiGHS. It alone takes integer recourse."""
+"""The deterministic equivalent, solved whole by HiGHS."""
 
 from __future__ import annotations
 
@@ -6,41 +6,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.engines.highs import Model, SolverStatus
-from sdexp.engines.rounding import LeakGuard
-from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError, UnsupportedError
-from sdexp.methods.base import Finding, Job, Method, State
-from sdexp.model.extensive import Program, extensive_form, extensive_nonzeros
+from sdexp.algorithms.extensive_solve import EXACT, ExtensiveSolve, Known, MilpRequest, known_from, state_of
+from sdexp.algorithms.oversight import Oversight
+from sdexp.errors import UnsupportedError
+from sdexp.methods.base import Finding, Job, Method, State, alone
+from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
-from sdexp.runtime.native import call_native
 
 MAX_NONZEROS = 50_000_000
-_SIMPLEX_ROWS = 5000  # on an LP with more, the interior-point method is usually faster, and often ten times
-# Tighter than HiGHS's own, because the answer is reported as exact.
-_TOLERANCES = {
-    "mip_rel_gap": 1e-8,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-}
 
 
-def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
-    """Solve the extensive form of the whole distribution."""
+def lead(
+    job: Job, state: State | None, oversight: Oversight, epsilon: float = EXACT
+) -> tuple[Finding, State | None]:
+    """Solve the extensive form of the whole distribution. A MILP leaves its decision and its bound."""
     outcomes, weights = job.problem.distribution.enumerate()
     size = len(weights)
-    finding = solve_extensive(job.problem, outcomes, weights, size, clock) or unfinished(job, size)
-    return replace(finding, whole_support=True), None
+    request = MilpRequest(epsilon, known=known_from(state) or Known())
+    finding = solve_extensive(job.problem, outcomes, weights, size, oversight, request)
+    if finding is None:
+        return replace(unfinished(job, size), whole_support=True), None
+    finding.whole_support = True
+    if not job.problem.has_integers:
+        return finding, None
+    return finding, state_of(
+        Known(finding.x, np.inf if finding.value is None else finding.value, finding.bound)
+    )
 
 
-def is_solvable(problem: Problem) -> bool:
-    """Can HiGHS be given the extensive form of this problem's whole, finite distribution?"""
+def is_solvable(problem: Problem, outcomes: int | None = None) -> bool:
+    """Can HiGHS be given the extensive form over so many outcomes, or else over the whole distribution?"""
     try:
-        _require_solvable(problem, problem.distribution.scenarios or 0)
+        _require_solvable(problem, outcomes or problem.distribution.scenarios or 0)
     except UnsupportedError:
         return False
     return True
@@ -53,54 +54,34 @@ def _require_solvable(problem: Problem, outcomes: int) -> None:
             f"the extensive form would have {nonzeros:,} nonzeros, and the limit is {MAX_NONZEROS:,}. "
             "Use method=lshaped, or method=saa with method.solver=lshaped"
         )
-    if problem.quadratic is not None and (problem.first.integer.any() or problem.second.integer.any()):
-        raise UnsupportedError(
-            "HiGHS takes no quadratic cost together with integer columns; use method=lshaped or sd"
-        )
-
-
-def _faster_solver(program: Program) -> str:
-    """HiGHS's name for it. Left to itself, HiGHS takes the simplex method for every LP."""
-    is_lp = program.quadratic is None and (program.integer is None or not program.integer.any())
-    return "ipm" if is_lp and len(program.row_lower) > _SIMPLEX_ROWS else "choose"
+    if problem.quadratic is not None and problem.has_integers:
+        advice = "use method=lshaped or sd"
+        if problem.second.integer.any():
+            advice = "method=lshaped or saa does, if the integer recourse sees only integer decisions"
+        raise UnsupportedError(f"HiGHS takes no quadratic cost together with integer columns; {advice}")
 
 
 def solve_extensive(
-    problem: Problem, outcomes: Floats, weights: Floats, size: int, clock: Clock
+    problem: Problem,
+    outcomes: Floats,
+    weights: Floats,
+    size: int,
+    clock: Clock | Oversight,
+    request: MilpRequest | None = None,
 ) -> Finding | None:
     """The finding for a sample of `size` with these distinct outcomes; None if time ran out before one."""
     _require_solvable(problem, len(outcomes))
-    program = call_native(lambda: extensive_form(problem, outcomes, weights))
-    # Small weights would sink the second stage's costs below the solver's tolerance.
-    scale = float(len(outcomes))
-    quadratic = None if problem.quadratic is None else scale * problem.quadratic
-    program = replace(program, cost=scale * program.cost, quadratic=quadratic)
-    model = Model(program, **_TOLERANCES, solver=_faster_solver(program))
-    answer = model.solve(clock.remaining)
-    if answer.status == SolverStatus.LIMIT and answer.x is None and problem.first.integer.any():
-        answer = model.first_point()  # the start is no integer decision, so it cannot stand in
-    answer = LeakGuard(model, program).mend(answer, program.lower, program.upper, clock.remaining)
-
-    if answer.status == SolverStatus.INFEASIBLE:
-        raise InfeasibleError(NO_DECISION)
-    if answer.status == SolverStatus.UNBOUNDED:
-        raise UnboundedError(
-            "the problem is unbounded. Look for a missing bound or row, or a cost with the wrong sign"
-        )
-    if answer.status == SolverStatus.FAILED or (answer.x is None and clock.deadline == np.inf):
-        raise SolverError("HiGHS failed on the extensive form; try method=lshaped, or method.solver=lshaped")
-    if answer.x is None:
+    oversight = Oversight(clock) if isinstance(clock, Clock) else clock
+    found, reason = ExtensiveSolve(problem, outcomes, weights, oversight, request or MilpRequest()).solve()
+    if found.x is None:
         return None
-
-    limited = answer.status == SolverStatus.LIMIT
-    x = answer.x[: problem.first.columns]
     return Finding(
-        x=np.where(problem.first.integer, x.round(), x),
-        bound=answer.bound / scale,
+        x=found.x,
+        bound=found.bound,
         sample_size=size,
-        stop_reason=StopReason.TIME_LIMIT if limited else StopReason.OPTIMAL,
-        limited=limited,
-        value=None if limited else answer.objective / scale,
+        stop_reason=reason,
+        limited=reason != StopReason.OPTIMAL,
+        value=found.value,
         lp_solves=1,
     )
 
@@ -112,6 +93,8 @@ def unfinished(job: Job, size: int) -> Finding:
     return Finding(job.start.x, -np.inf, size, StopReason.TIME_LIMIT, limited=True)
 
 
+replicate = alone(lead)
+
 METHODS = [
     Method(
         "extensive",
@@ -121,5 +104,6 @@ METHODS = [
             {"integer first stage", "integer recourse", "random matrix or bounds", "quadratic"}
         ),
         exact=lambda problem, options: True,
+        lead=lead,
     )
 ]

@@ -1,4 +1,4 @@
-"""The L-shaped method (§2.3): exact over a finite distribution."""
+"""The L-shaped method (§2.3): exact over a finite distribution, and with integers inside a search tree."""
 
 from __future__ import annotations
 
@@ -7,8 +7,15 @@ from dataclasses import replace
 
 from sdexp.algorithms.benders import solve_by_benders
 from sdexp.algorithms.certificate import StoppingCriteria
+from sdexp.algorithms.extensive_solve import Known, known_from, state_of
+from sdexp.algorithms.integer.outlook import Outlook
+from sdexp.algorithms.integer.suitability import is_searchable
+from sdexp.algorithms.integer.table import GROUPS, TableSearch
 from sdexp.algorithms.oversight import Oversight
+from sdexp.algorithms.scenario_passes import Table
 from sdexp.algorithms.whole_support import Pace, WholeSupport
+from sdexp.errors import SolverError
+from sdexp.methods import extensive
 from sdexp.methods.base import Finding, Job, Method, State, alone
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
@@ -16,14 +23,22 @@ from sdexp.runtime.deadline import OutOfTimeError
 
 _EPSILON = 2e-8  # the relative gap that counts as exact
 _MOST_GROUPS = 2000  # beyond this many scenarios, `multi` gives neighbouring ones a cut together
+_SEARCH_GROUPS = {"regularised": GROUPS, "single": 1, "multi": 256}  # in a tree, for each kind of `cuts`
 
 
 def lead(job: Job, state: State | None, oversight: Oversight) -> tuple[Finding, State | None]:
-    """Solve the whole distribution in a trust region, or by plain cutting planes."""
-    criteria = StoppingCriteria(_EPSILON, job.options["max_iterations"], exact=True)
-    if job.options["cuts"] != "regularised":
-        groups = 1 if job.options["cuts"] == "single" else _MOST_GROUPS
+    """Solve the whole distribution in a trust region, in a tree, or by plain cutting planes."""
+    problem = job.problem
+    cuts = job.options["cuts"]
+    criteria = StoppingCriteria(_EPSILON, job.options["max_iterations"])
+    if not is_searchable(problem):
+        note = "The integer recourse sees continuous decisions, so the extensive form took over."
+        return _handed_to_highs(job, state, oversight, note)
+    if cuts != "regularised" and not problem.second.integer.any():
+        groups = 1 if cuts == "single" else _MOST_GROUPS
         return _by_cutting_planes(job, groups, criteria, oversight.clock), None
+    if problem.has_integers:
+        return search_to_the_end(job, state, oversight, criteria, _SEARCH_GROUPS[cuts])
     return decompose(job, state, oversight, criteria)
 
 
@@ -34,31 +49,64 @@ def decompose(
     criteria: StoppingCriteria,
     gives_up: Callable[[Pace], bool] = lambda pace: False,
 ) -> tuple[Finding, State | None]:
-    """The regularised method. `gives_up` is asked after each pass."""
-    if job.problem.first.integer.any():
-        return _with_integers(job, criteria, oversight.clock), None
+    """The regularised method, for a problem without integers. `gives_up` is asked after each pass."""
     solve = WholeSupport(job, job.start, criteria, oversight, state)
     solved = solve.solve(gives_up)
-    size = len(solve.passes.table.weights)
-    finding = Finding(
-        x=solved.x,
-        bound=solved.bound,
-        value=None if solved.costs is None else solved.value,
-        costs=solved.costs,
-        sample_size=size,
-        stop_reason=solved.stop_reason,
-        limited=solved.stop_reason != StopReason.GAP_CLOSED,
-        whole_support=True,
-        lp_solves=solve.passes.lp_solves,
-        cuts=solve.passes.region.cuts,
-        trace={"sample_size": [size] * len(solved.values), "estimate": solved.values},
-    )
+    finding = Finding.of_table(solved, solve.passes, solve.passes.lp_solves)
     if solved.stop_reason == StopReason.PASS_LIMIT:
         start = replace(
             job.start, x=solved.x, least_magnitude=min(job.start.least_magnitude, solved.magnitude)
         )
         finding = _after_a_stall(replace(job, start=start), finding, criteria, oversight.clock)
     return finding, solve.state()
+
+
+def search(
+    job: Job,
+    state: State | None,
+    oversight: Oversight,
+    criteria: StoppingCriteria,
+    gives_up: Callable[[Outlook], bool] = lambda outlook: False,
+    groups: int = GROUPS,
+) -> tuple[Finding, State]:
+    """Branch and Benders cut. If it has given up or stalled with no value, its x may be no decision."""
+    table = Table(job.problem, job.solver, *job.problem.distribution.enumerate())
+    solve = TableSearch(table, job.start, criteria, oversight, state, groups)
+    solved = solve.solve(gives_up)
+    if solved.stop_reason == StopReason.TIME_LIMIT and not solve.has_decision:
+        raise OutOfTimeError
+    return Finding.of_table(solved, solve.passes, solve.solves), solve.state()
+
+
+def known_of(finding: Finding) -> Known:
+    """What a search has to hand to the extensive form."""
+    if finding.value is None:
+        return Known(bound=finding.bound)
+    return Known(finding.x, finding.value, finding.bound)
+
+
+def search_to_the_end(
+    job: Job, state: State | None, oversight: Oversight, criteria: StoppingCriteria, groups: int = GROUPS
+) -> tuple[Finding, State | None]:
+    """On badly scaled data the tree's master can stall or fail. A MILP in HiGHS then takes over."""
+    if known_from(state) is None:
+        try:
+            finding, state = search(job, state, oversight, criteria, groups=groups)
+            if finding.stop_reason != StopReason.PASS_LIMIT:
+                return finding, state
+            state = state_of(known_of(finding))
+        except SolverError:
+            state = None
+    if job.problem.second.integer.any():
+        return _handed_to_highs(job, state, oversight, "The search failed, so the extensive form took over.")
+    return _by_cutting_planes(job, groups, criteria, oversight.clock), None
+
+
+def _handed_to_highs(
+    job: Job, state: State | None, oversight: Oversight, note: str
+) -> tuple[Finding, State | None]:
+    finding, state = extensive.lead(job, state, oversight)
+    return replace(finding, method="extensive", note=note), state
 
 
 def _after_a_stall(job: Job, stalled: Finding, criteria: StoppingCriteria, clock: Clock) -> Finding:
@@ -69,14 +117,6 @@ def _after_a_stall(job: Job, stalled: Finding, criteria: StoppingCriteria, clock
         return replace(stalled, stop_reason=StopReason.TIME_LIMIT)
     finding.lp_solves += stalled.lp_solves
     return replace(finding, bound=max(finding.bound, stalled.bound))
-
-
-def _with_integers(job: Job, criteria: StoppingCriteria, clock: Clock) -> Finding:
-    outcomes, weights = job.problem.distribution.enumerate()
-    finding = job.solve_sample(
-        job.sample_problem(outcomes, weights), job.start.x, len(weights), criteria, clock
-    )
-    return replace(finding, whole_support=True)
 
 
 def _by_cutting_planes(job: Job, groups: int, criteria: StoppingCriteria, clock: Clock) -> Finding:
@@ -94,7 +134,9 @@ METHODS = [
         replicate,
         options={"cuts": "regularised", "max_iterations": 5000, "max_scenarios": 200_000},
         choices={"cuts": ("regularised", "single", "multi")},
-        accepts=frozenset({"integer first stage", "random matrix or bounds", "quadratic"}),
+        accepts=frozenset(
+            {"integer first stage", "integer recourse", "random matrix or bounds", "quadratic"}
+        ),
         exact=lambda problem, options: True,
         lead=lead,
     )

@@ -61,7 +61,7 @@ def with_tight_switches(problem: Problem) -> Problem:
     The second stage's are tightened without regard to the first stage's costs, so that the recourse cost of
     every feasible decision stays the same, and not only the optimum's.
     """
-    if not problem.first.integer.any() and not problem.second.integer.any():
+    if not problem.has_integers:
         return problem
     model = envelope(problem)
     rows = Inequalities.of(model)

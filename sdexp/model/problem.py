@@ -191,6 +191,11 @@ class Problem:
         """The factor that turns the objective into one to minimise."""
         return 1.0 if self.sense == "min" else -1.0
 
+    @property
+    def has_integers(self) -> bool:
+        """Whether a column of either stage is integer."""
+        return bool(self.first.integer.any() or self.second.integer.any())
+
     @cached_property
     def random(self) -> dict[Kind, RandomPart]:
         """The entries by kind. Every kind is there, if only with no entries."""

@@ -95,7 +95,7 @@ def description(facts: dict[str, Any]) -> list[str]:
         ("fingerprint", facts["fingerprint"]),
     ]
     methods = [(name, f"no: {why}" if why else "applies") for name, why in facts["methods"].items()]
-    choice = ["", facts["auto"]["reason"]] if facts.get("auto") else []
+    choice = ["", facts["auto"]["reason"]]
     return ["", *table(rows), "", "Methods", *table(methods), *choice]
 
 

@@ -79,9 +79,14 @@ def _take_helper() -> _Helper:
         return _Helper()
 
 
-def call_native(function: Callable[[], _Value], stop: Callable[[], object] | None = None) -> _Value:
+def call_native(
+    function: Callable[[], _Value],
+    stop: Callable[[], object] | None = None,
+    meanwhile: Callable[[], object] | None = None,
+) -> _Value:
     """Return `function()`, unless Ctrl-C or the deadline comes first. `stop` then asks it to end early.
 
+    The caller's own thread calls `meanwhile` now and then, as long as it waits.
     After an exception the call may still be running, so nothing that it works on may be touched again.
     """
     check_deadline()
@@ -92,6 +97,8 @@ def call_native(function: Callable[[], _Value], stop: Callable[[], object] | Non
         while not wait([future], _POLL_SECONDS).done:
             if seconds_left() <= 0:
                 raise OutOfTimeError
+            if meanwhile is not None:
+                meanwhile()
     except BaseException:
         helper.calls.put(None)
         leave_running(helper.thread)

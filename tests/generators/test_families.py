@@ -33,6 +33,9 @@ SIZES = {
     "portfolio": (41, 1, 1, 40),
     "gas": (15, 2002, 2722, 520),
     "random_lp": (200, 80, 40, 40),
+    "facility": (20, 840, 60, 40),
+    "network_design": (48, 48, 59, 100),
+    "server_location": (8, 328, 48, 40),
 }
 
 

@@ -16,6 +16,9 @@ SMALL = {
     "portfolio": {"assets": 6, "scenarios": 100},
     "gas": {"markets": 2, "contracts": 3, "storages": 2, "periods": 8, "scenarios": 3},
     "random_lp": {"columns": 12, "rows": 5, "recourse_columns": 9, "recourse_rows": 4, "scenarios": 8},
+    "facility": {"sites": 3, "customers": 5, "scenarios": 4},
+    "network_design": {"nodes": 5, "arcs": 2, "sinks": 2, "scenarios": 3},
+    "server_location": {"servers": 3, "clients": 6, "scenarios": 4},
 }
 
 
@@ -213,3 +216,27 @@ def test_a_random_recourse_matrix_spans_its_space_positively(seed):
     assert np.linalg.matrix_rank(matrix) == len(matrix)
     assert matrix.sum(axis=1) == pytest.approx(0, abs=1e-12)
     assert np.isfinite(exact(problem)[0])
+
+
+def test_a_lone_facility_serves_the_nearest_customers_first():
+    problem = small("facility", sites=1, capacity=0.5)
+    carriage = problem.second.cost[columns_of(problem.second, "ship")]
+    demands = problem.distribution.enumerate()[0][:, np.argsort(carriage)]
+    served = np.diff(np.minimum(demands.cumsum(axis=1), -problem.technology[0, 0]), prepend=0.0)
+    second_stage = served @ np.sort(carriage) + 40 * (demands - served).sum(axis=1)
+    assert exact(problem, np.ones(1))[0] == pytest.approx(problem.first.cost[0] + second_stage.mean())
+
+
+def test_a_ring_alone_carries_each_demand_to_its_sink():
+    problem = small("network_design", arcs=1, sinks=1)
+    outcomes, _ = problem.distribution.enumerate()
+    sink = problem.random["rhs"].rows[0] - problem.first.columns + 1
+    carriage = outcomes[:, 0] * outcomes[:, -5:][:, :sink].sum(axis=1)
+    assert exact(problem)[0] == pytest.approx(problem.first.cost[:sink].sum() + carriage.mean())
+
+
+def test_with_room_to_spare_each_client_goes_to_the_server_that_pays_most():
+    problem = small("server_location", capacity=100)
+    revenues = -problem.second.cost[columns_of(problem.second, "assign")].reshape(6, 3)
+    earned = problem.distribution.mean @ revenues.max(axis=1)
+    assert exact(problem, np.ones(3))[0] == pytest.approx(problem.first.cost.sum() - earned)

@@ -5,7 +5,8 @@ from scipy import stats
 
 import sdexp
 from sdexp import generators
-from sdexp.errors import SolverError, UnsupportedError
+from sdexp.algorithms.whole_support import Pace
+from sdexp.errors import SolverError
 from sdexp.methods import auto
 from tests.driver.runs import numbers
 from tests.problems import PROBLEMS, newsvendor, optimum, planning
@@ -23,7 +24,8 @@ def solve(problem, *method, **settings):
 def test_a_small_table_is_solved_exactly(name):
     result = solve(PROBLEMS[name])
     best = optimum(PROBLEMS[name])
-    assert (result.lower_bound.mean, result.upper_bound.mean) == pytest.approx((best, best), rel=1e-6)
+    gap = 1e-4 if PROBLEMS[name].has_integers else 1e-6
+    assert (result.lower_bound.mean, result.upper_bound.mean) == pytest.approx((best, best), rel=gap)
     assert result.compromise_decision == result.average_decision == result.decision
     assert result.compromise_distance == 0
 
@@ -50,11 +52,10 @@ def test_a_vast_support_is_sampled():
     assert sdexp.describe(generators.retail(locations=8))["auto"]["method"] == "sd"
 
 
-def test_only_what_no_method_takes_is_refused():
-    problem = newsvendor(stats.norm(100, 20), second_integer=True)
-    assert sdexp.describe(problem)["auto"] is None
-    with pytest.raises(UnsupportedError, match="integer recourse"):
-        solve(problem)
+def test_integer_recourse_with_a_continuous_law_is_sampled():
+    choice = sdexp.describe(newsvendor(stats.norm(100, 20), second_integer=True))["auto"]
+    assert choice["method"] == "saa"
+    assert "the recourse is integer" in choice["reason"]
 
 
 @pytest.mark.parametrize(
@@ -86,6 +87,13 @@ def test_poor_progress_turns_it_to_the_extensive_form(monkeypatch):
     assert (result.method, result.status) == ("extensive", "converged")
     assert "poor progress" in result.notes[1]
     assert result.objective.mean == pytest.approx(optimum(GRID), rel=1e-7)
+
+
+@pytest.mark.parametrize(("first_pass", "later_passes", "turns"), [(1e4, 1e-4, False), (1e-4, 1e4, True)])
+def test_the_pace_is_that_of_the_latest_passes(first_pass, later_passes, turns):
+    works = [auto._LEAST_PATIENCE * (first_pass + count * later_passes) for count in range(12)]
+    gaps = [2.0 ** (14 - count) for count in range(12)]
+    assert auto._is_slower_than_whole(GRID, Pace(works[-1], gaps, works)) == turns
 
 
 @pytest.mark.parametrize("problem", [PROBLEMS["plain"], GRID])

@@ -1,4 +1,4 @@
-"""Good integer decisions for a frozen sample, found without a MILP master: by swaps, and by diving."""
+"""Good integer decisions for a frozen sample, found outside the tree: by swaps, a sketch, or a dive."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
 from sdexp.algorithms.start import Start
 from sdexp.engines.highs import solve_program
 from sdexp.errors import InfeasibleError
+from sdexp.model.extensive import extensive_form, extensive_nonzeros
 from sdexp.model.region import Region
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock
@@ -23,6 +24,10 @@ _MOST_NEIGHBOUR_ENTRIES = 4e6  # neighbours × columns: they are held as one den
 _PATIENCE = 400  # passes without a gain
 _NO_COLUMN = -1  # in a swap: nothing is lowered, or nothing raised
 _POLISH_PASSES = 8
+
+_SKETCH_NONZEROS = 2500  # of its second stages: HiGHS's root then takes under a second
+_SKETCH_OUTCOMES = 8
+_SKETCH_GAP = 1e-2  # so few outcomes are further off than this anyway
 
 # A dive solves many relaxations, so each is rough and on a part of the sample.
 _DIVE_OUTCOMES = 128
@@ -118,10 +123,25 @@ def polish(
     return sample.evaluate(np.where(integer, x, polished))
 
 
+def sketch(sample: SampleProblem) -> Floats | None:
+    """HiGHS's best decision at the root of an extensive form on a few outcomes; None if it has none."""
+    problem = sample.problem
+    count = min(_SKETCH_NONZEROS // max(extensive_nonzeros(problem, 1), 1), _SKETCH_OUTCOMES)
+    if not count or problem.quadratic is not None:
+        return None
+    outcomes = sample.outcomes[:count] if count > 1 else (sample.weights @ sample.outcomes)[None]
+    program = extensive_form(problem, outcomes, np.full(len(outcomes), 1 / len(outcomes)))
+    found = solve_program(program, mip_max_nodes=1, mip_rel_gap=_SKETCH_GAP).x
+    if found is None:
+        return None
+    x = found[: problem.first.columns]
+    return np.where(problem.first.integer, x.round(), x)
+
+
 def dive(sample: SampleProblem, start: Start, x: Floats, clock: Clock) -> Floats | None:
     """From a relaxed solution, round the least fractional columns, solve the relaxation again, and repeat.
 
-    This finds fixed-charge designs, where a swap alone breaks the continuous part. None if it fails.
+    None if it fails.
     """
     integer = sample.problem.first.integer
     weights = sample.weights[:_DIVE_OUTCOMES]
