@@ -6,7 +6,7 @@ import argparse
 import time
 from pathlib import Path
 
-from benchmarks import accuracy, baseline, coverage, engines, field, long_runs, reading, variety
+from benchmarks import accuracy, baseline, coverage, engines, field, handing_over, long_runs, reading, variety
 from benchmarks.support import Effort, print_table
 from sdexp.errors import SdexpError
 
@@ -38,6 +38,9 @@ BENCHMARKS = {
     "integer": variety.integer,
     "other_methods": variety.other_methods,
     "svm": variety.svm,
+    "scenarios": handing_over.scenarios,
+    "scenario_memory": handing_over.scenario_memory,
+    "long_table": handing_over.long_table,
     "reading": lambda effort: reading.run(effort.quick),
     "tables": lambda effort: reading.tables(effort.quick),
 }

@@ -10,18 +10,29 @@ from sdexp.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sdexp import generators as generators
+    from sdexp.answers import Comparison as Comparison
+    from sdexp.answers import CrossValidation as CrossValidation
+    from sdexp.answers import Explanation as Explanation
+    from sdexp.api import compare as compare
+    from sdexp.api import crossvalidate as crossvalidate
     from sdexp.api import describe as describe
     from sdexp.api import evaluate as evaluate
+    from sdexp.api import explain as explain
     from sdexp.api import solve as solve
     from sdexp.api import value as value
     from sdexp.errors import SdexpError as SdexpError
+    from sdexp.formats import from_function as from_function
+    from sdexp.formats import from_scenarios as from_scenarios
     from sdexp.formats import load_library as load_library
+    from sdexp.formats import read_decision as read_decision
     from sdexp.formats import read_model as read_model
+    from sdexp.formats import read_scenarios as read_scenarios
     from sdexp.formats import read_smps as read_smps
     from sdexp.formats import write_extensive as write_extensive
     from sdexp.formats import write_smps as write_smps
     from sdexp.model.arrays import build_problem as build_problem
     from sdexp.model.problem import Problem as Problem
+    from sdexp.reports.reading import load_result as load_result
     from sdexp.results import Evaluation as Evaluation
     from sdexp.results import Interval as Interval
     from sdexp.results import Result as Result
@@ -30,11 +41,23 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `--help` does not wait for SciPy and Numba.
 _HOMES = {
-    "api": ("describe", "evaluate", "solve", "value"),
+    "answers": ("Comparison", "CrossValidation", "Explanation"),
+    "api": ("compare", "crossvalidate", "describe", "evaluate", "explain", "solve", "value"),
     "errors": ("SdexpError",),
-    "formats": ("load_library", "read_model", "read_smps", "write_extensive", "write_smps"),
+    "formats": (
+        "from_function",
+        "from_scenarios",
+        "load_library",
+        "read_decision",
+        "read_model",
+        "read_scenarios",
+        "read_smps",
+        "write_extensive",
+        "write_smps",
+    ),
     "model.arrays": ("build_problem",),
     "model.problem": ("Problem",),
+    "reports.reading": ("load_result",),
     "results": ("Evaluation", "Interval", "Result", "ValueResult"),
     "settings": ("Tolerance",),
 }

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 RESULT_FORMAT = 1
 
@@ -45,6 +47,8 @@ class Phase(_StoredText):
     DECIDE = "decide"
     VALIDATE = "validate"
     VALUE = "value"
+    EXPLAIN = "explain"
+    FOLD = "fold"
 
 
 def _strict(value: Any) -> Any:
@@ -123,8 +127,22 @@ class CostProfile:
     histogram_shares: list[float]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Evaluation:
+class Shown:
+    """It prints in a dozen lines, and shows itself in a notebook. The words for that are the reports'."""
+
+    def __repr__(self) -> str:
+        from sdexp.reports.display import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from sdexp.reports.display import as_html
+
+        return as_html(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Evaluation(Shown):
     """The cost of one decision. `objective` and `cost` are None if some outcome leaves it infeasible."""
 
     status: Status
@@ -139,13 +157,33 @@ class Evaluation:
     cpu_seconds: dict[str, float]  # total, solve, certify, compromise, validate
     wall_seconds: float
     notes: list[str]  # sentences that the user should read
+    table_note: str = ""  # one more, if a table of scenarios was taken as the whole truth
+
+    # A result that was just made can still explain its decision, for its report. That is no field, so a copy,
+    # a pickle and `result.json` are without it.
+    explainer: ClassVar[Any] = None  # if set, it takes nothing and returns an `Explanation` or None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "explainer"}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `result.json`, which `load_result` reads, with `decision.csv` and any `replications.csv`."""
+        from sdexp.reports.display import save
+
+        save(self, Path(folder).expanduser())
+
+    def write_report(self, path: str | os.PathLike[str] = "report.html") -> None:
+        """Write its page. Unless it was loaded, that includes the worst scenarios and the dearest rows."""
+        from sdexp.reports.display import report
+
+        report(self, Path(path).expanduser())
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of `result.json`."""
         return {"format": RESULT_FORMAT, **_strict(asdict(self))}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Evaluation):
     """A decision with bounds on the optimum. A bound that the method cannot give is None."""
 
@@ -168,7 +206,7 @@ class Result(Evaluation):
     compromise_distance: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class ValueResult(Result):
     """A result, and what modelling the uncertainty was worth. `vss` and `evpi` are gains in either sense."""
 

@@ -1,2 +1,3 @@
 name: evaluate
-decision: ???  # a CSV file with the columns name and value
+decision: ???  # a CSV file with the columns name and value, or a run's folder
+as_sample: false  # take the table of scenarios for a sample of the future

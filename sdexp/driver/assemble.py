@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sdexp.driver.bound import LowerBound
 from sdexp.driver.decide import Decision
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.replicate import Replications
-from sdexp.driver.standard_form import StandardForm, summarise
+from sdexp.driver.standard_form import StandardForm, summarise, table_note
 from sdexp.driver.validate import ValidatedCost
 from sdexp.driver.verify import suspect
 from sdexp.estimation.intervals import Estimate
@@ -20,11 +20,13 @@ from sdexp.estimation.validation import Validation
 from sdexp.methods.auto import COURSE
 from sdexp.methods.base import Finding, Job
 from sdexp.model.scaling import Units
-from sdexp.results import Interval, Replication, Result, Spread, Status
+from sdexp.results import Evaluation, Interval, Replication, Result, Spread, Status
 
 _WIDE_GAP = 0.1  # relative: bounds surely this far apart earn a note
 _MISPRICED = 1e-5  # relative: an exact method's value is wrong if validation finds the cost this much higher
 _TINY = 1e-300  # keeps 0/0 out of the distance between two decisions of zero
+
+_AnyResult = TypeVar("_AnyResult", bound=Evaluation)
 
 
 def assemble(
@@ -96,10 +98,11 @@ def assemble(
         cpu_seconds=ledger.cpu_seconds(),
         wall_seconds=ledger.wall_seconds(),
         notes=list(dict.fromkeys(notes)),
+        table_note=table_note(form.given),
     )
 
 
-def with_accounts(result: Result, ledger: Ledger) -> Result:
+def with_accounts(result: _AnyResult, ledger: Ledger) -> _AnyResult:
     """An earlier result, charged with the work that has been done since."""
     return replace(
         result,

@@ -17,6 +17,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.region import without_dust
 from sdexp.model.risk import RiskProblem, with_cvar
 from sdexp.model.scaling import Units
+from sdexp.model.table import tables_of
 from sdexp.model.types import Floats
 from sdexp.settings import Settings
 
@@ -34,6 +35,19 @@ def summarise(problem: Problem) -> dict[str, Any]:
         "fingerprint": problem.fingerprint,
         "note": problem.note,
     }
+
+
+def table_note(problem: Problem) -> str:
+    """A result's `table_note`."""
+    law = problem.distribution
+    sizes = [law.blocks[number].size for number in tables_of(law)]
+    if not sizes:
+        return ""
+    tables = (
+        f"The table of {sizes[0]:,} scenarios was" if len(sizes) == 1 else f"The {len(sizes)} tables were"
+    )
+    advice = "; crossvalidate shows what to expect beyond it" if len(sizes) == 1 else ""
+    return f"{tables} taken as the whole truth{advice}."
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sdexp.driver.decide import Decision
 from sdexp.driver.precision import Precision
 from sdexp.driver.standard_form import StandardForm
 from sdexp.estimation.batches import Simulator
-from sdexp.estimation.profile import cost_profile, value_at_risk
+from sdexp.estimation.profile import cost_profile
 from sdexp.estimation.stratified import validate_stratified
 from sdexp.estimation.validation import (
     Validation,
@@ -28,6 +28,7 @@ from sdexp.estimation.validation import (
 )
 from sdexp.methods.base import Finding, State
 from sdexp.model.problem import Problem
+from sdexp.model.risk import value_at_risk
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import CostProfile, Interval
@@ -143,7 +144,7 @@ def validate(
     if not form.has_risk:
         return ValidatedCost(plain, profile, plain.lp_solves)
 
-    x = np.append(x, value_at_risk(plain, settings.risk_level))
+    x = np.append(x, value_at_risk(plain.values, plain.weights, settings.risk_level))
     objective = _estimate(
         settings, x, vertices, precision, simulator.on(form.objective), (*key, _RISK_OBJECTIVE)
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdexp.engines.compile_time import excuse_compiling
 from sdexp.engines.highs import Answer
-from sdexp.engines.highs_recourse import HighsEngine
+from sdexp.engines.highs_recourse import HighsEngine, Solution
 from sdexp.engines.network import NetworkEngine, node_signs
 from sdexp.engines.simplex import MAX_ROWS, SimplexEngine
 from sdexp.engines.sparse.engine import SparseEngine
@@ -212,30 +212,38 @@ class Recourse:
         for b in unsolved:
             if condemned[b]:
                 continue
-            outcome = batch.outcomes[b]
             shift = batch.shifts[b]
-            give = np.zeros(len(shift))
-            solution = self.highs.solve(outcome, shift, costs[b], None if starts is None else starts[b])
-            if solution is None:
-                violation = self.highs.least_violation(outcome, shift)
-                if violation.total <= ROUNDING:
-                    give = violation.give
-                    solution = self.highs.solve(outcome, shift + give, costs[b])
-                elif not self.problem.has_random(*UNSHIFTED):
-                    condemned |= violation.total + (batch.shifts - shift) @ violation.ray > ROUNDING
-            if solution is not None:
-                batch.duals[b] = solution.duals
-                batch.bases[b] = solution.basis
-                batch.values[b] = solution.value - batch.duals[b] @ give  # back at the true shift
+            start = None if starts is None else starts[b]
+            answer = self._forgivingly(batch.outcomes[b], shift, costs[b], start)
+            if isinstance(answer, Solution):
+                batch.values[b], batch.duals[b], batch.bases[b] = answer
+            elif answer.total > ROUNDING and not self.problem.has_random(*UNSHIFTED):
+                condemned |= answer.total + (batch.shifts - shift) @ answer.ray > ROUNDING
+
+    def _forgivingly(
+        self, outcome: Floats, shift: Floats, costs: Floats, start: Ints | None
+    ) -> Solution | Violation:
+        """HiGHS's solution, even if the rows must give by a rounding error; or else by how much they must."""
+        solution = self.highs.solve(outcome, shift, costs, start)
+        if solution is not None:
+            return solution
+        violation = self.highs.least_violation(outcome, shift)
+        if violation.total <= ROUNDING:
+            solution = self.highs.solve(outcome, shift + violation.give, costs)
+        if solution is None:
+            return violation
+        return solution._replace(value=solution.value - solution.duals @ violation.give)  # at the true shift
+
+    def solve_in_highs(self, outcome: Floats, x: Floats, start: Ints | None) -> Solution | None:
+        """One outcome, whose second-stage decision `highs` then holds; None if it is infeasible."""
+        shift = self.coupling.shifts(outcome[None], x)[0]
+        answer = self._forgivingly(outcome, shift, self._costs + outcome @ self._cost_loadings, start)
+        return answer if isinstance(answer, Solution) else None
 
     def primal(self, outcome: Floats, x: Floats) -> Floats | None:
         """The second-stage decision itself, for one outcome; None if it is infeasible."""
-        shift = self.coupling.shifts(outcome[None], x)[0]
-        costs = self._costs + outcome @ self._cost_loadings
         start = self.solve(outcome[None], x).bases[0] if isinstance(self.compiled, SparseEngine) else None
-        if self.highs.solve(outcome, shift, costs, start) is None:
-            return None
-        return self.highs.primal()
+        return None if self.solve_in_highs(outcome, x, start) is None else self.highs.primal()
 
     def quick_search(self, outcome: Floats, x: Floats) -> Answer:
         """For integer recourse: what a few nodes of its MILP find."""

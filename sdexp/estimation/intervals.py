@@ -44,3 +44,13 @@ def mean_of(values: Floats, student: bool = True) -> Estimate:
         return Estimate(mean, math.nan)
     quantile = float(stdtrit(count - 1, _UPPER_LEVEL)) if student else NORMAL_QUANTILE
     return Estimate(mean, quantile * float(np.std(values, ddof=1)) / math.sqrt(count))
+
+
+def weighted_mean(values: Floats, weights: Floats) -> Estimate:
+    """From independent values whose weights sum to 1. Uneven weights count as a smaller sample (Kish)."""
+    mean = float(weights @ values)
+    count = 1 / float(weights @ weights)
+    if count <= 1:
+        return Estimate(mean, math.nan)
+    variance = float(weights @ (values - mean) ** 2) / (count - 1)
+    return Estimate(mean, float(stdtrit(count - 1, _UPPER_LEVEL)) * math.sqrt(variance))

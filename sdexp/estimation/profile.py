@@ -6,6 +6,7 @@ import numpy as np
 
 from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.estimation.validation import Validation
+from sdexp.model.risk import value_at_risk
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import CostProfile
@@ -23,14 +24,9 @@ def _quantiles(values: Floats, weights: Floats | None, levels: object) -> Floats
     return np.quantile(values.ravel(), levels, weights=weights, method="inverted_cdf")  # type: ignore[call-overload]
 
 
-def value_at_risk(validation: Validation, level: float) -> float:
-    """The quantile of the recourse cost at this level."""
-    return float(_quantiles(validation.values, validation.weights, level))
-
-
 def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
     """The mean of VaR + (cost − VaR)⁺ / (1 − level)."""
-    threshold = value_at_risk(validation, level)
+    threshold = value_at_risk(validation.values, validation.weights, level)
     tails = first_cost + threshold + np.maximum(validation.values - threshold, 0.0) / (1 - level)
     if validation.weights is None:
         return mean_of(tails.mean(axis=1))

@@ -16,6 +16,7 @@ _EXAMPLES = """Solve a two-stage stochastic linear program, with bounds on how g
   sdexp instance=retail140 method=sd tol=tight
   sdexp instance=smps instance.path=models/ssn   your own SMPS files
   sdexp instance=model instance.path=plant.yaml  your own LP and spreadsheet
+  sdexp instance=scenarios instance.path=weeks instance.first_stage='build*'
   sdexp -m instance=baa99,retail14 tol=loose,nominal
   sdexp resume=outputs/DAY/RUN tol=tight         go on from an earlier run"""
 
@@ -39,7 +40,7 @@ _KEYS = """keys (--cfg job shows all of them, also those of the chosen instance 
   resume=FOLDER                    go on from an earlier run
   checkpoint_seconds=30            how often a run saves its state
   risk.weight=0 risk.level=0.95    mean-CVaR objective
-  instance.path, instance.name     for smps and model; for library
+  instance.path, instance.name     for smps, model and scenarios; for library
   method.sampler                   mc, lhs or sobol
   method.sample_size=200           for saa, saa_lhs and ph
   master.solver, recourse.solver   auto, or an engine by name

@@ -6,32 +6,15 @@ import os
 import shlex
 import subprocess
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from rich import progress as bars
-from rich.console import Console
-
 from sdexp.errors import SdexpWarning
 from sdexp.reports.plain_text import printable
-from sdexp.results import Progress
-
-ShowProgress = Callable[[Progress], None]
-
-_PHASE_TITLES = {
-    "replicate": "Replications",
-    "decide": "Decision",
-    "validate": "Validation",
-    "value": "Value",
-}
-# Seconds between lines of progress: a log should show that the run is alive, and stay short.
-_LINE_SECONDS = 10.0
-# Often enough for the bar to look live; each redrawing takes time from the run.
-_REDRAWS_PER_SECOND = 4
+from sdexp.reports.progress import ProgressLines, ShowProgress, progress_on
 
 
 def say(*lines: str) -> None:
@@ -80,70 +63,8 @@ def plain_warnings() -> Iterator[None]:
 @contextmanager
 def progress(prefix: str = "") -> Iterator[ShowProgress]:
     """A progress callback: a bar on a terminal, else lines. Runs that share the terminal give a prefix."""
-    terminal = Console()
-    if prefix or not sys.stdout.isatty() or terminal.is_dumb_terminal:
-        yield ProgressLines(prefix)
+    if prefix:
+        yield ProgressLines(lambda line: say(prefix + line))
     else:
-        with _progress_bar(terminal) as show_progress:
+        with progress_on(sys.stdout, say) as show_progress:
             yield show_progress
-
-
-class ProgressLines:
-    """Progress for a log file: a line as each phase starts and ends, and one every few seconds between."""
-
-    def __init__(self, prefix: str = "", clock: Callable[[], float] = time.monotonic) -> None:
-        self._prefix = prefix
-        self._clock = clock
-        self._started_at = clock()
-        self._shown: Progress | None = None  # the step on the latest line
-        self._shown_at = self._started_at
-
-    def __call__(self, step: Progress) -> None:
-        now = self._clock()
-        if not self._deserves_line(step, now):
-            return
-        self._shown = step
-        self._shown_at = now
-        elapsed = now - self._started_at
-        count = f"{step.done}/{step.total}" if step.total else str(step.done)
-        say(f"{self._prefix}{elapsed:6.1f} s  {_phase_title(step)} {count}  {step.detail}".rstrip())
-
-    def _deserves_line(self, step: Progress, now: float) -> bool:
-        shown = self._shown
-        if shown is None or shown.phase != step.phase:
-            return True
-        phase_just_ended = step.done == step.total and shown.done != step.done
-        return phase_just_ended or now - self._shown_at >= _LINE_SECONDS
-
-
-@contextmanager
-def _progress_bar(terminal: Console) -> Iterator[ShowProgress]:
-    """One bar that serves each phase in turn, and is erased at the end."""
-    display = bars.Progress(
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TimeElapsedColumn(),
-        bars.TextColumn("{task.fields[detail]}", markup=False),
-        console=terminal,
-        transient=True,
-        refresh_per_second=_REDRAWS_PER_SECOND,
-    )
-    with display:
-        bar = display.add_task("Starting", total=None, detail="")
-
-        def show_progress(step: Progress) -> None:
-            state = display.tasks[0]
-            state.total = step.total  # set here, because `update` cannot go back to an unknown total
-            state.finished_time = None
-            display.update(
-                bar, description=_phase_title(step), completed=step.done, detail=printable(step.detail)
-            )
-
-        yield show_progress
-
-
-def _phase_title(step: Progress) -> str:
-    if step.phase == "replicate" and step.total == 1:  # as in an exact solve
-        return "Solving"
-    return _PHASE_TITLES.get(step.phase, step.phase)

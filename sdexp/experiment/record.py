@@ -14,7 +14,7 @@ from typing import Any
 
 from sdexp.errors import InputError
 from sdexp.experiment.context import Origin
-from sdexp.experiment.folder import read_json, write_json
+from sdexp.reports.files import read_json, write_json
 
 RECORD_FORMAT = 1
 _RECORD_FILE = "run.json"

@@ -16,10 +16,10 @@ import yaml
 
 from sdexp.errors import InputError
 from sdexp.experiment.context import Origin
-from sdexp.experiment.folder import read_json, write_json
 from sdexp.experiment.moves import Move, exists, is_same_file
 from sdexp.experiment.record import RunRecord
 from sdexp.experiment.tracking.location import sqlite_path, store_uri, with_database
+from sdexp.reports.files import read_json, write_json
 
 _PLACE_FILE = ".place.json"
 _PLACE_FORMAT = 1

@@ -1,4 +1,4 @@
-"""The tasks that end in a result: solve, value and evaluate. Here config keys become library arguments."""
+"""The tasks that end in a result: solve, value and evaluate."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.config.resume import checkpoint_source
 from sdexp.experiment.config.schema import Config
-from sdexp.experiment.console import ShowProgress
 from sdexp.experiment.context import RunContext
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import REPORT, write_result
-from sdexp.experiment.workers import choose_workers
+from sdexp.experiment.folder import REPORT
+from sdexp.experiment.library_arguments import pricing_arguments, solving_arguments
 from sdexp.formats import read_decision
 from sdexp.model.problem import Problem
 from sdexp.reports import summary
+from sdexp.reports.progress import ShowProgress
 from sdexp.results import Evaluation
 
 # A call of `sdexp.api` that has every argument but `progress`.
@@ -31,30 +31,27 @@ def prepare(config: Config, context: RunContext, problem: Problem) -> LibraryCal
 
     Nothing is written yet, so the input may come from a folder that this run is about to replace.
     """
-    workers = choose_workers(config, context)
     if config.task.name == "evaluate":
-        return _prepare_evaluation(config, context, problem, workers)
-    return _prepare_solution(config, context, problem, workers)
+        return _prepare_evaluation(config, context, problem)
+    return _prepare_solution(config, context, problem)
 
 
 def carry_out(library_call: LibraryCall, context: RunContext) -> dict[str, Any]:
     """Make the call; write and show its result, and return that as plain data."""
     with console.progress(context.prefix) as show_progress:
-        result = library_call(show_progress).to_dict()
+        result = library_call(show_progress)
     try:
-        write_result(context.folder, result)
+        result.save(context.folder)
         _write_report(result, context.folder / REPORT)
     finally:  # on a full disk, the screen is all that the user gets
         console.say(*(context.prefix + line for line in summary.result_lines(result)))
-    return result
+    return result.to_dict()
 
 
-def _prepare_solution(
-    config: Config, context: RunContext, problem: Problem, workers: int | None
-) -> LibraryCall:
+def _prepare_solution(config: Config, context: RunContext, problem: Problem) -> LibraryCall:
     """For solve and value, which take the same arguments."""
-    method = config.method["name"]
-    details = f": method={method} {_main_settings(config)}"
+    arguments = solving_arguments(config, context)
+    details = f": method={arguments['method']} {_main_settings(config)}"
     lines = summary.heading(f"{context.prefix}Solving", problem, details)
     resume = checkpoint_source(config.resume) if config.resume else None
     if resume:
@@ -65,32 +62,18 @@ def _prepare_solution(
         entry_point = api.value if config.task.name == "value" else api.solve
         return entry_point(
             problem,
-            method=method,
-            tol=config.tol.tolerance(),
-            protocol=config.protocol,
-            replications=config.replications,
-            seed=config.seed,
-            workers=workers,
-            address=config.parallel.address,
-            time_limit=config.time_limit,
-            target_gap=config.target_gap,
-            risk_weight=config.risk.weight,
-            risk_level=config.risk.level,
-            master_solver=config.master.solver,
-            recourse_solver=config.recourse.solver,
             folder=context.folder,
             resume=resume,
             checkpoint_seconds=config.checkpoint_seconds,
             progress=show_progress,
-            **config.method_options,
+            **arguments,
         )
 
     return solve
 
 
-def _prepare_evaluation(
-    config: Config, context: RunContext, problem: Problem, workers: int | None
-) -> LibraryCall:
+def _prepare_evaluation(config: Config, context: RunContext, problem: Problem) -> LibraryCall:
+    arguments = pricing_arguments(config, context)
     decision = read_decision(Path(config.task.decision))
     verb = f"{context.prefix}Evaluating {config.task.decision} on"
     console.say(*summary.heading(verb, problem, f": {_main_settings(config)}"))
@@ -99,16 +82,10 @@ def _prepare_evaluation(
         return api.evaluate(
             problem,
             decision=decision,
-            tol=config.tol.tolerance(),
             protocol=config.protocol,
-            seed=config.seed,
-            workers=workers,
-            address=config.parallel.address,
-            time_limit=config.time_limit,
-            risk_weight=config.risk.weight,
-            risk_level=config.risk.level,
-            recourse_solver=config.recourse.solver,
+            as_sample=config.task.as_sample,
             progress=show_progress,
+            **arguments,
         )
 
     return evaluate
@@ -122,12 +99,10 @@ def _main_settings(config: Config) -> str:
     return words
 
 
-def _write_report(result: dict[str, Any], path: Path) -> None:
+def _write_report(result: Evaluation, path: Path) -> None:
     """A report that cannot be written is only a warning, since the result is on disk already."""
     try:
-        from sdexp.reports import write_report
-
-        write_report(result, path)
+        result.write_report(path)
     except Exception as error:
         message = f"{path.name} was not written, but the result is safe: {explain(error)}"
         warnings.warn(message, SdexpWarning, stacklevel=2)

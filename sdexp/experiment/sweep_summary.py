@@ -12,12 +12,11 @@ from sdexp.experiment import console
 from sdexp.experiment.config.resume import resume_command
 from sdexp.experiment.context import Sweep
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import RESULT, read_json
 from sdexp.experiment.record import RunRecord, RunStatus, read_endings, run_folders
 from sdexp.experiment.tracking.content import metrics, parameters
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.reports import plain_text, summary
-from sdexp.reports.files import write_csv
+from sdexp.reports.files import RESULT, read_json, write_csv
 from sdexp.results import RESULT_FORMAT
 
 _FIGURE_HEADINGS = ("lower bound", "upper bound", "gap", "samples", "CPU s")

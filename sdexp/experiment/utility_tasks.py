@@ -1,4 +1,4 @@
-"""The tasks that solve nothing, and are not tracked: describe, export, report and log."""
+"""The tasks that are not tracked: describe, export, report and log, and those of `answer_tasks.py`."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ from pathlib import Path
 
 import sdexp
 from sdexp.errors import InputError
-from sdexp.experiment import console
+from sdexp.experiment import answer_tasks, console
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
-from sdexp.experiment.folder import write_json
 from sdexp.experiment.instances import build_instance
 from sdexp.experiment.record import RunRecord, run_folders
 from sdexp.experiment.recorded_paths import RecordedPaths
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.reports import summary
+from sdexp.reports.files import write_json
 
 _DESCRIPTION_FORMAT = 1
 # JSON readers use doubles, so a count of scenarios from this size on is given by its logarithm alone.
@@ -91,4 +91,7 @@ TASKS: dict[str, Callable[[Config, RunContext], None]] = {
     "export": export,
     "report": report,
     "log": log,
+    "explain": answer_tasks.explain,
+    "compare": answer_tasks.compare,
+    "crossvalidate": answer_tasks.crossvalidate,
 }

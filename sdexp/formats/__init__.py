@@ -1,7 +1,7 @@
 """Reading and writing problems and decisions.
 
-Each format has a folder: `smps`, `model_file`, `lp_mps` and `tables`. Every reader of a problem takes the
-same three steps, whose parts lie beside this file:
+Each format has a folder: `smps`, `model_file`, `scenarios`, `lp_mps` and `tables`. Every reader of a problem
+takes the same three steps, whose parts lie beside this file:
 
 1. read one deterministic LP, the *core* (`core.py`);
 2. record which of its numbers are random, and how (`randomness.py`, `laws.py`);
@@ -13,7 +13,18 @@ and a name in the list below.
 
 from sdexp.formats.lp_mps import write_extensive
 from sdexp.formats.model_file import read_model
+from sdexp.formats.scenarios import from_function, from_scenarios, read_scenarios
 from sdexp.formats.smps import load_library, read_smps, write_smps
 from sdexp.formats.tables import read_decision
 
-__all__ = ["load_library", "read_decision", "read_model", "read_smps", "write_extensive", "write_smps"]
+__all__ = [
+    "from_function",
+    "from_scenarios",
+    "load_library",
+    "read_decision",
+    "read_model",
+    "read_scenarios",
+    "read_smps",
+    "write_extensive",
+    "write_smps",
+]

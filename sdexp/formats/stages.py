@@ -45,8 +45,8 @@ def _positions(indices: Ints) -> dict[int, int]:
     return {index: position for position, index in enumerate(indices.tolist())}
 
 
-def assemble(randomness: Randomness, split: StageSplit, source: Path) -> Problem:
-    """The problem. Errors that belong to no one line name the file `source`.
+def assemble(randomness: Randomness, split: StageSplit, source: Path | str) -> Problem:
+    """The problem. Errors that belong to no one line name the `source`.
 
     The core is used up: it is left with the constant parts of its random numbers.
     """

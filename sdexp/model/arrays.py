@@ -237,15 +237,16 @@ def _names(given: Sequence[str] | None, stem: str, count: int) -> tuple[str, ...
 def _independent_source(target: object, law: Any) -> Source:
     """One item of `random`."""
     try:
-        if isinstance(law, Mapping):
-            block: Block = _block_of_probabilities(law)
-        elif hasattr(law, "__len__"):
-            block = _block_of_values(law)
-        else:
-            block = block_of(law)
+        return Source([target], block_of_law(law))
     except InputError as error:
         raise InputError(f"random[{target!r}]: {error}") from None
-    return Source([target], block)
+
+
+def block_of_law(law: Any) -> Block:
+    """From {value: probability}, a list of equally likely values, or a frozen `scipy.stats` distribution."""
+    if isinstance(law, Mapping):
+        return _block_of_probabilities(law)
+    return _block_of_values(law) if hasattr(law, "__len__") else block_of(law)
 
 
 def _block_of_probabilities(law: Mapping[Any, Any]) -> Discrete:
@@ -320,7 +321,7 @@ def _row_labels(outcomes: pd.DataFrame) -> Labels:
     """Each row by its index. The keys are numbers or text, so that a worker need not import pandas."""
     index = outcomes.index.to_flat_index()
     keys = index if index.dtype.kind in "iu" else index.astype(str)  # NumPy's codes for integers
-    return Labels("row ", keys.to_numpy(), " of outcomes")
+    return Labels("row ", keys.to_numpy(), " of outcomes", names=keys.to_numpy())
 
 
 def _column_of_numbers(outcomes: pd.DataFrame, label: Any, positions: dict[Any, list[int]]) -> Floats:

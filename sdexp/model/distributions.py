@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdexp.errors import InputError
-from sdexp.model.labels import as_labels
+from sdexp.model.labels import Labels, as_labels
 from sdexp.model.types import Floats, Ints
 
 # The guide table cuts the unit interval into this many equal cells. Fewer draws than that are just searched.
@@ -61,7 +61,7 @@ class Discrete:
         possible = weights > 0
         self.values: Floats = table[possible]  # (outcomes, dimension)
         self.probabilities: Floats = weights[possible] / weights.sum()
-        self.labels: Sequence[str] | None = None  # one for each of `values`
+        self.labels: Labels | None = None  # one for each of `values`
         if labels is not None:
             self.labels = as_labels(labels).at(np.flatnonzero(possible))
         self.dimension: int = table.shape[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -16,11 +16,24 @@ class Labels(Sequence[str]):
     A phrase is put together when it is asked for, so a million of them cost one array of keys.
     """
 
-    def __init__(self, before: str, keys: Any, after: str = "") -> None:
+    def __init__(self, before: str, keys: Any, after: str = "", names: Any = None) -> None:
         self._before = before
         # Text stays in objects, since an array of strings would give each the room of the longest.
         self._keys = keys if isinstance(keys, np.ndarray) else np.array(keys, dtype=object)
         self._after = after
+        self._names = names  # an array of the user's own, if there are any
+
+    @classmethod
+    def of_scenarios(cls, names: Sequence[Hashable]) -> Labels:
+        """Such as "scenario 'dry'"."""
+        plain = [name.item() if isinstance(name, np.number | np.str_) else name for name in names]
+        keys = [repr(name if isinstance(name, int | float) else str(name)) for name in plain]
+        return cls("scenario ", keys, names=np.fromiter(plain, object, len(plain)))
+
+    @property
+    def names(self) -> list[Hashable]:
+        """What a table of results is indexed by: the user's own names, or else the phrases."""
+        return list(self) if self._names is None else self._names.tolist()
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -36,7 +49,8 @@ class Labels(Sequence[str]):
 
     def at(self, positions: Ints | slice) -> Labels:
         """The phrases at these positions."""
-        return Labels(self._before, self._keys[positions], self._after)
+        names = None if self._names is None else self._names[positions]
+        return Labels(self._before, self._keys[positions], self._after, names)
 
 
 def as_labels(phrases: Sequence[str]) -> Labels:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from sdexp.model.problem import Entry, Problem, Stage
 from sdexp.model.stage_edits import with_column, with_rows
+from sdexp.model.types import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +42,18 @@ def with_cvar(problem: Problem, weight: float, level: float) -> RiskProblem:
         weight=weight,
         level=level,
     )
+
+
+def value_at_risk(costs: Floats, weights: Floats | None, level: float) -> float:
+    """The best threshold for costs of any shape: their quantile at the level. No weights means equal ones."""
+    flat_weights = None if weights is None else weights.ravel()
+    return float(np.quantile(costs.ravel(), level, weights=flat_weights, method="inverted_cdf"))
+
+
+def mixed_costs(costs: Floats, threshold: float, weight: float, level: float) -> Floats:
+    """Each cost's part in the mean-CVaR objective, as in the module's docstring."""
+    tails = threshold + np.maximum(costs - threshold, 0.0) / (1 - level)
+    return tails if weight == 1 else (1 - weight) * costs + weight * tails
 
 
 def _with_excess(second: Stage, weight: float, level: float) -> Stage:

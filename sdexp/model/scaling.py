@@ -40,6 +40,7 @@ class Units:
     cost: float  # negative for a maximisation
     constant: float
     second_columns: Floats  # y = second_columns · scaled y
+    second_rows: Floats  # and likewise those rows' levels
 
     def objective(self, scaled: float) -> float:
         """A value of the standardised objective, in the model's own units and sense."""
@@ -52,6 +53,7 @@ class Units:
             cost=self.cost * further.cost,
             constant=self.objective(further.constant),
             second_columns=self.second_columns * further.second_columns,
+            second_rows=self.second_rows * further.second_rows,
         )
 
 
@@ -250,7 +252,14 @@ def _scale_problem(problem: Problem, scales: _Scales) -> tuple[Problem, Units]:
         sense="min",
         constant=0.0,
     )
-    return scaled, Units(scales.first_columns, scales.cost, problem.constant, scales.second_columns)
+    units = Units(
+        columns=scales.first_columns,
+        cost=scales.cost,
+        constant=problem.constant,
+        second_columns=scales.second_columns,
+        second_rows=scales.second_rows,
+    )
+    return scaled, units
 
 
 def _scale_stage(stage: Stage, columns: Floats, rows: Floats, cost: float) -> Stage:

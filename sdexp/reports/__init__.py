@@ -4,6 +4,7 @@
 |---|---|---|
 | the terminal's tables | `summary.format_summary` | `plain_text` |
 | one run's page | `report.write_report` | `verdict`, `decision_listing`, `plots` |
+| what `print` and a notebook show | `display.as_text`, `display.as_html` | `digest`, `answer_tables` |
 | runs side by side | `comparison.write_comparison` | `compared_runs`, `published`, `comparison_*` |
 
 Each starts with `reading.as_record`, and shares the names in `terms` and the figures of `numbers`. A page is

@@ -35,8 +35,12 @@ def _style_sheet() -> Markup:
     return Markup(_CSS_COMMENT.sub("", source))
 
 
+def fill(template: str, **content: Any) -> str:
+    """A file of `templates/`, filled with `content`. Each template opens with what it needs."""
+    return _environment().get_template(template).render(**content)
+
+
 def write_page(path: Path, template: str, **content: Any) -> None:
-    """Write a file of `templates/`, filled with `content`. Each template opens with what it needs."""
-    page = _environment().get_template(template)
-    text = page.render(version=__version__, style_sheet=_style_sheet(), **content)
+    """Write a whole page, with its style sheet."""
+    text = fill(template, version=__version__, style_sheet=_style_sheet(), **content)
     path.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
+from pathlib import Path
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from sdexp.errors import InputError
-from sdexp.results import Evaluation, Result, ValueResult
+from sdexp.reports.files import RESULT, read_json
+from sdexp.results import RESULT_FORMAT, Evaluation, Result, Status, ValueResult
 
 # An `Evaluation`, a `Result` or a `ValueResult`; or the dictionary that `result.json` holds.
 AnyResult = Evaluation | Mapping[str, Any]
@@ -28,6 +31,20 @@ def as_record(result: AnyResult) -> Evaluation:
             f"a report needs a result or the contents of result.json, not a {type(result).__name__}"
         )
     return _record(_kind_of(stored), stored)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Evaluation:
+    """The `Result`, `ValueResult` or `Evaluation` that a run has left in its folder, or in this file."""
+    path = Path(folder).expanduser()
+    file = path / RESULT if path.is_dir() else path
+    if not file.is_file():
+        advice = "; an unfinished run can be resumed" if (path / "checkpoints").is_dir() else ""
+        raise InputError(f"there is no {file}{advice}")
+    stored = read_json(file, RESULT_FORMAT)
+    try:
+        return as_record(stored)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
 
 
 def _kind_of(stored: Mapping[str, Any]) -> type[Evaluation]:
@@ -59,6 +76,8 @@ def _value(annotation: Any, stored: Any) -> Any:
     """A JSON value, as the type that its field declares."""
     if stored is None:
         return math.nan if annotation is float else None
+    if annotation is Status and stored in list(Status):
+        return Status(stored)
     if not isinstance(stored, list | dict):
         return stored
     if isinstance(annotation, UnionType):  # always `X | None`

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sdexp.reports import terms, verdict
 from sdexp.reports.decision_listing import list_decision
@@ -25,6 +25,9 @@ from sdexp.reports.reading import AnyResult, as_record
 from sdexp.reports.tables import Row, Table
 from sdexp.results import CostProfile, Evaluation, Interval, Result, ValueResult
 
+if TYPE_CHECKING:
+    from sdexp.answers import Explanation
+
 # Significant digits in the tables.
 _QUANTILE_DIGITS = 5
 _REPLICATION_BOUND_DIGITS = 7
@@ -40,10 +43,11 @@ class Card(NamedTuple):
     small_print: str
 
 
-def write_report(result: AnyResult, path: str | Path) -> None:
+def write_report(result: AnyResult, path: str | Path, explanation: Explanation | None = None) -> None:
     """Write the page of one result to `path`, in a folder that exists.
 
     `result` is an `Evaluation`, a `Result`, a `ValueResult`, or the dictionary that `result.json` holds.
+    The `explanation` of its decision adds the worst scenarios, the costs by family and the dearest rows.
     """
     record = as_record(result)
     write_page(
@@ -57,7 +61,7 @@ def write_report(result: AnyResult, path: str | Path) -> None:
         notes=_notes(record),
         decision=list_decision(record),
         charts=run_charts(record),
-        tables=_tables(record),
+        tables=_tables(record) + _explanation_tables(explanation),
         facts=_facts(record),
         replications=_replication_table(record),
     )
@@ -74,10 +78,8 @@ def _subtitle(result: Evaluation) -> str:
 
 def _notes(result: Evaluation) -> list[str]:
     """The run's notes, and the problem's own unless it is among them."""
-    about_problem = result.instance.get("note")
-    if about_problem and about_problem not in result.notes:
-        return [*result.notes, about_problem]
-    return result.notes
+    notes = [*result.notes, result.table_note, result.instance.get("note")]
+    return [note for note in dict.fromkeys(notes) if note]
 
 
 def _cards(result: Evaluation) -> list[Card]:
@@ -120,6 +122,14 @@ def _tables(result: Evaluation) -> list[Table]:
     if result.cost:
         tables.append(_quantile_table(result.cost, terms.cost_or_profit(result)))
     return tables
+
+
+def _explanation_tables(explanation: Explanation | None) -> list[Table]:
+    if explanation is None:
+        return []
+    from sdexp.reports.answer_tables import explanation_tables  # which needs pandas
+
+    return explanation_tables(explanation)
 
 
 def _value_table(result: ValueResult) -> Table:

@@ -46,7 +46,7 @@ def result_lines(result: AnyResult) -> list[str]:
         "",
         "Result (± is half of a 95% interval)",
         *table(rows),
-        *(f"note: {note}" for note in record.notes),
+        *(f"note: {note}" for note in [*record.notes, record.table_note] if note),
         "",
         *_decision_lines(record.decision),
     ]

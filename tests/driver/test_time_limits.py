@@ -108,7 +108,9 @@ def test_wherever_the_deadline_falls_the_result_is_true(jump, name, is_integer):
         if result.lower_bound is not None and method in ("lshaped", "extensive", "ph"):
             assert result.lower_bound.mean <= (8.875 if is_integer else 8.75) + 1e-6
         endings.add("unvalidated" if result.objective is None else "validated")
-    assert endings == {"no decision", "unvalidated", "validated"}
+    # A search tree has a decision only once it has tried that on every scenario.
+    unvalidated = set() if (name, is_integer) == ("lshaped", True) else {"unvalidated"}
+    assert endings == {"no decision", "validated"} | unvalidated
 
 
 @pytest.mark.parametrize("risk_weight", [0.0, 0.5])

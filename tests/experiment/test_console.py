@@ -1,12 +1,12 @@
 """Progress on the terminal."""
 
-from sdexp.experiment.console import ProgressLines
+from sdexp.reports.progress import ProgressLines
 from sdexp.results import Progress
 
 
 def test_progress_lines_are_throttled(capsys):
     seconds = iter(range(100))
-    show = ProgressLines(clock=lambda: next(seconds))
+    show = ProgressLines(print, clock=lambda: next(seconds))
     for done in range(1, 26):
         show(Progress("replicate", done, 25))
     counts = [line.split()[-1] for line in capsys.readouterr().out.splitlines()]

@@ -7,7 +7,6 @@ import highspy
 import pytest
 
 import sdexp
-from sdexp import reports
 from tests.experiment.commands import BAA99_OPTIMUM, QUICK, UNTRACKED, read_csv, read_json
 
 NAMES = ("<script>alert(1)</script>", "=1+1", "[bold]x[/bold]", "${x}", "склад\x1b[2J")
@@ -83,7 +82,7 @@ def test_an_exported_extensive_form_solves_in_highs(cli):
 
 
 def test_a_failing_report_does_not_lose_the_result(cli, monkeypatch):
-    monkeypatch.setattr(reports, "write_report", lambda result, path: 1 / 0)
+    monkeypatch.setattr("sdexp.reports.report.write_report", lambda *arguments: 1 / 0)
     outcome = cli(*UNTRACKED)
     assert outcome.result["status"] == "converged"
     assert outcome.err.startswith("warning: report.html was not written")

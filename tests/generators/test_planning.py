@@ -232,7 +232,8 @@ def test_a_ring_alone_carries_each_demand_to_its_sink():
     outcomes, _ = problem.distribution.enumerate()
     sink = problem.random["rhs"].rows[0] - problem.first.columns + 1
     carriage = outcomes[:, 0] * outcomes[:, -5:][:, :sink].sum(axis=1)
-    assert exact(problem)[0] == pytest.approx(problem.first.cost[:sink].sum() + carriage.mean())
+    path = (np.arange(5) < sink).astype(float)
+    assert exact(problem, path)[0] == pytest.approx(problem.first.cost @ path + carriage.mean())
 
 
 def test_with_room_to_spare_each_client_goes_to_the_server_that_pays_most():

@@ -50,7 +50,9 @@ def test_a_method_brackets_the_optimum_or_refuses(name, method, options):
         assert result.pessimistic_gap_relative < (1e-6 if exact else 0.2 if method == "sa" else 0.05)
     integers = [v for v, whole in zip(result.decision.values(), problem.first.integer, strict=True) if whole]
     assert all(value == round(value) for value in integers)
-    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["method"] == method
+    hands_over = (name, method) == ("integer recourse", "lshaped")  # as that sees continuous decisions
+    ran = json.loads(json.dumps(result.to_dict(), allow_nan=False))["method"]
+    assert ran == ("extensive" if hands_over else method)
 
 
 @pytest.mark.parametrize("method", ["sd", "saa", "saa_lhs"])

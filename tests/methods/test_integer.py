@@ -24,7 +24,7 @@ from tests.runtime.conftest import cluster  # noqa: F401
 
 MODELS = {
     "facility": lambda: generators.facility(sites=10, customers=15, scenarios=20),
-    "network": lambda: generators.network_design(nodes=7, arcs=3, sinks=3, scenarios=6),
+    "network": lambda: generators.network_design(nodes=6, arcs=3, sinks=3, scenarios=6),
     "servers": lambda: generators.server_location(servers=5, clients=16, scenarios=32, capacity=2.0),
 }
 

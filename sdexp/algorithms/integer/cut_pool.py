@@ -138,7 +138,7 @@ class CutPool:
     @property
     def is_full(self) -> bool:
         """If so, it is time to `thin` it. Feasibility cuts do not count, since they always stay."""
-        return len(self) > self._room and np.count_nonzero(self.owners != FEASIBILITY) > self._room
+        return len(self) > self._room and int(np.count_nonzero(self.owners != FEASIBILITY)) > self._room
 
     def thin(self, held: Ints) -> Ints:
         """Drop the older half of the optimality cuts, except those `held`. Returns their new places."""

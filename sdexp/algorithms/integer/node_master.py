@@ -59,6 +59,12 @@ class Relaxation(NamedTuple):
 class NodeMaster:
     """An unbounded master is solved within some `radius`es of the `centre`."""
 
+    # `_build` sets these.
+    _model: Model
+    _rows: Floats  # of the held cuts
+    _sides: Floats
+    _idle: Ints  # solves since each last was tight
+
     def __init__(self, stage: Stage, pool: CutPool, magnitude: float, centre: Floats, radius: float) -> None:
         self._stage = stage
         self._own_rows = compact(stage.matrix)
@@ -173,7 +179,7 @@ class NodeMaster:
     def _build(self, tolerance: float) -> None:
         """A new model in HiGHS, with the held cuts."""
         self._rows, self._sides = self._cut_rows(self._held)
-        self._idle = np.zeros(len(self._held), int)  # solves since each last was tight
+        self._idle = np.zeros(len(self._held), int)
         self._at_root = self._program(self._rows, self._sides)
         self._model = Model(
             self._at_root,

@@ -16,7 +16,7 @@ import numpy as np
 from sdexp.algorithms.scenario_passes import ScenarioPasses, Table
 from sdexp.engines.highs import SolverStatus
 from sdexp.model.problem import Problem
-from sdexp.model.risk import RiskProblem
+from sdexp.model.risk import RiskProblem, mixed_costs, value_at_risk
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.runtime.executors import Executor
 
@@ -72,7 +72,8 @@ def _deepen(table: Table, task: _Task) -> tuple[Floats, Bools]:
         return recourse.solve(outcomes, task.x).values, np.ones(len(outcomes), bool)
     answers = [recourse.quick_search(outcome, task.x) for outcome in outcomes]
     are_exact = np.array([answer.status == SolverStatus.OPTIMAL for answer in answers])
-    objectives, bounds = np.array([(answer.objective, answer.bound) for answer in answers]).T
+    objectives = np.array([answer.objective for answer in answers])
+    bounds = np.array([answer.bound for answer in answers])
     return np.where(are_exact, objectives, bounds), are_exact
 
 
@@ -168,22 +169,17 @@ class ScenarioMilps:
         plain = self._table.problem
         plain_x = x[: plain.first.columns]
         if isinstance(self._problem, RiskProblem):
-            x = np.append(plain_x, self._value_at_risk(costs, self._problem.level))
+            x = np.append(plain_x, value_at_risk(costs, self._table.weights, self._problem.level))
         return x, float(plain.first_cost(plain_x)) + self._second_stage_part(costs), costs
 
     def _second_stage_part(self, costs: Floats) -> float:
         """The mean, or its mix with the CVaR. Either rises with every scenario's cost."""
         weights = self._table.weights
         problem = self._problem
-        mean = float(weights @ costs)
-        if not isinstance(problem, RiskProblem):
-            return mean
-        threshold = self._value_at_risk(costs, problem.level)
-        cvar = threshold + float(weights @ np.maximum(costs - threshold, 0.0)) / (1 - problem.level)
-        return (1 - problem.weight) * mean + problem.weight * cvar
-
-    def _value_at_risk(self, costs: Floats, level: float) -> float:
-        return float(np.quantile(costs, level, weights=self._table.weights, method="inverted_cdf"))
+        if isinstance(problem, RiskProblem):
+            threshold = value_at_risk(costs, weights, problem.level)
+            costs = mixed_costs(costs, threshold, problem.weight, problem.level)
+        return float(weights @ costs)
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint keeps."""

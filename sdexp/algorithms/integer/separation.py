@@ -78,7 +78,7 @@ class Separator:
         return tangents
 
     def cut_cheaply_at(self, x: Floats) -> bool:
-        """Take the cuts of the groups' mean scenarios, if those serve and x is new to them. Says if it did."""
+        """Take the mean scenarios' cuts, if those serve and x is new to them. Says if it did."""
         key = _key(x)
         if self._means is None or key == self._last_cheap:
             return False

@@ -21,12 +21,15 @@ _WHOLE_TEXT = ("resume", "task.folder", "tracking.uri", "tracking.experiment", "
 # Keys that keep their ${...}.
 _FOLDER_PATTERNS = ("hydra.run.dir", "hydra.sweep.dir")
 # Keys that need no `+` even where the configuration lacks them, as an earlier run's or a user's own may.
-_ADDED_IF_MISSING = ("instance.sense",)
+_ADDED_IF_MISSING = ("instance.sense", "task.as_sample")
+# Keys that hold a list of texts, with or without its brackets.
+_TEXT_LISTS = ("instance.first_stage", "task.decisions")
 
 # The start of an interpolation, with the backslashes before it.
 _INTERPOLATION = re.compile(r"(\\*)\$\{")
 # One value of a sweep: quoted, or else up to the next comma.
 _SWEPT_VALUE = re.compile(r"""'[^']*'|"[^"]*"|[^,]+""")
+_LISTED_TEXT = re.compile(r"""(?:'[^']*'|"[^"]*"|\[[^\]]*\]|\([^)]*\)|[^,])+""")
 
 
 def prepare_overrides(typed: list[str], *, may_sweep: bool, absolute_paths: bool) -> list[str]:
@@ -51,6 +54,8 @@ def prepare_overrides(typed: list[str], *, may_sweep: bool, absolute_paths: bool
             continue
         elif key in _ADDED_IF_MISSING:
             prepared.append(f"++{key}={value}")
+        elif key in _TEXT_LISTS and value != "null" and not value.startswith("{"):
+            prepared.append(f"{signed_key}=[{','.join(quote(escape(text)) for text in _listed(value))}]")
         elif key in _FOLDER_PATTERNS:
             prepared.append(f"{signed_key}={quote(unquote(value))}")
         elif value != "null" and _is_text(key, value):
@@ -145,6 +150,12 @@ def _texts(key: str, value: str, may_sweep: bool) -> list[str]:
     if not may_sweep or key in _WHOLE_TEXT or _on_disk(value):
         return [unquote(value)]
     return [unquote(part) for part in _SWEPT_VALUE.findall(value)]
+
+
+def _listed(value: str) -> list[str]:
+    """The texts of a list. A comma within brackets or quotes, as in `ship[1,2]`, is part of its text."""
+    inner = value[1:-1] if value.startswith("[") and value.endswith("]") else value
+    return [unquote(text.strip()) for text in _LISTED_TEXT.findall(inner)]
 
 
 def _expand_path(key: str, text: str, absolute: bool) -> str:

@@ -31,14 +31,17 @@ from sdexp.settings import (
 _TASK_KEYS = {
     "solve": (),
     "describe": (),
-    "evaluate": ("decision",),
+    "evaluate": ("decision", "as_sample"),
+    "explain": ("decision", "scenarios"),
+    "compare": ("decisions", "as_sample"),
+    "crossvalidate": ("folds", "shuffle"),
     "export": ("format", "sample_size", "sampler"),
     "value": (),
     "report": (),
     "log": ("folder",),
 }
 # OmegaConf's names for types, in a user's words.
-_TYPE_WORDS = {"Integer": "a whole number", "Float": "a number"}
+_TYPE_WORDS = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}
 
 
 @dataclass
@@ -62,7 +65,12 @@ class TaskConfig:
     """The group `task`. A task has only its own keys, and the defaults here stand in for the others."""
 
     name: str
-    decision: str = ""  # evaluate: a CSV file
+    decision: str = ""  # evaluate and explain: a CSV file
+    decisions: Any = None  # compare: such files, in a list or by name
+    as_sample: bool = False  # evaluate and compare
+    scenarios: int | None = None  # explain
+    folds: int = 5  # crossvalidate
+    shuffle: bool = True  # crossvalidate
     folder: str = ""  # log: that of a run or a sweep
     format: str = "smps"  # export
     sample_size: int = 200  # export as MPS
@@ -227,6 +235,9 @@ def _check_values(config: Config) -> None:
     check_number("checkpoint_seconds", config.checkpoint_seconds, 0, ends="[)")
     check_choice("task.format", config.task.format, ("smps", "mps"))
     check_count("task.sample_size", config.task.sample_size)
+    check_count("task.folds", config.task.folds, least=2)
+    if config.task.scenarios is not None:
+        check_count("task.scenarios", config.task.scenarios)
     check_choice("task.sampler", config.task.sampler, SAMPLERS)
     check_choice("tracking", config.tracking.name, ("mlflow", "none"))
     check_choice("parallel", config.parallel.name, ("local", "dask"))

@@ -12,7 +12,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from sdexp.errors import InputError
-from sdexp.experiment.folder import ARTIFACTS, RESULT, read_json
+from sdexp.experiment.folder import ARTIFACTS
 from sdexp.experiment.record import RunRecord, RunStatus
 from sdexp.experiment.recorded_paths import RecordedPaths
 from sdexp.experiment.tracking import content
@@ -20,6 +20,7 @@ from sdexp.experiment.tracking.location import sqlite_path
 from sdexp.experiment.tracking.messages import FetchRequest, LogRequest, Request
 from sdexp.experiment.tracking.relocation import artifact_root
 from sdexp.experiment.tracking.store import ensure_experiment, open_store
+from sdexp.reports.files import RESULT, read_json
 from sdexp.results import RESULT_FORMAT
 
 # MLflow counts time in milliseconds.

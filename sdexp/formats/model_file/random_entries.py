@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import math
 
+from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import ListedValues
 from sdexp.formats.messages import located, warn
 from sdexp.formats.model_file.distributions import read_distribution
-from sdexp.formats.model_file.name_lookup import NameLookup
 from sdexp.formats.model_file.outcome_table import read_outcome_table
+from sdexp.formats.model_file.patterns import Filling, blanks, filled
 from sdexp.formats.model_file.yaml_tree import Node
+from sdexp.formats.name_lookup import NameLookup
 from sdexp.formats.randomness import Affine, Mode, Randomness
 
 _TARGET_KEYS = ("rhs", "cost", "row", "column", "lower", "upper", "range", "constant")
@@ -36,6 +38,7 @@ class _EntryReader:
         self.columns = columns
         self.randomness = Randomness(core)
         self.listed = ListedValues()
+        self._warned: set[int] = set()  # uses: one with blanks stands for many, and one warning will do
 
     def read(self, entry: Node) -> None:
         fields = entry.fields()
@@ -53,21 +56,19 @@ class _EntryReader:
 
     def _read_table(self, entry: Node) -> None:
         """Under `columns`, each header has one use or a list of them."""
-        entry.check_keys(needed=["table", "columns"], optional=["weight", "sheet", "decimal"])
-        columns = entry.fields()["columns"]
-        uses_by_header = columns.mapping()
-        if not uses_by_header:
-            raise columns.error("columns must map at least one header to what it makes random")
-        variables = self.randomness.include(read_outcome_table(entry, headers=list(uses_by_header)))
-        for variable, uses in zip(variables, uses_by_header.values(), strict=True):
+        entry.check_keys(needed=["table", "columns"], optional=["scenario", "weight", "sheet", "decimal"])
+        for uses in entry.fields()["columns"].mapping().values():
             for use in uses.items() or [uses]:  # an empty one goes on, to be refused
                 use.check_keys(needed=[], optional=_USE_KEYS)
-                self._read_use(use, variable)
+        law, feeds = read_outcome_table(entry)
+        variables = self.randomness.include(law)
+        for feed in feeds:
+            self._read_use(feed.use, variables[feed.variable], feed.filling)
 
-    def _read_use(self, use: Node, variable: Affine) -> None:
+    def _read_use(self, use: Node, variable: Affine, filling: Filling | None = None) -> None:
         """Feed the variable to the target that `use` names."""
         fields = use.fields()
-        target = self._target(use)
+        target = self._target(use, filling)
         if "rhs" in fields and target.row == self.core.objective and variable.terms:
             raise use.error(
                 "the objective's right-hand side is its constant to some programs, and minus that to others; "
@@ -83,21 +84,23 @@ class _EntryReader:
         with located(use):
             self.randomness.define(target, variable, mode, where=str(use))
 
-    def _target(self, use: Node) -> Target:
+    def _target(self, use: Node, filling: Filling | None) -> Target:
         fields = use.fields()
         match [key for key in _TARGET_KEYS if key in fields]:
             case ["rhs" | "range" as key]:
-                return Target(key, row=self.rows.find(fields[key]))
+                return Target(key, row=_find(self.rows, fields[key], filling))
             case ["lower" | "upper" as key]:
-                return Target(key, column=self.columns.find(fields[key]))
+                return Target(key, column=_find(self.columns, fields[key], filling))
             case ["cost"]:
-                return Target("coefficient", self.core.objective, self.columns.find(fields["cost"]))
+                return Target(
+                    "coefficient", self.core.objective, _find(self.columns, fields["cost"], filling)
+                )
             case ["constant"]:
                 self._check_is_objective(fields["constant"])
                 return Target("rhs", self.core.objective)
             case ["row", "column"]:
-                row = self.rows.find(fields["row"])
-                column = self.columns.find(fields["column"])
+                row = _find(self.rows, fields["row"], filling)
+                column = _find(self.columns, fields["column"], filling)
                 return Target("coefficient", row, column)
         raise use.error(
             "say what is random with one of rhs, cost, lower, upper, range, constant, or with row and column"
@@ -105,7 +108,7 @@ class _EntryReader:
 
     def _check_is_objective(self, name: Node) -> None:
         """The word `objective` will do, since a core need not name it."""
-        if name.text().lower() != "objective" and self.rows.find(name) != self.core.objective:
+        if name.text().lower() != "objective" and _find(self.rows, name, None) != self.core.objective:
             raise name.error("constant takes the objective; for any other row, use rhs")
 
     def _warn_of_turned_sign(self, use: Node, target: Target, variable: Affine) -> None:
@@ -116,11 +119,23 @@ class _EntryReader:
             for (block, position), weight in variable.terms.items()
         )
         stored = self.core.get(target)
-        if math.isfinite(stored) and stored * mean < 0:
+        if math.isfinite(stored) and stored * mean < 0 and id(use.node) not in self._warned:
+            self._warned.add(id(use.node))
             warn(
                 f"{use}: {self.core.label(target)} is {stored:g} in the core, but its mean is {mean:g}; "
                 "add `factor: -1` if the core has it on the other side, or `factor: 1` if this is meant"
             )
+
+
+def _find(lookup: NameLookup, node: Node, filling: Filling | None) -> int:
+    """The row or column that a node names, once its blanks are filled."""
+    typed = node.text()
+    name = typed if filling is None else filled(typed, filling)
+    try:
+        return lookup.find(name, loosely=name != typed)
+    except InputError as error:
+        advice = "; a {Header} is filled only from a table with `scenario: HEADER`" if blanks(name) else ""
+        raise node.error(f"{error}{advice}") from None
 
 
 def _read_mode(node: Node) -> Mode:

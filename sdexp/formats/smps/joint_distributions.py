@@ -104,7 +104,7 @@ class DiscreteJoint:
 
     def _outcome_labels(self) -> Labels:
         if self.scenario_names:
-            return Labels("scenario ", list(map(repr, self.scenario_names)))
+            return Labels.of_scenarios(list(self.scenario_names))
         return Labels("outcome ", np.arange(len(self.parents)) + 1, f" of {self.label}")
 
     def _check_size(self) -> None:

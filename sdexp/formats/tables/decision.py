@@ -18,8 +18,13 @@ _FAULTY_VALUES = ("", "nan", "inf", "-inf")
 
 
 def read_decision(path: PathLike) -> dict[str, float]:
-    """Read a CSV or xlsx file with the columns `name` and `value`. A file of two columns needs no header."""
+    """Read a CSV or xlsx file with the columns `name` and `value`. A file of two columns needs no header.
+
+    A run's folder stands for its `decision.csv`.
+    """
     file = Path(path).expanduser()
+    if (file / "decision.csv").is_file():
+        file /= "decision.csv"
     sheets = open_sheets(file)
     table = find_table(file, sheets, ("name", "value")) or _table_of_two_columns(file, sheets)
     name_column, value_column = table.columns

@@ -63,11 +63,14 @@ class _Candidate(NamedTuple):
     header: Row
 
 
-def read_table(path: Path, headers: Sequence[str], sheet_name: str | None = None) -> Table:
-    """The file's table with these `headers`, in the worksheet `sheet_name` if that is given."""
+def sheets_in(path: Path, sheet_name: str | None = None) -> list[Sheet]:
+    """Every way to see the file as a grid; or only the worksheet `sheet_name`, if that is given."""
     sheets = open_sheets(path)
-    if sheet_name is not None:
-        sheets = _sheets_named(path, sheets, sheet_name)
+    return sheets if sheet_name is None else _sheets_named(path, sheets, sheet_name)
+
+
+def table_in(path: Path, sheets: list[Sheet], headers: Sequence[str]) -> Table:
+    """The table with these `headers`, which must be in one of the file's `sheets`."""
     table = find_table(path, sheets, headers)
     if table is None:
         raise _no_such_table(path, sheets, headers)
@@ -108,7 +111,7 @@ def _where(path: Path, sheet: Sheet) -> str:
     return f"{path}, sheet {sheet.name!r}" if sheet.name else str(path)
 
 
-def _normalised(cell: object) -> str:
+def normalised(cell: object) -> str:
     """A header's text without what a reader would not tell apart: case, spacing and invisible characters."""
     plain = unicodedata.normalize("NFKC", "" if cell is None else str(cell))
     visible = plain.replace(_BYTE_ORDER_MARK, "").replace(_ZERO_WIDTH_SPACE, "")
@@ -116,19 +119,19 @@ def _normalised(cell: object) -> str:
 
 
 def _normalised_set(cells: Iterable[object]) -> set[str]:
-    return set(map(_normalised, cells))
+    return set(map(normalised, cells))
 
 
 def _sheets_named(path: Path, sheets: list[Sheet], name: str) -> list[Sheet]:
     worksheets = [sheet for sheet in sheets if sheet.name]
-    matching = [sheet for sheet in worksheets if _normalised(sheet.name) == _normalised(name)]
+    matching = [sheet for sheet in worksheets if normalised(sheet.name) == normalised(name)]
     if not matching:
         fault = unknown("sheet", name, [sheet.name for sheet in worksheets])
         raise InputError(f"{path}: {fault}")
     return matching
 
 
-def _top_rows(sheet: Sheet) -> list[Row]:
+def top_rows(sheet: Sheet) -> list[Row]:
     """The rows where a header may be. Under the wrong delimiter, they may end early."""
     rows: list[Row] = []
     with contextlib.suppress(InputError):
@@ -141,7 +144,7 @@ def _candidates(sheets: list[Sheet], headers: Sequence[str]) -> list[_Candidate]
     wanted = _normalised_set(headers)
     candidates = []
     for sheet in sheets:
-        for row in _top_rows(sheet):
+        for row in top_rows(sheet):
             if wanted <= _normalised_set(row.cells):
                 candidates.append(_Candidate(sheet, header=row))
                 break
@@ -168,8 +171,8 @@ def _rows_under(header: Row, sheet: Sheet, where: str) -> list[Row]:
 def _columns(headers: Sequence[str], header_row: Row, where: str) -> list[Column]:
     positions: dict[str, list[int]] = {}
     for position, cell in enumerate(header_row.cells):
-        positions.setdefault(_normalised(cell), []).append(position)
-    return [_column(header, positions[_normalised(header)], header_row.cells, where) for header in headers]
+        positions.setdefault(normalised(cell), []).append(position)
+    return [_column(header, positions[normalised(header)], header_row.cells, where) for header in headers]
 
 
 def _column(header: str, alike: list[int], cells: Sequence[object], where: str) -> Column:
@@ -183,7 +186,7 @@ def _column(header: str, alike: list[int], cells: Sequence[object], where: str) 
 
 def _no_such_table(path: Path, sheets: list[Sheet], headers: Sequence[str]) -> InputError:
     """The error names a header that is missing from the row that is most like the wanted one."""
-    rows = [_Candidate(sheet, row) for sheet in sheets for row in _top_rows(sheet)]
+    rows = [_Candidate(sheet, row) for sheet in sheets for row in top_rows(sheet)]
     if not rows:
         return InputError(f"{path} is empty")
     wanted = _normalised_set(headers)
@@ -194,7 +197,7 @@ def _no_such_table(path: Path, sheets: list[Sheet], headers: Sequence[str]) -> I
 
     sheet, likeliest = max(rows, key=likeness)
     present = _normalised_set(likeliest.cells)
-    missing = next(header for header in headers if _normalised(header) not in present)
+    missing = next(header for header in headers if normalised(header) not in present)
     fault = unknown("column", missing, [str(cell) for cell in likeliest.cells if not has_no_value(cell)])
     formula = next((cell for cell in likeliest.cells if isinstance(cell, UnsavedFormula)), None)
     if formula is not None:

@@ -1,42 +1,26 @@
-"""The library's entry points."""
+"""Finding a decision."""
 
 from __future__ import annotations
 
-import math
-import os
-import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, working
+from sdexp.api.decisions import finished
 from sdexp.driver.choose import choose, plan
-from sdexp.driver.diagnose import naming_the_recourse_ray, run_with_diagnosis
-from sdexp.driver.evaluate import evaluate_decision
-from sdexp.driver.ledger import Ledger
+from sdexp.driver.diagnose import run_with_diagnosis
 from sdexp.driver.standard_form import summarise
 from sdexp.driver.store import Checkpointing, stored_method
 from sdexp.driver.value import value_of_uncertainty
 from sdexp.engines.recourse import choose_engine
-from sdexp.errors import InputError, UnsupportedError
+from sdexp.errors import UnsupportedError
 from sdexp.methods import METHODS, objection, require_accepted
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.problem import Problem
-from sdexp.model.samplers import read_sobol_tables
-from sdexp.results import Evaluation, Progress, Result, ValueResult
-from sdexp.runtime.clock import Clock
-from sdexp.runtime.executors import Executor, open_executor
-from sdexp.runtime.interrupts import no_interrupt_lost
-from sdexp.runtime.native import call_native
+from sdexp.results import Result, ValueResult
 from sdexp.settings import AUTO, Settings, Tolerance, check_choice, check_number
-
-Folder = str | os.PathLike[str] | None
-Callback = Callable[[Progress], None] | None
 
 _CHECKPOINT_SECONDS = 30.0  # the most work that a kill costs a replication, against the time spent saving
 _SOLVING_SHARE = 0.7  # of the time limit of `value`: the rest is for the values
@@ -91,16 +75,17 @@ def solve(
             decision by then, it raises `NoDecisionError`.
         target_gap: go on until the relative pessimistic gap is below this; the L-shaped method stops there.
         risk_weight: minimise (1 − weight)·mean + weight·CVaR at `risk_level`.
-        folder: write checkpoints here, every `checkpoint_seconds`. Without it nothing is written.
+        folder: write checkpoints here, every `checkpoint_seconds`, and at the end the result, for
+            `load_result`. Without it nothing is written.
         resume: an earlier run's folder to go on from. It is left as it was.
-        progress: called with a `Progress` as the work goes on.
+        progress: True shows a bar, in a terminal or a notebook. A function is called with a `Progress`.
 
     >>> import sdexp
     >>> result = sdexp.solve(sdexp.generators.baa(), tol="loose", replications=10, workers=1)
     >>> round(result.objective.mean)
     -239
     """
-    _require_problem(problem)
+    require_problem(problem)
     check_choice("method", method, METHODS)
     check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
     sets_what_is_sds = (
@@ -130,18 +115,12 @@ def solve(
         seconds=checkpoint_seconds,
     )
     solved = problem if risk_weight else at_mean_costs(problem)
-    if method == AUTO:
-        require_accepted(METHODS[AUTO], solved, {})
     settings, settled_options, notes = plan(solved, asked, checkpointing.resume)
     require_accepted(METHODS[settings.method], solved, settled_options)
-    seconds = _seconds(time_limit)
-    with _workers(workers, address) as executor:
-        clock = Clock(time.time() + seconds)
-        ledger = Ledger(executor, progress)
-        result = run_with_diagnosis(
-            problem, settings, settled_options, checkpointing, executor, clock, ledger
-        )
-    return replace(result, notes=[*notes, *result.notes])
+    seconds = seconds_of(time_limit)
+    with working(workers, address, seconds, progress) as work:
+        result = run_with_diagnosis(problem, settings, settled_options, checkpointing, *work)
+    return finished(replace(result, notes=[*notes, *result.notes]), problem, settings, seconds, folder)
 
 
 def value(
@@ -157,12 +136,12 @@ def value(
     **settings: Any,
 ) -> ValueResult:
     """`solve`, with the same arguments, and then EV, EEV, the wait-and-see value, VSS and EVPI."""
-    _require_problem(problem)
+    require_problem(problem)
     if settings.get("risk_weight"):
         raise UnsupportedError("task=value compares expected costs, so it needs risk.weight=0")
     if problem.quadratic is not None and problem.first.integer.any():
         raise UnsupportedError("task=value does not take a quadratic cost together with integer columns")
-    seconds = _seconds(time_limit)
+    seconds = seconds_of(time_limit)
     result = solve(
         problem,
         method,
@@ -175,54 +154,15 @@ def value(
         **settings,
     )
     valuing = Settings(protocol=result.protocol, seed=result.seed, recourse_solver=recourse_solver)
-    with _workers(workers, address) as executor:
-        clock = Clock(time.time() + seconds - result.wall_seconds)
-        ledger = Ledger(executor, progress)
-        ledger.carry_over(result)
-        return value_of_uncertainty(problem, valuing, result, executor, clock, ledger)
-
-
-def evaluate(
-    problem: Problem,
-    decision: Mapping[str, float],
-    tol: str | float | Tolerance = "nominal",
-    *,
-    protocol: str = "certified",
-    seed: int = 0,
-    workers: int | None = None,
-    address: str | None = None,
-    time_limit: float | None = None,
-    risk_weight: float = 0.0,
-    risk_level: float = Settings.risk_level,
-    recourse_solver: str = "auto",
-    progress: Callback = None,
-) -> Evaluation:
-    """The expected cost of a decision, with its interval, its quantiles and its CVaR.
-
-    `decision` maps every first-stage column's name to its value. The other arguments are `solve`'s.
-    """
-    _require_problem(problem)
-    if not hasattr(decision, "keys"):
-        raise InputError("the decision must map the first-stage columns' names to their values")
-    settings = Settings(
-        tolerance=Tolerance.of(tol),
-        protocol=protocol,
-        seed=seed,
-        risk_weight=risk_weight,
-        risk_level=risk_level,
-        recourse_solver=recourse_solver,
-    )
-    seconds = _seconds(time_limit)
-    with _workers(workers, address) as executor:
-        clock = Clock(time.time() + seconds)
-        ledger = Ledger(executor, progress)
-        with naming_the_recourse_ray(problem, settings, clock):
-            return evaluate_decision(problem, settings, dict(decision), executor, clock, ledger)
+    with working(workers, address, seconds - result.wall_seconds, progress) as work:
+        work.ledger.carry_over(result)
+        valued = value_of_uncertainty(problem, valuing, result, *work)
+    return finished(valued, problem, valuing, seconds, settings.get("folder"))
 
 
 def describe(problem: Problem) -> dict[str, Any]:
     """Sizes, what is random, the engine, what "auto" chooses, and for each method None or why it refuses."""
-    _require_problem(problem)
+    require_problem(problem)
     solved = at_mean_costs(problem)
     kinds: list[str] = [entry.kind for entry in problem.entries]
     kinds += ["first_cost" if k < problem.first.columns else "constant" for k in problem.random_first_costs]
@@ -240,31 +180,3 @@ def describe(problem: Problem) -> dict[str, Any]:
         "auto": {"method": str(choice.method), "reason": choice.reason},
         "methods": {name: objection(method, solved) for name, method in METHODS.items()},
     }
-
-
-def _require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, not {type(problem).__name__}; use read_smps, read_model or build_problem"
-        )
-
-
-def _seconds(time_limit: float | None) -> float:
-    if time_limit is None:
-        return math.inf
-    check_number("time_limit", time_limit, 0)
-    return time_limit
-
-
-@cache
-def _set_up_sampling() -> None:
-    """Once, in a thread that Ctrl-C does not break into."""
-    call_native(read_sobol_tables)
-
-
-@contextmanager
-def _workers(workers: int | None, address: str | None) -> Iterator[Executor]:
-    _set_up_sampling()
-    # One BLAS thread here as in the workers: the order of its sums is then the same everywhere.
-    with no_interrupt_lost(), threadpool_limits(1), open_executor(workers, address) as executor:
-        yield executor

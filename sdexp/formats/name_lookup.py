@@ -1,4 +1,4 @@
-"""Find the rows and columns that a model file names."""
+"""Find the rows and columns that a user names."""
 
 from __future__ import annotations
 
@@ -8,17 +8,24 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from functools import cached_property
 
+from sdexp.errors import InputError
 from sdexp.formats.core import Core
 from sdexp.formats.messages import unknown
-from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.names import Names
 
 # Pyomo writes a row `demand` as c_l_demand_, and linopy can add #12 to a name.
 _DECORATED = re.compile(r"c_[elu]_(.+)_|(.+)#\d+")
 _WILDCARD = re.compile(r"[*?]")
+_OTHER_BRACKETS = str.maketrans("[]()", "()[]")
+_WORD = re.compile(r"(?:(?<![^\W_])-(?=\d))?[^\W_]+")  # a negative number keeps its sign
 
 
-def _undecorated(name: str) -> str:
+def _words(name: str) -> str:
+    return " ".join(_WORD.findall(name.casefold()))
+
+
+def undecorated(name: str) -> str:
+    """A name in a file, without what the library that wrote it has added."""
     match = _DECORATED.fullmatch(name)
     if match is None:
         return name
@@ -49,34 +56,57 @@ class NameLookup:
         self.in_library = Names(names.what)
         for name in map(core.unescaped, names.names):
             self.in_core.add(name)
-            self.in_library.add(_undecorated(name))
+            self.in_library.add(undecorated(name))
 
-    def find(self, node: Node) -> int:
-        """The position of the row or column that the node names."""
-        name = node.text()
+    def find(self, name: str, loosely: bool = False) -> int:
+        """The position of the row or column of this name.
+
+        With `loosely`, its punctuation need not be the core's, since each library changes that.
+        """
+        position = self._get(name, loosely)
+        if position is None:
+            raise unknown(self.in_library.what, name, self.in_library.names)
+        return position
+
+    def _get(self, name: str, loosely: bool) -> int | None:
         for names in (self.in_core, self.in_library):
             position = names.get(name)
             if position is not None:
                 return position
-        raise node.error(unknown(self.in_library.what, name, self.in_library.names))
+        return self._by_words.get(_words(undecorated(name))) if loosely else None
 
-    def matching(self, node: Node) -> list[int]:
-        """The positions of all that the node's name or pattern matches, of which there must be some.
+    @cached_property
+    def _by_words(self) -> dict[str, int | None]:
+        """None where several names differ only in their punctuation."""
+        found: dict[str, int | None] = {}
+        for position, name in enumerate(self.in_library.names):
+            words = _words(name)
+            found[words] = None if words in found else position
+        return found
 
-        Only * and ? are wildcards, since brackets are common in names. Letter case counts, unless nothing
-        then matches.
+    def matching(self, pattern: str) -> list[int]:
+        """The positions of all that a name or pattern matches, of which there must be some.
+
+        Only * and ? are wildcards, since brackets are common in names. Letter case and the kind of brackets
+        count, unless nothing then matches. A family's own name stands for all of its members.
         """
-        pattern = node.text()
-        if not _WILDCARD.search(pattern) or pattern in self.in_core.positions:
-            return [self.find(node)]
+        if _WILDCARD.search(pattern) and pattern not in self.in_core.positions:
+            found = self._matches(pattern) or self._matches(pattern.translate(_OTHER_BRACKETS))
+            if not found:
+                fault = unknown(self.in_library.what, pattern, self.in_library.names)
+                raise InputError(f"this pattern matches nothing: {fault}")
+            return found
+        position = self._get(pattern, loosely=False)
+        if position is not None:
+            return [position]
+        members = self._matches(f"{pattern}[*") or self._matches(f"{pattern}(*")
+        return members or [self.find(pattern, loosely=pattern.endswith((")", "]")))]
+
+    def _matches(self, pattern: str) -> list[int]:
         expression = fnmatch.translate(pattern.replace("[", "[[]"))
         candidates = self._candidates(pattern)
         found = self._search(re.compile(expression), candidates)
-        found = found or self._search(re.compile(expression, re.IGNORECASE), candidates)
-        if not found:
-            fault = unknown(self.in_library.what, pattern, self.in_library.names)
-            raise node.error(f"this pattern matches nothing: {fault}")
-        return found
+        return found or self._search(re.compile(expression, re.IGNORECASE), candidates)
 
     def _search(self, expression: re.Pattern[str], candidates: list[int]) -> list[int]:
         return [

@@ -1,0 +1,7 @@
+"""The library's entry points."""
+
+from sdexp.api.decisions import compare, evaluate, explain
+from sdexp.api.folds import crossvalidate
+from sdexp.api.solving import describe, solve, value
+
+__all__ = ["compare", "crossvalidate", "describe", "evaluate", "explain", "solve", "value"]

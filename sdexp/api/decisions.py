@@ -1,0 +1,178 @@
+"""Questions about given decisions."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, working
+from sdexp.driver.diagnose import naming_the_recourse_ray
+from sdexp.driver.evaluate import evaluate_decision
+from sdexp.errors import InputError, SdexpError, SdexpWarning
+from sdexp.model.problem import Problem
+from sdexp.results import Evaluation
+from sdexp.settings import Settings, Tolerance, check_count
+
+if TYPE_CHECKING:
+    from sdexp.answers import Comparison, Explanation
+
+Decision = Mapping[str, float] | Evaluation
+_AnyResult = TypeVar("_AnyResult", bound=Evaluation)
+
+# A report explains as many scenarios as take this share of its run's time, or this long; or so many draws.
+_EXPLAINING_SHARE = 0.05
+_EXPLAINING_SECONDS = 1.0
+_EXPLAINED_SAMPLE = 256
+
+
+def evaluate(
+    problem: Problem,
+    decision: Decision,
+    tol: str | float | Tolerance = "nominal",
+    *,
+    as_sample: bool = False,
+    protocol: str = "certified",
+    seed: int = 0,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit: float | None = None,
+    risk_weight: float = 0.0,
+    risk_level: float = Settings.risk_level,
+    recourse_solver: str = "auto",
+    progress: Callback = None,
+) -> Evaluation:
+    """The expected cost of a decision, with its interval, its quantiles and its CVaR.
+
+    `decision` maps every first-stage column's name to its value, or is a result. With `as_sample`, the
+    table of scenarios is taken for a sample of the future. The other arguments are `solve`'s.
+    """
+    require_problem(problem)
+    given = _entries_of(decision)
+    settings = Settings(
+        tolerance=Tolerance.of(tol),
+        protocol=protocol,
+        seed=seed,
+        risk_weight=risk_weight,
+        risk_level=risk_level,
+        recourse_solver=recourse_solver,
+    )
+    seconds = seconds_of(time_limit)
+    with (
+        working(workers, address, seconds, progress) as work,
+        naming_the_recourse_ray(problem, settings, work.clock),
+    ):
+        evaluation = evaluate_decision(problem, settings, given, as_sample, *work)
+    return finished(evaluation, problem, settings, seconds, folder=None)
+
+
+def explain(
+    problem: Problem,
+    decision: Decision,
+    *,
+    sample_size: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit: float | None = None,
+    recourse_solver: str = "auto",
+    progress: Callback = None,
+) -> Explanation:
+    """What a decision leads to in each scenario: its total cost, the second stage's values, the rows' prices.
+
+    A table is listed whole, as are up to 10,000 outcomes of laws. Of more, 1,024 are sampled. `sample_size`
+    takes the place of both figures. The other arguments are `evaluate`'s.
+    """
+    from sdexp.driver.explain import explain_decision  # which needs pandas
+
+    require_problem(problem)
+    given = _entries_of(decision)
+    if sample_size is not None:
+        check_count("sample_size", sample_size)
+    settings = Settings(seed=seed, recourse_solver=recourse_solver)
+    seconds = seconds_of(time_limit)
+    with (
+        working(workers, address, seconds, progress) as work,
+        naming_the_recourse_ray(problem, settings, work.clock),
+    ):
+        return explain_decision(problem, settings, given, sample_size, *work)
+
+
+def compare(
+    problem: Problem,
+    decisions: Mapping[Any, Decision],
+    tol: str | float | Tolerance = "nominal",
+    *,
+    as_sample: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    address: str | None = None,
+    time_limit: float | None = None,
+    risk_weight: float = 0.0,
+    risk_level: float = Settings.risk_level,
+    recourse_solver: str = "auto",
+    progress: Callback = None,
+) -> Comparison:
+    """Each named decision's objective, and their differences with paired intervals, on common outcomes.
+
+    Put the one to beat first. `time_limit` only stops a sample's growth. The rest is as for `evaluate`.
+    """
+    from sdexp.driver.compare import compare_decisions  # which needs pandas
+
+    require_problem(problem)
+    if not isinstance(decisions, Mapping) or len(decisions) < 2:
+        raise InputError("compare takes two or more decisions by name, as in {'present': a, 'new': b}")
+    given = {name: _entries_of(decision) for name, decision in decisions.items()}
+    settings = Settings(
+        tolerance=Tolerance.of(tol),
+        seed=seed,
+        risk_weight=risk_weight,
+        risk_level=risk_level,
+        recourse_solver=recourse_solver,
+    )
+    seconds = seconds_of(time_limit)
+    with (
+        working(workers, address, seconds, progress) as work,
+        naming_the_recourse_ray(problem, settings, work.clock),
+    ):
+        return compare_decisions(problem, settings, given, as_sample, *work)
+
+
+def _entries_of(decision: Decision) -> dict[str, float]:
+    if isinstance(decision, Evaluation):
+        return decision.decision
+    if not hasattr(decision, "keys"):
+        raise InputError("the decision must map the first-stage columns' names to their values")
+    return dict(decision)
+
+
+def finished(
+    result: _AnyResult, problem: Problem, settings: Settings, limit: float, folder: Folder
+) -> _AnyResult:
+    """Save it if there is a folder, and let it explain its decision when its report is written."""
+
+    def explainer() -> Explanation | None:
+        seconds = max(
+            min(_EXPLAINING_SHARE * result.wall_seconds, limit - result.wall_seconds), _EXPLAINING_SECONDS
+        )
+        is_sampled = result.feasibility is None or not result.feasibility.exact
+        with suppress(SdexpError):  # the report is worth having without it
+            return explain(
+                problem,
+                result,
+                sample_size=_EXPLAINED_SAMPLE if is_sampled and not result.table_note else None,
+                seed=settings.seed,
+                workers=1,
+                time_limit=seconds,
+                recourse_solver=settings.recourse_solver,
+            )
+        return None
+
+    object.__setattr__(result, "explainer", explainer)
+    if folder is not None:
+        try:
+            result.save(folder)
+        except OSError as error:
+            warnings.warn(f"the result was not saved: {error}", SdexpWarning, stacklevel=3)
+    return result

@@ -1,0 +1,179 @@
+"""What a decision leads to in each scenario: its cost, the second stage's values, and the rows' prices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sdexp.answers import Explanation
+from sdexp.driver.families import costs_by_family
+from sdexp.driver.given_decision import MOVED, checked, in_a_sound_form, within_rounding
+from sdexp.driver.ledger import Ledger
+from sdexp.driver.standard_form import StandardForm, summarise, table_note
+from sdexp.driver.verify import verify_recourse
+from sdexp.engines.in_full import FullSolutions, solve_in_full
+from sdexp.engines.workspace import Workspace
+from sdexp.errors import NoDecisionError
+from sdexp.model.distributions import Distribution
+from sdexp.model.problem import Problem
+from sdexp.model.samplers import Purpose, Stream, generator
+from sdexp.model.table import scenario_names, tables_of
+from sdexp.model.types import Floats
+from sdexp.results import Phase
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in
+from sdexp.runtime.executors import Executor
+from sdexp.settings import Settings
+
+_MOST_CELLS = 50_000_000  # scenarios × the second stage's columns and rows
+_MOST_LISTED = 10_000  # outcomes of laws. A table is listed whole, as long as its cells fit
+_SAMPLE_SIZE = 1024
+_KEY = (0, 103)  # of its outcomes, which no solve or evaluation uses
+_TASK_EFFORT = 100_000  # in units of `Recourse.effort`
+_MOST_IN_A_TASK = 16
+_TASKS_AT_ONCE = 8  # between looks at the clock
+_DUST = 1e-11  # in standard units
+
+
+class _Scenarios(NamedTuple):
+    names: list[Hashable]
+    outcomes: Floats
+    weights: Floats
+    note: str
+
+
+def explain_decision(
+    problem: Problem,
+    settings: Settings,
+    decision: Mapping[str, float],
+    sample_size: int | None,
+    executor: Executor,
+    clock: Clock,
+    ledger: Ledger,
+) -> Explanation:
+    """When the clock runs out, it explains the scenarios that it has solved: a random part of all."""
+    form = StandardForm.of(problem, settings)
+    given = checked(form, decision)
+    scenarios = _scenarios(problem, sample_size, settings.seed)
+
+    def work(form: StandardForm) -> Explanation:
+        x = given / form.units.columns
+        part, solved = _solve(form.plain, x, scenarios, executor, clock, ledger)
+        moved = within_rounding(form.plain, x, part.outcomes[np.isinf(solved.values)])
+        if moved is not None:
+            part, solved = _solve(form.plain, moved, part, executor, Clock(), ledger)
+        x = x if moved is None else moved
+        with deadline_in(clock.remaining):
+            verify_recourse(form, x)
+        return _explanation(form, x, part, solved, [] if moved is None else [MOVED])
+
+    return in_a_sound_form(form, settings, clock, work)
+
+
+def _scenarios(problem: Problem, sample_size: int | None, seed: int) -> _Scenarios:
+    law = problem.distribution
+    fitting = max(_MOST_CELLS // (problem.second.columns + problem.second.rows), 1)
+    most = sample_size or (fitting if _is_one_table(law) else min(fitting, _MOST_LISTED))
+    if law.scenarios is not None and law.scenarios <= most:
+        return _Scenarios(scenario_names(law), *law.enumerate(), table_note(problem))
+
+    size = sample_size or min(fitting, _SAMPLE_SIZE)
+    rng = generator(seed, Purpose.VALIDATION, *_KEY)
+    note = f"These are {size:,} sampled outcomes, so their averages are only near the expected values."
+    if not _is_one_table(law):
+        names: list[Hashable] = [f"draw {number + 1}" for number in range(size)]
+        return _Scenarios(names, Stream(law, "sobol", rng).draw(size), np.full(size, 1 / size), note)
+    outcomes, weights = law.enumerate()
+    rows, counts = np.unique(rng.choice(len(weights), size, p=weights), return_counts=True)
+    names = scenario_names(law)
+    return _Scenarios([names[row] for row in rows], outcomes[rows], counts / size, note)
+
+
+def _is_one_table(law: Distribution) -> bool:
+    return [law.blocks[number].size for number in tables_of(law)] == [law.scenarios]
+
+
+def _solve_task(workspace: Workspace, task: tuple[Floats, Floats]) -> FullSolutions:
+    return solve_in_full(workspace.recourse(), *task)
+
+
+def _solve(
+    workspace: Workspace, x: Floats, scenarios: _Scenarios, executor: Executor, clock: Clock, ledger: Ledger
+) -> tuple[_Scenarios, FullSolutions]:
+    """The scenarios that there was time for, with their solutions."""
+    count = len(scenarios.weights)
+    order = generator(0, Purpose.PILOT).permutation(count)
+    each = int(np.clip(_TASK_EFFORT // workspace.recourse().effort, 1, _MOST_IN_A_TASK))
+    tasks = [(scenarios.outcomes[rows], x) for rows in np.array_split(order, math.ceil(count / each))]
+    parts: list[FullSolutions] = []
+    try:
+        with deadline_in(clock.remaining):
+            while len(parts) < len(tasks):
+                ledger.report(Phase.EXPLAIN, len(parts), len(tasks))
+                at_once = tasks[len(parts) :][: max(min(len(parts), _TASKS_AT_ONCE * executor.workers), 1)]
+                parts += [done.value for done in executor.map(_solve_task, workspace, at_once)]
+    except OutOfTimeError:
+        if not parts:
+            raise NoDecisionError("time_limit came before any scenario was solved; allow more time") from None
+    ledger.report(Phase.EXPLAIN, len(tasks), len(tasks))
+
+    solved = FullSolutions(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    places = np.argsort(order[: len(solved.values)])
+    rows = order[places]
+    note = scenarios.note
+    if len(rows) < count:
+        note = f"There was time for {len(rows):,} of {count:,} scenarios, which were picked at random."
+    weights = scenarios.weights[rows]
+    part = _Scenarios(
+        [scenarios.names[row] for row in rows], scenarios.outcomes[rows], weights / weights.sum(), note
+    )
+    return part, FullSolutions(*(array[places] for array in solved))
+
+
+def _explanation(
+    form: StandardForm, x: Floats, scenarios: _Scenarios, solved: FullSolutions, notes: list[str]
+) -> Explanation:
+    given = form.given
+    units = form.units
+    second = given.second
+    decision = form.named(x)
+    is_feasible = np.isfinite(solved.values)
+    recourse = _without_dust(solved.decisions[:, : second.columns]) * units.second_columns
+    recourse = np.where(second.integer, recourse.round(), recourse) + 0.0  # adding zero turns −0 into 0
+    prices = _without_dust(solved.duals[:, : second.rows]) * units.cost / units.second_rows + 0.0
+    totals = units.constant + units.cost * (form.plain.problem.first_cost(x) + solved.values)
+
+    index = pd.Index(scenarios.names, name="scenario", tupleize_cols=False)
+    summary = {"probability": scenarios.weights, "total": totals, "feasible": is_feasible}
+    notes = [*notes, scenarios.note] if scenarios.note else notes
+    if second.integer.any():
+        notes.append("The recourse is integer, so prices are those of its LP with the integer columns held.")
+    if not is_feasible.all():
+        notes.append(
+            f"In {np.count_nonzero(~is_feasible):,} of these scenarios the decision has no feasible "
+            "recourse. The families' costs are the averages over the others."
+        )
+    weights = scenarios.weights[is_feasible]
+    return Explanation(
+        instance=summarise(given),
+        decision=decision,
+        scenarios=pd.DataFrame(summary, index),
+        recourse=pd.DataFrame(recourse, index, pd.Index(second.column_names)),
+        prices=pd.DataFrame(prices, index, pd.Index(second.row_names)),
+        families=costs_by_family(
+            given,
+            np.array(list(decision.values())),
+            recourse[is_feasible],
+            scenarios.outcomes[is_feasible],
+            weights / weights.sum() if len(weights) else weights,
+        ),
+        notes=notes,
+    )
+
+
+def _without_dust(values: Floats) -> Floats:
+    return np.where(np.abs(values) < _DUST, 0.0, values)

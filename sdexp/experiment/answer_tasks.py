@@ -1,0 +1,94 @@
+"""The tasks that answer a question about decisions, in CSV files: explain, compare and crossvalidate."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import sdexp
+from sdexp.answers import Answer
+from sdexp.errors import InputError
+from sdexp.experiment import console
+from sdexp.experiment.config.schema import Config
+from sdexp.experiment.context import RunContext
+from sdexp.experiment.folder import REPORT
+from sdexp.experiment.instances import build_instance
+from sdexp.experiment.library_arguments import pricing_arguments, solving_arguments, working_arguments
+from sdexp.model.problem import Problem
+from sdexp.reports import summary, write_report
+
+
+def explain(config: Config, context: RunContext) -> None:
+    """Write a decision's scenarios, recourse and prices, and its report."""
+    decision = sdexp.read_decision(config.task.decision)
+    problem = _begin(f"Explaining {config.task.decision} on", config, context)
+    with console.progress(context.prefix) as show_progress:
+        explanation = sdexp.explain(
+            problem,
+            decision,
+            sample_size=config.task.scenarios,
+            progress=show_progress,
+            **working_arguments(config, context),
+        )
+        paths = explanation.save(context.folder)
+        evaluation = sdexp.evaluate(
+            problem,
+            decision,
+            protocol=config.protocol,
+            progress=show_progress,
+            **pricing_arguments(config, context),
+        )
+    write_report(evaluation, context.folder / REPORT, explanation)
+    _show(explanation, [*paths, context.folder / REPORT])
+
+
+def compare(config: Config, context: RunContext) -> None:
+    """Write the decisions' costs and their differences."""
+    decisions = {
+        name: sdexp.read_decision(path) for name, path in _named_paths(config.task.decisions).items()
+    }
+    problem = _begin(f"Comparing {len(decisions)} decisions on", config, context)
+    with console.progress(context.prefix) as show_progress:
+        comparison = sdexp.compare(
+            problem,
+            decisions,
+            as_sample=config.task.as_sample,
+            progress=show_progress,
+            **pricing_arguments(config, context),
+        )
+    _show(comparison, comparison.save(context.folder))
+
+
+def crossvalidate(config: Config, context: RunContext) -> None:
+    """Write the folds, the scenarios and each fold's decision."""
+    problem = _begin("Cross-validating", config, context)
+    with console.progress(context.prefix) as show_progress:
+        validation = sdexp.crossvalidate(
+            problem,
+            config.task.folds,
+            shuffle=config.task.shuffle,
+            progress=show_progress,
+            **solving_arguments(config, context),
+        )
+    _show(validation, validation.save(context.folder))
+
+
+def _begin(verb: str, config: Config, context: RunContext) -> Problem:
+    problem = build_instance(config.instance, context.origin)
+    console.say(*summary.heading(verb, problem))
+    return problem
+
+
+def _show(answer: Answer, paths: list[Path]) -> None:
+    console.say("", str(answer), *console.files_written(paths))
+
+
+def _named_paths(given: Any) -> dict[str, str]:
+    """From a mapping of names to paths, or a list of paths, or one."""
+    if isinstance(given, dict):
+        return {str(name): str(path) for name, path in given.items()}
+    paths = [str(path) for path in given] if isinstance(given, list) else [str(given)]
+    for names in ([Path(path).stem for path in paths], paths):
+        if len(set(names)) == len(paths):
+            return dict(zip(names, paths, strict=True))
+    raise InputError(f"task.decisions names a file twice: {', '.join(paths)}")

@@ -1,0 +1,39 @@
+"""Config keys as the library's arguments. Each set includes the one before it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sdexp.experiment.config.schema import Config
+from sdexp.experiment.context import RunContext
+from sdexp.experiment.workers import choose_workers
+
+
+def working_arguments(config: Config, context: RunContext) -> dict[str, Any]:
+    """What every call takes that solves second stages."""
+    return {
+        "seed": config.seed,
+        "workers": choose_workers(config, context),
+        "address": config.parallel.address,
+        "time_limit": config.time_limit,
+        "recourse_solver": config.recourse.solver,
+    }
+
+
+def pricing_arguments(config: Config, context: RunContext) -> dict[str, Any]:
+    """What a call takes that estimates an objective."""
+    risk = {"risk_weight": config.risk.weight, "risk_level": config.risk.level}
+    return {**working_arguments(config, context), "tol": config.tol.tolerance(), **risk}
+
+
+def solving_arguments(config: Config, context: RunContext) -> dict[str, Any]:
+    """What a call takes that optimises."""
+    return {
+        **pricing_arguments(config, context),
+        "method": config.method["name"],
+        "protocol": config.protocol,
+        "replications": config.replications,
+        "target_gap": config.target_gap,
+        "master_solver": config.master.solver,
+        **config.method_options,
+    }

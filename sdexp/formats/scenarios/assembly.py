@@ -1,0 +1,75 @@
+"""From a merged model, with its random numbers defined, to the problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sdexp.errors import InputError
+from sdexp.formats.first_stage import require_both_stages, split_at
+from sdexp.formats.messages import located
+from sdexp.formats.name_lookup import NameLookup
+from sdexp.formats.randomness import Randomness
+from sdexp.formats.scenarios.libraries import ModelReader
+from sdexp.formats.scenarios.merger import Merged, Merger
+from sdexp.formats.stages import assemble
+from sdexp.model.problem import Problem
+from sdexp.model.types import Bools
+
+
+def patterns_of(first_stage: object) -> list[str]:
+    """One name or pattern, or any number of them."""
+    patterns = [first_stage] if isinstance(first_stage, str) else first_stage
+    listed = list(patterns) if isinstance(patterns, Iterable) else []
+    if not listed or not all(isinstance(pattern, str) for pattern in listed):
+        raise InputError(
+            f"first_stage is {first_stage!r}; it takes column names, as in ['open*', 'capacity']"
+        )
+    return listed
+
+
+def name_of(build: object, name: str | None) -> str:
+    """The problem's, if the user gives none. It also checks that `build` can be called."""
+    if not callable(build):
+        raise InputError(f"build is a {type(build).__name__}; give the function that returns your model")
+    own = getattr(build, "__name__", "")
+    return str(name) if name is not None else own if own.isidentifier() and own != "build" else "model"
+
+
+class Builder:
+    """Calls the user's function, and merges the models that it returns."""
+
+    def __init__(self) -> None:
+        self.merger = Merger()
+        self._reader = ModelReader()
+
+    def add(self, build: Callable[[], Any], label: str) -> None:
+        """An error in the user's own code goes on as it is, with a note that says where."""
+        try:
+            model = build()
+        except Exception as error:
+            error.add_note(f"sdexp was building {label}")
+            raise
+        with located(label):
+            self.merger.add(self._reader.read(model), label)
+
+
+def first_stage_columns(merged: Merged, patterns: Sequence[str]) -> Bools:
+    """Whether each column is named as one of the first stage."""
+    core = merged.core
+    lookup = NameLookup(core, core.columns)
+    is_first = np.zeros(len(core.columns), bool)
+    with located("first_stage"):
+        for pattern in patterns:
+            is_first[lookup.matching(pattern)] = True
+    require_both_stages(is_first)
+    return is_first
+
+
+def problem_of(merger: Merger, merged: Merged, randomness: Randomness, patterns: Sequence[str]) -> Problem:
+    """The core is used up."""
+    is_first = first_stage_columns(merged, patterns)
+    merger.require_common(merged, is_first)
+    return assemble(randomness, split_at(randomness, is_first), source=merged.core.name)

@@ -1,0 +1,131 @@
+"""A problem from a folder with one LP or MPS file for each scenario, as mpi-sppy writes them."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sdexp.errors import InputError, UnsupportedError
+from sdexp.formats.messages import located
+from sdexp.formats.scenarios.assembly import patterns_of
+from sdexp.formats.scenarios.libraries.files import read_file
+from sdexp.formats.scenarios.merger import Merger
+from sdexp.formats.scenarios.table import problem_of_table, weights_of
+from sdexp.formats.text import PathLike, plain_name, read_text
+from sdexp.model.labels import Labels
+from sdexp.model.problem import Problem
+
+_ENDINGS = (".lp", ".mps")  # of a scenario that has both, the first is read, since it always states its sense
+_DIGITS = re.compile(r"(\d+)")
+
+
+class _Nonants(NamedTuple):
+    """What mpi-sppy's file says of one scenario."""
+
+    path: Path
+    first_stage: list[str]
+    probability: Any  # None if all are equal
+
+
+def read_scenarios(
+    path: PathLike,
+    first_stage: str | Sequence[str] | None = None,
+    probabilities: Any = None,
+    *,
+    sense: str | None = None,
+) -> Problem:
+    """Each file is one scenario, which is named after it. The arguments are as for `from_scenarios`.
+
+    A `NAME_nonants.json` beside each file gives the first stage and the probabilities, unless the call does.
+    `sense` is "min" or "max", in place of the files' own.
+    """
+    folder = Path(path).expanduser()
+    files = _scenario_files(folder)
+    nonants = _read_all_nonants(files)
+    if first_stage is None and not nonants:
+        raise InputError(
+            f"{folder} has no NAME_nonants.json files, so name the first-stage columns, "
+            "as in instance.first_stage='open*'"
+        )
+    patterns = _common_first_stage(nonants) if first_stage is None else patterns_of(first_stage)
+    if probabilities is None and any(each.probability is not None for each in nonants):
+        probabilities = [_probability(each) for each in nonants]
+    weights = weights_of(list(files), probabilities)
+
+    labels = Labels.of_scenarios(list(files))
+    merger = Merger()
+    for label, file in zip(labels, files.values(), strict=True):
+        model = read_file(file, sense)
+        with located(file):
+            merger.add(model, label)
+    return problem_of_table(merger, labels, weights, patterns, folder.resolve().name)
+
+
+def _scenario_files(folder: Path) -> dict[str, Path]:
+    """By name, with `week2` before `week10`."""
+    if not folder.is_dir():
+        raise InputError(
+            f"{folder} is no folder; give the one that holds an LP or MPS file for each scenario"
+        )
+    files = [file for file in folder.iterdir() if file.is_file() and not file.name.startswith(".")]
+    found: dict[str, Path] = {}
+    for ending in _ENDINGS:
+        for file in sorted(files):
+            plain = plain_name(file)
+            if plain.suffix == ending:
+                found.setdefault(file.name[: len(plain.stem)], file)
+    if not found:
+        raise InputError(f"{folder} holds no .lp or .mps file")
+    return {name: found[name] for name in sorted(found, key=_counting_order)}
+
+
+def _counting_order(name: str) -> list[Any]:
+    return [int(part) if position % 2 else part for position, part in enumerate(_DIGITS.split(name))]
+
+
+def _read_all_nonants(files: dict[str, Path]) -> list[_Nonants]:
+    """One for each scenario, or none at all."""
+    paths = [file.with_name(f"{name}_nonants.json") for name, file in files.items()]
+    missing = [path for path in paths if not path.exists()]
+    if len(missing) == len(paths):
+        return []
+    if missing:
+        raise InputError(f"{missing[0]} is missing, though other scenarios have theirs")
+    return [_read_nonants(path) for path in paths]
+
+
+def _read_nonants(path: Path) -> _Nonants:
+    text = read_text(path)
+    try:
+        content = json.loads(text)
+        nodes = content["treeData"]["nodes"]
+        first_stage = nodes["ROOT"]["nonAnts"]
+        probability = content.get("scenarioData", {}).get("scenProb")
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} needs the first stage under treeData.nodes.ROOT.nonAnts") from None
+    deeper = [node for node in nodes if node != "ROOT"]
+    if deeper:
+        raise UnsupportedError(
+            f"{path} has the node {deeper[0]!r} below ROOT, but sdexp solves two stages only"
+        )
+    with located(path):
+        return _Nonants(path, patterns_of(first_stage), None if probability == "uniform" else probability)
+
+
+def _common_first_stage(nonants: list[_Nonants]) -> list[str]:
+    first = nonants[0]
+    for other in nonants:
+        for name in sorted(set(first.first_stage) ^ set(other.first_stage)):
+            raise InputError(f"{name!r} is of the first stage in only one of {first.path} and {other.path}")
+    return first.first_stage
+
+
+def _probability(nonants: _Nonants) -> float:
+    if isinstance(nonants.probability, bool) or not isinstance(nonants.probability, int | float):
+        raise InputError(f"{nonants.path} needs a number under scenarioData.scenProb")
+    return nonants.probability

@@ -1,0 +1,50 @@
+"""Read a model of PuLP, Pyomo, linopy or highspy, or an LP or MPS file.
+
+A library is recognised by the model's class, and is imported only by the user, so none is a dependency.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from sdexp.errors import InputError
+from sdexp.formats.scenarios.libraries.files import read_file
+from sdexp.formats.scenarios.libraries.from_highspy import read_highspy
+from sdexp.formats.scenarios.libraries.from_linopy import read_linopy
+from sdexp.formats.scenarios.libraries.from_pulp import read_pulp
+from sdexp.formats.scenarios.libraries.from_pyomo import read_pyomo
+from sdexp.formats.scenarios.libraries.indexed_names import IndexedNames
+from sdexp.formats.scenarios.snapshot import Snapshot
+
+
+class ModelReader:
+    """For many models that are much alike: it remembers the names that it has put together."""
+
+    def __init__(self) -> None:
+        names = IndexedNames()
+        # By the package and the name of a model's class, or of one that it inherits from.
+        self._readers: dict[tuple[str, str], Callable[[Any], Snapshot]] = {
+            ("pulp", "LpProblem"): read_pulp,
+            ("pyomo", "BlockData"): lambda model: read_pyomo(model, names),
+            ("linopy", "Model"): lambda model: read_linopy(model, names),
+            ("highspy", "Highs"): lambda highs: read_highspy(highs.getModel()),
+            ("highspy", "HighsModel"): read_highspy,
+            ("highspy", "HighsLp"): read_highspy,
+        }
+
+    def read(self, model: object) -> Snapshot:
+        """What `build` has returned. The model is left as it was."""
+        if isinstance(model, str | os.PathLike):
+            return read_file(Path(model).expanduser())
+        for kind in type(model).__mro__:
+            reader = self._readers.get((kind.__module__.partition(".")[0], kind.__name__))
+            if reader is not None:
+                return reader(model)
+        returned = "nothing" if model is None else f"a {type(model).__name__}"
+        raise InputError(
+            f"build returned {returned}; it must return a model of PuLP, Pyomo, linopy or highspy, "
+            "or the path of an LP or MPS file"
+        )

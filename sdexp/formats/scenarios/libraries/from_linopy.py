@@ -1,0 +1,122 @@
+"""A linopy model, from its arrays of labels. A label of −1 marks what a mask has left out."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from sdexp.errors import UnsupportedError
+from sdexp.formats.scenarios.libraries.indexed_names import IndexedNames
+from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, add_product, bounds
+from sdexp.model.types import Floats, Ints
+
+_TERM = "_term"
+_FACTOR = "_factor"
+
+
+def read_linopy(model: Any, names: IndexedNames) -> Snapshot:
+    """Names are a family's own with its coordinates, as in `ship[north,3]`."""
+    columns, positions = _columns(model, names)
+    rows, entries = _rows(model, names, positions)
+    cost, quadratic = _objective(model.objective.expression.data, positions, len(columns.names))
+    constant = float(np.nansum(model.objective.expression.data["const"].values))
+    objective = Objective("max" if model.objective.sense == "max" else "min", cost, constant)
+    return Snapshot(columns, rows, entries, objective, quadratic)
+
+
+def _flat(data: Any, key: str, *more_dimensions: str) -> Any:
+    """One of a family's arrays, in the order of its labels."""
+    dimensions = (*data.variables["labels"].dims, *more_dimensions)
+    array = data.variables[key]
+    if array.dims != dimensions:
+        array = array.set_dims({dimension: data.sizes[dimension] for dimension in dimensions})
+    return array.values.ravel()
+
+
+def _members(family: str, data: Any, kind: str, names: IndexedNames) -> list[str]:
+    """The names of those that are not masked."""
+    dimensions = data.variables["labels"].dims
+    axes = [data.get_index(dimension) for dimension in dimensions]
+
+    def spell() -> list[str]:
+        if not axes:
+            return [family]
+        texts = [[_coordinate(value) for value in axis] for axis in axes]
+        return [f"{family}[{','.join(index)}]" for index in itertools.product(*texts)]
+
+    indices = [axis.to_numpy().tolist() for axis in axes]
+    return list(itertools.compress(names.of((kind, family), indices, spell), _flat(data, "labels") >= 0))
+
+
+def _coordinate(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def _columns(model: Any, names: IndexedNames) -> tuple[Columns, Ints]:
+    """Also returns each label's position among them, or −1."""
+    spelt: list[str] = []
+    parts = []
+    for family, variable in model.variables.items():
+        data = variable.data
+        if data.attrs.get("semi_continuous") or data.attrs.get("sos_type"):
+            raise UnsupportedError(
+                f"the variable {family!r} is semi-continuous or a special ordered set; use binary columns"
+            )
+        spelt += _members(family, data, "column", names)
+        labels = _flat(data, "labels")
+        lower = _flat(data, "lower")
+        upper = _flat(data, "upper")
+        is_binary = data.attrs.get("binary", False)
+        if is_binary:
+            lower = np.maximum(lower, 0)
+            upper = np.minimum(upper, 1)
+        integer = np.full(len(labels), is_binary or data.attrs.get("integer", False))
+        parts.append(np.array([labels, lower, upper, integer], float)[:, labels >= 0])
+    labels, lower, upper, integer = np.hstack([np.zeros((4, 0)), *parts])
+    positions = np.full(int(labels.max(initial=0)) + 1, -1)
+    positions[labels.astype(int)] = np.arange(len(labels))
+    return Columns(spelt, bounds(lower, -np.inf), bounds(upper, np.inf), integer > 0), positions
+
+
+def _rows(model: Any, names: IndexedNames, positions: Ints) -> tuple[Rows, Entries]:
+    spelt: list[str] = []
+    sides = [np.zeros((2, 0))]
+    terms = [np.zeros((3, 0))]
+    for family, constraint in model.constraints.items():
+        if getattr(constraint, "is_indicator", False):
+            raise UnsupportedError(f"the constraint {family!r} has an indicator; write it with a big M")
+        data = constraint.data
+        is_present = _flat(data, "labels") >= 0
+        signs = _flat(data, "sign")[is_present]
+        rhs = _flat(data, "rhs")[is_present]
+        sides.append(np.array([np.where(signs == "<=", -np.inf, rhs), np.where(signs == ">=", np.inf, rhs)]))
+
+        shape = (len(is_present), data.sizes[_TERM])
+        labels = _flat(data, "vars", _TERM).reshape(shape)[is_present]
+        values = _flat(data, "coeffs", _TERM).reshape(shape)[is_present]
+        rows, places = np.nonzero(labels >= 0)
+        terms.append(np.array([len(spelt) + rows, positions[labels[rows, places]], values[rows, places]]))
+        spelt += _members(family, data, "row", names)
+    lower, upper = np.hstack(sides)
+    entry_rows, entry_columns, entry_values = np.hstack(terms)
+    entries = Entries(entry_rows.astype(int), entry_columns.astype(int), entry_values)
+    return Rows(spelt, bounds(lower, -np.inf), bounds(upper, np.inf)), entries
+
+
+def _objective(data: Any, positions: Ints, columns: int) -> tuple[Floats, dict[tuple[int, int], float]]:
+    """The costs and Q. A quadratic objective's terms have two factors, of which one may be missing."""
+    values = data["coeffs"].values.ravel()
+    labels = data["vars"]
+    if _FACTOR in labels.dims:
+        factors = labels.transpose(_FACTOR, ...).values.reshape(2, -1).astype(int)
+    else:
+        factors = np.array([labels.values.ravel(), np.full(len(values), -1)], int)
+    degrees = (factors >= 0).sum(axis=0)
+    cost = np.bincount(positions[factors.max(axis=0)[degrees == 1]], values[degrees == 1], columns)
+    quadratic: dict[tuple[int, int], float] = {}
+    for term in np.flatnonzero(degrees == 2):
+        first, second = positions[factors[:, term]].tolist()
+        add_product(quadratic, first, second, float(values[term]))
+    return cost, quadratic

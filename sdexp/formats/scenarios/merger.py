@@ -1,0 +1,242 @@
+"""Many versions of one model, merged by their names into a core and a table of what differs.
+
+A version that lacks a row, a column or an entry has zeros there. So the merged model says, for each version,
+exactly what that version says.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from sdexp.errors import InputError, UnsupportedError
+from sdexp.formats.core import Core, Sense, Target
+from sdexp.formats.scenarios.differences import Differences
+from sdexp.formats.scenarios.snapshot import Columns, Rows, Snapshot
+from sdexp.model.types import Bools, Floats, Ints
+
+MAX_TABLE_NUMBERS = 100_000_000
+_PLACE_BITS = 30  # a number's key is its kind, its row and its column, side by side
+_WIDTH_ROUNDING = 1e-13  # of a row's bounds: a width that varies by less is constant
+
+_OBJECTIVE = 0  # its row
+# A row's shape says which of its bounds are finite: 1 for the lower, plus 2 for the upper.
+_FREE, _AT_LEAST, _AT_MOST, _BETWEEN = range(4)
+_SHAPE_WORDS = {_AT_LEAST: "at_least", _AT_MOST: "at_most", _BETWEEN: "between"}
+
+
+class _Kind(IntEnum):
+    ENTRY = 0
+    ROW_LOWER = 1  # for the objective, its negated constant
+    ROW_UPPER = 2
+    LOWER = 3
+    UPPER = 4
+
+
+def _keys(kind: _Kind, rows: Ints | int, columns: Ints | int) -> Ints:
+    return (((kind << _PLACE_BITS) + np.asarray(rows, np.int64)) << _PLACE_BITS) + columns
+
+
+def _unpacked(key: int) -> tuple[_Kind, int, int]:
+    rest, column = divmod(key, 1 << _PLACE_BITS)
+    kind, row = divmod(rest, 1 << _PLACE_BITS)
+    return _Kind(kind), row, column
+
+
+class Merged(NamedTuple):
+    """The core holds the numbers that never vary, and the first version's of the others."""
+
+    core: Core
+    varying: dict[Target, Floats]  # each with its value in every version
+
+
+class Merger:
+    """It keeps only what differs, so its memory does not grow with the model times the versions."""
+
+    def __init__(self) -> None:
+        self._numbers = Differences()
+        self._labels: list[str] = []
+        self._sense: Sense | None = None
+        self._quadratic: dict[tuple[int, int], float] = {}
+        self._columns: dict[str, int] = {}
+        self._integer = np.zeros(0, bool)
+        self._sightings = np.zeros(0, int)  # of each column
+        self._lacking: dict[int, str] = {}  # a version that lacks the column, if one does
+        self._rows: dict[tuple[str, int], int] = {("objective", _FREE): _OBJECTIVE}  # by name and shape
+
+    def add(self, model: Snapshot, label: str) -> None:
+        """`label` is what messages call this version, such as "scenario 'dry'"."""
+        columns = self._find_columns(model.columns, label)
+        rows = self._find_rows(model.rows)
+        self._require_same_aim(model, columns)
+        self._labels.append(label)
+
+        entries = model.entries
+        counts = (entries.values != 0) & (rows[entries.rows] != _OBJECTIVE)
+        costs = np.flatnonzero(model.objective.cost)
+        has_lower = np.isfinite(model.rows.lower)
+        has_upper = np.isfinite(model.rows.upper)
+        parts = [
+            (
+                _keys(_Kind.ENTRY, rows[entries.rows], columns[entries.columns])[counts],
+                entries.values[counts],
+            ),
+            (_keys(_Kind.ENTRY, _OBJECTIVE, columns[costs]), model.objective.cost[costs]),
+            (_keys(_Kind.ROW_LOWER, np.array([_OBJECTIVE]), 0), np.array([-model.objective.constant])),
+            (_keys(_Kind.ROW_LOWER, rows[has_lower], 0), model.rows.lower[has_lower]),
+            (_keys(_Kind.ROW_UPPER, rows[has_upper], 0), model.rows.upper[has_upper]),
+            (_keys(_Kind.LOWER, 0, columns), model.columns.lower),
+            (_keys(_Kind.UPPER, 0, columns), model.columns.upper),
+        ]
+        keys, values = (np.concatenate(each) for each in zip(*parts, strict=True))
+        self._numbers.add(keys, values, is_idle=keys >= _keys(_Kind.LOWER, 0, 0))
+        self._require_room()
+
+    def _find_columns(self, given: Columns, label: str) -> Ints:
+        known = len(self._columns)
+        columns = np.array([self._columns.setdefault(name, len(self._columns)) for name in given.names], int)
+        self._integer = np.append(self._integer, given.integer[columns >= known])
+        for k in np.flatnonzero(self._integer[columns] != given.integer):
+            kinds = "integer here, but continuous" if given.integer[k] else "continuous here, but integer"
+            raise InputError(f"column {given.names[k]!r} is {kinds} in an earlier scenario")
+
+        self._sightings = np.append(self._sightings, np.zeros(len(self._columns) - known, int))
+        self._sightings[columns] += 1
+        for column in np.flatnonzero(self._sightings == len(self._labels)).tolist():  # lacked just once
+            self._lacking.setdefault(column, label if column < known else self._labels[0])
+        if self._labels:
+            self._lacking.update(dict.fromkeys(range(known, len(self._columns)), self._labels[0]))
+        return columns
+
+    def _find_rows(self, given: Rows) -> Ints:
+        """A row whose sense differs between versions is two rows. A free row gets the objective's number."""
+        shapes = (np.isfinite(given.lower) + 2 * np.isfinite(given.upper)).tolist()
+        rows = self._rows
+        keys = zip(given.names, shapes, strict=True)
+        return np.array([rows.setdefault(key, len(rows)) if key[1] else _OBJECTIVE for key in keys], int)
+
+    def _require_same_aim(self, model: Snapshot, columns: Ints) -> None:
+        quadratic = {(int(columns[i]), int(columns[j])): q for (i, j), q in model.quadratic.items() if q}
+        if self._sense is None:
+            self._sense = model.objective.sense
+            self._quadratic = quadratic
+        if model.objective.sense != self._sense:
+            raise InputError(
+                f"the sense is {model.objective.sense!r}, but {self._sense!r} in {self._labels[0]}"
+            )
+        if quadratic != self._quadratic:
+            (column, _), _ = min(quadratic.items() ^ self._quadratic.items())
+            raise UnsupportedError(
+                f"the quadratic cost of column {list(self._columns)[column]!r} is not as in "
+                f"{self._labels[0]}; only a linear cost may be random"
+            )
+
+    def _require_room(self) -> None:
+        if len(self._numbers) * self._numbers.varying <= MAX_TABLE_NUMBERS:
+            return
+        advice = "use fewer scenarios"
+        if 2 * len(self._lacking) > len(self._columns):
+            name = list(self._columns)[max(self._lacking)]
+            advice = f"give columns such as {name!r}, and rows, the same names in every scenario"
+        raise UnsupportedError(
+            f"{self._numbers.varying:,} numbers differ between the scenarios so far, which makes a table of "
+            f"more than {MAX_TABLE_NUMBERS:,}; {advice}"
+        )
+
+    def require_common(self, merged: Merged, is_first: Bools) -> None:
+        """Refuse a first-stage column that a version lacks, unless its library may have dropped it as unused.
+
+        It is decided once for all. If it has a cost, or only one version knows it, the names are amiss.
+        """
+        core = merged.core
+        for column, label in self._lacking.items():
+            has_cost = Target("coefficient", _OBJECTIVE, column) in merged.varying
+            if is_first[column] and (has_cost or self._sightings[column] == 1):
+                raise InputError(
+                    f"{label} has no first-stage column {core.column_name(column)!r}. That stage is decided "
+                    "once for all scenarios, so each needs its columns, under the same names"
+                )
+
+    def merged(self, name: str) -> Merged:
+        """All versions so far. Each call gives a core of its own."""
+        merged = Merged(self._empty_core(name), {})
+        places, table = self._numbers.table()
+        values: list[float | Floats] = [*self._numbers.usual.tolist()]
+        for place, in_each in zip(places.tolist(), table.T, strict=True):
+            values[place] = in_each
+
+        sides: dict[int, dict[_Kind, float | Floats]] = {}
+        for key, value in zip(self._numbers.keys.tolist(), values, strict=True):
+            kind, row, column = _unpacked(key)
+            if kind == _Kind.ENTRY:
+                _put(merged, Target("coefficient", row, column), value)
+            elif kind in (_Kind.LOWER, _Kind.UPPER):
+                _put_bound(merged, Target("lower" if kind == _Kind.LOWER else "upper", column=column), value)
+            else:
+                sides.setdefault(row, {})[kind] = value
+        for row, side in sides.items():
+            _put(merged, Target("rhs", row), side.get(_Kind.ROW_LOWER, side.get(_Kind.ROW_UPPER, 0.0)))
+            if len(side) == 2:
+                self._put_width(merged, row, side[_Kind.ROW_LOWER], side[_Kind.ROW_UPPER])
+        return merged
+
+    def _empty_core(self, name: str) -> Core:
+        core = Core(name)
+        core.sense = self._sense or "min"
+        core.sense_is_stated = True
+        core.objective = _OBJECTIVE
+        core.integer = set(np.flatnonzero(self._integer).tolist())
+        core.quadratic = dict(self._quadratic)
+        for column_name in self._columns:
+            core.columns.add(column_name)
+        own_names = {row_name for row_name, shape in self._rows if shape != _FREE}
+        for row_name, shape in self._rows:
+            if shape == _FREE or row_name in core.rows.positions:
+                row_name = _unused(f"{row_name}_{_SHAPE_WORDS.get(shape, 'row')}", core, own_names)
+            core.add_row(row_name, "NGLE"[shape])
+        return core
+
+    def _put_width(self, merged: Merged, row: int, lower: float | Floats, upper: float | Floats) -> None:
+        """An equation's is zero. Its type is E, so any other reaches up from its right-hand side."""
+        widths = np.broadcast_to(np.subtract(upper, lower), len(self._labels))
+        if widths.min() < 0:
+            where = self._labels[int(widths.argmin())]
+            raise InputError(
+                f"{where}: the lower bound of row {merged.core.row_name(row)!r} is above its upper"
+            )
+        if np.ptp(widths) > _WIDTH_ROUNDING * np.max(np.abs(upper)):
+            _put(merged, Target("range", row), widths)
+        elif widths[0]:
+            _put(merged, Target("range", row), float(widths[0]))
+
+
+def _put(merged: Merged, target: Target, value: float | Floats) -> None:
+    if isinstance(value, float):
+        merged.core.set(target, value)
+    else:
+        merged.core.set(target, float(value[0]))
+        merged.varying[target] = value
+
+
+def _put_bound(merged: Merged, target: Target, value: float | Floats) -> None:
+    """A bound that is infinite in some versions only becomes a row, whose entry is zero in those."""
+    if isinstance(value, float) or np.isfinite(value).all():
+        _put(merged, target, value)
+        return
+    core = merged.core
+    is_lower = target.kind == "lower"
+    core.set(target, -math.inf if is_lower else math.inf)
+    name = _unused(f"{core.column_name(target.column)}_{target.kind}_bound", core, set())
+    row = core.add_row(name, "G" if is_lower else "L")
+    holds = np.isfinite(value)
+    _put(merged, Target("coefficient", row, target.column), holds.astype(float))
+    _put(merged, Target("rhs", row), np.where(holds, value, 0.0))
+
+
+def _unused(name: str, core: Core, reserved: set[str]) -> str:
+    while name in core.rows.positions or name in reserved:
+        name += "_"
+    return name

@@ -1,0 +1,154 @@
+"""The few rows of an answer's DataFrames that a reader wants first, for a digest or a report."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sdexp.answers import Comparison, CrossValidation, Explanation
+from sdexp.reports.digest import Digest
+from sdexp.reports.numbers import count, interval, number, percent
+from sdexp.reports.tables import Row, Table
+from sdexp.results import Interval, Shown
+
+_PAGE_ROWS = 10
+_DIGEST_ROWS = 3
+_PRICE_DIGITS = 4
+
+
+def digest_of_answer(answer: Shown) -> Digest:
+    """Of an explanation, a comparison or a cross-validation."""
+    if isinstance(answer, Explanation):
+        return _of_explanation(answer)
+    if isinstance(answer, Comparison):
+        return _of_comparison(answer)
+    assert isinstance(answer, CrossValidation)
+    return _of_crossvalidation(answer)
+
+
+def _noun(answer: Explanation | Comparison | CrossValidation) -> str:
+    return "cost" if answer.instance["sense"] == "min" else "profit"
+
+
+def _objective(answer: Comparison | CrossValidation) -> str:
+    return f"{'risk-adjusted' if answer.risk['weight'] else 'expected'} {_noun(answer)}"
+
+
+def explanation_tables(explanation: Explanation, rows: int = _PAGE_ROWS) -> list[Table]:
+    """The worst scenarios, where the expected cost goes, and the dearest rows; each if there is any."""
+    tables = [
+        _worst_scenarios(explanation, rows),
+        _families(explanation, rows),
+        _dearest_rows(explanation, rows),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _worst_scenarios(explanation: Explanation, most: int) -> Table:
+    scenarios = explanation.scenarios
+    worst = scenarios.sort_values("total", ascending=_noun(explanation) == "profit", kind="stable").head(most)
+    rows = [
+        Row([str(name), percent(probability), number(total) if math.isfinite(total) else "infeasible"])
+        for name, probability, total in zip(worst.index, worst["probability"], worst["total"], strict=True)
+    ]
+    header = ["scenario", "probability", _noun(explanation)]
+    return Table("The worst scenarios", header, rows, label_columns=1, notes=explanation.notes)
+
+
+def _families(explanation: Explanation, most: int) -> Table:
+    families = explanation.families
+    families = families[families["expected"] != 0].sort_values(
+        "expected", key=abs, ascending=False, kind="stable"
+    )
+    shown = families if len(families) <= most + 1 else families.head(most)
+    rows = [
+        Row([family, stage, number(columns), number(expected)])
+        for (stage, family), columns, expected in shown.itertuples()
+    ]
+    rest = families.iloc[len(shown) :]
+    if len(rest):
+        cells = [f"{len(rest):,} others", "", number(rest["columns"].sum()), number(rest["expected"].sum())]
+        rows.append(Row(cells))
+    noun = _noun(explanation)
+    title = "Where the expected cost goes" if noun == "cost" else "Where the expected profit comes from"
+    return Table(title, ["family", "stage", "columns", f"expected {noun}"], rows, label_columns=2)
+
+
+def _dearest_rows(explanation: Explanation, most: int) -> Table:
+    is_feasible = explanation.scenarios["feasible"].to_numpy()
+    weights = explanation.scenarios["probability"].to_numpy()[is_feasible]
+    prices = np.nan_to_num(explanation.prices.to_numpy()[is_feasible])
+    means = weights @ prices / (weights.sum() or 1.0)
+    rows = []
+    for row in np.argsort(-np.abs(means), kind="stable")[: min(most, np.count_nonzero(means))]:
+        own = prices[:, row]
+        figures = [number(value, _PRICE_DIGITS) for value in (means[row], own[np.abs(own).argmax()])]
+        binds = percent(weights[own != 0].sum() / weights.sum())
+        rows.append(Row([explanation.prices.columns[row], *figures, binds]))
+    note = (
+        f"A price is what one more unit on the row's right-hand side adds to the {_noun(explanation)}, "
+        "with the decision as it is."
+    )
+    header = ["row", "mean price", "largest", "binds in"]
+    return Table("The dearest rows", header, rows, label_columns=1, notes=[note])
+
+
+def _of_explanation(explanation: Explanation) -> Digest:
+    scenarios = explanation.scenarios
+    sentences = []
+    if scenarios["feasible"].all():
+        mean = number(scenarios["probability"] @ scenarios["total"])
+        sentences.append(f"The mean {_noun(explanation)} is {mean}.")
+    title = f"{explanation.instance['name']}: a decision in {count(len(scenarios), 'scenario')}"
+    return Digest(title, sentences, explanation_tables(explanation, _DIGEST_ROWS), explanation.notes)
+
+
+def _estimate(row: Any) -> str:
+    return interval(Interval(row["mean"], row["half_width"]))
+
+
+def _of_comparison(comparison: Comparison) -> Digest:
+    rows = []
+    for name, row in comparison.costs.iterrows():
+        where = (
+            f"in {percent(row['infeasible_share'])} of outcomes"
+            if row["infeasible_share"]
+            else "at an extreme"
+        )
+        rows.append(Row([str(name), _estimate(row) if row["feasible"] else f"infeasible {where}"]))
+    costs = Table("", ["decision", _objective(comparison)], rows, label_columns=1)
+    against_first = comparison.differences.head(len(rows) - 1)
+    sentences = [_verdict(name, other, row) for (name, other), row in against_first.iterrows()]
+    title = f"{comparison.instance['name']}: {count(len(rows), 'decision')} compared"
+    return Digest(title, sentences, [costs], comparison.notes)
+
+
+def _verdict(name: object, other: object, row: Any) -> str:
+    if math.isnan(row["mean"]):
+        if row["verdict"] == "unclear":
+            return f"Neither {name!r} nor {other!r} is feasible in every outcome."
+        safe, unsafe = (name, other) if row["verdict"] == "better" else (other, name)
+        return f"{safe!r} is better than {unsafe!r}, which is not feasible in every outcome."
+    if row["verdict"] == "same":
+        return f"{name!r} is as good as {other!r}."
+    if row["verdict"] == "unclear":
+        return f"{name!r} cannot be told from {other!r}: the difference is {_estimate(row)}."
+    amount = interval(Interval(abs(row["mean"]), row["half_width"]))
+    wins = f"it does better in {percent(row['better_share'])} of outcomes"
+    return f"{name!r} is {row['verdict']} than {other!r} by {amount} on the whole; {wins}."
+
+
+def _of_crossvalidation(validation: CrossValidation) -> Digest:
+    worse = interval(validation.excess)
+    if validation.excess and validation.seen and validation.seen.mean:
+        worse += f" ({percent(validation.excess.mean / abs(validation.seen.mean))})"
+    rows = [
+        [f"{_objective(validation)} on the scenarios seen", interval(validation.seen)],
+        ["on those not seen", interval(validation.unseen)],
+        ["worse by", worse],
+    ]
+    sizes = f"{count(len(validation.scenarios), 'scenario')} in {len(validation.folds)} folds"
+    table = Table("", [], [Row(cells) for cells in rows], label_columns=2)
+    return Digest(f"{validation.instance['name']}: {sizes}", [], [table], validation.notes)

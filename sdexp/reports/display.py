@@ -1,0 +1,41 @@
+"""What the methods of a result or an answer call, to show it in a terminal or a notebook, or to store it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from sdexp.reports.digest import digest_of
+from sdexp.reports.files import write_result
+from sdexp.reports.pages import fill
+from sdexp.reports.plain_text import printable, table
+from sdexp.results import Evaluation, Shown
+
+
+def as_text(shown: Shown) -> str:
+    """With plain minus signs, so that a figure can be pasted into a program."""
+    digest = digest_of(shown)
+    lines = [digest.title, *digest.sentences]
+    for each in digest.tables:
+        rows = [row.cells for row in each.rows]
+        lines += [each.title] if each.title else []
+        lines += table([each.header, *rows] if each.header else rows)
+    lines += [f"note: {note}" for note in digest.notes]
+    return "\n".join(printable(line).replace("\n", " ") for line in lines).replace("−", "-")
+
+
+def as_html(shown: Shown) -> str:
+    """A fragment with no script and no style sheet, so that it takes the notebook's own look."""
+    return fill("digest.html", digest=digest_of(shown))
+
+
+def save(result: Evaluation, folder: Path) -> None:
+    """The files that `load_result` reads."""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_result(folder, result.to_dict())
+
+
+def report(result: Evaluation, path: Path) -> None:
+    """Its page, with the scenarios if it still knows its problem."""
+    from sdexp.reports.report import write_report
+
+    write_report(result, path, None if result.explainer is None else result.explainer())

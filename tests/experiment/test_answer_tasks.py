@@ -1,0 +1,63 @@
+"""A folder of scenarios on the command line, and the tasks that answer questions about its decisions."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.experiment.commands import read_csv
+from tests.formats.scenarios import farm
+
+FARM = (
+    "instance=scenarios",
+    "instance.path=seasons",
+    "instance.first_stage=acres[wheat],acres(c*",
+    "instance.probabilities=[0.2,0.5,0.3]",
+    "workers=1",
+    "tracking=none",
+)
+
+
+@pytest.fixture
+def solved(cli):
+    Path("seasons").mkdir()
+    for name, season in farm.SEASONS.items():
+        farm.write(season, Path("seasons", f"{name}.lp"))
+    Path("present.csv").write_text("name,value\nacres(wheat),50\nacres(corn),50\n")
+    return cli(*FARM, "hydra.run.dir=new")
+
+
+def test_a_folder_is_solved_and_its_report_has_the_scenarios(solved):
+    assert solved.result["objective"]["mean"] == pytest.approx(farm.optimum())
+    assert "taken as the whole truth" in solved.out
+    page = Path("new/report.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("The worst scenarios", ">dry<", "The dearest rows", "whole truth"))
+
+
+def test_explain(solved, cli):
+    assert "The worst scenarios" in cli(*FARM, "task=explain", "task.decision=new", "hydra.run.dir=x").out
+    scenarios = read_csv("x/scenarios.csv")
+    assert [row["scenario"] for row in scenarios] == list(farm.SEASONS)
+    assert sum(float(row["probability"]) * float(row["total"]) for row in scenarios) == pytest.approx(
+        farm.optimum()
+    )
+    assert "feed" in read_csv("x/prices.csv")[0] and "buy" in read_csv("x/recourse.csv")[0]
+    assert "The dearest rows" in Path("x/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "decisions", ["present.csv,new", "[present.csv,new]", "{present:present.csv,new:new}"]
+)
+def test_compare(solved, cli, decisions):
+    outcome = cli(*FARM, "task=compare", f"task.decisions={decisions}", "hydra.run.dir=x")
+    assert "'new' is better than 'present'" in outcome.out
+    [difference] = read_csv("x/differences.csv")
+    present, new = (float(row["mean"]) for row in read_csv("x/costs.csv"))
+    assert (new, float(difference["mean"])) == pytest.approx((farm.optimum(), new - present))
+
+
+def test_crossvalidate_and_a_table_as_a_sample(solved, cli):
+    assert "on those not seen" in cli(*FARM, "task=crossvalidate", "task.folds=3", "hydra.run.dir=x").out
+    assert len(read_csv("x/folds.csv")) == len(read_csv("x/decisions.csv")) == 3
+    assert "only 3 scenarios" in cli(*FARM, "task=crossvalidate").err
+    sampled = cli(*FARM, "task=evaluate", "task.decision=present.csv", "task.as_sample=true")
+    assert sampled.result["objective"]["half_width"] > 0
