@@ -17,6 +17,7 @@ seed: 0
 workers: null
 time_limit: null
 target_gap: null
+target_optimality_gap: null
 resume: null
 checkpoint_seconds: 30.0
 risk:

@@ -158,6 +158,9 @@ class Evaluation(Shown):
     wall_seconds: float
     notes: list[str]  # sentences that the user should read
     table_note: str = ""  # one more, if a table of scenarios was taken as the whole truth
+    # With 95% confidence the decision is at most this much worse than the best; and that over |objective|.
+    optimality_gap: float | None = None
+    optimality_gap_relative: float | None = None
 
     # A result that was just made can still explain its decision, for its report. That is no field, so a copy,
     # a pickle and `result.json` are without it.

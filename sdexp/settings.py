@@ -16,6 +16,8 @@ SAMPLERS = ("mc", "lhs", "sobol")
 MASTER_SOLVERS = ("auto", "daqp", "highs", "osqp")
 RECOURSE_SOLVERS = ("auto", "highs", "network", "simplex", "sparse")
 
+_EPSILON_DIVISOR = 10
+
 
 def check_choice(key: str, value: object, choices: Collection[str]) -> None:
     """Raise `InputError` unless the value is one of the choices."""
@@ -93,6 +95,8 @@ class Settings:
     master_solver: str = "auto"
     recourse_solver: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)  # the method's own
+    target_optimality_gap: float | None = None
+    is_steered: bool = False  # by `auto`: the samples grow until the optimality gap is within ε
 
     def __post_init__(self) -> None:
         check_choice("protocol", self.protocol, PROTOCOLS)
@@ -100,6 +104,8 @@ class Settings:
         check_count("seed", self.seed, 0)
         if self.target_gap is not None:
             check_number("target_gap", self.target_gap, 0)
+        if self.target_optimality_gap is not None:
+            check_number("target_optimality_gap", self.target_optimality_gap, 0)
         check_number("risk.weight", self.risk_weight, 0, 1, "[]")
         check_number("risk.level", self.risk_level, 0, 1, "[)")
         check_choice("master.solver", self.master_solver, MASTER_SOLVERS)
@@ -109,6 +115,26 @@ class Settings:
     def certified(self) -> bool:
         """False under `classic`, the dissertation's own sampling and estimators."""
         return self.protocol == "certified"
+
+    @property
+    def aims_at_optimality_gap(self) -> bool:
+        """Does the run go on until that is small enough?"""
+        return self.is_steered or self.target_optimality_gap is not None
+
+    @property
+    def may_tighten(self) -> bool:
+        """Has it a target of either kind, for which it may need further levels?"""
+        return self.aims_at_optimality_gap or self.target_gap is not None
+
+    @property
+    def sample_epsilon(self) -> float:
+        """The relative gap to which a sample is solved. It leaves nearly all to the sampling error."""
+        return min(self.tolerance.epsilon, self.target_optimality_gap or math.inf) / _EPSILON_DIVISOR
+
+    @property
+    def exact_target(self) -> float | None:
+        """Where an exact solve may stop. Its two gaps are one, so the smaller target counts."""
+        return min(filter(None, (self.target_gap, self.target_optimality_gap)), default=None)
 
     @property
     def sampler(self) -> str:

@@ -1,6 +1,7 @@
 """The library's entry points."""
 
-from sdexp.api.decisions import compare, evaluate, explain
+from sdexp.api.decisions import compare, explain
+from sdexp.api.evaluating import evaluate
 from sdexp.api.folds import crossvalidate
 from sdexp.api.solving import describe, solve, value
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, working
 from sdexp.driver.diagnose import naming_the_recourse_ray
-from sdexp.driver.evaluate import evaluate_decision
 from sdexp.errors import InputError, SdexpError, SdexpWarning
 from sdexp.model.problem import Problem
 from sdexp.results import Evaluation
@@ -25,46 +24,6 @@ _AnyResult = TypeVar("_AnyResult", bound=Evaluation)
 _EXPLAINING_SHARE = 0.05
 _EXPLAINING_SECONDS = 1.0
 _EXPLAINED_SAMPLE = 256
-
-
-def evaluate(
-    problem: Problem,
-    decision: Decision,
-    tol: str | float | Tolerance = "nominal",
-    *,
-    as_sample: bool = False,
-    protocol: str = "certified",
-    seed: int = 0,
-    workers: int | None = None,
-    address: str | None = None,
-    time_limit: float | None = None,
-    risk_weight: float = 0.0,
-    risk_level: float = Settings.risk_level,
-    recourse_solver: str = "auto",
-    progress: Callback = None,
-) -> Evaluation:
-    """The expected cost of a decision, with its interval, its quantiles and its CVaR.
-
-    `decision` maps every first-stage column's name to its value, or is a result. With `as_sample`, the
-    table of scenarios is taken for a sample of the future. The other arguments are `solve`'s.
-    """
-    require_problem(problem)
-    given = _entries_of(decision)
-    settings = Settings(
-        tolerance=Tolerance.of(tol),
-        protocol=protocol,
-        seed=seed,
-        risk_weight=risk_weight,
-        risk_level=risk_level,
-        recourse_solver=recourse_solver,
-    )
-    seconds = seconds_of(time_limit)
-    with (
-        working(workers, address, seconds, progress) as work,
-        naming_the_recourse_ray(problem, settings, work.clock),
-    ):
-        evaluation = evaluate_decision(problem, settings, given, as_sample, *work)
-    return finished(evaluation, problem, settings, seconds, folder=None)
 
 
 def explain(
@@ -87,7 +46,7 @@ def explain(
     from sdexp.driver.explain import explain_decision  # which needs pandas
 
     require_problem(problem)
-    given = _entries_of(decision)
+    given = entries_of(decision)
     if sample_size is not None:
         check_count("sample_size", sample_size)
     settings = Settings(seed=seed, recourse_solver=recourse_solver)
@@ -123,7 +82,7 @@ def compare(
     require_problem(problem)
     if not isinstance(decisions, Mapping) or len(decisions) < 2:
         raise InputError("compare takes two or more decisions by name, as in {'present': a, 'new': b}")
-    given = {name: _entries_of(decision) for name, decision in decisions.items()}
+    given = {name: entries_of(decision) for name, decision in decisions.items()}
     settings = Settings(
         tolerance=Tolerance.of(tol),
         seed=seed,
@@ -139,7 +98,8 @@ def compare(
         return compare_decisions(problem, settings, given, as_sample, *work)
 
 
-def _entries_of(decision: Decision) -> dict[str, float]:
+def entries_of(decision: Decision) -> dict[str, float]:
+    """Its columns' values, by name."""
     if isinstance(decision, Evaluation):
         return decision.decision
     if not hasattr(decision, "keys"):

@@ -15,7 +15,7 @@ from sdexp.driver.standard_form import summarise
 from sdexp.driver.store import Checkpointing, stored_method
 from sdexp.driver.value import value_of_uncertainty
 from sdexp.engines.recourse import choose_engine
-from sdexp.errors import UnsupportedError
+from sdexp.errors import InputError, UnsupportedError
 from sdexp.methods import METHODS, objection, require_accepted
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.problem import Problem
@@ -50,6 +50,7 @@ def solve(
     address: str | None = None,
     time_limit: float | None = None,
     target_gap: float | None = None,
+    target_optimality_gap: float | None = None,
     risk_weight: float = 0.0,
     risk_level: float = Settings.risk_level,
     master_solver: str = "auto",
@@ -68,12 +69,14 @@ def solve(
             `replications`, `protocol="classic"`, `master_solver` or one of SD's options, runs "sd".
         tol: "loose", "nominal", "tight", a relative tolerance, or a `Tolerance`.
         protocol: "certified", or "classic" for the dissertation's own sampling and estimators.
-        replications: independent runs behind a sampled bound on the optimum.
+        replications: independent runs behind a sampled bound on the optimum. "auto" chooses fewer.
         seed: the same seed gives the same numbers, whatever `workers` is, unless a time limit binds.
         workers: how many work at once; by default all usable cores. `address` names a Dask scheduler instead.
         time_limit: wall seconds, after which the run finishes with the bounds that it has. If it has no
             decision by then, it raises `NoDecisionError`.
         target_gap: go on until the relative pessimistic gap is below this; the L-shaped method stops there.
+        target_optimality_gap: likewise for the relative optimality gap. Where "auto" samples, it aims at
+            the tolerance's ε, within a budget of work. This takes the place of both.
         risk_weight: minimise (1 − weight)·mean + weight·CVaR at `risk_level`.
         folder: write checkpoints here, every `checkpoint_seconds`, and at the end the result, for
             `load_result`. Without it nothing is written.
@@ -88,8 +91,9 @@ def solve(
     require_problem(problem)
     check_choice("method", method, METHODS)
     check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
+    keeps_replications = replications is not _USUAL_REPLICATIONS
     sets_what_is_sds = (
-        replications is not _USUAL_REPLICATIONS
+        keeps_replications
         or protocol == "classic"
         or master_solver != "auto"
         or any(value is not None for value in options.values())
@@ -100,9 +104,10 @@ def solve(
         method=str(method),
         tolerance=Tolerance.of(tol),
         protocol=protocol,
-        replications=int(replications) if replications is _USUAL_REPLICATIONS else replications,
+        replications=replications if keeps_replications else int(replications),
         seed=seed,
         target_gap=target_gap,
+        target_optimality_gap=target_optimality_gap,
         risk_weight=risk_weight,
         risk_level=risk_level,
         master_solver=master_solver,
@@ -114,8 +119,10 @@ def solve(
         resume=None if resume is None else Path(resume),
         seconds=checkpoint_seconds,
     )
+    if target_optimality_gap is not None and not asked.certified:
+        raise InputError("target_optimality_gap needs protocol=certified: classic proves no bounds")
     solved = problem if risk_weight else at_mean_costs(problem)
-    settings, settled_options, notes = plan(solved, asked, checkpointing.resume)
+    settings, settled_options, notes = plan(solved, asked, checkpointing.resume, keeps_replications)
     require_accepted(METHODS[settings.method], solved, settled_options)
     seconds = seconds_of(time_limit)
     with working(workers, address, seconds, progress) as work:

@@ -132,9 +132,22 @@ def _gaps(lower: Interval | None, upper: Interval | None, objective: Interval | 
     if lower.half_width is None or upper.half_width is None:
         return _Gaps(average)
     pessimistic = (upper.mean + upper.half_width) - (lower.mean - lower.half_width)
+    return _Gaps(average, pessimistic, relative_to(objective, pessimistic))
+
+
+def relative_to(objective: Interval | None, gap: float | None) -> float | None:
+    """None where the objective is zero and the gap is not."""
+    if objective is None or gap is None:
+        return None
     if objective.mean:
-        return _Gaps(average, pessimistic, pessimistic / abs(objective.mean))
-    return _Gaps(average, pessimistic, None if pessimistic else 0.0)
+        return gap / abs(objective.mean)
+    return None if gap else 0.0
+
+
+def with_optimality_gap(result: Result, standard_gap: float | None, units: Units) -> Result:
+    """The result with that gap, in the user's units."""
+    gap = None if standard_gap is None else float(abs(units.cost) * standard_gap)
+    return replace(result, optimality_gap=gap, optimality_gap_relative=relative_to(result.objective, gap))
 
 
 def _missing_replications(replications: Replications) -> list[str]:

@@ -30,7 +30,14 @@ class LowerBound:
     notes: tuple[str, ...] = ()
 
 
-def bound(job: Job, replications: Replications, units: Units, simulator: Simulator, level: int) -> LowerBound:
+def bound(
+    job: Job,
+    replications: Replications,
+    units: Units,
+    paired_gap: float | None,
+    simulator: Simulator,
+    level: int,
+) -> LowerBound:
     """The mean of the replications' bounds: under `certified`, with each sample's luck taken out."""
     if replications.is_only_the_start:
         return LowerBound(None)
@@ -62,7 +69,7 @@ def bound(job: Job, replications: Replications, units: Units, simulator: Simulat
             decisions=np.array([finding.x for finding in findings]),
             exports=[finding.vertices for finding in findings],
             sample_of=sample_of,
-            negligible=0.5 * negligible_error(job, units, float(bounds.mean())),
+            negligible=0.5 * negligible_error(job, units, float(bounds.mean()), paired_gap),
             key=level,
         )
     except OutOfTimeError:

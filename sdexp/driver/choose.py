@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdexp.algorithms.integer.suitability import has_too_many_tenders, is_mostly_integers, is_searchable
-from sdexp.driver.store import stored_method
+from sdexp.driver.store import stored_method, was_steered
 from sdexp.engines.recourse import choose_engine, effort_of
 from sdexp.methods import METHODS, objection, shown_count
 from sdexp.methods.auto import COURSE, Course
 from sdexp.methods.extensive import is_solvable
+from sdexp.methods.sd import ENLARGEMENT
 from sdexp.model.coupling import Coupling
 from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
@@ -30,6 +31,13 @@ _SMALL_NONZEROS = 5_000  # an extensive form that HiGHS solves before decomposit
 # Cuts learn a tender slowly if it is wider than this, and than this many times the scenarios.
 _WIDE_TENDER = 200
 _TENDER_PER_SCENARIO = 2
+
+# For the same work, a few large samples give a better decision and a smaller optimality gap than many small
+# ones. An integer decision is the best of theirs and not their average, so there a few more pay.
+_STEERED_REPLICATIONS = 6
+_STEERED_INTEGER_REPLICATIONS = 10
+_FIRST_ENLARGEMENT = 4  # of SD's sample
+_FIRST_SAMPLE = 1024  # SAA's
 
 
 class Choice(NamedTuple):
@@ -57,7 +65,7 @@ def choose(problem: Problem) -> Choice:
     return _exact(problem, count)
 
 
-def plan(problem: Problem, settings: Settings, resume: Path | None) -> Plan:
+def plan(problem: Problem, settings: Settings, resume: Path | None, keeps_replications: bool = False) -> Plan:
     """A named method stands. For `auto`, so does the one that a resumed run has stored."""
     options = METHODS[settings.method].settle_options(settings)
     if settings.method != AUTO:
@@ -77,7 +85,23 @@ def plan(problem: Problem, settings: Settings, resume: Path | None) -> Plan:
     method = METHODS[choice.method]
     given = {key: value for key, value in settings.options.items() if key in method.options}
     chosen = replace(settings, method=method.name, options=given)
-    return Plan(chosen, method.settle_options(chosen), [choice.reason])
+    options = method.settle_options(chosen)
+    goes_on_unsteered = resume is not None and stored is not None and not was_steered(resume)
+    if goes_on_unsteered or settings.target_gap is not None or not settings.certified:
+        return Plan(chosen, options, [choice.reason])
+
+    replications = _STEERED_INTEGER_REPLICATIONS if problem.has_integers else _STEERED_REPLICATIONS
+    if keeps_replications:
+        replications = settings.replications
+    steered = replace(chosen, replications=replications, is_steered=replications > 1)
+    return Plan(steered, {**options, **_first_samples(problem, method.name)}, [choice.reason])
+
+
+def _first_samples(problem: Problem, method: str) -> dict[str, int]:
+    """The options for a steered run's first level. An integer search grows hard with its sample."""
+    if problem.has_integers:
+        return {}
+    return {ENLARGEMENT: _FIRST_ENLARGEMENT} if method == "sd" else {"sample_size": _FIRST_SAMPLE}
 
 
 def _is_affordable(problem: Problem, count: int) -> bool:

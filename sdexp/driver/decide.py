@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,8 +41,14 @@ class Decision:
     # Where a compromise was formed: it, and the replications' plain average.
     compromise: Floats | None = None
     average: Floats | None = None
+    runner_up: Floats | None = None  # where the best of the replications' decisions was taken
     is_last: bool = False  # the region has no other left
     is_hurried: bool = False  # the deadline came before the choice was made
+
+
+def is_same_decision(x: Floats, other: Floats) -> bool:
+    """But for rounding."""
+    return bool(np.allclose(x, other, rtol=_SAME_DECISION, atol=_SAME_DECISION))
 
 
 def common_region(problem: Problem, findings: Sequence[Finding]) -> Region:
@@ -100,10 +106,10 @@ def _choose(
     # any of its parts. The dissertation's SAA takes its best too.
     takes_best = METHODS[settings.method].screened_when_classic and not settings.certified
     if takes_best or problem.has_integers:
-        best, lp_solves = _best_replication(findings, region, simulator, settings.sampler)
+        best = _best_replication(findings, region, simulator, settings.sampler)
         if best is None:
             return Decision(form.tidy(findings[0].x if failed is None else failed.x), is_last=True)
-        return Decision(form.tidy(best), lp_solves)
+        return replace(best, x=form.tidy(best.x))
 
     average = np.mean([finding.x for finding in findings], axis=0)
     feasible_average = form.tidy(project(region, average))
@@ -115,12 +121,14 @@ def _choose(
     compromise = form.tidy(compromise_decision(problem, region, models, average, rho))
     if not settings.certified:
         return Decision(compromise, 0, compromise, form.tidy(average))
+    if settings.is_steered:  # the average is the one whose optimality gap needs no further outcomes
+        return Decision(feasible_average, 0, compromise, form.tidy(average))
     pays, lp_solves = _compromise_pays(compromise, feasible_average, models, simulator)
     return Decision(compromise if pays else feasible_average, lp_solves, compromise, form.tidy(average))
 
 
 @dataclass(frozen=True)
-class _RecourseCosts:
+class RecourseCosts:
     """The measure that screens: each candidate's recourse cost."""
 
     candidates: Floats
@@ -137,7 +145,7 @@ class _RecourseCosts:
 
 def _screen(simulator: Simulator, candidates: Floats, sampler: str, size: int) -> tuple[Batches, int]:
     """The candidates' costs on common outcomes, which validation does not use, and the LPs that took."""
-    measure = _RecourseCosts(candidates)
+    measure = RecourseCosts(candidates)
     batches = Batches(simulator.within(_SAMPLING_TIME_SHARE), measure, sampler, Purpose.SCREENING)
     batches.begin(size)
     return batches, BATCHES * batches.size * len(candidates)
@@ -145,27 +153,31 @@ def _screen(simulator: Simulator, candidates: Floats, sampler: str, size: int) -
 
 def _best_replication(
     findings: Sequence[Finding], region: Region, simulator: Simulator, sampler: str
-) -> tuple[Floats | None, int]:
-    """The cheapest of their decisions or, if all are cut off, a point near the first; and the LPs solved."""
+) -> Decision | None:
+    """The cheapest of their decisions or, if all are cut off, a point near the first."""
     problem = simulator.problem
     distinct, _ = merge_repeats(np.array([finding.x for finding in findings]))
     candidates = distinct[[region.violation(x) <= _CUT_OFF for x in distinct]]
     if not len(candidates):
-        if problem.first.integer.any():
-            return nearest_integer(problem, region, distinct[0]), 0
-        return project(region, distinct[0]), 0
+        if not problem.first.integer.any():
+            return Decision(project(region, distinct[0]))
+        nearest = nearest_integer(problem, region, distinct[0])
+        return None if nearest is None else Decision(nearest)
 
     # MILPs are dear, so there the field is thinned on a few outcomes before the rest are tried on more.
     size = _FIRST_HEAT_SIZE if problem.second.integer.any() else _SCREENING_SIZE
     lp_solves = 0
+    runner_up = None
     while len(candidates) > 1:
         batches, solves = _screen(simulator, candidates, sampler, size)
         lp_solves += solves
         costs = problem.first_cost(candidates) + batches.values.mean(axis=(0, 1))
         survivors = 1 if size >= _SCREENING_SIZE else -(-len(candidates) // _HEAT_RATIO)
-        candidates = candidates[np.argsort(costs, kind="stable")[:survivors]]
+        ranked = candidates[np.argsort(costs, kind="stable")]
+        runner_up = ranked[1]
+        candidates = ranked[:survivors]
         size = min(_HEAT_RATIO * size, _SCREENING_SIZE)
-    return candidates[0], lp_solves
+    return Decision(candidates[0], lp_solves, runner_up=runner_up)
 
 
 def _compromise_pays(
@@ -177,7 +189,7 @@ def _compromise_pays(
     those understate the cost most. So it is believed only if it surely costs less extra, on common outcomes,
     than the models say it gains; that allowance is for rare outcomes which only the models have seen.
     """
-    if np.allclose(compromise, average, rtol=_SAME_DECISION, atol=_SAME_DECISION):
+    if is_same_decision(compromise, average):
         return True, 0
     problem = simulator.problem
     pair = np.array([compromise, average])
@@ -185,7 +197,7 @@ def _compromise_pays(
 
     if can_enumerate(simulator.workspace):
         outcomes, weights = problem.distribution.enumerate()
-        costs = measure_all(simulator.within(_ENUMERATION_TIME_SHARE), _RecourseCosts(pair), outcomes)
+        costs = measure_all(simulator.within(_ENUMERATION_TIME_SHARE), RecourseCosts(pair), outcomes)
         if costs is not None:
             return bool(np.argmin(first_costs + weights @ costs) == 0), costs.size
 

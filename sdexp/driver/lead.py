@@ -36,7 +36,7 @@ def lead(
     """As `replicate`, for a method that has a `lead`."""
     method_lead = METHODS[job.settings.method].lead
     assert method_lead is not None
-    target_gap = job.settings.target_gap
+    target_gap = job.settings.exact_target
     request = request_of(job) if target_gap is None else request_of(job) | {"target_gap": target_gap}
     earlier = saved[0]
 

@@ -36,23 +36,26 @@ class Precision:
     stratified_size: int = 0  # of each batch, where a plain sample would miss the outcomes that decide
 
 
-def negligible_error(job: Job, units: Units, value: float) -> float:
+def negligible_error(job: Job, units: Units, value: float, paired_gap: float | None) -> float:
     """An error in an estimate of this value that is too small to be worth refining."""
     error = _NEGLIGIBLE_SHARE * job.settings.tolerance.epsilon * job.start.magnitude(value)
     target_gap = job.settings.target_gap
     if target_gap is None:
-        return error
+        # A run that aims at the optimality gap wants no figure finer than that: the work is better spent
+        # on larger samples.
+        aim = paired_gap if job.settings.aims_at_optimality_gap else None
+        return max(error, aim or 0.0)
     # A target gap is relative to the user's objective, whose constant counts.
     return min(error, _NEGLIGIBLE_SHARE * target_gap * abs(units.objective(value) / units.cost))
 
 
 def precision_for_gap(
-    job: Job, findings: Sequence[Finding], lower: Estimate | None, units: Units
+    job: Job, findings: Sequence[Finding], lower: Estimate | None, units: Units, paired_gap: float | None
 ) -> Precision:
     """Validate until the half-width is small beside the rest of the gap, or beside ε."""
 
     def wanted(mean: float) -> float:
-        negligible = negligible_error(job, units, mean)
+        negligible = negligible_error(job, units, mean, paired_gap)
         if lower is None or math.isnan(lower.half_width):
             return _WHOLE_TOLERANCE * negligible
         rest_of_gap = max(mean - lower.mean, 0.0) + lower.half_width

@@ -47,6 +47,7 @@ class Prepared:
             "stage": level,
             "tolerance": asdict(job.settings.tolerance),
             "options": dict(job.options),
+            "is_steered": job.settings.is_steered,
         }
         self.store.save(RUN, encode(record))
 
@@ -69,7 +70,7 @@ def prepare(
     )
     first_request = request_of(job)
     level = 0
-    if earlier and settings.target_gap is not None and earlier.record["request"] == first_request:
+    if earlier and settings.may_tighten and earlier.record["request"] == first_request:
         # Go on with the tightening that was under way.
         tightened = replace(settings, tolerance=Tolerance(**earlier.record["tolerance"]))
         job = replace(job, settings=tightened, options=earlier.record["options"])

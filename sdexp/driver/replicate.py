@@ -82,7 +82,7 @@ def replicate(
     Raises `OutOfTimeError` if the deadline leaves no decision at all.
     """
     request = request_of(job)
-    may_tighten = job.settings.target_gap is not None  # and then the checkpoints are needed again
+    may_tighten = job.settings.may_tighten  # and then the checkpoints are needed again
     identity = store.stamp if store.is_writing or may_tighten else None
     interval = store.interval if store.is_writing else math.inf
     queue = _Queue(saved, request, executor, clock, interval, identity)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sdexp.driver.allowance import (
+    APPRAISING,
     BOUNDING,
     DECIDING,
     PREPARING,
@@ -15,7 +16,8 @@ from sdexp.driver.allowance import (
     VERIFYING,
     seeking_a_decision,
 )
-from sdexp.driver.assemble import assemble, with_accounts
+from sdexp.driver.appraise import appraise, optimality_gap
+from sdexp.driver.assemble import assemble, with_accounts, with_optimality_gap
 from sdexp.driver.bound import bound
 from sdexp.driver.decide import common_region, decide, mended_region
 from sdexp.driver.lead import lead
@@ -25,7 +27,7 @@ from sdexp.driver.prepare import Prepared, prepare, prepare_again
 from sdexp.driver.replicate import replicate
 from sdexp.driver.runaway import require_bounded_findings, require_bounded_first_samples
 from sdexp.driver.store import Checkpointing
-from sdexp.driver.tighten import can_tighten, meets_target, tighter, with_missed_target
+from sdexp.driver.tighten import meets_targets, next_level, with_missed_target, with_word_on_a_wide_gap
 from sdexp.driver.validate import attempt_key, known_cost, validate, validate_average
 from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
 from sdexp.errors import NO_DECISION_YET, InfeasibleError, NoDecisionError
@@ -71,8 +73,8 @@ def run(
 
 
 def _run_to_target(prepared: Prepared, executor: Executor, clock: Clock, ledger: Ledger) -> Result:
-    """Go through the phases once; and again at tighter tolerances, as long as a target gap asks for it."""
-    target_gap = prepared.job.settings.target_gap
+    """Go through the phases once; and again with larger samples, as long as a target asks for it."""
+    units = prepared.form.units
     job = prepared.job
     level = prepared.level  # counts the tightenings, so that each is judged on fresh outcomes
     looser = None  # the result of the level before
@@ -82,12 +84,16 @@ def _run_to_target(prepared: Prepared, executor: Executor, clock: Clock, ledger:
         result = run_phases(prepared, job, level, executor, clock, ledger)
         if looser is not None and result.pessimistic_gap is None and clock.expired:
             result = with_accounts(looser, ledger)  # the deadline broke this level off
-        if meets_target(result, target_gap):
-            return result
-        if prepared.solves_whole_support or not can_tighten(job, result, level, clock, time.time() - began):
-            return with_missed_target(result, target_gap)
-        ledger.report(Phase.DECIDE, 1, 1, f"the gap is {result.pessimistic_gap_relative:.3%}: tightening")
-        job = tighter(job, result)
+        if meets_targets(job, units, result):
+            return with_word_on_a_wide_gap(job, units, result)
+        if prepared.solves_whole_support:
+            return with_missed_target(job, result)
+        larger = next_level(job, units, result, level, clock, time.time() - began)
+        if larger is None:
+            return with_missed_target(job, result)
+        gap = result.pessimistic_gap_relative if job.settings.target_gap else result.optimality_gap_relative
+        ledger.report(Phase.DECIDE, 1, 1, f"the gap is {gap:.3%}: tightening" if gap else "")
+        job = larger
         looser = result
         level += 1
 
@@ -95,7 +101,7 @@ def _run_to_target(prepared: Prepared, executor: Executor, clock: Clock, ledger:
 def run_phases(
     prepared: Prepared, job: Job, level: int, executor: Executor, clock: Clock, ledger: Ledger
 ) -> Result:
-    """A prepared run at one tolerance: replicate, bound, decide, validate, verify.
+    """A prepared run at one tolerance: replicate, decide, appraise, bound, validate, verify.
 
     Each `with` charges its phase's time to an account, and gives it a deadline under a time limit.
     """
@@ -114,20 +120,27 @@ def run_phases(
             replications = replicate(job, prepared.saved, prepared.store, executor, plan, ledger)
         require_bounded_findings(form.given, job, replications, clock)
 
-    # Bound: the mean of those bounds lies below the optimum.
-    with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
-        lower = bound(job, replications, form.units, simulator, level)
-    ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
-    precision = precision_for_gap(job, replications.findings, lower.estimate, form.units)
-
     region = common_region(job.problem, replications.findings)
     decision = None
+    lower = None
     for attempt in range(_MOST_DECISIONS):
         # Decide: one decision from the replications' many.
         ledger.report(Phase.DECIDE, 0, 1, "mending an infeasible decision" if attempt else "")
         with ledger.timed(Account.COMPROMISE), DECIDING.of(clock):
             decision = decide(form, settings, replications.findings, region, simulator, decision)
         ledger.lp_solves[Account.SOLVE] += decision.lp_solves
+
+        # Appraise: on the replications' own samples, how much more than the optimum it can cost.
+        with ledger.timed(Account.VALIDATE), APPRAISING.of(clock):
+            paired = appraise(job, replications, decision, simulator, level)
+        ledger.lp_solves[Account.VALIDATE] += paired.lp_solves
+
+        # Bound: the mean of the replications' bounds lies below the optimum, whatever the decision.
+        if lower is None:
+            with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
+                lower = bound(job, replications, form.units, paired.gap, simulator, level)
+            ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
+            precision = precision_for_gap(job, replications.findings, lower.estimate, form.units, paired.gap)
 
         # Validate: its true cost, on outcomes that had no part in choosing it, lies above the optimum.
         ledger.report(Phase.VALIDATE, 0, 1)
@@ -144,7 +157,7 @@ def run_phases(
         if mended is None:
             break
         region = mended
-    assert decision is not None
+    assert decision is not None and lower is not None
     cost = cost.with_cause(form, decision.x, clock)
 
     # Verify: the decision, and some of its recourse, hold in the model as the user wrote it.
@@ -155,4 +168,6 @@ def run_phases(
     with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
         average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))
     ledger.lp_solves[Account.VALIDATE] += average_cost.lp_solves if average_cost else 0
-    return assemble(job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger)
+    result = assemble(job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger)
+    gap = optimality_gap(job, replications, paired, lower.estimate, cost.objective.cost)
+    return with_optimality_gap(result, gap, form.units)

@@ -28,6 +28,13 @@ def stored_method(resume: Path) -> str | None:
     return None
 
 
+def was_steered(resume: Path) -> bool:
+    """Did `auto` choose the earlier run's samples?"""
+    with suppress(CheckpointError, OSError, AttributeError):
+        return bool(decode((resume / "checkpoints" / RUN).read_bytes()).get("is_steered"))
+    return False
+
+
 @dataclass(frozen=True)
 class Checkpointing:
     """Where checkpoints are written and read, and how often."""

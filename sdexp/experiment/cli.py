@@ -36,7 +36,8 @@ _KEYS = """keys (--cfg job shows all of them, also those of the chosen instance 
   seed=0                           the same seed gives the same numbers
   workers=N                        at work at once; all usable cores by default
   time_limit=SECONDS               then finish with the bounds so far
-  target_gap=0.001                 go on until the relative gap is below this
+  target_gap=0.001                 go on until the relative pessimistic gap is below this
+  target_optimality_gap=0.001      or until the decision is surely this near to optimal
   resume=FOLDER                    go on from an earlier run
   checkpoint_seconds=30            how often a run saves its state
   risk.weight=0 risk.level=0.95    mean-CVaR objective

@@ -7,6 +7,7 @@ from typing import Any
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
 from sdexp.experiment.workers import choose_workers
+from sdexp.settings import AUTO, Settings
 
 
 def working_arguments(config: Config, context: RunContext) -> dict[str, Any]:
@@ -27,13 +28,15 @@ def pricing_arguments(config: Config, context: RunContext) -> dict[str, Any]:
 
 
 def solving_arguments(config: Config, context: RunContext) -> dict[str, Any]:
-    """What a call takes that optimises."""
+    """What a call takes that optimises. A configuration always has `replications`, but `auto` may choose."""
+    leaves_it_to_auto = config.method["name"] == AUTO and config.replications == Settings.replications
     return {
         **pricing_arguments(config, context),
         "method": config.method["name"],
         "protocol": config.protocol,
-        "replications": config.replications,
+        **({} if leaves_it_to_auto else {"replications": config.replications}),
         "target_gap": config.target_gap,
+        "target_optimality_gap": config.target_optimality_gap,
         "master_solver": config.master.solver,
         **config.method_options,
     }

@@ -84,6 +84,7 @@ def _prepare_evaluation(config: Config, context: RunContext, problem: Problem) -
             decision=decision,
             protocol=config.protocol,
             as_sample=config.task.as_sample,
+            optimality_gap=config.task.optimality_gap,
             progress=show_progress,
             **arguments,
         )

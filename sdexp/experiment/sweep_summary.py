@@ -35,6 +35,8 @@ _CSV_METRICS = (
     "sample_size",
     "cpu_seconds.total",
     "wall_seconds",
+    "optimality_gap",
+    "optimality_gap_relative",
 )
 
 

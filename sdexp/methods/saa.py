@@ -27,7 +27,6 @@ from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
 
-_EPSILON_DIVISOR = 10  # a sample is solved to ε/10, which leaves nearly all of ε to the sampling error
 _PASSES = 300
 _WEIGHTED_PASSES = 40  # of the bundle method, on a stratified sample
 _WEIGHTED_GROUPS = 32  # of its outcomes, each with a cut of its own in the master that takes over
@@ -58,7 +57,7 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
         finding = solve_extensive(job.problem, outcomes, weights, size, clock)
         return finding or unfinished(job, size), None
     sample = job.sample_problem(outcomes, weights)
-    criteria = StoppingCriteria(job.settings.tolerance.epsilon / _EPSILON_DIVISOR, _PASSES)
+    criteria = StoppingCriteria(job.settings.sample_epsilon, _PASSES)
     if job.options.get(STRATIFIED):
         # With no model, the decisions are averaged: a compromise would be judged on plain samples.
         return replace(_solve_weighted(job, sample, criteria, clock), pieces=None), None
@@ -103,7 +102,7 @@ def _with_integer_recourse(job: Job, outcomes: Floats, weights: Floats, size: in
 def _solve_milp(job: Job, outcomes: Floats, weights: Floats, size: int, clock: Clock) -> Finding:
     """In a tree over cuts where that suits, and else whole. Either way the bound is a dual bound."""
     problem = job.problem
-    epsilon = job.settings.tolerance.epsilon / _EPSILON_DIVISOR
+    epsilon = job.settings.sample_epsilon
     if job.options["solver"] == "extensive":
         finding = solve_extensive(problem, outcomes, weights, size, clock, MilpRequest(epsilon))
         return finding or unfinished(job, size)

@@ -26,8 +26,10 @@ MAX_SAMPLES = 200_000  # the default of the option
 _SAMPLING_SHARE = 0.3  # of a replication's time: certification needs the rest
 _TRACE_POINTS = 200
 
-# Certification stops at the first of these.
-_EPSILON_DIVISOR = 10  # a gap of ε/10, which leaves nearly all of ε to the sampling error
+# An option that only the driver sets: the frozen sample is this many times the one at which SD stopped.
+ENLARGEMENT = "enlargement"
+
+# Certification stops at `Settings.sample_epsilon`, or at the first of these.
 _NOISE = 0.02  # a gap this small beside the sample's standard error cannot show in the interval
 _PASSES = 40
 _KEPT_BASIC = 1 << 19  # variables of the outcomes' bases that a checkpoint holds
@@ -68,6 +70,7 @@ class _Replication:
     def __init__(self, job: Job, index: int, state: State | None) -> None:
         tolerance = job.settings.tolerance
         self._job = job
+        self._index = index
         self._sd = Decomposition(job.recourse(), job.stream(index), job.start, job.settings)
         self._rule = InSampleRule(job.settings, index)
         self._asked = [tolerance.epsilon, tolerance.window, job.options["min_samples"]]
@@ -135,13 +138,19 @@ class _Replication:
         """Solve the sample. Also returns the decision and the bases, which the next tolerance starts from."""
         began = time.process_time()
         sd = self._sd
-        sample = SampleProblem(sd.recourse, sd.pool, sd.region, *merge_repeats(sd.lists.outcomes))
+        job = self._job
+        size = min(job.options.get(ENLARGEMENT, 1) * len(sd), job.options["max_samples"])
+        is_enlarged = size > len(sd) and reason == StopReason.IN_SAMPLE_RULE
+        outcomes = _outcomes(job, self._index, size) if is_enlarged else sd.lists.outcomes
+        sample = SampleProblem(sd.recourse, sd.pool, sd.region, *merge_repeats(outcomes))
         x = sd.incumbent
         if self._warm_start is not None:
             x = self._warm_start["x"]
-            sample.bases[: len(self._warm_start["bases"])] = self._warm_start["bases"]
-        epsilon = self._job.settings.tolerance.epsilon / _EPSILON_DIVISOR
-        solved = self._job.solve_sample(sample, x, len(sd), StoppingCriteria(epsilon, _PASSES, _NOISE), clock)
+            bases = self._warm_start["bases"][: len(sample.bases)]
+            sample.bases[: len(bases)] = bases
+        noise = 0.0 if job.settings.aims_at_optimality_gap else _NOISE  # in a paired gap, the luck cancels
+        criteria = StoppingCriteria(job.settings.sample_epsilon, _PASSES, noise)
+        solved = job.solve_sample(sample, x, len(outcomes), criteria, clock)
 
         # Running out of passes only leaves the bound a little lower, so it is no limit on the run.
         cut_short = solved.limited and solved.stop_reason != StopReason.PASS_LIMIT

@@ -30,6 +30,7 @@ class Purpose(IntEnum):
     PILOT = 4
     SCREENING = 5
     VALUE = 6
+    APPRAISAL = 7
 
 
 def generator(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:

@@ -76,6 +76,8 @@ def _figure_cells(run: ComparedRun) -> _Cells:
         "average_gap": solved.average_gap if solved else None,
         "pessimistic_gap": solved.pessimistic_gap if solved else None,
         "pessimistic_gap_relative": solved.pessimistic_gap_relative if solved else None,
+        "optimality_gap": result.optimality_gap,
+        "optimality_gap_relative": result.optimality_gap_relative,
         "cpu_seconds": result.cpu_seconds["total"],
         "wall_seconds": result.wall_seconds,
         "infeasible_share": finite(result.feasibility.infeasible_share) if result.feasibility else None,

@@ -35,6 +35,9 @@ def digest_of(shown: Shown) -> Digest:
 
 def _of_result(result: Evaluation) -> Digest:
     rows = [[terms.objective_name(result), interval(result.objective)]]
+    if result.optimality_gap is not None:
+        amount = verdict.gap_amount(result.optimality_gap, result.optimality_gap_relative)
+        rows.insert(0, ["optimality gap", amount])
     work = "a given decision"
     if isinstance(result, Result):
         work = f"{result.status}, by {terms.method_name(result.method)} in {rough(result.wall_seconds)} s"

@@ -84,10 +84,12 @@ def _notes(result: Evaluation) -> list[str]:
 
 def _cards(result: Evaluation) -> list[Card]:
     cards = [_estimate_card(terms.objective_name(result), result.objective)]
+    if result.optimality_gap is not None:
+        cards.append(_gap_card("optimality gap", result.optimality_gap, result.optimality_gap_relative))
     if isinstance(result, Result):
         side = terms.optimistic_side(result)
         cards.append(_estimate_card(f"{side} bound on the optimum", terms.bound(result, side)))
-        cards.append(_gap_card(result))
+        cards.append(_gap_card("pessimistic gap", result.pessimistic_gap, result.pessimistic_gap_relative))
     elif result.cost:
         cards.append(_estimate_card(f"mean of the worst {percent(1 - result.cost.level)}", result.cost.cvar))
     return cards
@@ -105,11 +107,9 @@ def _estimate_card(label: str, estimate: Interval | None) -> Card:
     return Card(label, figure, margin(estimate.half_width))
 
 
-def _gap_card(result: Result) -> Card:
-    gap = result.pessimistic_gap
-    relative = result.pessimistic_gap_relative
+def _gap_card(label: str, gap: float | None, relative: float | None) -> Card:
     return Card(
-        label="pessimistic gap",
+        label=label,
         figure=rough(gap) if relative is None else percent(relative),
         small_print="not available" if gap is None else f"{rough(gap)} in the objective's units",
     )

@@ -135,24 +135,25 @@ def _percent(share: float | None) -> str:
     return "none" if share is None else f"{_number(per_hundred(share), _ROUGH_DIGITS)}%"
 
 
-def _gap(result: Result) -> str:
-    if result.pessimistic_gap is None:
+def _gap(gap: float | None, relative: float | None) -> str:
+    if gap is None:
         return "none"
-    text = _number(result.pessimistic_gap, _ROUGH_DIGITS)
-    if result.pessimistic_gap_relative is not None:
-        text += f" ({_percent(result.pessimistic_gap_relative)})"
-    return text
+    text = _number(gap, _ROUGH_DIGITS)
+    return text if relative is None else f"{text} ({_percent(relative)})"
 
 
 def _objective_rows(result: Evaluation) -> _Rows:
     status = str(result.status)
     if result.status == Status.LIMIT:
         status += ": stopped before it converged"
-    rows = [("status", status), ("objective", _interval(result.objective))]
+    rows = [("status", status)]
+    if result.optimality_gap is not None:
+        rows.append(("optimality gap", _gap(result.optimality_gap, result.optimality_gap_relative)))
+    rows.append(("objective", _interval(result.objective)))
     if isinstance(result, Result):
         rows.append(("lower bound", _interval(result.lower_bound)))
         rows.append(("upper bound", _interval(result.upper_bound)))
-        rows.append(("pessimistic gap", _gap(result)))
+        rows.append(("pessimistic gap", _gap(result.pessimistic_gap, result.pessimistic_gap_relative)))
     return rows
 
 

@@ -82,6 +82,9 @@ def _objective_sentence(result: Evaluation) -> str:
 def _optimality_sentence(result: Evaluation) -> str:
     """The strongest claim about better decisions that the bounds support."""
     if not isinstance(result, Result):
+        if result.optimality_gap is not None:
+            claim = _no_better_than(result, result.optimality_gap, result.optimality_gap_relative)
+            return f"With about 95% confidence, {claim}"
         return "The decision was given, not optimised, so nothing is known here about better ones."
     best = known(bound(result, optimistic_side(result)))
     if best is None:
@@ -100,22 +103,31 @@ def _optimality_sentence(result: Evaluation) -> str:
 
 
 def _gap_sentence(result: Result, gap: float, objective: Interval, best: Interval) -> str:
-    """What the pessimistic `gap` between the decision's objective and the best possible one proves."""
+    """What the optimality gap proves or, where there is none, the pessimistic `gap`."""
     exact = best.half_width == 0 and objective.half_width == 0
     if exact and abs(gap) <= _CLOSED_GAP * abs(objective.mean):
         return "It is optimal: the lower and upper bounds meet."
     if gap < 0:
         return "The bounds cross by more than their intervals, so do not rely on them: run more replications."
-    amount = rough(gap)
-    if result.pessimistic_gap_relative is not None:
-        amount += f" ({percent(result.pessimistic_gap_relative)})"
-    improves = "saves" if minimises(result) else "gains"
-    claim = f"no other decision {improves} more than {amount}."
+    if result.optimality_gap is None:
+        claim = _no_better_than(result, gap, result.pessimistic_gap_relative)
+    else:
+        claim = _no_better_than(result, result.optimality_gap, result.optimality_gap_relative)
     if exact:
         return f"The bounds are exact: {claim}"
     if result.protocol == "classic":
         return f"By the classic estimators, which can be too hopeful, {claim}"
     return f"With about 95% confidence, {claim}"
+
+
+def gap_amount(gap: float, relative: float | None) -> str:
+    """In the objective's units, and then as a share of it."""
+    return rough(gap) if relative is None else f"{rough(gap)} ({percent(relative)})"
+
+
+def _no_better_than(result: Evaluation, gap: float, relative: float | None) -> str:
+    improves = "saves" if minimises(result) else "gains"
+    return f"no other decision {improves} more than {gap_amount(gap, relative)}."
 
 
 def _spread_sentences(result: Evaluation, cost: CostProfile) -> list[str]:

@@ -31,7 +31,7 @@ from sdexp.settings import (
 _TASK_KEYS = {
     "solve": (),
     "describe": (),
-    "evaluate": ("decision", "as_sample"),
+    "evaluate": ("decision", "as_sample", "optimality_gap"),
     "explain": ("decision", "scenarios"),
     "compare": ("decisions", "as_sample"),
     "crossvalidate": ("folds", "shuffle"),
@@ -68,6 +68,7 @@ class TaskConfig:
     decision: str = ""  # evaluate and explain: a CSV file
     decisions: Any = None  # compare: such files, in a list or by name
     as_sample: bool = False  # evaluate and compare
+    optimality_gap: bool = False  # evaluate
     scenarios: int | None = None  # explain
     folds: int = 5  # crossvalidate
     shuffle: bool = True  # crossvalidate
@@ -125,6 +126,7 @@ class Config:
     workers: int | None
     time_limit: float | None
     target_gap: float | None
+    target_optimality_gap: float | None
     resume: str | None
     checkpoint_seconds: float
     risk: RiskConfig
@@ -223,6 +225,7 @@ def _check_values(config: Config) -> None:
         replications=config.replications,
         seed=config.seed,
         target_gap=config.target_gap,
+        target_optimality_gap=config.target_optimality_gap,
         risk_weight=config.risk.weight,
         risk_level=config.risk.level,
         master_solver=config.master.solver,

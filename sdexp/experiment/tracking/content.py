@@ -28,6 +28,8 @@ _RESULT_FIGURES = (
     "average_gap",
     "pessimistic_gap",
     "pessimistic_gap_relative",
+    "optimality_gap",
+    "optimality_gap_relative",
     "sample_size",
     "lp_solves",
     "cpu_seconds",

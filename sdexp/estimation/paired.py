@@ -1,0 +1,44 @@
+"""An upper bound on a decision's excess cost, from paired differences (Mak, Morton and Wood, 1999)."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sdexp.model.types import Floats
+
+_DOUBT = 0.05  # of all the looks together that one run takes at its gap
+
+
+class Term(NamedTuple):
+    """One part of the excess cost: the mean of independent values."""
+
+    mean: float
+    standard_error: float
+    count: int
+
+    @classmethod
+    def of(cls, values: Floats) -> Term:
+        """From two or more finite values."""
+        count = len(values)
+        return cls(float(values.mean()), float(np.std(values, ddof=1)) / math.sqrt(count), count)
+
+    def margin(self, doubt: float) -> float:
+        """The true mean lies further above the estimate than this with the probability `doubt`."""
+        return float(stdtrit(self.count - 1, 1 - doubt)) * self.standard_error
+
+
+def doubt_at(look: int) -> float:
+    """Half of the doubt for the first look, then a sixth, a twelfth, and so on.
+
+    The shares sum to 1, so the bound holds wherever a run stops, even if that is because it looks small.
+    """
+    return _DOUBT / ((look + 1) * (look + 2))
+
+
+def upper_limit(terms: list[Term], doubt: float) -> float:
+    """On the sum of independent terms. Each keeps its own quantile, which errs on the wide side."""
+    return sum(term.mean for term in terms) + math.hypot(*(term.margin(doubt) for term in terms))
