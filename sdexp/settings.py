@@ -127,9 +127,14 @@ class Settings:
         return self.aims_at_optimality_gap or self.target_gap is not None
 
     @property
+    def finest_epsilon(self) -> float:
+        """The tolerance's, or the target for the optimality gap if that is smaller."""
+        return min(self.tolerance.epsilon, self.target_optimality_gap or math.inf)
+
+    @property
     def sample_epsilon(self) -> float:
         """The relative gap to which a sample is solved. It leaves nearly all to the sampling error."""
-        return min(self.tolerance.epsilon, self.target_optimality_gap or math.inf) / _EPSILON_DIVISOR
+        return self.finest_epsilon / _EPSILON_DIVISOR
 
     @property
     def exact_target(self) -> float | None:

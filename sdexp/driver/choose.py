@@ -94,10 +94,10 @@ def plan(problem: Problem, settings: Settings, resume: Path | None, keeps_replic
     if keeps_replications:
         replications = settings.replications
     steered = replace(chosen, replications=replications, is_steered=replications > 1)
-    return Plan(steered, {**options, **_first_samples(problem, method.name)}, [choice.reason])
+    return Plan(steered, {**options, **first_samples(problem, method.name)}, [choice.reason])
 
 
-def _first_samples(problem: Problem, method: str) -> dict[str, int]:
+def first_samples(problem: Problem, method: str) -> dict[str, int]:
     """The options for a steered run's first level. An integer search grows hard with its sample."""
     if problem.has_integers:
         return {}

@@ -1,4 +1,4 @@
-"""Round a run: say why a problem has no optimum, and go on if it was only a sample that had none."""
+"""Round a run: say why a problem has no optimum, and use strata where plain samples would mislead."""
 
 from __future__ import annotations
 
@@ -17,15 +17,18 @@ from sdexp.diagnosis.explain import (
     unproved_ray_error,
 )
 from sdexp.diagnosis.units import as_solved
+from sdexp.driver.choose import first_samples
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.run import run
-from sdexp.driver.store import Checkpointing
+from sdexp.driver.store import Checkpointing, stored_method
+from sdexp.driver.tails import has_costly_tails
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, NoDecisionError, UnboundedError
 from sdexp.estimation.validation import can_enumerate
 from sdexp.methods import METHODS
 from sdexp.methods.saa import STRATIFIED
 from sdexp.model.problem import Problem
+from sdexp.model.strata import Strata
 from sdexp.results import Result
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor
@@ -54,7 +57,7 @@ def run_with_diagnosis(
 ) -> Result:
     """`run`, whose errors name the conflict or the ray in the user's own problem."""
     require_an_optimum(problem, settings, clock)
-    for attempt in _attempts(problem, settings, options, checkpointing):
+    for attempt in _attempts(problem, settings, options, checkpointing, clock):
         try:
             result = run(
                 problem, attempt.settings, attempt.options, attempt.checkpointing, executor, clock, ledger
@@ -87,14 +90,34 @@ def naming_the_recourse_ray(problem: Problem, settings: Settings, clock: Clock) 
         raise unbounded_recourse_error(problem, settings, clock) from None
 
 
+def _with_costly_tails(problem: Problem, asked: _Attempt, clock: Clock) -> _Attempt | None:
+    """Where `auto` samples, it does so by strata if rare outcomes matter. A resumed SD stays SD."""
+    settings = asked.settings
+    resume = asked.checkpointing.resume
+    is_resumed_sd = resume is not None and stored_method(resume) == "sd"
+    if not settings.is_steered or is_resumed_sd or not has_costly_tails(problem, settings, clock):
+        return None
+    weighted = replace(settings, method="saa", options={})
+    options = METHODS["saa"].settle_options(weighted) | first_samples(problem, "saa")
+    note = (
+        "Very rare outcomes make up a real part of the cost, so SAA ran, on weighted samples that hold them."
+    )
+    return _Attempt(weighted, options | {STRATIFIED: Strata.OUTLIERS.value}, asked.checkpointing, [note])
+
+
 def _attempts(
-    problem: Problem, settings: Settings, options: Mapping[str, Any], checkpointing: Checkpointing
+    problem: Problem,
+    settings: Settings,
+    options: Mapping[str, Any],
+    checkpointing: Checkpointing,
+    clock: Clock,
 ) -> Iterator[_Attempt]:
     """The run that was asked for, and then those that cannot miss what bounds the problem.
 
     All replications begin again: to draw only the unbounded samples anew would bias the bound.
     """
-    yield _Attempt(settings, options, checkpointing, notes=[])
+    asked = _Attempt(settings, options, checkpointing, notes=[])
+    yield _with_costly_tails(problem, asked, clock) or asked
     if not samples_can_mislead(problem, settings) or "sampler" not in options:
         return
     unsaved = replace(checkpointing, folder=None, resume=None)  # checkpoints belong to the method asked for
@@ -111,5 +134,8 @@ def _attempts(
         size = max(least, options.get("sample_size", 0))
         weighted = replace(settings, method="saa", protocol="certified", options={"sample_size": size})
         yield _Attempt(
-            weighted, METHODS["saa"].settle_options(weighted) | {STRATIFIED: True}, unsaved, [note]
+            weighted,
+            METHODS["saa"].settle_options(weighted) | {STRATIFIED: Strata.STEERING.value},
+            unsaved,
+            [note],
         )

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 from sdexp.algorithms.start import measure_start
 from sdexp.engines.workspace import Workspace
+from sdexp.estimation.batches import BATCHES
 from sdexp.estimation.intervals import Estimate
 from sdexp.methods.base import Finding, Job
 from sdexp.methods.saa import STRATIFIED
 from sdexp.model.scaling import Units
+from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 
 _NEGLIGIBLE_SHARE = 0.1  # of ε, or of the target gap
@@ -23,6 +25,7 @@ _WIDEST = 0.0015  # however wide the rest of the gap, the decision's own cost is
 _REPLICATION_LPS_EACH = 3  # validation may solve one LP for this many of the replications'
 _LEAST_EFFORT = 2e7  # and this much, however cheap they were
 _EVALUATION_EFFORT = 2e8
+_LEAST_STRATIFIED = 64  # outcomes in a batch, whatever the budget
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class Precision:
     wanted: Callable[[float], float]  # the half-width, given the estimate
     most_solves: int
     must_enumerate: bool = False  # whatever the support's size
-    stratified_size: int = 0  # of each batch, where a plain sample would miss the outcomes that decide
+    strata: Strata | None = None  # where a plain sample would miss the outcomes that decide
+    stratified_size: int = 0  # of each batch
 
 
 def negligible_error(job: Job, units: Units, value: float, paired_gap: float | None) -> float:
@@ -63,12 +67,18 @@ def precision_for_gap(
         return max(min(_GAP_SHARE * rest_of_gap, widest), negligible)
 
     earned = sum(finding.lp_solves for finding in findings) // _REPLICATION_LPS_EACH
+    most_solves = max(earned, int(_LEAST_EFFORT / job.recourse().effort))
+    strata = Strata(job.options[STRATIFIED]) if job.options.get(STRATIFIED) else None
+    stratified_size = job.options["sample_size"] if strata else 0
+    if strata == Strata.OUTLIERS:  # any size holds them all, so the budget may decide
+        stratified_size = min(stratified_size, max(most_solves // BATCHES, _LEAST_STRATIFIED))
     return Precision(
         magnitude=job.start.magnitude,
         wanted=wanted,
-        most_solves=max(earned, int(_LEAST_EFFORT / job.recourse().effort)),
+        most_solves=most_solves,
         must_enumerate=findings[0].whole_support,
-        stratified_size=job.options["sample_size"] if job.options.get(STRATIFIED) else 0,
+        strata=strata,
+        stratified_size=stratified_size,
     )
 
 

@@ -207,8 +207,8 @@ def _enumerate_or_sample(
     key: Key,
 ) -> Validation:
     """Over the whole support where that is cheap, and otherwise by the protocol's estimator."""
-    if precision.stratified_size:
-        return validate_stratified(simulator, x, precision.stratified_size, *key)
+    if precision.strata:
+        return validate_stratified(simulator, x, precision.strata, precision.stratified_size, *key)
     whole = None
     if precision.must_enumerate or can_enumerate(simulator.workspace):
         whole = validate_exactly(simulator.within(_ENUMERATION_TIME_SHARE), x)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.intervals import Estimate, mean_of
+from sdexp.estimation.intervals import Estimate, mean_of, skewed_mean_of
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.types import Bools, Floats
@@ -187,4 +187,4 @@ class Batches:
         """The mean of a (batches, size) array."""
         if self._sampler == "mc":
             return mean_of(values, student=False)
-        return mean_of(values.mean(axis=1))
+        return skewed_mean_of(values.mean(axis=1))

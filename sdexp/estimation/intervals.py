@@ -46,6 +46,21 @@ def mean_of(values: Floats, student: bool = True) -> Estimate:
     return Estimate(mean, quantile * float(np.std(values, ddof=1)) / math.sqrt(count))
 
 
+def skewed_mean_of(values: Floats) -> Estimate:
+    """As `mean_of`, but wide enough on the side where skew makes Student's interval fall short.
+
+    The quantile moves by the first term of its Cornish-Fisher expansion (Johnson, 1978).
+    """
+    plain = mean_of(values)
+    if not plain.half_width > 0:
+        return plain
+    count = values.size
+    deviation = float(np.std(values, ddof=1))
+    skewness = float(np.mean(((values - plain.mean) / deviation) ** 3))
+    shift = abs(skewness) * (2 * NORMAL_QUANTILE**2 + 1) / (6 * math.sqrt(count))
+    return Estimate(plain.mean, plain.half_width + shift * deviation / math.sqrt(count))
+
+
 def weighted_mean(values: Floats, weights: Floats) -> Estimate:
     """From independent values whose weights sum to 1. Uneven weights count as a smaller sample (Kish)."""
     mean = float(weights @ values)

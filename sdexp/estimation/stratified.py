@@ -5,23 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from sdexp.estimation.batches import BATCHES, Simulator, measure_all
-from sdexp.estimation.intervals import Estimate, mean_of
+from sdexp.estimation.intervals import Estimate, skewed_mean_of
 from sdexp.estimation.validation import RecourseCost, Validation, share_ruled_out
 from sdexp.model.samplers import Purpose, corner_outcomes, generator
-from sdexp.model.strata import stratified_sample
+from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
 
 _KEPT_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
 
 
-def validate_stratified(simulator: Simulator, x: Floats, size: int, *key: int) -> Validation:
+def validate_stratified(simulator: Simulator, x: Floats, strata: Strata, size: int, *key: int) -> Validation:
     """Independent stratified samples of this size are the batches."""
     problem = simulator.problem
     generators = (generator(simulator.seed, Purpose.VALIDATION, *key, batch) for batch in range(BATCHES))
-    samples, weights_by_batch = zip(
-        *(stratified_sample(problem, size, rng) for rng in generators), strict=True
-    )
+    samples, weights_by_batch = zip(*(strata.draw(problem, size, rng) for rng in generators), strict=True)
     sampled = np.vstack(samples)
     outcomes = np.vstack([corner_outcomes(problem.distribution), sampled])
     measured = measure_all(simulator, RecourseCost(x), outcomes)
@@ -39,6 +37,6 @@ def validate_stratified(simulator: Simulator, x: Floats, size: int, *key: int) -
     )
     cost = None
     if not len(failures):
-        recourse = mean_of(BATCHES * (weights * values).sum(axis=1))
+        recourse = skewed_mean_of(BATCHES * (weights * values).sum(axis=1))
         cost = Estimate(float(problem.first_cost(x))).plus(recourse)
     return Validation(cost, values, weights, feasibility, failures, lp_solves=len(outcomes))

@@ -21,7 +21,7 @@ from sdexp.errors import SolverError
 from sdexp.methods.base import FEATURES, Finding, Job, Method, State
 from sdexp.methods.extensive import is_solvable, solve_extensive, unfinished
 from sdexp.model.samplers import Purpose, generator, merge_repeats
-from sdexp.model.strata import stratified_sample
+from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
@@ -36,14 +36,15 @@ _TRIAL_ROUNDS = 20
 _TRIALS_AT_ONCE = 4
 _TRIAL_WEIGHT = 1e-12
 
-STRATIFIED = "stratified"  # an option that only the driver sets, once a plain sample has proved unbounded
+STRATIFIED = "stratified"  # an option that only the driver sets, to the text of some `Strata`
 
 
 def sample_of(job: Job, index: int) -> tuple[Floats, Floats]:
     """A replication's outcomes, and their weights."""
     size = job.options["sample_size"]
     if job.options.get(STRATIFIED):
-        return stratified_sample(job.problem, size, generator(job.settings.seed, Purpose.REPLICATION, index))
+        rng = generator(job.settings.seed, Purpose.REPLICATION, index)
+        return Strata(job.options[STRATIFIED]).draw(job.problem, size, rng)
     return merge_repeats(job.stream(index).draw(size))
 
 

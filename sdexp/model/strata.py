@@ -1,19 +1,23 @@
-"""Weighted samples that hold the rare outcomes on which it depends whether a problem is bounded.
+"""Weighted samples that hold the rare outcomes that bound a problem, or that make up much of its cost.
+
+Some blocks' outcomes are split into strata, and every stratum is drawn from, with its own probability as its
+weight. So a weighted mean is unbiased, as a plain sample's is.
 
 Far from the origin, sides and bounds no longer count: only the costs and the matrices do. The blocks of ω
-that move those are the *steering* ones. Their outcomes are split into strata, and every stratum is drawn
-from, with its own probability as its weight. So a weighted mean is unbiased, as a plain sample's is.
+that move those are the *steering* ones, on which it depends whether a problem is bounded.
 """
 
 from __future__ import annotations
 
 import math
+from enum import StrEnum
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sdexp.model.distributions import Block, Discrete, Distribution
+from sdexp.model.outliers import outliers
 from sdexp.model.problem import Kind, Problem
 from sdexp.model.samplers import Stream
 from sdexp.model.types import Floats, Ints
@@ -24,6 +28,7 @@ _STRATA_PER_OUTCOME = 4  # a sample may have this many strata for each outcome t
 _MOST_RARE_PARTS = 16  # of one block
 _RARE_DRAWS = 8  # a value is rare if a plain sample would hold it less often than this
 _TAIL_EDGES = (1e-16, 1e-7, 1e-5, 1e-3)  # of the strata at each end of a continuous variable
+_CONTINUOUS_PARTS = 2 * (len(_TAIL_EDGES) - 1)
 
 
 class _Part(NamedTuple):
@@ -76,12 +81,32 @@ def stratified_sample(problem: Problem, size: int, rng: np.random.Generator) -> 
     """
     scenarios = steering_law(problem).scenarios
     if scenarios is None or scenarios > _STRATA_PER_OUTCOME * size:
-        return _by_rare_parts(problem, size, rng)
+        return _by_rare_parts(problem.distribution, steering_blocks(problem), size, rng)
     values, probabilities = steering_law(problem).enumerate()
     counts = _draws(probabilities, size)
     outcomes = Stream(problem.distribution, "sobol", rng).draw(int(counts.sum()))
     outcomes[:, _steering_variables(problem)] = np.repeat(values, counts, axis=0)
     return _shuffled(outcomes, np.repeat(probabilities / counts, counts), rng)
+
+
+def sample_with_outliers(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """As `stratified_sample`, by the rare parts of the blocks that have outliers."""
+    law = problem.distribution
+    numbers = list(dict.fromkeys(outlier.block for outlier in outliers(law)))
+    # So many blocks can have all their parts. Those whose outliers weigh most come first.
+    return _by_rare_parts(law, numbers[: _STRATA_PER_OUTCOME * size // _CONTINUOUS_PARTS], size, rng)
+
+
+class Strata(StrEnum):
+    """What a weighted sample is sure to hold. Checkpoints store the text."""
+
+    STEERING = "steering"
+    OUTLIERS = "outliers"
+
+    def draw(self, problem: Problem, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """At least `size` outcomes, and weights that sum to 1."""
+        sampler = stratified_sample if self == Strata.STEERING else sample_with_outliers
+        return sampler(problem, size, rng)
 
 
 def _steering_variables(problem: Problem) -> Ints:
@@ -101,11 +126,11 @@ def _draws(probabilities: Floats, size: int) -> Ints:
     return np.ceil(size * np.maximum(probabilities, 1 / len(probabilities))).astype(int)
 
 
-def _by_rare_parts(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _by_rare_parts(
+    law: Distribution, numbers: list[int], size: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """A stratum is the first block that takes a rare part, with that part; and the last is that none does."""
-    law = problem.distribution
-    numbers = steering_blocks(problem)
-    most = min(_STRATA_PER_OUTCOME * size // len(numbers), _MOST_RARE_PARTS)
+    most = min(_STRATA_PER_OUTCOME * size // max(len(numbers), 1), _MOST_RARE_PARTS)
     splits = [_split(law.blocks[number], size, most) for number in numbers]
 
     probabilities = []
@@ -131,7 +156,7 @@ def _split(block: Block, size: int, most: int) -> tuple[_Part, list[_Part]]:
     """A block's common part, and at most so many rare ones."""
     if isinstance(block, Discrete):
         return _split_values(block, size, most)
-    if most < 2 * (len(_TAIL_EDGES) - 1):
+    if most < _CONTINUOUS_PARTS:
         return _Part(1.0, block, _TAIL_EDGES[0], 1 - _TAIL_EDGES[0]), []
     rare = []
     for outer, inner in pairwise(_TAIL_EDGES):

@@ -34,16 +34,18 @@ def digest_of(shown: Shown) -> Digest:
 
 
 def _of_result(result: Evaluation) -> Digest:
+    is_optimal = verdict.is_optimal(result)
     rows = [[terms.objective_name(result), interval(result.objective)]]
     if result.optimality_gap is not None:
         amount = verdict.gap_amount(result.optimality_gap, result.optimality_gap_relative)
-        rows.insert(0, ["optimality gap", amount])
+        rows.insert(0, ["optimality gap", "none: it is optimal" if is_optimal else amount])
     work = "a given decision"
     if isinstance(result, Result):
         work = f"{result.status}, by {terms.method_name(result.method)} in {rough(result.wall_seconds)} s"
         side = terms.optimistic_side(result)
         gap = percent(result.pessimistic_gap_relative)
-        rows.append([f"{side} bound", f"{interval(terms.bound(result, side))} (pessimistic gap {gap})"])
+        if not is_optimal:
+            rows.append([f"{side} bound", f"{interval(terms.bound(result, side))} (pessimistic gap {gap})"])
     if result.cost:
         low, high = (number(result.cost.quantiles[level]) for level in ("0.05", "0.95"))
         rows.append(["nine times in ten", f"between {low} and {high}"])

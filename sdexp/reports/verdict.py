@@ -120,6 +120,17 @@ def _gap_sentence(result: Result, gap: float, objective: Interval, best: Interva
     return f"With about 95% confidence, {claim}"
 
 
+def is_optimal(result: Evaluation) -> bool:
+    """Is that proven, up to the solvers' rounding?"""
+    gap = result.optimality_gap
+    if gap is None or not isinstance(result, Result) or result.objective is None:
+        return False
+    is_exact = all(
+        side is not None and side.half_width == 0 for side in (result.lower_bound, result.upper_bound)
+    )
+    return is_exact and gap <= _CLOSED_GAP * abs(result.objective.mean)
+
+
 def gap_amount(gap: float, relative: float | None) -> str:
     """In the objective's units, and then as a share of it."""
     return rough(gap) if relative is None else f"{rough(gap)} ({percent(relative)})"

@@ -1,0 +1,44 @@
+"""Values of one block of ω that are both too rare for a plain sample to hold, and far from all others."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdexp.model.distributions import Block, Discrete, Distribution
+from sdexp.model.types import Floats
+
+_RARE_VALUE = 1e-3  # a discrete value with less probability
+# A continuous variable's tails are tried at these quantiles, each of which stands for this much probability.
+_TAIL_LEVELS = np.array([1e-6, 1e-8])
+_TAIL_MASSES = np.array([1e-5, 1e-7])
+_FAR = 6.0  # standard deviations from the mean, which a normal's tails do not reach at those levels
+
+
+class Outlier(NamedTuple):
+    """One such value, or a piece of a tail."""
+
+    block: int
+    value: Floats
+    probability: float
+    deviations: float  # of its furthest variable
+
+
+def outliers(law: Distribution) -> list[Outlier]:
+    """Those that move the mean most come first."""
+    found = []
+    for number, block in enumerate(law.blocks):
+        values, probabilities = _rare_values(block)
+        spread = np.where(block.std > 0, block.std, np.inf)
+        deviations = (np.abs(values - block.mean) / spread).max(axis=1, initial=0.0)
+        for at in np.flatnonzero(deviations > _FAR):
+            found.append(Outlier(number, values[at], float(probabilities[at]), float(deviations[at])))
+    return sorted(found, key=lambda outlier: -outlier.probability * outlier.deviations)
+
+
+def _rare_values(block: Block) -> tuple[Floats, Floats]:
+    if isinstance(block, Discrete):
+        is_rare = block.probabilities < _RARE_VALUE
+        return block.values[is_rare], block.probabilities[is_rare]
+    return block.transform(np.append(_TAIL_LEVELS, 1 - _TAIL_LEVELS)), np.tile(_TAIL_MASSES, 2)

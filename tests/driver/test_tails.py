@@ -1,0 +1,64 @@
+"""Rare and heavy tails: found before sampling, and then sampled on purpose."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import sdexp
+from sdexp.estimation.intervals import mean_of, skewed_mean_of
+from sdexp.model.arrays import build_problem
+from sdexp.model.outliers import outliers
+from sdexp.model.samplers import Purpose, generator
+from sdexp.model.strata import Strata
+from tests.driver.runs import numbers
+from tests.problems import newsvendor
+
+
+def with_a_disaster(penalty):
+    """One day in a million needs 100 of the second product, which costs 1 now."""
+    demands = {0: stats.uniform(50, 100), 1: {0: 1 - 1e-6, 100: 1e-6}}
+    return build_problem([1, 1], [3, penalty], np.eye(2), np.eye(2), random=demands)
+
+
+def solve(problem, **settings):
+    return sdexp.solve(problem, tol="loose", workers=1, **settings)
+
+
+def test_a_normal_has_no_outliers_and_a_lognormal_only_above():
+    assert not outliers(newsvendor(stats.norm(100, 20)).distribution)
+    found = outliers(newsvendor(stats.lognorm(1)).distribution)
+    assert [outlier.value[0] > 100 for outlier in found] == [True, True]
+
+
+def test_a_weighted_sample_has_the_mean_of_a_heavy_tail():
+    law = stats.lognorm(2)
+    samples = [Strata.OUTLIERS.draw(newsvendor(law), 512, generator(0, Purpose.PILOT, k)) for k in range(20)]
+    assert all(weights.sum() == pytest.approx(1) for _, weights in samples)
+    means = [weights @ outcomes[:, 0] for outcomes, weights in samples]
+    assert np.mean(means) == pytest.approx(law.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize(("penalty", "stock", "cost"), [(3e6, 100, 100), (4e5, 0, 40)])
+def test_a_disaster_that_no_plain_sample_holds_is_hedged_or_priced(penalty, stock, cost):
+    result = solve(with_a_disaster(penalty))
+    assert (result.method, result.status) == ("saa", "converged")
+    assert result.decision["x1"] == pytest.approx(stock, abs=0.5)
+    assert result.objective.mean == pytest.approx(400 / 3 + cost, rel=1e-3)
+
+
+def test_a_rare_outcome_that_costs_little_changes_nothing():
+    assert solve(with_a_disaster(3)).method == "sd"
+
+
+def test_a_weighted_run_resumes(tmp_path):
+    first = solve(with_a_disaster(3e6), folder=tmp_path)
+    assert numbers(solve(with_a_disaster(3e6), resume=tmp_path)) == numbers(first)
+
+
+def test_the_interval_allows_for_skew():
+    samples = np.random.default_rng(0).lognormal(size=(2000, 32))
+
+    def coverage(estimator):
+        return np.mean([abs(mean - np.exp(0.5)) <= width for mean, width in map(estimator, samples)])
+
+    assert coverage(mean_of) + 0.02 < coverage(skewed_mean_of) < 0.95
