@@ -226,7 +226,7 @@ class BranchAndCut:
     def _try(self, x: Floats) -> Tangents:
         """Make a pass at an integer decision."""
         tangents = self.separator.cut_at(x)
-        candidate = self.separator.note(tangents)
+        candidate = self.separator.note(x, tangents)
         if self._milps is None:
             self.offer(candidate)
         return tangents

@@ -96,12 +96,12 @@ class Separator:
         """A decision that is not new."""
         return self.tried[_key(x)]
 
-    def note(self, tangents: Tangents) -> Candidate:
-        """Remember the last pass as one at an integer decision."""
+    def note(self, x: Floats, tangents: Tangents) -> Candidate:
+        """Remember the last pass as the one for the integer decision x, which it may have rid of dust."""
         self.integer_passes += 1
         magnitude = self._magnitude(tangents) if tangents.total < np.inf else np.inf
         candidate = Candidate(tangents.x, tangents.total, magnitude)
-        self.tried[_key(tangents.x)] = candidate
+        self.tried[_key(x)] = candidate
         self.least_value = min(self.least_value, candidate.value)
         return candidate._replace(costs=self._passes.costs)
 
