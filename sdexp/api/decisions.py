@@ -11,13 +11,13 @@ from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, worki
 from sdexp.driver.diagnose import naming_the_recourse_ray
 from sdexp.errors import InputError, SdexpError, SdexpWarning
 from sdexp.model.problem import Problem
-from sdexp.results import Evaluation
+from sdexp.results import Evaluation, Result
 from sdexp.settings import Settings, Tolerance, check_count
 
 if TYPE_CHECKING:
     from sdexp.answers import Comparison, Explanation
 
-Decision = Mapping[str, float] | Evaluation
+Decision = Mapping[str, Any] | Evaluation
 _AnyResult = TypeVar("_AnyResult", bound=Evaluation)
 
 # A report explains as many scenarios as take this share of its run's time, or this long; or so many draws.
@@ -95,7 +95,18 @@ def compare(
         working(workers, address, seconds, progress) as work,
         naming_the_recourse_ray(problem, settings, work.clock),
     ):
-        return compare_decisions(problem, settings, given, as_sample, *work)
+        comparison = compare_decisions(problem, settings, given, as_sample, *work)
+    flattered = [name for name, decision in decisions.items() if _was_made_for(decision, problem)]
+    if as_sample and flattered:
+        comparison.notes.append(
+            f"But {flattered[0]!r} was made for these same scenarios, which flatter it. Compare on others, "
+            "or see what crossvalidate says it loses on unseen ones."
+        )
+    return comparison
+
+
+def _was_made_for(decision: Decision, problem: Problem) -> bool:
+    return isinstance(decision, Result) and decision.instance["fingerprint"] == problem.fingerprint
 
 
 def entries_of(decision: Decision) -> dict[str, float]:
@@ -104,7 +115,19 @@ def entries_of(decision: Decision) -> dict[str, float]:
         return decision.decision
     if not hasattr(decision, "keys"):
         raise InputError("the decision must map the first-stage columns' names to their values")
-    return dict(decision)
+    entries = {}
+    for name, value in dict(decision).items():
+        if hasattr(value, "keys"):  # an indexed variable's members
+            entries.update({_member(name, index): each for index, each in dict(value).items()})
+        else:
+            entries[name] = value
+    return entries
+
+
+def _member(family: str, index: object) -> str:
+    """As Pyomo's and linopy's columns are named."""
+    indices = index if isinstance(index, tuple) else (index,)
+    return f"{family}[{','.join(map(str, indices))}]"
 
 
 def finished(

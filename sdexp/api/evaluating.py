@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 from sdexp.api.calls import Callback, Work, require_problem, seconds_of, working
@@ -92,7 +93,7 @@ def _with_optimality_gap(
     work.ledger.carry_over(best)
     gap = None
     if best.optimality_gap is not None:
-        decisions = {"best": best.decision, "given": evaluation.decision}
+        decisions: dict[Hashable, Mapping[str, float]] = {"best": best.decision, "given": evaluation.decision}
         extra = compare_decisions(problem, settings, decisions, False, *work).differences.iloc[0]
         if extra[["mean", "half_width"]].notna().all():
             gap = max(float(problem.sign * extra["mean"] + extra["half_width"]) + best.optimality_gap, 0.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
 
 _TIME_SHARE = 0.4  # of what is left: the decision and its validation are still to come
+_STEERED_PRICING_SHARE = 0.04  # such a run is judged by its optimality gap, and this bound is by the way
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ def bound(
         method = METHODS[job.settings.method]
         return method.outcomes(job, replications.indices[position], findings[position].sample_size)
 
+    if job.settings.is_steered:
+        simulator = replace(simulator, pricing_share=_STEERED_PRICING_SHARE)
     try:
         estimate, lp_solves = controlled_bound(
             simulator.within(_TIME_SHARE),

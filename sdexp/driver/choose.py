@@ -36,7 +36,7 @@ _TENDER_PER_SCENARIO = 2
 # ones. An integer decision is the best of theirs and not their average, so there a few more pay.
 _STEERED_REPLICATIONS = 6
 _STEERED_INTEGER_REPLICATIONS = 10
-_FIRST_ENLARGEMENT = 4  # of SD's sample
+_FIRST_ENLARGEMENT = 2  # of SD's sample
 _FIRST_SAMPLE = 1024  # SAA's
 
 
@@ -119,7 +119,8 @@ def _is_affordable(problem: Problem, count: int) -> bool:
 
 def _exact(problem: Problem, count: int) -> Choice:
     scenarios = "the one scenario" if count == 1 else f"all {count:,} scenarios"
-    whole = f"so auto solves {scenarios} exactly, as one extensive form."
+    exactly = "to a MILP solver's gap" if problem.has_integers else "exactly"
+    whole = f"so auto solves {scenarios} {exactly}, as one extensive form."
     if is_solvable(problem):
         if has_too_many_tenders(problem):
             return Choice(Course.EXTENSIVE, f"The integer recourse sees decisions with many values, {whole}")
@@ -130,7 +131,7 @@ def _exact(problem: Problem, count: int) -> Choice:
         width = Coupling(problem).width
         if problem.quadratic is None and width > max(_WIDE_TENDER, _TENDER_PER_SCENARIO * count):
             return Choice(Course.EXTENSIVE, f"The first stage is too wide for cuts to learn quickly, {whole}")
-    reason = f"The table is small enough, so auto solves {scenarios} exactly, by the L-shaped method."
+    reason = f"The table is small enough, so auto solves {scenarios} {exactly}, by the L-shaped method."
     return Choice(Course.DECOMPOSITION, reason)
 
 

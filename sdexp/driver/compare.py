@@ -174,10 +174,11 @@ def _comparison(form: StandardForm, settings: Settings, names: list[Hashable], c
 
 def _cost_row(form: StandardForm, costs: _Costs, decision: int) -> dict[str, Any]:
     infeasible_share = float(costs.weights[np.isinf(costs.totals[decision])].sum())
-    row = {"mean": np.nan, "half_width": np.nan}
+    row = {"mean": np.nan, "half_width": np.nan, "worst": np.nan}
     if costs.is_feasible(decision):
         interval = costs.estimate(costs.parts[decision]).in_units(form.units)
-        row = {"mean": interval.mean, "half_width": interval.half_width or 0.0}
+        worst = form.units.objective(float(costs.totals[decision].max()))
+        row = {"mean": interval.mean, "half_width": interval.half_width or 0.0, "worst": worst}
     return row | {"feasible": costs.is_feasible(decision), "infeasible_share": infeasible_share}
 
 

@@ -41,6 +41,7 @@ from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
 _REPLICATING_SHARE = 0.8  # of a time limit: the rest is for the bound, the decision and its validation
+_STEERED_PRICING_SHARE = 0.25  # the control variate narrows the cost's interval, but not the optimality gap
 _MOST_DECISIONS = 12  # that are tried in turn while validation finds them infeasible
 
 
@@ -108,7 +109,8 @@ def run_phases(
     settings = job.settings
     prepared.save_level(job, level)
     form = prepared.form.solved_as(job)
-    simulator = Simulator(job, executor, settings.seed, clock)
+    pricing_share = _STEERED_PRICING_SHARE if settings.is_steered else 1.0
+    simulator = Simulator(job, executor, settings.seed, clock, pricing_share)
 
     # Replicate: the method solves independent samples. Each gives a decision and a bound.
     with ledger.timed(Account.SOLVE), seeking_a_decision(), REPLICATING.of(clock):

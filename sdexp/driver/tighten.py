@@ -21,6 +21,7 @@ _FASTEST_GROWTH = 16  # but no faster than a noisy gap warrants.
 # Unless the user sets the target, no level is begun that would take more work, in units of `Recourse.effort`,
 _NOMINAL_BUDGET = 5e8  # than this at `nominal`,
 _BUDGET_GROWTH = 5  # and this many times as much for a tenth of its ε.
+_INTEGER_PASSES = 200  # that a sample's search counts as, at least: its nodes and MILPs are not among its LPs
 
 # Near an objective of zero, ε is relative to this share of the cost's range in nine outcomes out of ten,
 _RANGE_SHARE = 0.03
@@ -88,7 +89,10 @@ def _budget_over_last_level(job: Job, result: Result) -> float:
     if settings.target_optimality_gap is not None:
         return math.inf
     decades = math.log10(TOLERANCES["nominal"].epsilon / settings.tolerance.epsilon)
-    work = sum(each.lp_solves for each in result.replications) * job.recourse().effort
+    solves = sum(each.lp_solves for each in result.replications)
+    if job.problem.has_integers:
+        solves = max(solves, _INTEGER_PASSES * sum(each.sample_size for each in result.replications))
+    work = solves * job.recourse().effort
     return float(_NOMINAL_BUDGET * _BUDGET_GROWTH**decades / max(work, 1))
 
 

@@ -43,6 +43,7 @@ class Simulator:
     executor: Executor
     seed: int
     clock: Clock
+    pricing_share: float = 1.0  # of the usual budget for a control's expectation
 
     @property
     def problem(self) -> Problem:

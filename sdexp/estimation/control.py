@@ -140,6 +140,7 @@ class ControlMean:
         control = replace(control, bases=control.bases[:0])  # every task carries it, and none needs these
         self._batches = Batches(simulator, control, "sobol", Purpose.CONTROL_MEAN, *key)
         pricing_work = len(control.planes.heights) * (law.dimension + _PLANE_OVERHEAD)
+        self._budget = simulator.pricing_share * _MOST_WORK
         self._work_each = pricing_work + _DRAW_WORK * law.dimension
 
         if law.scenarios is not None and law.scenarios <= _MOST_ENUMERATED:
@@ -155,7 +156,7 @@ class ControlMean:
         """Double the sample, if there is one and the budget and the clock allow. True if it did."""
         batches = self._batches
         size = 2 * batches.size
-        affordable = 0 < size <= _LAST_SIZE and BATCHES * size * self._work_each <= _MOST_WORK
+        affordable = 0 < size <= _LAST_SIZE and BATCHES * size * self._work_each <= self._budget
         if not affordable or not batches.grow_in_time(size):
             return False
         self.estimate = batches.estimate(batches.values)

@@ -18,7 +18,7 @@ class Term(NamedTuple):
 
     mean: float
     standard_error: float
-    count: int
+    size: int
 
     @classmethod
     def of(cls, values: Floats) -> Term:
@@ -28,7 +28,7 @@ class Term(NamedTuple):
 
     def margin(self, doubt: float) -> float:
         """The true mean lies further above the estimate than this with the probability `doubt`."""
-        return float(stdtrit(self.count - 1, 1 - doubt)) * self.standard_error
+        return float(stdtrit(self.size - 1, 1 - doubt)) * self.standard_error
 
 
 def doubt_at(look: int) -> float:

@@ -15,6 +15,7 @@ from sdexp.formats.names import Names
 
 # Pyomo writes a row `demand` as c_l_demand_, and linopy can add #12 to a name.
 _DECORATED = re.compile(r"c_[elu]_(.+)_|(.+)#\d+")
+_FAMILY = re.compile(r"[\[(]")  # its name ends here
 _WILDCARD = re.compile(r"[*?]")
 _OTHER_BRACKETS = str.maketrans("[]()", "()[]")
 _WORD = re.compile(r"(?:(?<![^\W_])-(?=\d))?[^\W_]+")  # a negative number keeps its sign
@@ -100,7 +101,11 @@ class NameLookup:
         if position is not None:
             return [position]
         members = self._matches(f"{pattern}[*") or self._matches(f"{pattern}(*")
-        return members or [self.find(pattern, loosely=pattern.endswith((")", "]")))]
+        if members or pattern.endswith((")", "]")):
+            return members or [self.find(pattern, loosely=True)]
+        # A hint at one member would lead the user to leave out the rest of its family.
+        families = dict.fromkeys(_FAMILY.split(name)[0] or name for name in self.in_library.names)
+        raise unknown(self.in_library.what, pattern, families)
 
     def _matches(self, pattern: str) -> list[int]:
         expression = fnmatch.translate(pattern.replace("[", "[[]"))

@@ -93,6 +93,8 @@ class Discrete:
     def transform(self, uniforms: Floats) -> Floats:
         """Turn (count,) points of the unit interval into (count, dimension) outcomes."""
         values, steps = self._quantile_function
+        if len(steps) == 1:
+            return values.take(uniforms >= steps[0], axis=0)
         if len(uniforms) < _GUIDE_CELLS or len(steps) > _MAX_GUIDED_STEPS:
             return values[np.searchsorted(steps, uniforms, side="right")]
         cells = (uniforms * _GUIDE_CELLS).astype(np.intp)

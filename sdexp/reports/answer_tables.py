@@ -15,6 +15,7 @@ from sdexp.results import Interval, Shown
 
 _PAGE_ROWS = 10
 _DIGEST_ROWS = 3
+_LEAST_FAMILIES = 5
 _PRICE_DIGITS = 4
 
 
@@ -40,7 +41,7 @@ def explanation_tables(explanation: Explanation, rows: int = _PAGE_ROWS) -> list
     """The worst scenarios, where the expected cost goes, and the dearest rows; each if there is any."""
     tables = [
         _worst_scenarios(explanation, rows),
-        _families(explanation, rows),
+        _families(explanation, max(rows, _LEAST_FAMILIES)),
         _dearest_rows(explanation, rows),
     ]
     return [table for table in tables if table.rows]
@@ -91,7 +92,7 @@ def _dearest_rows(explanation: Explanation, most: int) -> Table:
         f"A price is what one more unit on the row's right-hand side adds to the {_noun(explanation)}, "
         "with the decision as it is."
     )
-    header = ["row", "mean price", "largest", "binds in"]
+    header = ["row", "mean price", "most extreme", "binds in"]
     return Table("The dearest rows", header, rows, label_columns=1, notes=[note])
 
 
@@ -117,8 +118,9 @@ def _of_comparison(comparison: Comparison) -> Digest:
             if row["infeasible_share"]
             else "at an extreme"
         )
-        rows.append(Row([str(name), _estimate(row) if row["feasible"] else f"infeasible {where}"]))
-    costs = Table("", ["decision", _objective(comparison)], rows, label_columns=1)
+        figures = [_estimate(row), number(row["worst"])] if row["feasible"] else [f"infeasible {where}", ""]
+        rows.append(Row([str(name), *figures]))
+    costs = Table("", ["decision", _objective(comparison), "worst seen"], rows, label_columns=1)
     against_first = comparison.differences.head(len(rows) - 1)
     sentences = [_verdict(name, other, row) for (name, other), row in against_first.iterrows()]
     title = f"{comparison.instance['name']}: {count(len(rows), 'decision')} compared"

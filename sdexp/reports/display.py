@@ -38,4 +38,5 @@ def report(result: Evaluation, path: Path) -> None:
     """Its page, with the scenarios if it still knows its problem."""
     from sdexp.reports.report import write_report
 
+    path.parent.mkdir(parents=True, exist_ok=True)
     write_report(result, path, None if result.explainer is None else result.explainer())

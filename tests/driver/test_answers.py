@@ -247,3 +247,22 @@ def test_independent_outages_are_laws_and_no_tables():
     days = Discrete([1.0, 2.0, 4.0], labels=["a", "b", "c"])
     assert tables_of(Distribution([outage, outage, days])) == [2]
     assert tables_of(Distribution([outage])) == [0]
+
+
+def test_a_decision_may_list_an_indexed_variables_members():
+    problem = the_farm(1)
+    flat = sdexp.solve(problem, workers=1).decision
+    nested = {"acres": {name.removeprefix("acres[")[:-1]: value for name, value in flat.items()}}
+    assert sdexp.evaluate(problem, nested, workers=1).decision == flat
+
+
+def test_a_comparison_shows_the_worst_case_and_warns_of_flattery():
+    problem = history()
+    result = sdexp.solve(problem, workers=1)
+    comparison = sdexp.compare(problem, {"old": {"x0": 50}, "new": result}, as_sample=True, workers=1)
+    assert comparison.costs["worst"]["old"] == pytest.approx(costs(50).max())
+    assert "'new' was made for these same scenarios" in comparison.notes[-1]
+    others = sdexp.compare(
+        history(DEMANDS + 1), {"old": {"x0": 50}, "new": result}, as_sample=True, workers=1
+    )
+    assert len(others.notes) == 1

@@ -6,13 +6,14 @@ the model as an affine function of them, which must then hold at fresh points, f
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sdexp.errors import UnsupportedError
+from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.randomness import Affine, Mode, Randomness, Terms
 from sdexp.formats.scenarios.arguments import Arguments
 from sdexp.formats.scenarios.assembly import Builder, name_of, patterns_of, problem_of
@@ -43,6 +44,18 @@ class _Fit(NamedTuple):
     slopes: sparse.csr_array  # (numbers, variables)
 
 
+def _require_keywords(build: Callable[..., Any], laws: Mapping[str, Any]) -> None:
+    try:
+        inspect.signature(build).bind(**dict.fromkeys(laws))
+    except ValueError:  # it has no signature to read
+        return
+    except TypeError as error:
+        raise InputError(
+            f"build must take the laws' names as keywords, but: {error}. If it takes one scenario's data, "
+            "pass lambda **data: build(data)"
+        ) from None
+
+
 def from_function(
     build: Callable[..., Any],
     laws: Mapping[str, Any],
@@ -61,7 +74,9 @@ def from_function(
     """
     problem_name = name_of(build, name)
     patterns = patterns_of(first_stage)
-    probes = _Probes(build, Arguments(laws), problem_name)
+    arguments = Arguments(laws)
+    _require_keywords(build, laws)
+    probes = _Probes(build, arguments, problem_name)
     count = len(probes.base)
 
     # Most numbers depend on one variable each, and a few probes then tell which. If not, each has a probe.

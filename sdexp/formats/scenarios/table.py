@@ -42,6 +42,8 @@ def from_scenarios(
     """
     problem_name = name_of(build, name)
     patterns = patterns_of(first_stage)
+    if isinstance(scenarios, Mapping) and any(hasattr(each, "rvs") for each in scenarios.values()):
+        raise InputError("these are laws, not scenarios; from_function takes those")
     names, data = _listed(scenarios)
     if isinstance(probabilities, str):
         probabilities = _column(scenarios, probabilities)

@@ -132,3 +132,11 @@ def test_a_rare_listed_value_is_tried_too():
 def test_what_is_no_law_is_refused(laws, message):
     with pytest.raises(InputError, match=message):
         sdexp.from_function(vendor, laws, "order")
+
+
+def test_mixing_up_the_two_ways_in_gets_a_hint():
+    laws = {"demand": stats.norm(100, 20)}
+    with pytest.raises(InputError, match=r"pass lambda \*\*data"):
+        sdexp.from_function(lambda day: vendor([day["demand"]]), laws, "order")
+    with pytest.raises(InputError, match="from_function takes those"):
+        sdexp.from_scenarios(lambda day: vendor([day]), laws, "order")

@@ -356,3 +356,8 @@ def test_a_folder_that_says_too_little_is_refused(bundle, tmp_path):
         file.unlink()
     with pytest.raises(InputError, match=r"instance\.first_stage"):
         sdexp.read_scenarios(tmp_path)
+
+
+def test_a_misspelt_family_is_hinted_at_whole():
+    with pytest.raises(InputError, match=r"unknown column 'acers'; the nearest is 'acres'$"):
+        sdexp.from_scenarios(lambda season: farm.in_pyomo(season, 1), SEASONS, "acers")
