@@ -19,7 +19,9 @@ from sdexp.model.problem import Problem
 from sdexp.model.types import Bools, Floats, Ints
 
 _WORTH_TIGHTENING = 1e3  # times what the row can want. A smaller M is harmless, and is left as written
-_SAFETY = 1e-6  # relative: a tightened M is this much larger than it must be
+# Relative: a tightened M is this much larger than it must be. A margin within the solvers' tolerance would
+# let a feasibility cut that is weaker by as much pass for the true one.
+_SAFETY = 1e-3
 _TERM_ROUNDING = 1e-15  # and larger by this share of the row's terms, for the rounding of their sum
 
 

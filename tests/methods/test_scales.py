@@ -95,7 +95,7 @@ def test_validation_sees_a_costly_tail_that_the_samples_missed():
         abs(x + 3 * short + (1e5 - 3) * very_short - result.objective.mean)
         <= 1.5 * result.objective.half_width
     )
-    assert "far apart" in result.notes[-1]
+    assert any("far apart" in note for note in result.notes)
 
 
 def test_cvar_far_in_the_tail():
