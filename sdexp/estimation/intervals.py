@@ -14,6 +14,7 @@ from sdexp.results import Interval
 
 _UPPER_LEVEL = 0.975  # leaves 2.5% on either side
 NORMAL_QUANTILE = float(ndtri(_UPPER_LEVEL))
+_SKEWNESS_VARIANCE = 6  # of n normal values' skewness, times n
 
 
 class Estimate(NamedTuple):
@@ -57,6 +58,8 @@ def skewed_mean_of(values: Floats) -> Estimate:
     count = values.size
     deviation = float(np.std(values, ddof=1))
     skewness = float(np.mean(((values - plain.mean) / deviation) ** 3))
+    if abs(skewness) <= NORMAL_QUANTILE * math.sqrt(_SKEWNESS_VARIANCE / count):  # normal values show as much
+        return plain
     shift = abs(skewness) * (2 * NORMAL_QUANTILE**2 + 1) / (6 * math.sqrt(count))
     return Estimate(plain.mean, plain.half_width + shift * deviation / math.sqrt(count))
 
