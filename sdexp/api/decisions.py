@@ -12,6 +12,7 @@ from sdexp.driver.diagnose import naming_the_recourse_ray
 from sdexp.errors import InputError, SdexpError, SdexpWarning
 from sdexp.model.problem import Problem
 from sdexp.results import Evaluation, Result
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in
 from sdexp.settings import Settings, Tolerance, check_count
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ _AnyResult = TypeVar("_AnyResult", bound=Evaluation)
 _EXPLAINING_SHARE = 0.05
 _EXPLAINING_SECONDS = 1.0
 _EXPLAINED_SAMPLE = 256
+_OVERRUN = 5  # times that plan, after which it is given up
+_LATE_SECONDS = 0.5  # that it gets once the run's time limit is spent
 
 
 def explain(
@@ -136,18 +139,18 @@ def finished(
     """Save it if there is a folder, and let it explain its decision when its report is written."""
 
     def explainer() -> Explanation | None:
-        seconds = max(
-            min(_EXPLAINING_SHARE * result.wall_seconds, limit - result.wall_seconds), _EXPLAINING_SECONDS
-        )
+        wanted = max(_EXPLAINING_SHARE * result.wall_seconds, _EXPLAINING_SECONDS)
+        left = max(limit - result.wall_seconds, _LATE_SECONDS)
         is_sampled = result.feasibility is None or not result.feasibility.exact
-        with suppress(SdexpError):  # the report is worth having without it
+        # The report is worth having without it, so not even one long LP may hold that up.
+        with suppress(SdexpError, OutOfTimeError), deadline_in(min(_OVERRUN * wanted, left)):
             return explain(
                 problem,
                 result,
                 sample_size=_EXPLAINED_SAMPLE if is_sampled and not result.table_note else None,
                 seed=settings.seed,
                 workers=1,
-                time_limit=seconds,
+                time_limit=min(wanted, left / 2),
                 recourse_solver=settings.recourse_solver,
             )
         return None

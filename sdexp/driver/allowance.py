@@ -10,6 +10,10 @@ from sdexp.errors import NO_DECISION_YET, NoDecisionError
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in
 
+# The graces must not add up. Past this many seconds of delay they shrink, as far as this share.
+_USUAL_DELAY = 1.5
+_LEAST_GRACE_SHARE = 0.4
+
 
 class Allowance(NamedTuple):
     """A phase plans by the clock. This is for a step that outlasts the plan."""
@@ -19,7 +23,9 @@ class Allowance(NamedTuple):
 
     def of(self, clock: Clock) -> AbstractContextManager[None]:
         """The deadline of a phase that begins now."""
-        return deadline_in(self.share * max(clock.remaining, 0.0) + self.grace)
+        excess = max(-clock.remaining - _USUAL_DELAY, 0.0)
+        grace = self.grace * max(1 - excess / _USUAL_DELAY, _LEAST_GRACE_SHARE)
+        return deadline_in(self.share * max(clock.remaining, 0.0) + grace)
 
 
 PREPARING = Allowance(share=0.9, grace=1.5)
