@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
 
@@ -36,6 +37,7 @@ class RunContext:
     origin: Origin
     sweep: Sweep | None = None
     number: int = 0  # its place in the sweep
+    began: float = field(default_factory=time.time)
 
     @property
     def label(self) -> str:

@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
 from sdexp.experiment.workers import choose_workers
 from sdexp.settings import AUTO, Settings
+
+_MOST_SPENT_SHARE = 1 / 3  # of a time limit: a short one must still leave time for the work
+
+
+def _seconds_left(time_limit: float | None, context: RunContext) -> float | None:
+    """Loading the libraries and reading the problem count toward the limit."""
+    if time_limit is None:
+        return None
+    return time_limit - min(time.time() - context.began, _MOST_SPENT_SHARE * time_limit)
 
 
 def working_arguments(config: Config, context: RunContext) -> dict[str, Any]:
@@ -16,7 +26,7 @@ def working_arguments(config: Config, context: RunContext) -> dict[str, Any]:
         "seed": config.seed,
         "workers": choose_workers(config, context),
         "address": config.parallel.address,
-        "time_limit": config.time_limit,
+        "time_limit": _seconds_left(config.time_limit, context),
         "recourse_solver": config.recourse.solver,
     }
 

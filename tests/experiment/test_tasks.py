@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import highspy
 import pytest
 
 import sdexp
+from sdexp.experiment import library_arguments
+from sdexp.experiment.context import RunContext
 from tests.experiment.commands import BAA99_OPTIMUM, QUICK, UNTRACKED, read_csv, read_json
 
 NAMES = ("<script>alert(1)</script>", "=1+1", "[bold]x[/bold]", "${x}", "склад\x1b[2J")
@@ -104,3 +107,10 @@ def test_a_folder_used_again_holds_only_the_new_run(cli):
     again = cli(*UNTRACKED, "hydra.run.dir=x", "task=evaluate", "task.decision=x/decision.csv")
     assert "replaces" in again.err and "method" not in again.result
     assert not Path("x/replications.csv").exists()
+
+
+@pytest.mark.parametrize(("spent", "left"), [(2.0, 13.0), (60.0, 10.0)])
+def test_reading_counts_toward_a_third_of_the_time_limit(spent, left, monkeypatch):
+    context = RunContext(Path(), [], {"directory": "", "config_dir": None}, began=100.0)
+    monkeypatch.setattr(library_arguments, "time", SimpleNamespace(time=lambda: 100.0 + spent))
+    assert library_arguments._seconds_left(15.0, context) == pytest.approx(left)
