@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdexp.driver.precision import negligible_error
+from sdexp.driver.precision import STEERED_BOUND_PRICING, negligible_error
 from sdexp.driver.replicate import Replications
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import Estimate, mean_of
@@ -19,7 +19,6 @@ from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
 
 _TIME_SHARE = 0.4  # of what is left: the decision and its validation are still to come
-_STEERED_PRICING_SHARE = 0.04  # such a run is judged by its optimality gap, and this bound is by the way
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def bound(
         return method.outcomes(job, replications.indices[position], findings[position].sample_size)
 
     if job.settings.is_steered:
-        simulator = replace(simulator, pricing_share=_STEERED_PRICING_SHARE)
+        simulator = replace(simulator, pricing_share=STEERED_BOUND_PRICING)
     try:
         estimate, lp_solves = controlled_bound(
             simulator.within(_TIME_SHARE),

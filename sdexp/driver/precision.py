@@ -27,6 +27,11 @@ _LEAST_EFFORT = 2e7  # and this much, however cheap they were
 _EVALUATION_EFFORT = 2e8
 _LEAST_STRATIFIED = 64  # outcomes in a batch, whatever the budget
 
+# A steered run is judged by its optimality gap, which no control variate narrows. So it gives their means
+# only this share of the usual work: some for the decision's cost, and little for the bound on the optimum.
+STEERED_COST_PRICING = 0.25
+STEERED_BOUND_PRICING = 0.04
+
 
 @dataclass(frozen=True)
 class Precision:

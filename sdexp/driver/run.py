@@ -22,7 +22,7 @@ from sdexp.driver.bound import bound
 from sdexp.driver.decide import common_region, decide, mended_region
 from sdexp.driver.lead import lead
 from sdexp.driver.ledger import Account, Ledger
-from sdexp.driver.precision import precision_for_gap
+from sdexp.driver.precision import STEERED_COST_PRICING, precision_for_gap
 from sdexp.driver.prepare import Prepared, prepare, prepare_again
 from sdexp.driver.replicate import replicate
 from sdexp.driver.runaway import require_bounded_findings, require_bounded_first_samples
@@ -41,7 +41,6 @@ from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
 _REPLICATING_SHARE = 0.8  # of a time limit: the rest is for the bound, the decision and its validation
-_STEERED_PRICING_SHARE = 0.25  # the control variate narrows the cost's interval, but not the optimality gap
 _MOST_DECISIONS = 12  # that are tried in turn while validation finds them infeasible
 
 
@@ -109,7 +108,7 @@ def run_phases(
     settings = job.settings
     prepared.save_level(job, level)
     form = prepared.form.solved_as(job)
-    pricing_share = _STEERED_PRICING_SHARE if settings.is_steered else 1.0
+    pricing_share = STEERED_COST_PRICING if settings.is_steered else 1.0
     simulator = Simulator(job, executor, settings.seed, clock, pricing_share)
 
     # Replicate: the method solves independent samples. Each gives a decision and a bound.

@@ -104,8 +104,7 @@ def _optimality_sentence(result: Evaluation) -> str:
 
 def _gap_sentence(result: Result, gap: float, objective: Interval, best: Interval) -> str:
     """What the optimality gap proves or, where there is none, the pessimistic `gap`."""
-    exact = best.half_width == 0 and objective.half_width == 0
-    if exact and abs(gap) <= _CLOSED_GAP * abs(objective.mean):
+    if _bounds_meet(result, gap):
         return "It is optimal: the lower and upper bounds meet."
     if gap < 0:
         return "The bounds cross by more than their intervals, so do not rely on them: run more replications."
@@ -113,7 +112,7 @@ def _gap_sentence(result: Result, gap: float, objective: Interval, best: Interva
         claim = _no_better_than(result, gap, result.pessimistic_gap_relative)
     else:
         claim = _no_better_than(result, result.optimality_gap, result.optimality_gap_relative)
-    if exact:
+    if best.half_width == 0 and objective.half_width == 0:
         return f"The bounds are exact: {claim}"
     if result.protocol == "classic":
         return f"By the classic estimators, which can be too hopeful, {claim}"
@@ -123,12 +122,14 @@ def _gap_sentence(result: Result, gap: float, objective: Interval, best: Interva
 def is_optimal(result: Evaluation) -> bool:
     """Is that proven, up to the solvers' rounding?"""
     gap = result.optimality_gap
-    if gap is None or not isinstance(result, Result) or result.objective is None:
-        return False
-    is_exact = all(
-        side is not None and side.half_width == 0 for side in (result.lower_bound, result.upper_bound)
-    )
-    return is_exact and gap <= _CLOSED_GAP * abs(result.objective.mean)
+    return gap is not None and isinstance(result, Result) and _bounds_meet(result, gap)
+
+
+def _bounds_meet(result: Result, gap: float) -> bool:
+    """Are both exact, with a gap that is only rounding?"""
+    sides = (result.lower_bound, result.upper_bound)
+    is_exact = all(side is not None and side.half_width == 0 for side in sides)
+    return is_exact and result.objective is not None and abs(gap) <= _CLOSED_GAP * abs(result.objective.mean)
 
 
 def gap_amount(gap: float, relative: float | None) -> str:
