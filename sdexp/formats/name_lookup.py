@@ -64,12 +64,13 @@ class NameLookup:
 
         With `loosely`, its punctuation need not be the core's, since each library changes that.
         """
-        position = self._get(name, loosely)
+        position = self.get(name, loosely)
         if position is None:
             raise unknown(self.in_library.what, name, self.in_library.names)
         return position
 
-    def _get(self, name: str, loosely: bool) -> int | None:
+    def get(self, name: str, loosely: bool) -> int | None:
+        """As `find`, but None for an unknown name."""
         for names in (self.in_core, self.in_library):
             position = names.get(name)
             if position is not None:
@@ -97,7 +98,7 @@ class NameLookup:
                 fault = unknown(self.in_library.what, pattern, self.in_library.names)
                 raise InputError(f"this pattern matches nothing: {fault}")
             return found
-        position = self._get(pattern, loosely=False)
+        position = self.get(pattern, loosely=False)
         if position is not None:
             return [position]
         members = self._matches(f"{pattern}[*") or self._matches(f"{pattern}(*")

@@ -10,6 +10,8 @@ from sdexp.formats.tables.reader import normalised
 STAR = "*"  # a blank with no name, in a header and in what it feeds
 _BLANK = re.compile(r"\{\{|\}\}|\{([^{}]+)\}")  # a doubled brace stands for itself
 _BLANK_OR_STAR = re.compile(r"\{([^{}]+)\}|\*")
+# Three zeros after the mark may be thousands, so they are left alone.
+_PADDED_WHOLE_NUMBER = re.compile(r"(-?)([0-9]+)(?:[.,](?!000$)0+)?")
 
 # What fills each blank, by its normalised name.
 Filling = Mapping[str, str]
@@ -28,6 +30,16 @@ def filled(text: str, filling: Filling) -> str:
 
     parts = text.split(STAR) if STAR in filling else [text]
     return filling.get(STAR, "").join(_BLANK.sub(fill, part) for part in parts)
+
+
+def with_plain_numbers(filling: Filling) -> Filling:
+    """With 07 and 7.0, as calendars and pandas write them, turned into 7."""
+
+    def plain(text: str) -> str:
+        match = _PADDED_WHOLE_NUMBER.fullmatch(text)
+        return text if match is None else match[1] + (match[2].lstrip("0") or "0")
+
+    return {blank: plain(text) for blank, text in filling.items()}
 
 
 class HeaderPattern:

@@ -14,7 +14,7 @@ from sdexp.formats.laws import ListedValues
 from sdexp.formats.messages import located, warn
 from sdexp.formats.model_file.distributions import read_distribution
 from sdexp.formats.model_file.outcome_table import read_outcome_table
-from sdexp.formats.model_file.patterns import Filling, blanks, filled
+from sdexp.formats.model_file.patterns import Filling, blanks, filled, with_plain_numbers
 from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.name_lookup import NameLookup
 from sdexp.formats.randomness import Affine, Mode, Randomness
@@ -131,6 +131,10 @@ def _find(lookup: NameLookup, node: Node, filling: Filling | None) -> int:
     """The row or column that a node names, once its blanks are filled."""
     typed = node.text()
     name = typed if filling is None else filled(typed, filling)
+    if filling is not None and lookup.get(name, loosely=True) is None:
+        position = lookup.get(filled(typed, with_plain_numbers(filling)), loosely=name != typed)
+        if position is not None:
+            return position
     try:
         return lookup.find(name, loosely=name != typed)
     except InputError as error:

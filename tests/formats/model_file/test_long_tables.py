@@ -68,6 +68,16 @@ def test_a_sign_is_no_punctuation(read):
         read(LONG.assign(Day=-LONG["Day"]))
 
 
+@pytest.mark.parametrize("form", ["{}.0", "0{}", "{},00"])
+def test_a_whole_number_may_be_padded(read, form):
+    assert loads(read(LONG.assign(Day=LONG["Day"].map(form.format)))) == LOADS
+
+
+def test_thousands_are_no_padding(read):
+    with pytest.raises(InputError, match=r"unknown row 'need\(North,1,000\)'"):
+        read(LONG.assign(Day=LONG["Day"].map("{},000".format)))
+
+
 def test_dates_are_keys_too(read):
     days = [datetime.datetime(2024, 3, day) for day in LONG["Day"]]
     names = [name.replace(",", ",2024_03_0") for name in NAMES]
