@@ -69,7 +69,7 @@ def svm(effort: Effort) -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(points).assign(label=labels).to_csv(Path(folder) / "points.csv", index=False)
         problem = sdexp.generators.svm(path=Path(folder) / "points.csv", penalty=10.0)
-    result = sdexp.solve(problem, replications=effort.replications())
+    result = sdexp.solve(problem)
     began = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         fit = LinearSVC(loss="hinge", C=10 / count, intercept_scaling=10, random_state=0).fit(points, labels)

@@ -86,12 +86,13 @@ def _require_feasible(stage: Stage, x: Floats, units: Floats) -> None:
 def _require_within(
     kind: str, names: Sequence[str], levels: Floats, lower: Floats, upper: Floats, sizes: Floats
 ) -> None:
-    broken = np.maximum(lower - levels, levels - upper) > _SLACK * sizes
+    violations = np.maximum(lower - levels, levels - upper)
+    broken = violations > _SLACK * sizes
     if broken.any():
         k = broken.argmax()
         raise InputError(
-            f"the decision is infeasible in the first stage: {kind} {names[k]!r} is {levels[k]:.10g}, "
-            f"outside [{lower[k]:.10g}, {upper[k]:.10g}]"
+            f"the decision is infeasible in the first stage: {kind} {names[k]!r} is off by "
+            f"{violations[k]:.10g} (it is {levels[k]:.10g}, outside [{lower[k]:.10g}, {upper[k]:.10g}])"
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Hashable, Sequence
 from typing import Any, overload
 
@@ -27,7 +28,7 @@ class Labels(Sequence[str]):
     def of_scenarios(cls, names: Sequence[Hashable]) -> Labels:
         """Such as "scenario 'dry'"."""
         plain = [name.item() if isinstance(name, np.number | np.str_) else name for name in names]
-        keys = [repr(name if isinstance(name, int | float) else str(name)) for name in plain]
+        keys = [repr(name if isinstance(name, int | float) else as_text(name)) for name in plain]
         return cls("scenario ", keys, names=np.fromiter(plain, object, len(plain)))
 
     @property
@@ -51,6 +52,13 @@ class Labels(Sequence[str]):
         """The phrases at these positions."""
         names = None if self._names is None else self._names[positions]
         return Labels(self._before, self._keys[positions], self._after, names)
+
+
+def as_text(name: object) -> str:
+    """A name as its user would write it: a day has no time."""
+    if isinstance(name, datetime.datetime) and name.isoformat().endswith("T00:00:00"):
+        return name.date().isoformat()
+    return str(name)
 
 
 def as_labels(phrases: Sequence[str]) -> Labels:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdexp.answers import Comparison, CrossValidation, Explanation
+from sdexp.model.labels import as_text
 from sdexp.reports.digest import Digest
 from sdexp.reports.numbers import count, interval, number, percent
 from sdexp.reports.tables import Row, Table
@@ -51,7 +52,7 @@ def _worst_scenarios(explanation: Explanation, most: int) -> Table:
     scenarios = explanation.scenarios
     worst = scenarios.sort_values("total", ascending=_noun(explanation) == "profit", kind="stable").head(most)
     rows = [
-        Row([str(name), percent(probability), number(total) if math.isfinite(total) else "infeasible"])
+        Row([as_text(name), percent(probability), number(total) if math.isfinite(total) else "infeasible"])
         for name, probability, total in zip(worst.index, worst["probability"], worst["total"], strict=True)
     ]
     header = ["scenario", "probability", _noun(explanation)]
@@ -90,7 +91,7 @@ def _dearest_rows(explanation: Explanation, most: int) -> Table:
         rows.append(Row([explanation.prices.columns[row], *figures, binds]))
     note = (
         f"A price is what one more unit on the row's right-hand side adds to the {_noun(explanation)}, "
-        "with the decision as it is."
+        "with the decision as it is. At a kink, such as a closed site's, easing the row may gain less."
     )
     header = ["row", "mean price", "most extreme", "binds in"]
     return Table("The dearest rows", header, rows, label_columns=1, notes=[note])
@@ -103,7 +104,9 @@ def _of_explanation(explanation: Explanation) -> Digest:
         mean = number(scenarios["probability"] @ scenarios["total"])
         sentences.append(f"The mean {_noun(explanation)} is {mean}.")
     title = f"{explanation.instance['name']}: a decision in {count(len(scenarios), 'scenario')}"
-    return Digest(title, sentences, explanation_tables(explanation, _DIGEST_ROWS), explanation.notes)
+    tables = explanation_tables(explanation, _DIGEST_ROWS)
+    notes = [note for table in tables for note in table.notes]
+    return Digest(title, sentences, tables, [*notes, "All figures are in .scenarios, .recourse and .prices."])
 
 
 def _estimate(row: Any) -> str:

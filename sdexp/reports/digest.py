@@ -10,7 +10,8 @@ from sdexp.reports.reading import as_record
 from sdexp.reports.tables import Row, Table
 from sdexp.results import Evaluation, Result, Shown
 
-_SHOWN_ENTRIES = 5  # of a decision
+_SHORT_DECISION = 8  # entries, all of which are shown
+_SHOWN_ENTRIES = 5  # of a longer one
 _SHOWN_NOTES = 3
 _LONGEST_NAME = 30
 
@@ -68,7 +69,7 @@ def _of_result(result: Evaluation) -> Digest:
 
 def _entries(decision: dict[str, float]) -> str:
     names = list(decision)
-    if len(names) > _SHOWN_ENTRIES:
+    if len(names) > _SHORT_DECISION:
         names = terms.largest_first(decision)[:_SHOWN_ENTRIES]
     shown = ", ".join(f"{_shortened(name)} = {number(decision[name])}" for name in names)
     rest = len(decision) - len(names)

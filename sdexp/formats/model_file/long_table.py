@@ -5,7 +5,6 @@ Other headers are *keys*, such as the site and the day. They say which of its sc
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
@@ -14,6 +13,7 @@ from sdexp.errors import InputError
 from sdexp.formats.tables.reader import Column, Table, normalised
 from sdexp.formats.tables.sheets import is_blank
 from sdexp.formats.tables.unsaved_formulas import UnsavedFormula
+from sdexp.model.labels import as_text
 from sdexp.model.types import Floats, Ints
 
 
@@ -102,6 +102,4 @@ def cell_as_text(cell: object) -> str:
     """As a spreadsheet shows it: a whole number has no decimals, and a day no time."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
-        return cell.date().isoformat()
-    return str(cell).strip()
+    return as_text(cell).strip()

@@ -52,7 +52,12 @@ def from_scenarios(
 
     builder = Builder()
     for label, one in zip(labels, data, strict=True):
-        builder.add(partial(build, one), label)
+        try:
+            builder.add(partial(build, one), label)
+        except InputError as error:
+            if blank := _blank_fields(one):
+                raise InputError(f"{error}; its data has no value under {shown(blank[0])}") from None
+            raise
     return problem_of_table(builder.merger, labels, weights, patterns, problem_name)
 
 
@@ -99,6 +104,12 @@ def _listed(scenarios: Any) -> tuple[list[Hashable], Iterable[Any]]:
             "pass the DataFrame grouped, as in frame.groupby(level=0)"
         )
     return names, data
+
+
+def _blank_fields(data: Any) -> list[str]:
+    """Where a row or a dictionary holds NaN, which is how pandas reads an empty cell."""
+    fields = data.items() if hasattr(data, "items") else ()
+    return [str(key) for key, value in fields if isinstance(value, float) and np.isnan(value)]
 
 
 def _column(scenarios: Any, header: str) -> Any:

@@ -204,9 +204,8 @@ def test_a_scenario_keeps_its_name_in_messages():
     assert raised.value.__notes__ == ["sdexp was building scenario 'empty'"]
     with pytest.raises(InputError, match="scenario 'dry': build returned nothing"):
         sdexp.from_scenarios(lambda season: None, SEASONS, "acres*")
-    with pytest.raises(
-        InputError, match=r"scenario 0: the entry of column 'acres\[corn\]' in row 'feed' is nan"
-    ):
+    blank = r"scenario 0: the entry of column 'acres\[corn\]' in row 'feed' is nan; .* no value under 'corn'"
+    with pytest.raises(InputError, match=blank):
         sdexp.from_scenarios(farm.in_pyomo, [SEASONS["dry"] | {"corn": np.nan}], "acres")
 
 
