@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -49,7 +50,7 @@ def explain(
     from sdexp.driver.explain import explain_decision  # which needs pandas
 
     require_problem(problem)
-    given = entries_of(decision)
+    given = entries_of(decision, problem)
     if sample_size is not None:
         check_count("sample_size", sample_size)
     settings = Settings(seed=seed, recourse_solver=recourse_solver)
@@ -85,7 +86,7 @@ def compare(
     require_problem(problem)
     if not isinstance(decisions, Mapping) or len(decisions) < 2:
         raise InputError("compare takes two or more decisions by name, as in {'present': a, 'new': b}")
-    given = {name: entries_of(decision) for name, decision in decisions.items()}
+    given = {name: entries_of(decision, problem) for name, decision in decisions.items()}
     settings = Settings(
         tolerance=Tolerance.of(tol),
         seed=seed,
@@ -112,25 +113,43 @@ def _was_made_for(decision: Decision, problem: Problem) -> bool:
     return isinstance(decision, Result) and decision.instance["fingerprint"] == problem.fingerprint
 
 
-def entries_of(decision: Decision) -> dict[str, float]:
+def entries_of(decision: Decision, problem: Problem) -> dict[str, float]:
     """Its columns' values, by name."""
     if isinstance(decision, Evaluation):
         return decision.decision
     if not hasattr(decision, "keys"):
         raise InputError("the decision must map the first-stage columns' names to their values")
     entries = {}
+    members = {}  # of indexed variables
     for name, value in dict(decision).items():
-        if hasattr(value, "keys"):  # an indexed variable's members
-            entries.update({_member(name, index): each for index, each in dict(value).items()})
+        if hasattr(value, "keys"):
+            members.update({_member(name, index): each for index, each in dict(value).items()})
         else:
             entries[name] = value
-    return entries
+    return entries | _as_spelt_in(problem, members) if members else entries
 
 
 def _member(family: str, index: object) -> str:
-    """As Pyomo's and linopy's columns are named."""
+    """As linopy's columns are named."""
     indices = index if isinstance(index, tuple) else (index,)
     return f"{family}[{','.join(map(str, indices))}]"
+
+
+def _as_spelt_in(problem: Problem, members: dict[str, float]) -> dict[str, float]:
+    """Pyomo quotes some indices, and PuLP joins them with underscores."""
+    from sdexp.formats.name_lookup import words_of
+
+    unclaimed = defaultdict(list)
+    for column in problem.first.column_names:
+        if column not in members:
+            unclaimed[words_of(column)].append(column)
+    columns = set(problem.first.column_names)
+
+    def spelt(name: str) -> str:
+        alike = [] if name in columns else unclaimed[words_of(name)]
+        return alike.pop() if len(alike) == 1 else name
+
+    return {spelt(name): value for name, value in members.items()}
 
 
 def finished(

@@ -45,7 +45,7 @@ def evaluate(
     to say how far from optimal the decision can be. The other arguments are `solve`'s.
     """
     require_problem(problem)
-    given = entries_of(decision)
+    given = entries_of(decision, problem)
     if optimality_gap and as_sample:
         raise InputError("optimality_gap needs the table to be the whole truth, so it excludes as_sample")
     settings = Settings(

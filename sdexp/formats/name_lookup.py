@@ -10,7 +10,7 @@ from functools import cached_property
 
 from sdexp.errors import InputError
 from sdexp.formats.core import Core
-from sdexp.formats.messages import unknown
+from sdexp.formats.messages import shown, unknown
 from sdexp.formats.names import Names
 
 # Pyomo writes a row `demand` as c_l_demand_, and linopy can add #12 to a name.
@@ -21,7 +21,8 @@ _OTHER_BRACKETS = str.maketrans("[]()", "()[]")
 _WORD = re.compile(r"(?:(?<![^\W_])-(?=\d))?[^\W_]+")  # a negative number keeps its sign
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
+    """A name without its punctuation and letter case, which each library changes."""
     return " ".join(_WORD.findall(name.casefold()))
 
 
@@ -75,14 +76,14 @@ class NameLookup:
             position = names.get(name)
             if position is not None:
                 return position
-        return self._by_words.get(_words(undecorated(name))) if loosely else None
+        return self._by_words.get(words_of(undecorated(name))) if loosely else None
 
     @cached_property
     def _by_words(self) -> dict[str, int | None]:
         """None where several names differ only in their punctuation."""
         found: dict[str, int | None] = {}
         for position, name in enumerate(self.in_library.names):
-            words = _words(name)
+            words = words_of(name)
             found[words] = None if words in found else position
         return found
 
@@ -99,14 +100,25 @@ class NameLookup:
                 raise InputError(f"this pattern matches nothing: {fault}")
             return found
         position = self.get(pattern, loosely=False)
-        if position is not None:
+        if position is not None and self._begins_with(position, pattern):
             return [position]
         members = self._matches(f"{pattern}[*") or self._matches(f"{pattern}(*")
-        if members or pattern.endswith((")", "]")):
-            return members or [self.find(pattern, loosely=True)]
+        # The family `q` comes before a lone `Q`.
+        if members and (position is None or self._begins_with(members[0], pattern)):
+            return members
+        if position is not None or pattern.endswith((")", "]")):
+            return [self.find(pattern, loosely=True)]
         # A hint at one member would lead the user to leave out the rest of its family.
+        if self._matches(f"{pattern}_*"):
+            raise InputError(
+                f"unknown {self.in_library.what} {shown(pattern)}; "
+                f"for all whose names begin so, write {shown(pattern + '_*')}"
+            )
         families = dict.fromkeys(_FAMILY.split(name)[0] or name for name in self.in_library.names)
         raise unknown(self.in_library.what, pattern, families)
+
+    def _begins_with(self, position: int, text: str) -> bool:
+        return any(names.names[position].startswith(text) for names in (self.in_core, self.in_library))
 
     def _matches(self, pattern: str) -> list[int]:
         expression = fnmatch.translate(pattern.replace("[", "[[]"))

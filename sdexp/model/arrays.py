@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse, stats
+from scipy import sparse
 
 from sdexp.errors import InputError
-from sdexp.model.distributions import Block, Continuous, Discrete, Distribution
+from sdexp.model.blocks import as_floats, block_of_law
+from sdexp.model.distributions import Discrete, Distribution
 from sdexp.model.labels import Labels
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.targets import Source, with_random
@@ -20,12 +21,6 @@ from sdexp.model.types import Floats
 if TYPE_CHECKING:
     import pandas as pd
 
-# The mass that is left off each open end of a law on the integers.
-_TAIL_MASS = 1e-12
-# A law on the integers that needs more values than about this is sampled through its quantiles, not listed.
-_MAX_TABULATED = 100_000
-# Probabilities whose sum is this near to 1 are taken to be rounded, and are normalised.
-_PROBABILITY_TOLERANCE = 1e-4
 # A message lists this many of a table's labels.
 _LABELS_SHOWN = 20
 # Each accepted spelling of a row's sense, with the one that is used from there on.
@@ -162,7 +157,7 @@ def _stage(
     row_names: Sequence[str] | None,
 ) -> Stage:
     cost_key = f"{naming.column_prefix}cost"
-    costs = np.atleast_1d(_floats(cost_key, cost))
+    costs = np.atleast_1d(as_floats(cost_key, cost))
     coefficients = sparse.csr_array((0, len(costs))) if matrix is None else _matrix(naming.matrix, matrix)
     rows, columns = coefficients.shape
     if costs.shape != (columns,):
@@ -184,23 +179,16 @@ def _stage(
     )
 
 
-def _floats(key: str, given: Any) -> Floats:
-    try:
-        return np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{key} must be an array of numbers") from None
-
-
 def _vector(key: str, given: Any, size: int) -> Floats:
     """`size` numbers, from that many or from one for all."""
-    values = _floats(key, given)
+    values = as_floats(key, given)
     if values.shape not in ((), (size,)):
         raise InputError(f"{key} has shape {values.shape}, but must be one number or {size} of them")
     return np.broadcast_to(values, size)
 
 
 def _matrix(key: str, given: Any) -> sparse.csr_array:
-    matrix = given if sparse.issparse(given) else _floats(key, given)
+    matrix = given if sparse.issparse(given) else as_floats(key, given)
     if matrix.ndim != 2:
         raise InputError(f"{key} has shape {matrix.shape}, but must be a matrix")
     return sparse.csr_array(matrix)
@@ -212,7 +200,7 @@ def _bounds(key: str, given: Any, columns: int) -> tuple[Floats, Floats]:
     if pairs.shape not in ((2,), (columns, 2)):
         raise InputError(f"{key} must be one (lower, upper) pair, or {columns} of them")
     missing = pairs == None  # noqa: E711  (compared entry by entry)
-    ends = _floats(key, np.where(missing, [-np.inf, np.inf], pairs))
+    ends = as_floats(key, np.where(missing, [-np.inf, np.inf], pairs))
     lower, upper = np.broadcast_to(ends, (columns, 2)).T
     return lower, upper
 
@@ -240,61 +228,6 @@ def _independent_source(target: object, law: Any) -> Source:
         return Source([target], block_of_law(law))
     except InputError as error:
         raise InputError(f"random[{target!r}]: {error}") from None
-
-
-def block_of_law(law: Any) -> Block:
-    """From {value: probability}, a list of equally likely values, or a frozen `scipy.stats` distribution."""
-    if isinstance(law, Mapping):
-        return _block_of_probabilities(law)
-    return _block_of_values(law) if hasattr(law, "__len__") else block_of(law)
-
-
-def _block_of_probabilities(law: Mapping[Any, Any]) -> Discrete:
-    probabilities = _floats("probabilities", list(law.values()))
-    total = probabilities.sum()
-    if abs(total - 1) > _PROBABILITY_TOLERANCE:
-        raise InputError(f"the probabilities sum to {total:.6g}, not to 1")
-    return Discrete(_floats("values", list(law)), probabilities)
-
-
-def _block_of_values(given: Any) -> Discrete:
-    values = _floats("a list of values", given)
-    if values.ndim != 1:
-        raise InputError("a list of values must be flat; give probabilities as {value: probability}")
-    return Discrete(values)
-
-
-def block_of(law: Any) -> Block:
-    """A frozen `scipy.stats` distribution as a block. One on the integers is tabulated if it is short."""
-    family = getattr(law, "dist", law)  # a law that is not frozen is its own family
-    if not all(hasattr(law, method) for method in ("ppf", "mean", "std", "support")):
-        raise InputError("a law must be of one variable and have a `ppf`, as scipy.stats.norm(100, 20) does")
-    if law is family and getattr(family, "shapes", None):
-        raise InputError(f"scipy.stats.{family.name} needs its parameters: {family.shapes}")
-
-    with np.errstate(all="ignore"):
-        by_quantiles = Continuous(law)
-        if not isinstance(family, stats.rv_discrete):
-            return by_quantiles
-        if hasattr(family, "xk"):  # made by rv_discrete(values=...), and perhaps shifted by `loc`
-            return Discrete(family.xk + by_quantiles.low[0] - family.xk.min(), family.pk)
-        if not _is_short(by_quantiles):
-            return by_quantiles
-        values = np.arange(law.ppf(_TAIL_MASS), law.isf(_TAIL_MASS) + 0.5)
-        return Discrete(values, law.pmf(values))
-
-
-def _is_short(block: Continuous) -> bool:
-    """Whether `_MAX_TABULATED` values around the centre of a law on the integers hold all but its tails.
-
-    Quantiles far out in a heavy tail are slow to find, so the tails' mass is looked at instead.
-    """
-    law = block.law
-    low = block.low[0]
-    # The centre is a possible value: the last that is not above the mean, or else the median.
-    centre = np.floor(block.mean[0] - low) + low if low > -np.inf else law.median()
-    reach = _MAX_TABULATED / 2
-    return law.sf(centre + reach) <= _TAIL_MASS and law.cdf(centre - reach) <= _TAIL_MASS
 
 
 # The table of joint outcomes

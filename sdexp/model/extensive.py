@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.model.cost_spread import with_spread_as_recourse
+from sdexp.model.envelope import joint_matrix
 from sdexp.model.problem import Entry, Kind, Problem, RandomPart, Stage
 from sdexp.model.types import Bools, Floats
 
@@ -112,7 +113,7 @@ def _both_stages(problem: Problem) -> Stage:
     """The first stage's columns and rows, then the second's. They are numbered, since names may clash."""
     first = problem.first
     second = problem.second
-    matrix = sparse.block_array([[first.matrix, None], [problem.technology, second.matrix]])
+    matrix = joint_matrix(problem)
     rows, columns = matrix.shape
     return Stage(
         cost=np.append(first.cost, second.cost),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
-from sdexp.errors import InputError
+from sdexp.errors import InputError, SdexpWarning
 from sdexp.model.arrays import build_problem
 from sdexp.model.problem import Entry
 from tests.formats.support import OPTIMUM, optimum
@@ -107,3 +107,8 @@ def test_first_stage_rows_bounds_and_integers():
 def test_faults(options, message):
     with pytest.raises(InputError, match=message):
         newsvendor(**options)
+
+
+def test_a_series_that_looks_like_probabilities_is_warned_of():
+    with pytest.warns(SdexpWarning, match="to_dict"):
+        newsvendor(random={"demand": pd.Series({30: 0.8, 70: 0.2})})

@@ -13,7 +13,7 @@ from sdexp.formats.laws import family_law, placing_parameters, scipy_families, s
 from sdexp.formats.messages import located, unknown
 from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.randomness import check_probabilities
-from sdexp.model.arrays import block_of
+from sdexp.model.blocks import block_of
 from sdexp.model.distributions import Block, Discrete
 
 

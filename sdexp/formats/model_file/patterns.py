@@ -42,19 +42,23 @@ def with_plain_numbers(filling: Filling) -> Filling:
     return {blank: plain(text) for blank, text in filling.items()}
 
 
+def _folded(text: str) -> str:
+    """Without letter case, but of the same length: ß stays."""
+    return "".join(letter.casefold() if len(letter.casefold()) == 1 else letter for letter in text)
+
+
 class HeaderPattern:
     """A header such as `load_{hour}` or `load_*`, which stands for all that it matches."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
         found = list(_BLANK_OR_STAR.finditer(text))
         self.blanks = [normalised(match[1]) if match[1] else STAR for match in found]
         literals = _BLANK_OR_STAR.split(text)[::2]
-        self._literals = [literal.casefold() for literal in literals]
+        self._literals = [_folded(literal) for literal in literals]
 
     def match(self, header: str) -> Filling | None:
         """What the header has in the blanks, each of which takes as little as it can."""
-        folded = "".join(letter.casefold() if len(letter.casefold()) == 1 else letter for letter in header)
+        folded = _folded(header)
         first, *middle, last = self._literals
         if not (folded.startswith(first) and folded.endswith(last)):
             return None

@@ -11,7 +11,7 @@ from scipy import stats
 
 from sdexp.errors import InputError
 from sdexp.formats.messages import located
-from sdexp.model.arrays import block_of, block_of_law
+from sdexp.model.blocks import block_of, block_of_law
 from sdexp.model.distributions import Block
 from sdexp.model.types import Floats
 
@@ -38,11 +38,10 @@ class Arguments:
     def _maker(self, name: str, law: Any) -> Maker:
         if _is_one_law(law):
             return self._variable(name, law)
+        if hasattr(law, "iloc"):
+            return self._series(name, law)
         if hasattr(law, "cov"):
-            if not hasattr(law, "iloc"):
-                return self._normal_vector(name, law)
-            each = [self._maker(f"{name}[{key!r}]", item) for key, item in law.items()]
-            return lambda point: type(law)([make(point) for make in each], index=law.index)
+            return self._normal_vector(name, law)
         if isinstance(law, Mapping):
             by_key = {key: self._maker(f"{name}[{key!r}]", item) for key, item in law.items()}
             return lambda point: {key: make(point) for key, make in by_key.items()}
@@ -63,6 +62,17 @@ class Arguments:
             self.blocks.append(block_of_law(law))
         self.names.append(name)
         return lambda point: float(point[position])
+
+    def _series(self, name: str, laws: Any) -> Maker:
+        if laws.ndim > 1:
+            raise InputError(f"{name} is a DataFrame; for a table of outcomes, use from_scenarios")
+        if all(isinstance(item, Real) for item in laws):
+            raise InputError(
+                f"{name} is a Series of numbers, which could mean several things. Pass its .tolist() for "
+                "equally likely values, or {value: probability}; what is certain needs no law"
+            )
+        each = [self._maker(f"{name}[{key!r}]", item) for key, item in laws.items()]
+        return lambda point: type(laws)([make(point) for make in each], index=laws.index)
 
     def _normal_vector(self, name: str, law: Any) -> Maker:
         """A multivariate normal is its mean, plus a root of its covariance times independent normals."""

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
+from sdexp.formats.messages import warn
 from sdexp.formats.randomness import Affine, Mode, Randomness, Terms
 from sdexp.formats.scenarios.arguments import Arguments
 from sdexp.formats.scenarios.assembly import Builder, name_of, patterns_of, problem_of
@@ -81,12 +82,24 @@ def from_function(
 
     # Most numbers depend on one variable each, and a few probes then tell which. If not, each has a probe.
     merged, fit = probes.fit_by_halves() if count > _FEW_VARIABLES else probes.fit_one_by_one()
-    if count > _FEW_VARIABLES and probes.misfits(merged, fit).any():
-        merged, fit = probes.fit_one_by_one()
     misfits = probes.misfits(merged, fit)
+    if count > _FEW_VARIABLES and misfits.any():
+        merged, fit = probes.fit_one_by_one()
+        misfits = probes.misfits(merged, fit)
     if misfits.any():
         raise probes.not_affine(merged, fit, misfits)
+    _warn_of_unused(arguments, fit)
     return problem_of(probes.builder.merger, merged, _randomness(merged, fit, probes.arguments), patterns)
+
+
+def _warn_of_unused(arguments: Arguments, fit: _Fit) -> None:
+    """A table of joint outcomes, given as if it were laws, leaves most of them unused."""
+    used = {arguments.names[variable] for variable in fit.slopes.indices}
+    varying = (name for name, block in zip(arguments.names, arguments.blocks, strict=True) if block.size != 1)
+    unused = [name for name in dict.fromkeys(varying) if name not in used]
+    if unused:
+        others = f", nor on {len(unused) - 1:,} more" if len(unused) > 1 else ""
+        warn(f"the model does not depend on {unused[0]}{others}; does build use all of its arguments?")
 
 
 class _Probes:

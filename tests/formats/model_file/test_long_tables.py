@@ -153,6 +153,11 @@ def test_a_star_does_too(read):
         read(frame, 'columns: {"y *": {rhs: "need(*)"}}')
 
 
+def test_a_pattern_may_hold_a_letter_that_folds_to_two(read):
+    frame = pd.DataFrame(list(LOADS.values()), columns=[f"Größe {name[5:-1]}" for name in NAMES])
+    assert list(loads(read(frame, 'columns: {"größe *": {rhs: "need(*)"}}')).values()) == list(LOADS.values())
+
+
 def test_a_table_may_be_long_in_one_key_and_wide_in_another(read):
     frame = LONG.pivot(index=["Week", "Day"], columns="Site", values="Load").reset_index()
     assert loads(read(frame, 'scenario: Week, columns: {"{site}": {rhs: "need({site},{Day})"}}')) == LOADS

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sdexp
-from sdexp.errors import InputError, UnsupportedError
+from sdexp.errors import InputError, SdexpWarning, UnsupportedError
 from tests.formats.scenarios import farm
 from tests.problems import optimum
 
@@ -126,12 +126,20 @@ def test_a_rare_listed_value_is_tried_too():
         ([stats.norm()], "must map build's arguments"),
         ({"needs": "normal"}, "needs is a str"),
         ({"needs": [stats.norm(), stats.cauchy()]}, r"needs\[1\]: .* finite mean"),
+        ({"needs": pd.Series([4.0, 6.0])}, "needs is a Series of numbers"),
+        ({"needs": pd.DataFrame([[4.0, 6.0]])}, "use from_scenarios"),
         ({"needs": stats.dirichlet([1, 2])}, "only multivariate_normal"),
     ],
 )
 def test_what_is_no_law_is_refused(laws, message):
     with pytest.raises(InputError, match=message):
         sdexp.from_function(vendor, laws, "order")
+
+
+def test_a_law_that_moves_nothing_is_warned_of():
+    joint_outcomes = np.arange(10.0).reshape(5, 2)
+    with pytest.warns(SdexpWarning, match=r"does not depend on needs\[2\], nor on 2 more"):
+        sdexp.from_function(lambda needs: vendor(needs[:2]), {"needs": joint_outcomes}, "order")
 
 
 def test_mixing_up_the_two_ways_in_gets_a_hint():

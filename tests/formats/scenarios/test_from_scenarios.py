@@ -268,6 +268,52 @@ def test_linopys_masks_dimensions_and_quadratic_costs():
     assert solved(problem) == pytest.approx(least([2, 3, 4, 6], 2) + least([4, 5, 8, 10], 0))
 
 
+def test_a_row_whose_variables_are_all_masked_is_dropped_as_linopy_drops_it():
+    def build(need):
+        model = linopy.Model()
+        size = model.add_variables(lower=0, name="size")
+        level = model.add_variables(lower=0, coords=[pd.RangeIndex(2, name="day")], name="level")
+        model.add_constraints((1 * level).shift(day=1).fillna(0) >= need, name="kept")
+        model.add_constraints(level <= size, name="room")
+        model.add_objective(size + level.sum())
+        return model
+
+    assert solved(sdexp.from_scenarios(build, [2.0, 4.0], "size")) == pytest.approx(4 + 3)
+
+
+def test_an_empty_row_may_hold_pulps_dummy(tmp_path):
+    def build(demand):
+        model = vendor(demand)
+        model += pulp.lpSum([]) <= 1, "empty"
+        model.writeLP(str(tmp_path / "model.lp"))
+        return model
+
+    plain = solved(sdexp.from_scenarios(vendor, [2.0, 4.0], "order"))
+    assert solved(sdexp.from_scenarios(build, [2.0, 4.0], "order")) == pytest.approx(plain)
+
+
+def in_two_cases(need):
+    model = pyo.ConcreteModel()
+    model.q = pyo.Var(["St. Louis", "101"], bounds=(0, 9))
+    model.Q = pyo.Var(bounds=(0, 9))
+    model.need = pyo.Constraint(expr=sum(model.q.values()) + model.Q >= need)
+    model.cost = pyo.Objective(expr=sum(model.q.values()) + 3 * model.Q)
+    return model
+
+
+def test_a_name_in_its_own_case_comes_first():
+    assert sdexp.from_scenarios(in_two_cases, [2.0, 4.0], "q").second.column_names == ("Q",)
+    assert sdexp.from_scenarios(in_two_cases, [2.0, 4.0], "Q").first.column_names == ("Q",)
+
+
+def test_a_nested_decision_need_not_have_its_librarys_spelling():
+    quoted = sdexp.from_scenarios(in_two_cases, [2.0, 4.0], "q")
+    cost = sdexp.evaluate(quoted, {"q": {"St. Louis": 2, "101": 1}}, workers=1).objective.mean
+    assert cost == pytest.approx(3 + 3 * 0.5)
+    joined = vendors({"order": "order_a"}, {"order": "order_a", "demand": 9.0})
+    assert sdexp.evaluate(joined, {"order": {"a": 2}}, workers=1).decision == {"order_a": 2}
+
+
 def test_what_is_not_linear_is_refused_by_name():
     def build(change):
         model = farm.in_pyomo(SEASONS["dry"])
@@ -360,3 +406,5 @@ def test_a_folder_that_says_too_little_is_refused(bundle, tmp_path):
 def test_a_misspelt_family_is_hinted_at_whole():
     with pytest.raises(InputError, match=r"unknown column 'acers'; the nearest is 'acres'$"):
         sdexp.from_scenarios(lambda season: farm.in_pyomo(season, 1), SEASONS, "acers")
+    with pytest.raises(InputError, match=r"write 'acres_\*'"):
+        sdexp.from_scenarios(farm.in_pulp, SEASONS, "acres")

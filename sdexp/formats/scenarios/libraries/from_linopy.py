@@ -36,7 +36,7 @@ def _flat(data: Any, key: str, *more_dimensions: str) -> Any:
 
 
 def _members(family: str, data: Any, kind: str, names: IndexedNames) -> list[str]:
-    """The names of those that are not masked."""
+    """Their names, masked or not."""
     dimensions = data.variables["labels"].dims
     axes = [data.get_index(dimension) for dimension in dimensions]
 
@@ -47,7 +47,7 @@ def _members(family: str, data: Any, kind: str, names: IndexedNames) -> list[str
         return [f"{family}[{','.join(index)}]" for index in itertools.product(*texts)]
 
     indices = [axis.to_numpy().tolist() for axis in axes]
-    return list(itertools.compress(names.of((kind, family), indices, spell), _flat(data, "labels") >= 0))
+    return names.of((kind, family), indices, spell)
 
 
 def _coordinate(value: object) -> str:
@@ -64,8 +64,8 @@ def _columns(model: Any, names: IndexedNames) -> tuple[Columns, Ints]:
             raise UnsupportedError(
                 f"the variable {family!r} is semi-continuous or a special ordered set; use binary columns"
             )
-        spelt += _members(family, data, "column", names)
         labels = _flat(data, "labels")
+        spelt += itertools.compress(_members(family, data, "column", names), labels >= 0)
         lower = _flat(data, "lower")
         upper = _flat(data, "upper")
         is_binary = data.attrs.get("binary", False)
@@ -88,17 +88,19 @@ def _rows(model: Any, names: IndexedNames, positions: Ints) -> tuple[Rows, Entri
         if getattr(constraint, "is_indicator", False):
             raise UnsupportedError(f"the constraint {family!r} has an indicator; write it with a big M")
         data = constraint.data
-        is_present = _flat(data, "labels") >= 0
+        is_unmasked = _flat(data, "labels") >= 0
+        shape = (len(is_unmasked), data.sizes[_TERM])
+        all_labels = _flat(data, "vars", _TERM).reshape(shape)
+        is_present = is_unmasked & (all_labels >= 0).any(axis=1)  # linopy drops a row with no variable
         signs = _flat(data, "sign")[is_present]
         rhs = _flat(data, "rhs")[is_present]
         sides.append(np.array([np.where(signs == "<=", -np.inf, rhs), np.where(signs == ">=", np.inf, rhs)]))
 
-        shape = (len(is_present), data.sizes[_TERM])
-        labels = _flat(data, "vars", _TERM).reshape(shape)[is_present]
+        labels = all_labels[is_present]
         values = _flat(data, "coeffs", _TERM).reshape(shape)[is_present]
         rows, places = np.nonzero(labels >= 0)
         terms.append(np.array([len(spelt) + rows, positions[labels[rows, places]], values[rows, places]]))
-        spelt += _members(family, data, "row", names)
+        spelt += itertools.compress(_members(family, data, "row", names), is_present)
     lower, upper = np.hstack(sides)
     entry_rows, entry_columns, entry_values = np.hstack(terms)
     entries = Entries(entry_rows.astype(int), entry_columns.astype(int), entry_values)

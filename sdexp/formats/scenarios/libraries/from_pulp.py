@@ -10,7 +10,7 @@ from sdexp.errors import UnsupportedError
 from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
 
 _MAXIMISE = -1
-_DUMMY = "__dummy"  # a column that PuLP adds to an objective that has none
+_DUMMY = "__dummy"  # a column that PuLP adds to an objective or a row that has none, when it solves or writes
 
 
 def read_pulp(model: Any) -> Snapshot:
@@ -33,6 +33,8 @@ def read_pulp(model: Any) -> Snapshot:
         upper=bounds([constraint.getUb() for constraint in constraints], np.inf),
     )
     terms = [constraint.items() for constraint in constraints]
+    if getattr(model, "dummyVar", None) is not None:
+        terms = [[term for term in row if term[0].name != _DUMMY] for row in terms]
     entries = Entries.by_rows(
         lengths=[len(row) for row in terms],
         columns=[positions[variable.name] for row in terms for variable, _ in row],
