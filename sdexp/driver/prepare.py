@@ -27,7 +27,6 @@ class Prepared:
     job: Job  # at the tolerance asked for, or at the one that an earlier run had tightened to
     level: int  # how many tightenings lie between those two
     first_request: dict[str, Any]  # the tolerance and options asked for
-    solves_whole_support: bool  # and so one replication is all there is
     store: Store
     saved: list[SavedReplication]  # one for each replication; `replicate` keeps them up to date
 
@@ -75,16 +74,23 @@ def prepare(
         tightened = replace(settings, tolerance=Tolerance(**earlier.record["tolerance"]))
         job = replace(job, settings=tightened, options=earlier.record["options"])
         level = earlier.record["stage"]
-    return Prepared(form, job, level, first_request, whole_support, store, saved)
+    return Prepared(form, job, level, first_request, store, saved)
 
 
 def prepare_again(failed: Prepared, form: StandardForm) -> Prepared:
     """The same run from its beginning, in another standard form."""
     standard = form.objective.problem
-    start = _start(standard, failed.job.settings, failed.solves_whole_support)
+    whole_support = solves_whole_support(failed.job)
+    start = _start(standard, failed.job.settings, whole_support)
     job = replace(failed.job, problem=standard, start=start)
     failed.store.form = form.mark
-    return replace(failed, form=form, job=job, saved=[SavedReplication() for _ in failed.saved])
+    saved = [SavedReplication()] * (1 if whole_support else job.settings.replications)
+    return replace(failed, form=form, job=job, saved=saved)
+
+
+def solves_whole_support(job: Job) -> bool:
+    """If so, one replication is all there is."""
+    return METHODS[job.settings.method].exact(job.problem, job.options)
 
 
 def _start(standard: Problem, settings: Settings, whole_support: bool) -> Start:

@@ -23,7 +23,7 @@ from sdexp.driver.decide import common_region, decide, mended_region
 from sdexp.driver.lead import lead
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import STEERED_COST_PRICING, precision_for_gap
-from sdexp.driver.prepare import Prepared, prepare, prepare_again
+from sdexp.driver.prepare import Prepared, prepare, prepare_again, solves_whole_support
 from sdexp.driver.replicate import replicate
 from sdexp.driver.runaway import require_bounded_findings, require_bounded_first_samples
 from sdexp.driver.store import Checkpointing
@@ -86,7 +86,7 @@ def _run_to_target(prepared: Prepared, executor: Executor, clock: Clock, ledger:
             result = with_accounts(looser, ledger)  # the deadline broke this level off
         if meets_targets(job, units, result):
             return with_word_on_a_wide_gap(job, units, result)
-        if prepared.solves_whole_support:
+        if solves_whole_support(job):
             return with_missed_target(job, result)
         larger = next_level(job, units, result, level, clock, time.time() - began)
         if larger is None:
@@ -107,6 +107,8 @@ def run_phases(
     """
     settings = job.settings
     prepared.save_level(job, level)
+    if solves_whole_support(job):  # which larger samples may have come to
+        del prepared.saved[1:]
     form = prepared.form.solved_as(job)
     pricing_share = STEERED_COST_PRICING if settings.is_steered else 1.0
     simulator = Simulator(job, executor, settings.seed, clock, pricing_share)

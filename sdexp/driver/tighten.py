@@ -49,7 +49,8 @@ def next_level(
     has_given_up = any(StopReason.SEARCH_BUDGET in each.stop_reason for each in result.replications)
     if shortfall == math.inf or has_given_up:  # larger samples would only make the search harder
         return None
-    affordable = min(_FASTEST_GROWTH, clock.remaining / last_seconds, _budget_over_last_level(job, result))
+    in_time = clock.remaining / last_seconds
+    affordable = min(_FASTEST_GROWTH, room, in_time, _budget_over_last_level(job, result))
     if affordable < 2:
         return None
     doublings = min(math.ceil(math.log2(_OVERSHOOT * shortfall)), math.floor(math.log2(affordable)))

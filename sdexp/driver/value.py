@@ -11,8 +11,10 @@ import numpy as np
 
 from sdexp.driver.allowance import VALIDATING
 from sdexp.driver.assemble import with_accounts
+from sdexp.driver.given_decision import in_a_sound_form
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.standard_form import StandardForm
+from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
 from sdexp.engines.highs import Answer, SolverStatus, solve_program
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
@@ -48,15 +50,21 @@ _LEAST_SIZE = 8  # of each batch
 def value_of_uncertainty(
     problem: Problem, settings: Settings, result: Result, executor: Executor, clock: Clock, ledger: Ledger
 ) -> ValueResult:
-    """The result with its values, or with none and a note if a limit on time comes first."""
+    """The result with its values, or with none and a note that says why."""
+
+    def work(form: StandardForm) -> ValueResult:
+        return _with_values(form, settings, result, executor, clock, ledger)
+
     try:
         with VALIDATING.of(clock):
-            return _with_values(problem, settings, result, executor, clock, ledger)
+            return in_a_sound_form(StandardForm.of(problem, settings), settings, clock, work)
     except OutOfTimeError:
         limit = "The time limit" if clock.expired else f"The limit of {_SECONDS:g} s on one outcome's problem"
-    notes = [*result.notes, f"{limit} came before EV, EEV, VSS and EVPI were known."]
+        note = f"{limit} came before EV, EEV, VSS and EVPI were known."
+    except UnsoundAnswerError as error:
+        note = f"For EV, EEV, VSS and EVPI, {error}."
     return ValueResult(
-        **vars(replace(with_accounts(result, ledger), status=Status.LIMIT, notes=notes)),
+        **vars(replace(with_accounts(result, ledger), status=Status.LIMIT, notes=[*result.notes, note])),
         ev=None,
         eev=None,
         wait_and_see=None,
@@ -67,10 +75,9 @@ def value_of_uncertainty(
 
 
 def _with_values(
-    problem: Problem, settings: Settings, result: Result, executor: Executor, clock: Clock, ledger: Ledger
+    form: StandardForm, settings: Settings, result: Result, executor: Executor, clock: Clock, ledger: Ledger
 ) -> ValueResult:
     """The decision's cost stands in for the optimum, and how far it may be from it widens both values."""
-    form = StandardForm.of(problem, settings)
     standard = form.plain.problem
     simulator = Simulator(form.plain, executor, settings.seed, clock)
     x = np.array(list(result.decision.values())) / form.units.columns
@@ -79,6 +86,10 @@ def _with_values(
     with ledger.timed(Account.VALIDATE):
         mean_value = _solve_foreseen(standard, standard.distribution.mean)
         naive = None if mean_value.x is None else form.tidy(mean_value.x[: len(x)])
+        verify_recourse(form, x)
+        if naive is not None:
+            verify_first_stage(form, naive)
+            verify_recourse(form, naive)
         measure = _TotalCosts((x, x if naive is None else naive))
         costs, estimate = _on_common_outcomes(simulator, measure, settings.sampler)
     ledger.lp_solves[Account.VALIDATE] += costs.size

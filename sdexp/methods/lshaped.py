@@ -89,17 +89,24 @@ def search_to_the_end(
     job: Job, state: State | None, oversight: Oversight, criteria: StoppingCriteria, groups: int = GROUPS
 ) -> tuple[Finding, State | None]:
     """On badly scaled data the tree's master can stall or fail. A MILP in HiGHS then takes over."""
+    stalled = None
     if known_from(state) is None:
         try:
             finding, state = search(job, state, oversight, criteria, groups=groups)
             if finding.stop_reason != StopReason.PASS_LIMIT:
                 return finding, state
             state = state_of(known_of(finding))
+            stalled = None if finding.value is None else finding
         except SolverError:
             state = None
     if job.problem.second.integer.any():
         return _handed_to_highs(job, state, oversight, "The search failed, so the extensive form took over.")
-    return _by_cutting_planes(job, groups, criteria, oversight.clock), None
+    try:
+        return _by_cutting_planes(job, groups, criteria, oversight.clock), None
+    except OutOfTimeError:
+        if stalled is None:
+            raise
+        return replace(stalled, stop_reason=StopReason.TIME_LIMIT), None
 
 
 def _handed_to_highs(

@@ -25,6 +25,7 @@ from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
+from sdexp.settings import Settings
 
 _EXACT_SAMPLES = 5  # a distribution up to this many samples large is less work than all the replications
 _BLOCK_COLUMNS = 4000  # small scenarios are solved several to a program, which saves calls
@@ -44,6 +45,7 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
     else:
         size = job.options["sample_size"]
         outcomes, weights = merge_repeats(job.stream(index).draw(size))
+    epsilon = _epsilon(job.settings, exact)
     sample = job.sample_problem(outcomes, weights)
     hedging = _Hedging(job.problem, outcomes, weights, job.start)
 
@@ -61,7 +63,7 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
             best = min(best, sample.evaluate_feasible(hedging.centre), key=lambda tangents: tangents.total)
             bound = max(bound, hedging.lagrangian_bound())
             values.append(best.total)
-            if best.total - bound <= job.settings.tolerance.epsilon * job.start.magnitude(best.total):
+            if best.total - bound <= epsilon * job.start.magnitude(best.total):
                 reason = StopReason.GAP_CLOSED
                 break
             if clock.expired:
@@ -84,6 +86,13 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
         trace={"sample_size": [size] * len(values), "estimate": values},
     )
     return finding, None
+
+
+def _epsilon(settings: Settings, exact: bool) -> float:
+    """The tolerance's, unless a target asks for more. A sample's own gap counts in the optimality gap."""
+    if exact:
+        return min(settings.tolerance.epsilon, settings.exact_target or np.inf)
+    return settings.sample_epsilon if settings.aims_at_optimality_gap else settings.tolerance.epsilon
 
 
 def _is_exact(problem: Problem, options: Mapping[str, Any]) -> bool:

@@ -155,3 +155,16 @@ def test_evaluate_gives_it_for_a_decision_of_the_users_own(sense):
     exact = sdexp.evaluate(table, {name: 20.0}, optimality_gap=True, workers=1)
     assert exact.optimality_gap == pytest.approx(abs(exact.objective.mean - optimum(table)))
     assert sdexp.evaluate(table, {name: 20.0}, workers=1).optimality_gap is None
+
+
+def test_progressive_hedging_stops_once_its_samples_have_grown_to_the_whole_table():
+    problem = newsvendor(np.random.default_rng(0).gamma(9, 10, 60).tolist())
+    result = solve(problem, "ph", sample_size=8, replications=3, target_optimality_gap=1e-4)
+    assert (result.status, len(result.replications), result.sample_size.mean) == ("converged", 1, 60)
+    assert result.objective.mean == pytest.approx(optimum(problem), rel=1e-4)
+
+
+def test_samples_do_not_grow_past_their_limit(monkeypatch):
+    monkeypatch.setattr(tighten, "MAX_SAMPLES", 100)
+    result = rough(target_optimality_gap=1e-9)
+    assert (result.status, result.sample_size.mean) == ("limit", 64)

@@ -199,6 +199,13 @@ def test_a_cap_that_holds_the_answer_back_is_raised_or_refused(monkeypatch):
         sdexp.solve(surplus_site(1e10), "extensive", workers=1)
 
 
+def test_the_values_of_uncertainty_come_from_a_sound_form_too(monkeypatch):
+    """Every outcome opens the site and pays its need, so foresight gains nothing."""
+    monkeypatch.setitem(presolve._HEADROOM, Treatment.USUAL, 0.6)
+    result = sdexp.value(surplus_site(1e10), "extensive", workers=1)
+    assert (result.eev.mean, result.wait_and_see.mean) == pytest.approx((45, 45))
+
+
 def test_checkpoints_serve_only_their_own_standard_form(tmp_path, monkeypatch):
     problem = newsvendor(DEMANDS, second_cost=[3, 1e3], recourse=[[1, 1]], second_bounds=[(0, None), (2, 2)])
     with monkeypatch.context() as patch:

@@ -15,8 +15,10 @@ from sdexp.algorithms.extensive_solve import ExtensiveSolve
 from sdexp.algorithms.integer import scenario_milps
 from sdexp.algorithms.integer.node_master import NodeMaster
 from sdexp.errors import InfeasibleError, SolverError
-from sdexp.methods import auto
+from sdexp.methods import auto, lshaped
+from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 from tests.driver.runs import numbers
 from tests.methods import integer_problems
 from tests.problems import DEMANDS, PROBLEMS, newsvendor, optimum
@@ -221,6 +223,23 @@ def test_highs_takes_over_from_a_master_that_fails(name, method, monkeypatch):
 
     monkeypatch.setattr(NodeMaster, "solve", fail)
     assert_valid(solve(name, method), name, 1e-4)
+
+
+def test_a_stalled_trees_decision_outlasts_the_deadline(monkeypatch):
+    search = lshaped.search
+
+    def stall(*arguments, **options):
+        finding, state = search(*arguments, **options)
+        return replace(finding, stop_reason=StopReason.PASS_LIMIT, limited=True), state
+
+    def run_out(*arguments):
+        raise OutOfTimeError
+
+    monkeypatch.setattr(lshaped, "search", stall)
+    monkeypatch.setattr(lshaped, "_by_cutting_planes", run_out)
+    result = solve("facility", "lshaped")
+    assert result.status == "limit"
+    assert_valid(result, "facility", 1e-4)
 
 
 def test_integer_recourse_that_sees_continuous_decisions_is_solved_whole():
