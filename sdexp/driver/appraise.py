@@ -25,15 +25,19 @@ from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator
 from sdexp.estimation.control import Control, build_control
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.paired import Term, doubt_at, upper_limit
+from sdexp.estimation.stratified import weighted_means
 from sdexp.estimation.validation import RecourseCost
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job
-from sdexp.methods.saa import STRATIFIED, sample_of
+from sdexp.methods.saa import sample_of, strata_of
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, merge_repeats
+from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
 
+_MOST_JUDGES = 10  # samples, unless the run aims at this gap: more would only trim its margin
+_WEIGHTED_SAMPLES = 6  # of new outcomes, where those are stratified
 _FIRST_SIZE = 8  # of each batch of new outcomes
 _NEGLIGIBLE_SHARE = 0.3  # of the stand-ins' bound: a margin this small adds little to it
 _NEW_OUTCOME_SHARE = 0.5  # of the replications' outcomes, at most
@@ -51,7 +55,7 @@ class Appraisal:
 class _StandIns(NamedTuple):
     """f(x) less their mean cost is at most `share` × (f(x) − f(`rival`))."""
 
-    decisions: Floats  # one for each replication
+    decisions: Floats  # one for each of the first replications, whose samples are the *judges*
     rival: Floats
     share: float
 
@@ -92,26 +96,31 @@ def _paired_bound(
     job: Job, replications: Replications, decision: Decision, simulator: Simulator, level: int
 ) -> Appraisal:
     findings = replications.findings
-    stand_ins = _stand_ins(job.problem, findings, decision)
+    judges = len(findings) if job.settings.aims_at_optimality_gap else _MOST_JUDGES
+    stand_ins = _stand_ins(job.problem, findings, decision, judges)
     if stand_ins is None:
         return Appraisal()
 
     control = build_control(simulator, decision.x, replications.vertices, level, _CONTROL_KEY)
     tasks = [
         _Trial(index, finding.sample_size, x, control)
-        for index, finding, x in zip(replications.indices, findings, stand_ins.decisions, strict=True)
+        for index, finding, x in zip(replications.indices, findings, stand_ins.decisions, strict=False)
     ]
     costs, counts = np.array([done.value for done in simulator.executor.map(_try, job, tasks)]).T
     lp_solves = control.lp_solves + int(counts.sum())
     if np.isinf(costs).any():
         return Appraisal(None, lp_solves)
     doubt = doubt_at(level)
-    terms = [Term.of(costs - np.array([finding.bound for finding in findings]))]
+    terms = [Term.of(costs - np.array([finding.bound for finding in findings[: len(costs)]]))]
 
     if not is_same_decision(decision.x, stand_ins.rival):
-        negligible = _NEGLIGIBLE_SHARE * upper_limit(terms, doubt)
-        most = _NEW_OUTCOME_SHARE * counts.sum()
-        extra, solves = _extra_cost(simulator, decision.x, stand_ins, negligible, most, level)
+        if strata := strata_of(job):
+            size = job.options["sample_size"]
+            extra, solves = _weighted_extra_cost(simulator, decision.x, stand_ins, strata, size, level)
+        else:
+            negligible = _NEGLIGIBLE_SHARE * upper_limit(terms, doubt)
+            most = _NEW_OUTCOME_SHARE * counts.sum()
+            extra, solves = _extra_cost(simulator, decision.x, stand_ins, negligible, most, level)
         lp_solves += solves
         if extra is None:
             return Appraisal(None, lp_solves)
@@ -119,13 +128,17 @@ def _paired_bound(
     return Appraisal(max(upper_limit(terms, doubt), 0.0), lp_solves)
 
 
-def _stand_ins(problem: Problem, findings: Sequence[Finding], decision: Decision) -> _StandIns | None:
+def _stand_ins(
+    problem: Problem, findings: Sequence[Finding], decision: Decision, judges: int
+) -> _StandIns | None:
+    """Without integers each is the average, with its judge's decision replaced by the other judges' mean."""
     if problem.has_integers:
         return _best_of_the_others(findings, decision)
     averages = []
-    for left_out in findings:
+    for left_out in findings[:judges]:
         others = [finding for finding in findings if finding is not left_out]
-        average = np.mean([finding.x for finding in others], axis=0)
+        decisions = [finding.x for finding in others]
+        average = np.mean([*decisions, np.mean(decisions[: judges - 1], axis=0)], axis=0)
         has_cuts = any(len(finding.cuts) for finding in others)
         averages.append(project(common_region(problem, others), average) if has_cuts else average)
     return _StandIns(np.array(averages), rival=np.mean(averages, axis=0), share=1.0)
@@ -156,7 +169,7 @@ class _Trial(NamedTuple):
 
 def _try(job: Job, trial: _Trial) -> tuple[float, int]:
     """In a worker: the stand-in's objective on that sample, and the LPs solved."""
-    if job.options.get(STRATIFIED):
+    if strata_of(job):
         outcomes, weights = sample_of(job, trial.replication)
     else:
         drawn = METHODS[job.settings.method].outcomes(job, trial.replication, trial.size)
@@ -182,3 +195,19 @@ def _extra_cost(
         if is_enough or not batches.grow_in_time(size):
             return extra, batches.values.size
     return None, batches.values.size
+
+
+def _weighted_extra_cost(
+    simulator: Simulator, x: Floats, stand_ins: _StandIns, strata: Strata, size: int, level: int
+) -> tuple[Term | None, int]:
+    """As `_extra_cost`, on stratified samples of this size."""
+    pair = np.array([x, stand_ins.rival])
+    samples = [
+        weighted_means(simulator, RecourseCosts(pair), strata, size, Purpose.APPRAISAL, level, index)
+        for index in range(_WEIGHTED_SAMPLES)
+    ]
+    costs = simulator.problem.first_cost(pair) + np.array([means for means, _ in samples])
+    solves = sum(count for _, count in samples)
+    if not np.isfinite(costs).all():
+        return None, solves
+    return Term.of(stand_ins.share * (costs[:, 0] - costs[:, 1])), solves

@@ -23,7 +23,7 @@ from sdexp.model.scaling import Units
 from sdexp.results import Evaluation, Interval, Replication, Result, Spread, Status
 
 _WIDE_GAP = 0.1  # relative: bounds surely this far apart earn a note
-_MISPRICED = 1e-5  # relative: an exact method's value is wrong if validation finds the cost this much higher
+_MISPRICED = 1e-5  # relative: an exact method's value or bound is wrong if validation is this far from it
 _TINY = 1e-300  # keeps 0/0 out of the distance between two decisions of zero
 
 _AnyResult = TypeVar("_AnyResult", bound=Evaluation)
@@ -45,7 +45,9 @@ def assemble(
     units = form.units
     findings = replications.findings
 
-    proven = _uncrossed(lower.estimate, cost.objective.cost, findings[0].whole_support)
+    proven = lower.estimate
+    if findings[0].whole_support:
+        proven = _uncrossed(proven, cost.objective.cost, job.start)
     optimum_bound = None if proven is None else proven.in_units(units)
     objective = cost.interval(units)
     lower_bound = optimum_bound if form.given.sense == "min" else objective
@@ -53,6 +55,11 @@ def assemble(
     gaps = _gaps(lower_bound, upper_bound, objective)
 
     status, status_notes = _judge(form, job.start, replications, proven, cost.objective)
+    if lower.estimate is not None and proven is None:
+        status = Status.LIMIT
+        status_notes.append(
+            f"The decision beats the solver's bound, so that bound is dropped. {_advice(form)}"
+        )
     if decision.is_hurried:
         status = Status.LIMIT
         status_notes.append("The time limit left no room to compare the replications' decisions.")
@@ -112,11 +119,20 @@ def with_accounts(result: _AnyResult, ledger: Ledger) -> _AnyResult:
     )
 
 
-def _uncrossed(lower: Estimate | None, cost: Estimate | None, exact: bool) -> Estimate | None:
-    """Two exact values can cross only by rounding."""
-    if lower and cost and exact and not cost.half_width:
-        return Estimate(min(lower.mean, cost.mean))
-    return lower
+def _uncrossed(lower: Estimate | None, cost: Estimate | None, start: Start) -> Estimate | None:
+    """An exact bound may cross an exact cost by rounding. If it does so by more, it is no bound."""
+    if lower is None or cost is None or cost.half_width:
+        return lower
+    if lower.mean - cost.mean > _MISPRICED * start.magnitude(cost.mean):
+        return None
+    return Estimate(min(lower.mean, cost.mean))
+
+
+def _advice(form: StandardForm) -> str:
+    return (
+        f"Look for a very large coefficient (a big M), first in {suspect(form)}, and make it as small "
+        "as the model allows."
+    )
 
 
 class _Gaps(NamedTuple):
@@ -184,11 +200,7 @@ def _judge(
     magnitude = start.magnitude(cost.mean)
     promised = findings[0].value if findings[0].whole_support else None
     if promised is not None and least_cost - promised > _MISPRICED * magnitude:
-        note = (
-            "The decision costs more than the solver computed, so it may not be optimal. "
-            f"Look for a very large coefficient (a big M), first in {suspect(form)}, and make it as small "
-            "as the model allows."
-        )
+        note = f"The decision costs more than the solver computed, so it may not be optimal. {_advice(form)}"
         return Status.LIMIT, [note]
     if least_cost - lower.mean - lower.half_width > _WIDE_GAP * magnitude:
         note = (

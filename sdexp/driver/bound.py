@@ -13,7 +13,7 @@ from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.estimation.lower import controlled_bound
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
-from sdexp.methods.saa import STRATIFIED
+from sdexp.methods.saa import strata_of
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
@@ -55,7 +55,7 @@ def bound(
         return LowerBound(mean_of(bounds), notes=(note,))
     if not job.settings.certified:
         return LowerBound(mean_of(bounds, student=False))
-    if job.options.get(STRATIFIED):  # the controls below are for outcomes of equal weight
+    if strata_of(job):  # the controls below are for outcomes of equal weight
         return LowerBound(mean_of(bounds))
 
     def sample_of(position: int) -> Floats:

@@ -12,15 +12,16 @@ from sdexp.driver.standard_form import StandardForm
 from sdexp.engines.master import project
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
+from sdexp.estimation.stratified import weighted_means
 from sdexp.estimation.validation import can_enumerate
 from sdexp.methods import METHODS
-from sdexp.methods.base import Finding
+from sdexp.methods.base import Finding, Job
+from sdexp.methods.saa import strata_of
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, merge_repeats
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
-from sdexp.settings import Settings
 
 _SCREENING_SIZE = 64  # of each batch, to rank many candidates
 _FIRST_HEAT_SIZE = 2  # where each outcome is a MILP
@@ -75,7 +76,7 @@ def mended_region(
 
 def decide(
     form: StandardForm,
-    settings: Settings,
+    job: Job,
     findings: Sequence[Finding],
     region: Region,
     simulator: Simulator,
@@ -83,7 +84,7 @@ def decide(
 ) -> Decision:
     """The best replication's decision, their average, or their compromise. `failed` is the last attempt."""
     try:
-        return _choose(form, settings, findings, region, simulator, failed)
+        return _choose(form, job, findings, region, simulator, failed)
     except OutOfTimeError:
         decisions = [finding.x for finding in findings]
         is_integer = simulator.problem.has_integers
@@ -93,20 +94,21 @@ def decide(
 
 def _choose(
     form: StandardForm,
-    settings: Settings,
+    job: Job,
     findings: Sequence[Finding],
     region: Region,
     simulator: Simulator,
     failed: Decision | None,
 ) -> Decision:
     problem = simulator.problem
+    settings = job.settings
     if findings[0].costs is not None and failed is None:  # it has been tried on every scenario
         return Decision(form.tidy(findings[0].x))
     # An average of integer decisions is no decision, and with integer recourse an average may be dearer than
     # any of its parts. The dissertation's SAA takes its best too.
     takes_best = METHODS[settings.method].screened_when_classic and not settings.certified
     if takes_best or problem.has_integers:
-        best = _best_replication(findings, region, simulator, settings.sampler)
+        best = _best_replication(job, findings, region, simulator)
         if best is None:
             return Decision(form.tidy(findings[0].x if failed is None else failed.x), is_last=True)
         return replace(best, x=form.tidy(best.x))
@@ -151,8 +153,17 @@ def _screen(simulator: Simulator, candidates: Floats, sampler: str, size: int) -
     return batches, BATCHES * batches.size * len(candidates)
 
 
+def _mean_recourse_costs(job: Job, simulator: Simulator, candidates: Floats, size: int) -> tuple[Floats, int]:
+    """And the LPs that took. A plain sample would favour whoever ignores the rare outcomes."""
+    if strata := strata_of(job):
+        in_time = simulator.within(_SAMPLING_TIME_SHARE)
+        return weighted_means(in_time, RecourseCosts(candidates), strata, BATCHES * size, Purpose.SCREENING)
+    batches, lp_solves = _screen(simulator, candidates, job.settings.sampler, size)
+    return batches.values.mean(axis=(0, 1)), lp_solves
+
+
 def _best_replication(
-    findings: Sequence[Finding], region: Region, simulator: Simulator, sampler: str
+    job: Job, findings: Sequence[Finding], region: Region, simulator: Simulator
 ) -> Decision | None:
     """The cheapest of their decisions or, if all are cut off, a point near the first."""
     problem = simulator.problem
@@ -169,9 +180,9 @@ def _best_replication(
     lp_solves = 0
     runner_up = None
     while len(candidates) > 1:
-        batches, solves = _screen(simulator, candidates, sampler, size)
+        means, solves = _mean_recourse_costs(job, simulator, candidates, size)
         lp_solves += solves
-        costs = problem.first_cost(candidates) + batches.values.mean(axis=(0, 1))
+        costs = problem.first_cost(candidates) + means
         survivors = 1 if size >= _SCREENING_SIZE else -(-len(candidates) // _HEAT_RATIO)
         ranked = candidates[np.argsort(costs, kind="stable")]
         runner_up = ranked[1]

@@ -11,7 +11,7 @@ from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES
 from sdexp.estimation.intervals import Estimate
 from sdexp.methods.base import Finding, Job
-from sdexp.methods.saa import STRATIFIED
+from sdexp.methods.saa import strata_of
 from sdexp.model.scaling import Units
 from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
@@ -73,7 +73,7 @@ def precision_for_gap(
 
     earned = sum(finding.lp_solves for finding in findings) // _REPLICATION_LPS_EACH
     most_solves = max(earned, int(_LEAST_EFFORT / job.recourse().effort))
-    strata = Strata(job.options[STRATIFIED]) if job.options.get(STRATIFIED) else None
+    strata = strata_of(job)
     stratified_size = job.options["sample_size"] if strata else 0
     if strata == Strata.OUTLIERS:  # any size holds them all, so the budget may decide
         stratified_size = min(stratified_size, max(most_solves // BATCHES, _LEAST_STRATIFIED))

@@ -130,7 +130,7 @@ def run_phases(
         # Decide: one decision from the replications' many.
         ledger.report(Phase.DECIDE, 0, 1, "mending an infeasible decision" if attempt else "")
         with ledger.timed(Account.COMPROMISE), DECIDING.of(clock):
-            decision = decide(form, settings, replications.findings, region, simulator, decision)
+            decision = decide(form, job, replications.findings, region, simulator, decision)
         ledger.lp_solves[Account.SOLVE] += decision.lp_solves
 
         # Appraise: on the replications' own samples, how much more than the optimum it can cost.
@@ -172,5 +172,7 @@ def run_phases(
         average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))
     ledger.lp_solves[Account.VALIDATE] += average_cost.lp_solves if average_cost else 0
     result = assemble(job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger)
+    if result.pessimistic_gap is None:  # for lack of a bound that stands, or of a cost
+        return result
     gap = optimality_gap(job, replications, paired, lower.estimate, cost.objective.cost)
     return with_optimality_gap(result, gap, form.units)

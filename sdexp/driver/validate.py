@@ -15,6 +15,7 @@ from sdexp.driver.decide import Decision
 from sdexp.driver.precision import Precision
 from sdexp.driver.standard_form import StandardForm
 from sdexp.estimation.batches import Simulator
+from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.profile import cost_profile
 from sdexp.estimation.stratified import validate_stratified
 from sdexp.estimation.validation import (
@@ -28,7 +29,7 @@ from sdexp.estimation.validation import (
 )
 from sdexp.methods.base import Finding, State
 from sdexp.model.problem import Problem
-from sdexp.model.risk import value_at_risk
+from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import CostProfile, Interval
@@ -144,7 +145,12 @@ def validate(
     if not form.has_risk:
         return ValidatedCost(plain, profile, plain.lp_solves)
 
-    x = np.append(x, value_at_risk(plain.values, plain.weights, settings.risk_level))
+    threshold = value_at_risk(plain.values, plain.weights, settings.risk_level)
+    if plain.weights is not None and plain.feasibility is not None and plain.feasibility.exact:  # enumerated
+        mixed = mixed_costs(plain.values, threshold, settings.risk_weight, settings.risk_level)
+        cost = Estimate(float(form.plain.problem.first_cost(x) + plain.weights @ mixed))
+        return ValidatedCost(replace(plain, cost=cost), profile, plain.lp_solves)
+    x = np.append(x, threshold)
     objective = _estimate(
         settings, x, vertices, precision, simulator.on(form.objective), (*key, _RISK_OBJECTIVE)
     )

@@ -39,12 +39,16 @@ _TRIAL_WEIGHT = 1e-12
 STRATIFIED = "stratified"  # an option that only the driver sets, to the text of some `Strata`
 
 
+def strata_of(job: Job) -> Strata | None:
+    """None where samples are plain."""
+    return Strata(job.options[STRATIFIED]) if job.options.get(STRATIFIED) else None
+
+
 def sample_of(job: Job, index: int) -> tuple[Floats, Floats]:
     """A replication's outcomes, and their weights."""
     size = job.options["sample_size"]
-    if job.options.get(STRATIFIED):
-        rng = generator(job.settings.seed, Purpose.REPLICATION, index)
-        return Strata(job.options[STRATIFIED]).draw(job.problem, size, rng)
+    if strata := strata_of(job):
+        return strata.draw(job.problem, size, generator(job.settings.seed, Purpose.REPLICATION, index))
     return merge_repeats(job.stream(index).draw(size))
 
 
@@ -59,7 +63,7 @@ def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[
         return finding or unfinished(job, size), None
     sample = job.sample_problem(outcomes, weights)
     criteria = StoppingCriteria(job.settings.sample_epsilon, _PASSES)
-    if job.options.get(STRATIFIED):
+    if strata_of(job):
         # With no model, the decisions are averaged: a compromise would be judged on plain samples.
         return replace(_solve_weighted(job, sample, criteria, clock), pieces=None), None
     return job.solve_sample(sample, job.start.x, size, criteria, clock), None

@@ -8,8 +8,10 @@ from scipy import stats
 
 import sdexp
 from sdexp.driver import appraise, tighten
+from sdexp.driver.bound import LowerBound
 from sdexp.driver.decide import Decision
 from sdexp.errors import InputError
+from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.paired import Term, doubt_at, upper_limit
 from sdexp.methods.base import Finding
 from sdexp.model.arrays import build_problem
@@ -54,13 +56,17 @@ def test_it_holds_on_poor_samples_and_is_never_above_the_pessimistic_gap():
 
 def test_no_sample_judges_a_decision_that_it_had_a_part_in():
     findings = [Finding(np.array([x]), 0.0, 1, "") for x in (1.0, 2.0, 6.0)]
-    stand_ins = appraise._stand_ins(NEWSVENDOR, findings, Decision(np.array([3.0])))
+    stand_ins = appraise._stand_ins(NEWSVENDOR, findings, Decision(np.array([3.0])), judges=3)
     assert stand_ins.decisions.ravel().tolist() == [4.0, 3.5, 1.5]
+    two = appraise._stand_ins(NEWSVENDOR, findings, Decision(np.array([3.0])), judges=2)
+    assert two.decisions.ravel().tolist() == pytest.approx([(2 + 2 + 6) / 3, (1 + 1 + 6) / 3])
+    assert two.rival == pytest.approx([3.0])
 
     whole = replace(NEWSVENDOR, first=replace(NEWSVENDOR.first, integer=np.array([True])))
     best = Decision(np.array([2.0]), runner_up=np.array([1.0]))
-    assert appraise._stand_ins(whole, findings, best).decisions.ravel().tolist() == [2.0, 1.0, 2.0]
-    assert appraise._stand_ins(whole, [*findings, findings[1]], best).decisions.ravel().tolist() == [2.0] * 4
+    assert appraise._stand_ins(whole, findings, best, 3).decisions.ravel().tolist() == [2.0, 1.0, 2.0]
+    found_twice = appraise._stand_ins(whole, [*findings, findings[1]], best, 4)
+    assert found_twice.decisions.ravel().tolist() == [2.0] * 4
 
 
 @pytest.mark.parametrize("risk_weight", [0.0, 0.5])
@@ -168,3 +174,10 @@ def test_samples_do_not_grow_past_their_limit(monkeypatch):
     monkeypatch.setattr(tighten, "MAX_SAMPLES", 100)
     result = rough(target_optimality_gap=1e-9)
     assert (result.status, result.sample_size.mean) == ("limit", 64)
+
+
+def test_an_exact_bound_that_the_decision_beats_is_dropped(monkeypatch):
+    monkeypatch.setattr("sdexp.driver.run.bound", lambda *_: LowerBound(Estimate(1e6)))
+    result = solve(newsvendor(DEMANDS), "extensive")
+    assert (result.status, result.lower_bound, result.optimality_gap) == ("limit", None, None)
+    assert "that bound is dropped" in result.notes[-1]

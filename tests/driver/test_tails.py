@@ -1,15 +1,23 @@
 """Rare and heavy tails: found before sampling, and then sampled on purpose."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import sdexp
+from sdexp.driver import appraise
+from sdexp.engines.workspace import Workspace
+from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import mean_of, skewed_mean_of
+from sdexp.methods import saa
 from sdexp.model.arrays import build_problem
 from sdexp.model.outliers import outliers
 from sdexp.model.samplers import Purpose, generator
 from sdexp.model.strata import Strata
+from sdexp.runtime.clock import Clock
+from sdexp.runtime.executors import InlineExecutor
 from tests.driver.runs import numbers
 from tests.problems import newsvendor
 
@@ -46,6 +54,22 @@ def test_a_disaster_that_no_plain_sample_holds_is_hedged_or_priced(penalty, stoc
     assert result.objective.mean == pytest.approx(400 / 3 + cost, rel=1e-3)
 
 
+def test_integer_decisions_are_screened_on_weighted_samples(monkeypatch):
+    """The first replication leaves the disaster unhedged, which a plain sample would reward."""
+    problem = with_a_disaster(3e6)
+    problem = replace(problem, first=replace(problem.first, integer=np.array([True, True])))
+    solve_weighted = saa._solve_weighted
+    findings = []
+
+    def at_first_unhedged(*arguments):
+        findings.append(solve_weighted(*arguments))
+        return replace(findings[-1], x=findings[-1].x * [1, len(findings) > 1])
+
+    monkeypatch.setattr(saa, "_solve_weighted", at_first_unhedged)
+    result = solve(problem)
+    assert (result.status, result.decision["x1"]) == ("converged", 100)
+
+
 def test_a_rare_outcome_that_costs_little_changes_nothing():
     assert solve(with_a_disaster(3)).method == "sd"
 
@@ -62,3 +86,11 @@ def test_the_interval_allows_for_skew():
         return np.mean([abs(mean - np.exp(0.5)) <= width for mean, width in map(estimator, samples)])
 
     assert coverage(mean_of) + 0.02 < coverage(skewed_mean_of) < 0.95
+
+
+def test_a_rival_that_ignores_the_disaster_is_seen_to_cost_more():
+    simulator = Simulator(Workspace(with_a_disaster(3e6), "auto"), InlineExecutor(), 0, Clock())
+    stand_ins = appraise._StandIns(np.zeros((0, 2)), rival=np.array([100.0, 0.0]), share=0.5)
+    hedged = np.array([100.0, 100.0])
+    extra, _ = appraise._weighted_extra_cost(simulator, hedged, stand_ins, Strata.OUTLIERS, 64, level=0)
+    assert extra.mean == pytest.approx(0.5 * (100 - 300))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.algorithms.frozen_sample import Tangents
+from sdexp.algorithms.integer.tree import Box
 from sdexp.algorithms.scenario_passes import group_size
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
@@ -129,7 +130,8 @@ class CutPool:
         That changes nothing at an integer point, and raises the cut between them. It is what tames a big M.
         """
         stage = self._passes.problem.first
-        peaks = np.where(slopes > 0, stage.upper, np.where(slopes < 0, stage.lower, 0.0))
+        box = Box.of(stage)
+        peaks = np.where(slopes > 0, box.upper, np.where(slopes < 0, box.lower, 0.0))
         drops = (offsets + (slopes * peaks).sum(axis=1) - floors)[:, None]
         is_steep = stage.integer & (np.abs(slopes) > drops) & (drops > 0)
         flatter = np.where(is_steep, np.copysign(drops, slopes), slopes)

@@ -23,7 +23,7 @@ from sdexp.algorithms.integer.in_out import InOut
 from sdexp.algorithms.integer.node_master import NodeMaster, Relaxation
 from sdexp.algorithms.integer.scenario_milps import ScenarioMilps
 from sdexp.algorithms.integer.separation import Candidate, Separator
-from sdexp.algorithms.integer.tree import Box, Node, Tree
+from sdexp.algorithms.integer.tree import WHOLE, Box, Node, Tree
 from sdexp.algorithms.scenario_passes import ScenarioPasses
 from sdexp.algorithms.start import Start
 from sdexp.engines.highs import SolverStatus
@@ -31,7 +31,6 @@ from sdexp.engines.master import require_feasible
 from sdexp.errors import InfeasibleError
 from sdexp.model.types import Floats, Ints
 
-_WHOLE = 1e-6  # a value this near to a whole number is rounded before it is tried
 _SLACK_SHARE = 0.1  # of the wanted gap, by which a master may break its cuts in all
 _ROUNDING = 1e-6  # a relative gap that is accepted once there is nothing left to learn
 _CUT_OFF = 1e-6  # an incumbent further than this outside the region has been cut off
@@ -81,9 +80,7 @@ class BranchAndCut:
         self.separator = Separator(passes, self.pool, first, pass_work, aim.magnitude, means)
         self._master = NodeMaster(stage, self.pool, max(aim.magnitude(first), 1.0), first.x, start.radius)
         self._pseudo_costs = PseudoCosts(stage.columns)
-        lower = np.where(stage.integer, np.ceil(stage.lower - _WHOLE), stage.lower)
-        upper = np.where(stage.integer, np.floor(stage.upper + _WHOLE), stage.upper)
-        self.tree = Tree(Box(lower, upper))
+        self.tree = Tree(Box.of(stage))
 
         self.incumbent = Candidate(first.x, np.inf, aim.magnitude(first))
         self.is_hurried = False  # set it, and any decision comes before a better bound
@@ -384,7 +381,7 @@ class BranchAndCut:
         return premium if premium == np.inf else bound + premium
 
     def _fractional(self, x: Floats) -> Ints:
-        return np.flatnonzero(self._integer & (np.abs(x - x.round()) > _WHOLE))
+        return np.flatnonzero(self._integer & (np.abs(x - x.round()) > WHOLE))
 
     def _rounded(self, x: Floats) -> Floats:
         return np.where(self._integer, x.round(), x)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdexp.model.problem import Stage
 from sdexp.model.types import Floats
 
-_MOST_WAITING = (
-    200_000  # with more nodes than this, the search goes depth first, so that memory stays bounded
-)
+WHOLE = 1e-6  # a value this near to a whole number counts as that number
+_MOST_WAITING = 200_000  # with more nodes, the search goes depth first, so that memory stays bounded
 
 
 class Box(NamedTuple):
@@ -21,6 +21,13 @@ class Box(NamedTuple):
 
     lower: Floats
     upper: Floats
+
+    @classmethod
+    def of(cls, stage: Stage) -> Box:
+        """The stage's own, with its integer columns' rounded inward."""
+        lower = np.where(stage.integer, np.ceil(stage.lower - WHOLE), stage.lower)
+        upper = np.where(stage.integer, np.floor(stage.upper + WHOLE), stage.upper)
+        return cls(lower, upper)
 
     def with_range(self, column: int, least: float, most: float) -> Box:
         """The same, but for one column."""
