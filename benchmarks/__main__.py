@@ -6,17 +6,30 @@ import argparse
 import time
 from pathlib import Path
 
-from benchmarks import accuracy, baseline, coverage, engines, field, handing_over, long_runs, reading, variety
+from benchmarks import (
+    accuracy,
+    baseline,
+    coverage,
+    engines,
+    field,
+    handing_over,
+    long_runs,
+    optimality_gaps,
+    reading,
+    variety,
+)
 from benchmarks.support import Effort, print_table
 from sdexp.errors import SdexpError
 
 BENCHMARKS = {
     "headline": long_runs.headline,
     "startup": long_runs.startup,
+    "default_gaps": optimality_gaps.default_gaps,
     "certified": accuracy.certified,
     "classic": accuracy.classic,
     "chapter5": accuracy.chapter5,
     "other_instances": accuracy.other_instances,
+    "gap_coverage": optimality_gaps.gap_coverage,
     "coverage": coverage.coverage,
     "classic_coverage": coverage.classic_coverage,
     "target_coverage": coverage.target_coverage,
