@@ -197,7 +197,7 @@ def _matrix(key: str, given: Any) -> sparse.csr_array:
 def _bounds(key: str, given: Any, columns: int) -> tuple[Floats, Floats]:
     """The columns' lower and upper bounds, from one pair or from one for each."""
     pairs = np.array(given, dtype=object)
-    if pairs.shape not in ((2,), (columns, 2)):
+    if pairs.shape not in ((2,), (columns, 2)) or any(np.ndim(bound) for bound in pairs.ravel()[:2]):
         raise InputError(f"{key} must be one (lower, upper) pair, or {columns} of them")
     missing = pairs == None  # noqa: E711  (compared entry by entry)
     ends = as_floats(key, np.where(missing, [-np.inf, np.inf], pairs))

@@ -93,6 +93,7 @@ def test_first_stage_rows_bounds_and_integers():
         ({"recourse": [1]}, "recourse has shape .* must be a matrix"),
         ({"rhs": [1, 2]}, "rhs has shape"),
         ({"senses": ">"}, "senses accepts"),
+        ({"second_bounds": (0, np.array([5.0, 6.0]))}, "second_bounds must be one .* pair"),
         ({"first_matrix": [[1]]}, "go together"),
         ({"random": {"demnd": [1, 2]}}, "'demnd' is no second-stage row; .* demand"),
         ({"random": {("price", 0): [1, 2]}}, "is no target"),
