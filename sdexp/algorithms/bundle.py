@@ -66,7 +66,7 @@ def _iterate(search: _BundleSearch, clock: Clock) -> StopReason:
         spent = search.is_spent()
         proposal = None if spent else search.propose()
         if proposal is None or search.promises_little(proposal):
-            search.raise_bound()
+            search.raise_bound(spent)
             if search.is_closed(spent):
                 return StopReason.GAP_CLOSED
             if spent and not search.may_overrun():
@@ -153,11 +153,14 @@ class _BundleSearch:
         """Only then can the gap be closed, and so only then is the bound worth its master."""
         return self._predicted_gain(proposal) < 0.5 * self._target
 
-    def raise_bound(self) -> None:
+    def raise_bound(self, spent: bool) -> None:
         """Take the bound from the model's minimum and, if the gap stays open, improve the model there."""
         rho = _BOUND_RHO * self.weight.ordinary
         seconds = _BOUND_TIME_SHARE * seconds_left()
-        lowest = self._model.minimise(self._incumbent.x, rho, _BOUND_ACCURACY * self._target, seconds)
+        # A minimum this far down leaves the gap open, so only the last bound needs it found accurately.
+        enough = np.inf if spent else self._target
+        accuracy = _BOUND_ACCURACY * self._target
+        lowest = self._model.minimise(self._incumbent.x, rho, accuracy, seconds, enough_gain=enough)
         bound = minimum_of_piece(self._sample.problem, self._sample.region, lowest.piece, lowest.x)
         self._bound = max(self._bound, bound)
         self._pieces.append(lowest.piece)

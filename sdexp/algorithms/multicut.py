@@ -189,9 +189,10 @@ class MulticutModel:
         accuracy: float,
         seconds: float = np.inf,
         region: Region | None = None,
+        enough_gain: float = np.inf,
     ) -> Proposal:
         """The master: the model plus (ρ/2)|x − centre|², to an absolute accuracy or for `seconds`."""
-        return self._solve(centre, rho, accuracy, region, seconds=seconds)
+        return self._solve(centre, rho, accuracy, region, seconds=seconds, enough_gain=enough_gain)
 
     def _solve(
         self, centre: Floats, rho: float, accuracy: float, region: Region | None = None, **options: Any

@@ -58,6 +58,7 @@ _MAX_WARM_ITERATIONS = 40  # after which it starts again, cold
 
 # A step.
 _TO_BOUNDARY = 0.99  # the share of the way that a step may go, so that slacks and duals stay positive
+_MOST_CENTRING = 0.4  # of the gap: among thousands of cuts a few block any predictor, but not its corrector
 _LEAST_AIM = 0.1  # of the accuracy: a smaller gap is not needed, and makes Newton's equations ill-conditioned
 
 # The end.
@@ -66,6 +67,7 @@ _GRADIENT_TOLERANCE = 1e-9  # on (1), relative to the objective's steepness
 _MOST_STEEPNESS = 100.0  # a steeper objective does not loosen that tolerance any further
 _FEASIBILITY_TOLERANCE = 1e-10  # on (3) and (4), relative to the step
 _SPENT_GAP = 1e-5  # of the accuracy: once the gap is this small, the residuals are not waited for
+_ROUGH_GAINS = 10  # a rough answer's gap may be this many times the gain that is enough
 _MAX_ITERATIONS = 80  # after which the best point so far is the answer
 
 
@@ -214,23 +216,24 @@ def solve_multicut(
     *,
     warm_start: WarmStart | None = None,
     tender_rhos: Floats | None = None,
+    enough_gain: float = np.inf,
 ) -> Minimiser:
     """Mehrotra's predictor and corrector, until the duality gap is below `accuracy` or `seconds` are over.
 
     The arguments are the terms of the objective above. `quadratic` may be None. It and `link`, which is
     (tenders, columns), are dense or sparse. `weights` is (groups,). The centre need not lie in the region.
     `tender_rhos` are the weights of a second proximal term, on link·x: they add linkᵀ diag(those) link to H.
+    It settles for a rough answer if that lies more than `enough_gain` below the objective at the centre.
     """
     end = time.monotonic() + seconds
     problem = _StepProblem(region, cost, quadratic, link, cuts, weights, centre, rho, tender_rhos)
     point = None if warm_start is None else _warm_point(problem, warm_start, accuracy)
     finished = False
     if point is not None:
-        point, finished = _follow_path(problem, point, accuracy, _MAX_WARM_ITERATIONS, end)
+        point, finished = _follow_path(problem, point, accuracy, _MAX_WARM_ITERATIONS, end, enough_gain)
     if point is None or not finished:
-        point, _ = _follow_path(
-            problem, _starting_point(problem, centre, rho), accuracy, _MAX_ITERATIONS, end
-        )
+        cold = _starting_point(problem, centre, rho)
+        point, _ = _follow_path(problem, cold, accuracy, _MAX_ITERATIONS, end, enough_gain)
     if warm_start is not None and problem.is_wide:
         warm_start.row_duals = point.dual[problem.rows]
         warm_start.prices = point.prices
@@ -243,7 +246,7 @@ def solve_multicut(
 
 
 def _follow_path(
-    problem: _StepProblem, point: _Point, accuracy: float, iterations: int, end: float
+    problem: _StepProblem, point: _Point, accuracy: float, iterations: int, end: float, enough_gain: float
 ) -> tuple[_Point, bool]:
     """The best point on the way, and whether no other start need be tried. `end` is on `time.monotonic`."""
     best = point
@@ -256,6 +259,8 @@ def _follow_path(
             best_error = error
         if _is_finished(error, residuals.gap, accuracy) or time.monotonic() > end:
             return best, not np.isnan(error)
+        if _has_gained(problem, point, residuals, enough_gain):
+            return point, True
         check_deadline()
         newton = _NewtonEquations(problem, point, residuals)
         predictor = newton.direction(aim=-point.dual)  # straight for τ = 0
@@ -337,6 +342,13 @@ def _is_finished(error: float, gap: float, accuracy: float) -> bool:
     return not error > 1 or gap < _SPENT_GAP * accuracy
 
 
+def _has_gained(problem: _StepProblem, point: _Point, residuals: _Residuals, enough: float) -> bool:
+    """Whether the point is a rough answer, with multipliers that give a bound, and gains enough."""
+    if enough == np.inf or _error(problem, point, residuals, _ROUGH_GAINS * enough) > 1:
+        return False
+    return problem.gain(point.step) - 0.5 * float(point.step @ problem.curve(point.step)) > enough
+
+
 class _NewtonEquations:
     """Equations (1) to (5), linearised at a point and factorised.
 
@@ -385,27 +397,24 @@ class _NewtonEquations:
         return _Point(step, prices, slack, aim - self._ratio * slack)
 
 
-def _length_to_boundary(point: _Point, direction: _Point) -> float:
-    """The multiple of `direction` at which the first slack or dual reaches zero."""
-    return min(longest_step(point.slack, direction.slack), longest_step(point.dual, direction.dual))
-
-
 def _corrected_aim(
     problem: _StepProblem, point: _Point, predictor: _Point, gap: float, accuracy: float
 ) -> Floats:
     """Mehrotra's aim: the further the predictor gets, the smaller is τ, and the more its error counts."""
-    length = min(_length_to_boundary(point, predictor), 1.0)
-    predicted_gap = (point.slack + length * predictor.slack) @ (point.dual + length * predictor.dual)
-    centring = (predicted_gap / gap) ** 2
+    primal = min(longest_step(point.slack, predictor.slack), 1.0)
+    dual = min(longest_step(point.dual, predictor.dual), 1.0)
+    predicted_gap = (point.slack + primal * predictor.slack) @ (point.dual + dual * predictor.dual)
+    centring = min((predicted_gap / gap) ** 2, _MOST_CENTRING)
     wanted_gap = max(centring * gap, _LEAST_AIM * min(accuracy, gap))
     on_path = wanted_gap / problem.total_share * problem.shares  # the right side of (5)
-    second_order = min(1.0, 2 * length) * predictor.slack * predictor.dual
+    second_order = min(1.0, 2 * min(primal, dual)) * predictor.slack * predictor.dual
     return (on_path - second_order) / point.slack - point.dual
 
 
 def _take_step(point: _Point, direction: _Point) -> _Point:
     """Go the whole way along `direction`, or stop just short of the boundary."""
-    length = min(1.0, _TO_BOUNDARY * _length_to_boundary(point, direction))
+    to_boundary = min(longest_step(point.slack, direction.slack), longest_step(point.dual, direction.dual))
+    length = min(1.0, _TO_BOUNDARY * to_boundary)
     return _Point(
         step=point.step + length * direction.step,
         prices=point.prices + length * direction.prices,

@@ -9,6 +9,7 @@ from sdexp.engines import master
 from sdexp.engines.interior import Cuts, solve_multicut
 from sdexp.engines.master_qp import QpAnswer
 from sdexp.errors import InfeasibleError
+from sdexp.model.arrays import build_problem
 from sdexp.model.region import Region
 
 SIZE = 5
@@ -115,6 +116,25 @@ def test_the_interior_point_method_with_many_groups():
         values = (cuts.offsets + cuts.slopes @ x).reshape(4, CUTS)
         averages = (multipliers.reshape(4, CUTS) * values).sum(axis=1)
         assert averages == pytest.approx(values.max(axis=1), abs=1e-5)
+
+
+def test_a_master_is_rough_only_if_it_gains_enough():
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(200), 4)
+    cuts = Cuts(groups, rng.normal(size=800), rng.normal(size=(800, SIZE)))
+    first = build_problem(np.zeros(SIZE), [1], np.ones((1, SIZE)), [[1]], first_bounds=(-9, 9)).first
+    centre = np.full(SIZE, 2.0)
+
+    def model(x):
+        return (cuts.offsets + cuts.slopes @ x).reshape(200, 4).max(axis=1).mean()
+
+    def gain(enough):
+        terms = (Region.of(first), first.cost, None, np.eye(SIZE), cuts, np.full(200, 1 / 200))
+        return model(centre) - model(solve_multicut(*terms, centre, 1e-9, enough_gain=enough).x)
+
+    most = gain(np.inf)
+    assert gain(1.01 * most) == most
+    assert 0.1 * most < gain(0.1 * most) < most
 
 
 def test_projection_and_an_empty_region():
