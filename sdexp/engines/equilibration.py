@@ -9,6 +9,8 @@ from sdexp.model.types import Floats, Ints
 
 _SCALING_PASSES = 3  # a few are enough, as the scales are then rounded to powers of two
 _NUDGE = 1e-6  # of the costs: large enough to break ties, and small enough to leave few primal steps
+_NUDGE_SPREAD = 0.25  # among columns of one length
+_LONG_COLUMN = 8  # entries; a longer one is nudged no further
 
 
 def _negated_means(lines: Ints, logs: Floats, count: int) -> Floats:
@@ -29,6 +31,11 @@ def equilibrate(matrix: sparse.csr_array) -> tuple[Floats, Floats]:
     return 2.0 ** row_powers.round(), 2.0 ** column_powers.round()
 
 
-def nudges(variables: int) -> Floats:
-    """Small, distinct cost perturbations against dual degeneracy. They are the same on every call."""
-    return _NUDGE * np.random.default_rng(0).uniform(1, 2, variables)
+def nudges(lengths: Ints) -> Floats:
+    """Small, distinct cost perturbations against dual degeneracy. They are the same on every call.
+
+    `lengths` are the columns' numbers of entries. A long column is nudged more, so that a tie goes to a short
+    one: that disturbs fewer rows, and keeps the basis sparse.
+    """
+    spread = np.random.default_rng(0).uniform(1, 1 + _NUDGE_SPREAD, len(lengths))
+    return _NUDGE * np.clip(lengths, 1, _LONG_COLUMN) * spread

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sdexp.engines import network_kernel
 from sdexp.engines.network_arrays import Graph, Tree
+from sdexp.engines.network_layout import lay_out
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.scaling import FAR, without_far_bounds
 from sdexp.model.types import Floats, Ints
@@ -54,12 +55,12 @@ def _opposing_signs(matrix: sparse.csc_array) -> Floats | None:
     return np.where(plain < flipped, 1.0, -1.0)
 
 
-def _arc_ends(stage: Stage, nodes: Nodes, order: Ints) -> tuple[Ints, Ints]:
-    """Every arc's tail and head, with the real arcs in `order`. An end that no row gives is the root."""
+def _arc_ends(stage: Stage, nodes: Nodes) -> tuple[Ints, Ints]:
+    """The tail and the head of each column, and then of each slack. An end that no row gives is the root."""
     root = len(nodes.rows)
     incidence = sparse.hstack([stage.matrix[nodes.rows], -sparse.eye_array(root)]) * nodes.signs[:, None]
-    entries = sparse.csc_array(incidence)[:, order].tocoo()
-    tail, head = np.full((2, len(order) + root), root, np.uint32)
+    entries = sparse.coo_array(incidence)
+    tail, head = np.full((2, stage.columns + root), root)
     leaves = entries.data > 0
     arrives = entries.data < 0
     tail[entries.col[leaves]] = entries.row[leaves]
@@ -72,9 +73,8 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
     matrix = stage.matrix
     slacks = stage.columns + nodes.rows
     real_arcs = stage.columns + len(slacks)
-    # Shuffled arcs make each pricing block a fair sample of the whole graph.
-    order = np.random.default_rng(0).permutation(real_arcs)
-    tail, head = _arc_ends(stage, nodes, order)
+    tail, head = _arc_ends(stage, nodes)
+    order, piece_start, piece_kind = lay_out(tail, head)
     variable = np.append(np.arange(stage.columns), slacks)[order]
     arc = np.full(stage.columns + stage.rows, -1)
     arc[variable] = np.arange(real_arcs)
@@ -83,6 +83,7 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
         of_real_arcs = np.append(of_columns, of_rows)[variable]
         return np.append(of_real_arcs, np.full(len(nodes.rows), artificial))
 
+    at_root = np.full(len(nodes.rows), len(nodes.rows))  # where the artificial arcs begin
     lower = by_arc(stage.lower, stage.row_lower, artificial=0.0)
     upper = by_arc(stage.upper, stage.row_upper, artificial=np.inf)
     bound_rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
@@ -90,11 +91,13 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
     bound_arcs = arc[matrix.indices[bound_entries]]
     special = np.union1d(np.flatnonzero((lower != 0) | (upper != np.inf)), bound_arcs)
     return Graph(
-        tail=tail,
-        head=head,
+        tail=np.append(tail[order], at_root).astype(np.uint32),
+        head=np.append(head[order], at_root).astype(np.uint32),
         cost=by_arc(stage.cost, np.zeros(stage.rows), artificial=0.0),
         lower=lower,
         upper=upper,
+        piece_start=piece_start.astype(np.uint64),
+        piece_kind=piece_kind,
         variable=variable,
         arc=arc,
         special=special,

@@ -21,6 +21,11 @@ STAYS = 0  # in the tree, or fixed
 FREE = 2  # outside the tree at zero, with no bound
 IN_TREE = 3  # tells the tree's arcs from the fixed ones, only while flows are found or read
 
+# The values of `Graph.piece_kind`. See `network_layout`.
+FANS_OUT = 1  # one tail, and consecutive heads
+FANS_IN = -1  # one head, and consecutive tails
+SCATTERED = 0
+
 
 class Graph(NamedTuple):
     """The network. A solve rewrites its random costs, its special arcs' bounds and its artificial arcs."""
@@ -31,6 +36,9 @@ class Graph(NamedTuple):
     cost: Floats
     lower: Floats
     upper: Floats
+    # The pieces in which the real arcs are priced.
+    piece_start: Ints  # (pieces + 1,)
+    piece_kind: Ints
     # Between the arcs and the LP's variables, which are its columns and then its rows' slacks.
     variable: Ints  # (real arcs,) the variable behind each
     arc: Ints  # (variables,) and back, or −1 for a bound row's slack
@@ -65,10 +73,7 @@ class Tree(NamedTuple):
     before: Ints  # the previous sibling
     potential: Floats  # the dual: a tree arc's cost is its tail's potential less its head's
     supply: Floats  # while flows are found, what the node's subtree must send to its parent
-    order: Ints  # room for a list of nodes
-    # Linked lists of the ends of a basis's arcs. End 2k is the tail of its kth arc, and 2k + 1 the head.
-    first_end: Ints  # (nodes + 1,) the first end at each node
-    next_end: Ints  # (2 nodes,) the next end at the same node
+    order: Ints  # room for a list of nodes, and one place more
     state: Ints  # (arcs,) ON_LOWER, ON_UPPER, STAYS, FREE or IN_TREE
     lower_from: Ints  # (real arcs,) which of the bound rows gives a special arc's bound, or −1
     upper_from: Ints
@@ -89,9 +94,7 @@ class Tree(NamedTuple):
             before=np.zeros(with_root, np.int64),
             potential=np.zeros(with_root),
             supply=np.zeros(with_root),
-            order=np.zeros(with_root, np.int64),
-            first_end=np.zeros(with_root, np.int64),
-            next_end=np.zeros(2 * nodes, np.int64),
+            order=np.zeros(with_root + 1, np.int64),
             state=np.zeros(real_arcs + nodes, np.int8),
             lower_from=np.zeros(real_arcs, np.int64),
             upper_from=np.zeros(real_arcs, np.int64),

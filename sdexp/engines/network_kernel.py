@@ -10,8 +10,19 @@ from __future__ import annotations
 import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel
-from sdexp.engines.network_arrays import FREE, IN_TREE, ON_LOWER, ON_UPPER, STAYS, Graph, Tree
+from sdexp.engines.network_arrays import (
+    FANS_OUT,
+    FREE,
+    IN_TREE,
+    ON_LOWER,
+    ON_UPPER,
+    SCATTERED,
+    STAYS,
+    Graph,
+    Tree,
+)
 from sdexp.engines.network_tree import attach, detach, rehang, relabel, span
+from sdexp.engines.scans import index_of, rank
 from sdexp.model.types import Floats, Ints
 
 _TOLERANCE = 1e-9  # on flows and reduced costs, in a standardised problem
@@ -19,6 +30,7 @@ _ROUNDING = 1e-14  # grows with the terms of a sum, so a tolerance gains this sh
 _IDLE_TOLERANCES = 10  # an artificial arc with more flow than this many tolerances means no feasible flow
 # A pricing block has √arcs arcs and this many more. A longer one finds better arcs, and takes longer to.
 _BLOCK_EXTRA = 8
+_FAN_SPEED = 4  # so many arcs of a fan count as one in a block
 _PIVOTS_PER_NODE = 200  # with two more for each arc; beyond that the method may be cycling, and gives up
 
 
@@ -110,7 +122,6 @@ def _hang_on_artificial(graph: Graph, tree: Tree, node: int, excess: float) -> N
 def _start(graph: Graph, tree: Tree, shift: Floats) -> float:
     """Find the tree's flows, and repair it where they break a bound. Return the tolerance on flows."""
     root = len(graph.node_row)
-    relabel(graph, tree, root)
     _rest_on_bounds(graph, tree)
     tolerance = _TOLERANCE + _ROUNDING * _set_supplies(graph, tree, shift)
     for node in tree.order[root:0:-1]:  # children before their parents
@@ -222,30 +233,60 @@ def _pivot(graph: Graph, tree: Tree, entering: int, sign: float) -> bool:
 
 
 @inlined
-def _choose_entering(graph: Graph, tree: Tree, tolerance: float, at: int, block: int) -> tuple[int, int]:
-    """The best free arc, or else the best of the first block from arc `at` on that has one worth entering.
+def _best_of_scattered(graph: Graph, tree: Tree, piece: int, tolerance: float) -> int:
+    """The rank of the piece's arc that gains most, or NONE if none gains."""
+    best = NONE
+    for arc in range(graph.piece_start[piece], graph.piece_start[piece + 1]):
+        gain = -tree.state[arc] * _reduced_cost(graph, tree, arc)
+        if gain > tolerance:
+            best = max(best, rank(gain, np.int64(arc)))
+    return best
 
-    Returns that arc, or NONE after a whole round; and where the next search should begin.
+
+@inlined
+def _best_of_fan(graph: Graph, tree: Tree, piece: int, tolerance: float) -> int:
+    """The same for a fan."""
+    first = graph.piece_start[piece]
+    direction = graph.piece_kind[piece]
+    hub = graph.tail[first] if direction == FANS_OUT else graph.head[first]
+    rim = graph.head[first] if direction == FANS_OUT else graph.tail[first]
+    at_hub = tree.potential[hub]
+    best = NONE
+    for k in range(np.uint64(0), graph.piece_start[piece + 1] - first):
+        reduced = graph.cost[first + k] + direction * (tree.potential[rim + k] - at_hub)
+        gain = -np.float64(tree.state[first + k]) * reduced
+        ranked = rank(gain, np.int64(first + k))
+        best = max(best, ranked if gain > tolerance else NONE)
+    return best
+
+
+@inlined
+def _choose_entering(graph: Graph, tree: Tree, tolerance: float, piece: int, block: int) -> tuple[int, int]:
+    """The best free arc, or else the best of the first block from `piece` on that has one worth entering.
+
+    Returns that arc, or NONE after a whole round; and the piece where the next search should begin.
     """
-    real = len(graph.variable)
-    entering = NONE
-    best = -tolerance
+    best = NONE
     for arc in graph.free:
-        slope = -abs(_reduced_cost(graph, tree, arc))
-        if tree.state[arc] == FREE and slope < best:
-            entering = arc
-            best = slope
-    seen = 0
-    while entering < 0 and seen < real:
-        stop = min(at + block, real)
-        for k in range(np.uint64(at), np.uint64(stop)):  # an unsigned index needs no test for wrapping round
-            slope = tree.state[k] * _reduced_cost(graph, tree, k)
-            if slope < best:
-                entering = np.int64(k)
-                best = slope
-        seen += stop - at
-        at = stop % real
-    return entering, at
+        gain = abs(_reduced_cost(graph, tree, arc))
+        if tree.state[arc] == FREE and gain > tolerance:
+            best = max(best, rank(gain, arc))
+    if best >= 0:
+        return index_of(best), piece
+    pieces = len(graph.piece_kind)
+    effort = 0
+    for _ in range(pieces):
+        arcs = int(np.int64(graph.piece_start[piece + 1] - graph.piece_start[piece]))
+        if graph.piece_kind[piece] == SCATTERED:
+            best = max(best, _best_of_scattered(graph, tree, piece, tolerance))
+            effort += arcs
+        else:
+            best = max(best, _best_of_fan(graph, tree, piece, tolerance))
+            effort += arcs // _FAN_SPEED
+        piece = piece + 1 if piece + 1 < pieces else 0
+        if effort >= block and best >= 0:
+            break
+    return index_of(best), piece
 
 
 @kernel
@@ -253,9 +294,9 @@ def _optimise(graph: Graph, tree: Tree, tolerance: float) -> bool:
     """Pivot until no real arc is worth entering. False if the LP is unbounded, or the pivots run out."""
     real = len(graph.variable)
     block = int(np.sqrt(real)) + _BLOCK_EXTRA
-    at = 0
+    piece = 0
     for _ in range(_PIVOTS_PER_NODE * len(tree.potential) + 2 * real):
-        entering, at = _choose_entering(graph, tree, tolerance, at, block)
+        entering, piece = _choose_entering(graph, tree, tolerance, piece, block)
         if entering < 0:
             return True
         sign = 1.0 if _reduced_cost(graph, tree, entering) < 0 else -1.0
@@ -289,8 +330,10 @@ def _solve(graph: Graph, tree: Tree, shift: Floats, basis: Ints, dearest: float)
             tree.flow[node] = _resting_flow(graph, tree, slack)
             tree.state[slack] = STAYS
             replaced += 1
+    if not replaced:
+        return True
     relabel(graph, tree, root)
-    return not replaced or _optimise(graph, tree, _TOLERANCE + _ROUNDING * dearest)
+    return _optimise(graph, tree, _TOLERANCE + _ROUNDING * dearest)
 
 
 @inlined

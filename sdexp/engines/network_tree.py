@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from sdexp.engines.compiled import inlined, kernel
+from sdexp.engines.compiled import NONE, inlined, kernel
 from sdexp.engines.network_arrays import Graph, Tree
 from sdexp.model.types import Ints
 
 
-@kernel
+@inlined
 def attach(tree: Tree, node: int, parent: int) -> None:
     """Make `node`, which hangs nowhere, the first child of `parent`."""
     first = tree.child[parent]
@@ -34,30 +36,42 @@ def detach(tree: Tree, node: int) -> None:
         tree.before[after] = before
 
 
+@inlined
+def _label(graph: Graph, tree: Tree, node: Any) -> None:
+    """Give `node` its depth and its potential, from its parent's."""
+    parent = np.uint64(tree.parent[node])
+    arc = np.uint64(tree.edge[node])
+    sign = 2.0 * (graph.tail[arc] == node) - 1.0
+    tree.potential[node] = tree.potential[parent] + sign * graph.cost[arc]
+    tree.depth[node] = tree.depth[parent] + 1
+
+
+@inlined
+def _enqueue(tree: Tree, count: Any, node: int) -> Any:
+    """Append `node` to `tree.order` unless it is −1, with no branch to mispredict. Return the new count."""
+    tree.order[count] = node
+    return count + np.uint64(node >= 0)
+
+
 @kernel
 def relabel(graph: Graph, tree: Tree, top: int) -> int:
     """Recompute depths and potentials from `top` down.
 
     Lists those nodes in `tree.order`, parents first, and returns how many there are.
     """
+    if tree.parent[top] >= 0:
+        _label(graph, tree, np.uint64(top))
     tree.order[0] = top
-    count = 1
-    done = 0
+    done = np.uint64(1)  # an unsigned index needs no test for wrapping round
+    count = _enqueue(tree, done, tree.child[top])
     while done < count:
-        node = tree.order[done]
-        done += 1
-        parent = tree.parent[node]
-        if parent >= 0:
-            arc = tree.edge[node]
-            rise = graph.cost[arc] if graph.tail[arc] == node else -graph.cost[arc]
-            tree.potential[node] = tree.potential[parent] + rise
-            tree.depth[node] = tree.depth[parent] + 1
+        node = np.uint64(tree.order[done])
+        done += np.uint64(1)
+        sibling = tree.after[node]
         child = tree.child[node]
-        while child >= 0:
-            tree.order[count] = child
-            count += 1
-            child = tree.after[child]
-    return count
+        _label(graph, tree, node)
+        count = _enqueue(tree, _enqueue(tree, count, sibling), child)
+    return int(np.int64(count))
 
 
 @inlined
@@ -79,55 +93,26 @@ def rehang(tree: Tree, top: int, parent: int, arc: int, flow: float, leaving: in
 
 
 @inlined
-def _link_end(tree: Tree, end: int, node: int) -> None:
-    tree.next_end[end] = tree.first_end[node]
-    tree.first_end[node] = end
-
-
-@inlined
-def _list_ends(graph: Graph, tree: Tree, basis: Ints) -> None:
-    """List at each node the ends of the arcs that `basis` has in the nodes' rows."""
-    tree.first_end[:] = -1
-    for k, row in enumerate(graph.node_row):
-        arc = graph.arc[basis[row]] if basis[row] >= 0 else -1
-        if arc >= 0:
-            _link_end(tree, 2 * k, graph.tail[arc])
-            _link_end(tree, 2 * k + 1, graph.head[arc])
-
-
-@inlined
-def _grow(graph: Graph, tree: Tree, basis: Ints, top: int) -> None:
-    """Hang below `top` every loose node that the listed arcs lead to."""
-    root = len(graph.node_row)
-    stack = tree.order
-    stack[0] = top
-    count = 1
-    while count:
-        count -= 1
-        node = stack[count]
-        end = tree.first_end[node]
-        while end >= 0:
-            arc = graph.arc[basis[graph.node_row[end // 2]]]
-            other = np.int64(graph.tail[arc] if end % 2 else graph.head[arc])
-            if other != root and tree.parent[other] < 0:
-                attach(tree, other, node)
-                tree.edge[other] = arc
-                stack[count] = other
-                count += 1
-            end = tree.next_end[end]
+def _hang_by_basis(graph: Graph, tree: Tree, basis: Ints, is_trusted: bool) -> None:
+    """Hang each node by the arc in its own row of `basis`, or by its slack if that arc does not meet it."""
+    tree.child[:] = -1
+    for node, row in enumerate(graph.node_row):
+        arc = graph.arc[basis[row]] if is_trusted and basis[row] >= 0 else NONE
+        if arc < 0 or (graph.tail[arc] != node) & (graph.head[arc] != node):
+            arc = graph.node_slack[node]
+        tree.edge[node] = arc
+        attach(tree, node, np.int64(graph.tail[arc]) + np.int64(graph.head[arc]) - node)
 
 
 @kernel
 def span(graph: Graph, tree: Tree, basis: Ints) -> None:
-    """Build a spanning tree from `basis`, (rows,) variables. A part that it leaves loose hangs on a slack."""
+    """Build and label a spanning tree from `basis`, (rows,) variables, or from the slacks if it has a cycle.
+
+    A basis that this engine has found holds, in each node's row, the arc to that node's parent.
+    """
     root = len(graph.node_row)
-    _list_ends(graph, tree, basis)
-    tree.child[:] = -1
-    tree.parent[:] = -1
-    for top in range(root, -1, -1):
-        if tree.parent[top] >= 0:
-            continue
-        if top < root:
-            attach(tree, top, root)
-            tree.edge[top] = graph.node_slack[top]
-        _grow(graph, tree, basis, top)
+    tree.parent[root] = -1
+    for is_trusted in (True, False):
+        _hang_by_basis(graph, tree, basis, is_trusted)
+        if relabel(graph, tree, root) == root + 1:
+            return

@@ -24,6 +24,7 @@ def _scaled_lp(stage: Stage, row_scale: Floats, column_scale: Floats) -> Lp:
     scaled = stage.matrix * row_scale[:, None] * column_scale
     by_row = sparse.csr_array(sparse.hstack([scaled, -sparse.eye_array(stage.rows)]))
     by_column = by_row.tocsc()
+    lengths = np.diff(by_column.indptr)
     relaxed = without_far_bounds(stage)
     return Lp(
         column_start=by_column.indptr.astype(np.uint32),
@@ -36,8 +37,8 @@ def _scaled_lp(stage: Stage, row_scale: Floats, column_scale: Floats) -> Lp:
         upper=by_variable(relaxed.upper, relaxed.row_upper),
         true_lower=by_variable(stage.lower, stage.row_lower),
         true_upper=by_variable(stage.upper, stage.row_upper),
-        nudge=nudges(stage.columns + stage.rows),
-        sparsest_first=np.argsort(np.diff(by_column.indptr), kind="stable"),
+        nudge=nudges(lengths),
+        sparsest_first=np.argsort(lengths, kind="stable"),
     )
 
 

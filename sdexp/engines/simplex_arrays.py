@@ -7,6 +7,7 @@ the basis inverse.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,16 @@ UPDATES = 0  # of the inverse, since it was last rebuilt
 PIVOTS = 1  # of all solves so far
 
 ZERO = 1e-12  # a factor this small is taken for rounding, and the work that it would cause is skipped
+
+_LINE = 8  # numbers in a cache line
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that begin on a cache line, so that no vector instruction straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + _LINE)
+    skipped = -(room.ctypes.data // room.itemsize) % _LINE
+    return room[skipped : skipped + size].reshape(shape)
 
 
 class Lp(NamedTuple):
@@ -50,48 +61,61 @@ class Work(NamedTuple):
     """The present basis and its solution, and room for every step's working."""
 
     # The basis.
-    inverse: Floats  # (rows, rows)
+    inverse: Floats  # (rows, width) zeros fill each row up to a whole number of cache lines
     weights: Floats  # (rows,) squared norms of the inverse's rows: the steepest-edge weights
     basic: Ints  # (rows,) the variable at each position
     position: Ints  # (variables,) of each variable, or −1 if it is nonbasic
     # Its solution.
-    value: Floats  # (variables,)
+    value: Floats  # (variables,) a basic one's is kept in `level` until the solve ends
+    level: Floats  # (rows,) the value of the variable at each position
+    floor: Floats  # (rows,) its lower bound
+    ceiling: Floats  # (rows,) its upper bound
     move: Floats  # (variables,) RISES, FALLS, STAYS or FREE
     reduced: Floats  # (variables,) reduced costs
-    duals: Floats  # (rows,)
+    duals: Floats  # (width,)
     # For a pivot.
     column: Floats  # (rows,) the entering column, in the basis
     row: Floats  # (variables,) the leaving row
-    support: Ints  # (rows,) begins with where the inverse's pivot row is not zero
-    candidates: Ints  # (variables,) begins with those that may enter
-    scratch: Floats  # (rows,) the inverse's pivot row, or a residual
+    support: Ints  # (rows,) begins with where a row of the inverse is not zero
+    touched: Ints  # (rows,) begins with where `column` is not zero
+    scratch: Floats  # (width,) the inverse's pivot row, or a residual
     # For installing a basis.
     wanted: Bools  # (variables,) whether each is in that basis
-    order: Ints  # (rows,) the order in which a triangular basis is solved
-    row_count: Ints  # (rows,) of the variables still open in each row; negative once it has its variable
-    column_count: Ints  # (variables,) of the rows still open in each column; negative once it is settled
+    is_open: Bools  # (variables,) whether each has yet to find its place in the triangular part
+    open_count: (
+        Ints  # (rows,) of the open variables in each row; negative if a variable with one entry has the row
+    )
+    open_sum: Ints  # (rows,) of their numbers, which names the last of them
+    unplaced: Ints  # (rows,) begins with the open variables, and some that no longer are
+    ready: Ints  # (rows + 1,) a stack of the rows that have come down to one open variable
     counts: Ints  # at UPDATES and PIVOTS
 
     @classmethod
     def allocate(cls, rows: int, variables: int) -> Work:
         """Room for an LP of this size. It holds no basis until it is reset."""
+        width = -(-rows // _LINE) * _LINE
         return cls(
-            inverse=np.empty((rows, rows)),
+            inverse=_aligned(rows, width),
             weights=np.zeros(rows),
             basic=np.empty(rows, np.uint32),
             position=np.empty(variables, np.int64),
-            value=np.zeros(variables),
-            move=np.zeros(variables),
-            reduced=np.zeros(variables),
-            duals=np.zeros(rows),
-            column=np.zeros(rows),
-            row=np.zeros(variables),
+            value=_aligned(variables),
+            level=_aligned(rows),
+            floor=_aligned(rows),
+            ceiling=_aligned(rows),
+            move=_aligned(variables),
+            reduced=_aligned(variables),
+            duals=_aligned(width),
+            column=_aligned(rows),
+            row=_aligned(variables),
             support=np.empty(rows, np.uint32),
-            candidates=np.empty(variables, np.uint32),
-            scratch=np.zeros(rows),
+            touched=np.empty(rows, np.uint32),
+            scratch=_aligned(width),
             wanted=np.empty(variables, bool),
-            order=np.empty(rows, np.int64),
-            row_count=np.empty(rows, np.int64),
-            column_count=np.empty(variables, np.int64),
+            is_open=np.empty(variables, bool),
+            open_count=np.empty(rows, np.int64),
+            open_sum=np.empty(rows, np.int64),
+            unplaced=np.empty(rows, np.int64),
+            ready=np.empty(rows + 1, np.int64),
             counts=np.zeros(2, np.int64),
         )

@@ -7,11 +7,10 @@ distant one by inverting its triangular part and pivoting in the rest. Each keep
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel
+from sdexp.engines.scans import index_of, list_nonzeros, rank
 from sdexp.engines.simplex_arrays import UPDATES, ZERO, Lp, Work
 from sdexp.model.types import Floats, Ints
 
@@ -31,17 +30,26 @@ def _slack_of(work: Work, row: int) -> int:
     return len(work.position) - len(work.basic) + row
 
 
+@inlined
+def _make_diagonal(work: Work, entry: float) -> None:
+    """Start the inverse afresh, with no variable basic yet."""
+    for i in range(len(work.basic)):
+        target = work.inverse[i]
+        for k in range(len(target)):
+            target[k] = 0.0
+        target[i] = entry
+    work.position[:] = -1
+    work.counts[UPDATES] = 0
+
+
 @kernel
 def reset(work: Work) -> None:
     """Go to the all-slack basis, whose inverse is −I."""
-    work.inverse[:] = 0.0
+    _make_diagonal(work, -1.0)
     work.weights[:] = 1.0
-    work.position[:] = -1
     for i in range(len(work.basic)):
-        work.inverse[i, i] = -1.0
         work.basic[i] = _slack_of(work, i)
         work.position[work.basic[i]] = i
-    work.counts[UPDATES] = 0
 
 
 # One exchange.
@@ -65,30 +73,20 @@ def _divide_pivot_row(work: Work, at: int) -> float:
     target = work.inverse[at]
     scale = 1.0 / work.column[at]
     norm = 0.0
-    for k in range(len(work.column)):
+    for k in range(len(target)):
         target[k] = pivot_row[k] = target[k] * scale if abs(target[k]) > ZERO else 0.0
         norm += pivot_row[k] * pivot_row[k]
     return norm
 
 
 @inlined
-def _list_support(work: Work) -> int:
-    """List the pivot row's nonzeros in `work.support`, with no branch. Return how many there are."""
-    count = 0
-    for k in range(len(work.column)):
-        work.support[count] = k
-        count += work.scratch[k] != 0.0
-    return count
-
-
-@inlined
 def _subtract_pivot_row(work: Work, target: Floats, factor: float, nonzeros: int) -> float:
     """Take `factor` times the pivot row from `target`. Return the two rows' inner product before that."""
     pivot_row = work.scratch
-    rows = len(work.column)
+    width = len(target)
     overlap = 0.0
-    if _DENSE_ONE_IN * nonzeros > rows:
-        for k in range(rows):
+    if _DENSE_ONE_IN * nonzeros > width:
+        for k in range(width):
             overlap += target[k] * pivot_row[k]
             target[k] -= factor * pivot_row[k]
     else:
@@ -103,10 +101,10 @@ def exchange(work: Work, at: int, entering: int) -> None:
     """Put the variable `entering` at position `at`. `work.column` must hold its `entering_column`."""
     weights = work.weights
     norm = _divide_pivot_row(work, at)
-    nonzeros = _list_support(work)
-    for i in range(len(work.column)):
+    nonzeros = list_nonzeros(work.scratch, work.support)
+    for i in work.touched[: list_nonzeros(work.column, work.touched)]:
         factor = work.column[i]
-        if abs(factor) > ZERO and i != at:
+        if i != at:
             overlap = _subtract_pivot_row(work, work.inverse[i], factor, nonzeros)
             # |r − f p|² = |r|² + f (f |p|² − 2 r·p)
             weights[i] = max(weights[i] + factor * (factor * norm - 2.0 * overlap), _LEAST_WEIGHT)
@@ -117,140 +115,130 @@ def exchange(work: Work, at: int, entering: int) -> None:
     work.counts[UPDATES] += 1
 
 
-# A triangular basis. A *line* is a row or a column of A, and it is *open* until its part is settled.
+# A triangular basis. A row with one open variable gives that variable, whose column then leaves the other
+# rows. Each row of the inverse gathers the earlier ones in this way, and is final when its own turn comes.
+
+_TAKEN = -(1 << 32)  # as a row's `open_count`, it stays negative however many variables are counted
+
+
+@inlined
+def _finish_row(work: Work, row: int, variable: int, pivot: float) -> None:
+    """Make `variable` basic in `row`, whose part of the inverse lacks only the division by the pivot."""
+    target = work.inverse[row]
+    scale = 1.0 / pivot
+    norm = 0.0
+    for k in range(len(target)):
+        target[k] *= scale
+        norm += target[k] * target[k]
+    work.weights[row] = norm
+    work.basic[row] = variable
+    work.position[variable] = row
+
+
+@inlined
+def _open_variables(lp: Lp, work: Work, basis: Ints) -> int:
+    """List in `work.unplaced` the variables of `basis` with several entries. Return how many there are.
+
+    One with a single entry keeps its row, as does the slack of a row that nothing else takes.
+    """
+    for row in range(len(work.basic)):
+        work.basic[row] = _slack_of(work, row)
+    work.is_open[:] = False
+    work.open_count[:] = 0
+    work.open_sum[:] = 0
+    count = 0
+    for variable in basis:
+        first = lp.column_start[variable]
+        stop = lp.column_start[variable + 1]
+        if stop == first + 1 and abs(lp.column_value[first]) > _LEAST_TRIANGULAR_PIVOT:
+            work.basic[lp.column_row[first]] = variable
+            work.open_count[lp.column_row[first]] = _TAKEN
+        elif stop > first + 1 and not work.is_open[variable]:  # a variable may be listed twice
+            work.is_open[variable] = True
+            work.unplaced[count] = variable
+            count += 1
+            for k in range(first, stop):
+                work.open_count[lp.column_row[k]] += 1
+                work.open_sum[lp.column_row[k]] += variable
+    return count
+
+
+@inlined
+def _close(lp: Lp, work: Work, variable: int, ready: int) -> int:
+    """Take a variable out of its rows' counts. Return the new height of the stack `work.ready`."""
+    work.is_open[variable] = False
+    for k in range(lp.column_start[variable], lp.column_start[variable + 1]):
+        row = lp.column_row[k]
+        work.open_count[row] -= 1
+        work.open_sum[row] -= variable
+        work.ready[ready] = row
+        ready += work.open_count[row] == 1
+    return ready
+
+
+@inlined
+def _place(lp: Lp, work: Work, variable: int, row: int) -> None:
+    """Make `variable` basic in `row`, and clear it from its other rows; unless its pivot is too small."""
+    entries = range(lp.column_start[variable], lp.column_start[variable + 1])
+    pivot = 0.0
+    for k in entries:
+        pivot += lp.column_value[k] * (lp.column_row[k] == row)
+    if abs(pivot) <= _LEAST_TRIANGULAR_PIVOT:
+        return
+    _finish_row(work, row, variable, pivot)
+    source = work.inverse[row]
+    for k in range(lp.column_start[variable], lp.column_start[variable + 1]):
+        if lp.column_row[k] != row:
+            target = work.inverse[lp.column_row[k]]
+            entry = lp.column_value[k]
+            for c in range(len(target)):
+                target[c] -= entry * source[c]
+
+
+@inlined
+def _most_blocking(lp: Lp, work: Work, listed: int) -> tuple[int, int]:
+    """The open variable without which the rows come nearest to being ready, or NONE if none is open.
+
+    Also shortens `work.unplaced` to the open ones, and returns its new length.
+    """
+    count = 0
+    for variable in work.unplaced[:listed]:
+        work.unplaced[count] = variable
+        count += work.is_open[variable]
+    best = NONE
+    for variable in work.unplaced[:count]:
+        relief = 0.0
+        for k in range(lp.column_start[variable], lp.column_start[variable + 1]):
+            others = work.open_count[lp.column_row[k]] - 1
+            relief += (others > 0) / max(others, 1)
+        best = max(best, rank(relief, variable))
+    return index_of(best), count
 
 
 @kernel
-def _close(start: Ints, index: Ints, own: Ints, crossing: Ints, line: Any) -> None:
-    """Take a line out of the counts.
-
-    `start` and `index` are A, compressed along such lines. `own` counts the open entries of such lines,
-    and `crossing` those of the lines that cross them.
-    """
-    own[line] = -1
-    for k in range(start[line], start[line + 1]):
-        crossing[index[k]] -= 1
-
-
-@kernel
-def _open_entry(start: Ints, index: Ints, crossing: Ints, line: Any) -> Any:
-    """Where in `index` a line first meets an open one. The arrays are those of `_close`."""
-    for k in range(start[line], start[line + 1]):
-        if crossing[index[k]] > 0:
-            return np.int64(k)
-    return NONE
-
-
-@inlined
-def _close_column(lp: Lp, work: Work, variable: Any) -> None:
-    _close(lp.column_start, lp.column_row, work.column_count, work.row_count, variable)
-
-
-@inlined
-def _close_row(lp: Lp, work: Work, row: Any) -> None:
-    _close(lp.row_start, lp.row_column, work.row_count, work.column_count, row)
-
-
-@inlined
-def _open_lines(lp: Lp, work: Work, basis: Ints) -> None:
-    """Open every row, and the columns of `basis`."""
-    work.row_count[:] = 0
-    work.column_count[:] = -1
-    for j in basis:
-        if work.column_count[j] < 0:  # a variable may be listed twice
-            work.column_count[j] = lp.column_start[j + 1] - lp.column_start[j]
-            for k in range(lp.column_start[j], lp.column_start[j + 1]):
-                work.row_count[lp.column_row[k]] += 1
-
-
-@inlined
-def _settle_column_singletons(lp: Lp, work: Work, basis: Ints, back: int) -> tuple[int, int, int]:
-    """A variable with one open row is solved for after the others, so that row goes just before `back`.
-
-    Returns the new `back`, the densest of the other variables, and its count of open rows.
-    """
-    densest = NONE
-    most = NONE
-    for j in basis:
-        if work.column_count[j] == 1:
-            k = _open_entry(lp.column_start, lp.column_row, work.row_count, np.int64(j))
-            row = np.int64(lp.column_row[k])
-            _close_column(lp, work, np.int64(j))
-            if abs(lp.column_value[k]) > _LEAST_TRIANGULAR_PIVOT:
-                back -= 1
-                work.order[back] = row
-                work.basic[row] = j
-                _close_row(lp, work, row)
-        elif work.column_count[j] > most:
-            densest = np.int64(j)
-            most = work.column_count[j]
-    return back, densest, most
-
-
-@inlined
-def _settle_row_singletons(lp: Lp, work: Work, front: int) -> int:
-    """A row with one open variable gives it at once, and one with none takes its slack.
-
-    Such rows go into the order from `front` on. Returns the new `front`.
-    """
-    for i in range(len(work.basic)):
-        if work.row_count[i] == 1:
-            k = _open_entry(lp.row_start, lp.row_column, work.column_count, i)
-            only = np.int64(lp.row_column[k])
-            _close_column(lp, work, only)
-            work.basic[i] = only if abs(lp.row_value[k]) > _LEAST_TRIANGULAR_PIVOT else _slack_of(work, i)
-        elif work.row_count[i] == 0:
-            work.basic[i] = _slack_of(work, i)
-        else:
-            continue
-        work.order[front] = i
-        front += 1
-        _close_row(lp, work, i)
-    return front
-
-
-@kernel
-def _triangulate(lp: Lp, work: Work, basis: Ints) -> None:
+def _invert_triangular_part(lp: Lp, work: Work, basis: Ints) -> None:
     """Make basic as much of `basis` as can be put in triangular order, and slacks in place of the rest."""
-    _open_lines(lp, work, basis)
-    # `work.order` fills from both ends, and the places from `front` up to `back` are still empty.
-    front = 0
-    back = len(work.basic)
-    while front < back:
-        open_rows = back - front
-        back, densest, its_rows = _settle_column_singletons(lp, work, basis, back)
-        front = _settle_row_singletons(lp, work, front)
-        if back - front == open_rows and its_rows > 0:  # stuck: give up the variable that blocks most rows
-            _close_column(lp, work, densest)
-    work.position[:] = -1
-    for i in range(len(work.basic)):
-        work.position[work.basic[i]] = i
-
-
-@kernel
-def _invert_triangular(lp: Lp, work: Work) -> None:
-    """Build the inverse by substitution: in `work.order`, each of its rows needs only earlier ones."""
-    for i in work.order:
-        target = work.inverse[i]
-        target[:] = 0.0
-        target[i] = 1.0
-        pivot = 1.0
-        for k in range(lp.row_start[i], lp.row_start[i + 1]):
-            at = work.position[lp.row_column[k]]
-            entry = lp.row_value[k]
-            if at == i:
-                pivot = entry
-            elif at >= 0:
-                source = work.inverse[at]
-                for c in range(len(target)):
-                    target[c] -= entry * source[c]
-        scale = 1.0 / pivot
-        norm = 0.0
-        for c in range(len(target)):
-            target[c] *= scale
-            norm += target[c] * target[c]
-        work.weights[i] = norm
-    work.counts[UPDATES] = 0
+    _make_diagonal(work, 1.0)
+    unplaced = _open_variables(lp, work, basis)
+    ready = 0
+    for row in range(len(work.basic)):
+        work.ready[ready] = row
+        ready += work.open_count[row] == 1
+    while ready or unplaced:
+        if ready:
+            ready -= 1
+            row = work.ready[ready]
+            if work.open_count[row] != 1:  # another row has taken its variable since
+                continue
+            variable = work.open_sum[row]
+            _place(lp, work, variable, row)
+        else:  # stuck: leave one variable to an exchange
+            variable, unplaced = _most_blocking(lp, work, unplaced)
+        if variable >= 0:
+            ready = _close(lp, work, variable, ready)
+    for row, single in enumerate(work.basic):
+        if work.position[single] < 0:
+            _finish_row(work, row, np.int64(single), lp.column_value[lp.column_start[single]])
 
 
 # A whole basis.
@@ -272,9 +260,9 @@ def _position_to_give_up(work: Work) -> int:
     """Of the positions that hold an unwanted variable, the one with the largest pivot; NONE if too small."""
     at = NONE
     largest = _LEAST_INSTALLING_PIVOT
-    for i in range(len(work.basic)):
+    for i in work.touched[: list_nonzeros(work.column, work.touched)]:
         if abs(work.column[i]) > largest and not work.wanted[work.basic[i]]:
-            at = i
+            at = np.int64(i)
             largest = abs(work.column[i])
     return at
 
@@ -287,10 +275,9 @@ def install(lp: Lp, work: Work, basis: Ints, shortcut: bool) -> None:
     """
     missing = _mark_wanted(work, basis)
     if shortcut and missing > _REBUILD_EXCHANGES + len(work.basic) // _REBUILD_ROWS_PER_EXCHANGE:
-        _triangulate(lp, work, basis)
-        _invert_triangular(lp, work)
+        _invert_triangular_part(lp, work, basis)
     for variable in lp.sparsest_first:
-        if work.wanted[variable] and work.position[variable] < 0:
+        if work.wanted[variable] & (work.position[variable] < 0):
             entering_column(lp, work.inverse, work.column, np.int64(variable))
             at = _position_to_give_up(work)
             if at >= 0:

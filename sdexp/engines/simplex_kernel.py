@@ -11,7 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel
-from sdexp.engines.simplex_arrays import FALLS, FREE, PIVOTS, RISES, STAYS, UPDATES, ZERO, Lp, Work
+from sdexp.engines.scans import bits_of, index_of, list_nonzeros, number_of, rank
+from sdexp.engines.simplex_arrays import FALLS, FREE, PIVOTS, RISES, STAYS, UPDATES, Lp, Work
 from sdexp.engines.simplex_inverse import entering_column, exchange, install, reset
 from sdexp.model.types import Floats, Ints
 
@@ -35,15 +36,15 @@ _GAVE_UP = -1  # in place of a number of steps
 # The solution of a basis.
 
 
-@kernel
-def _combine_rows(lp: Lp, factors: Floats, out: Floats) -> None:
-    """Put factors·A in `out`. `factors` is (rows,) and `out` is (variables,)."""
-    out[:] = 0.0
-    for i in range(len(factors)):
+@inlined
+def _combine_rows(lp: Lp, work: Work, factors: Floats, out: Floats) -> None:
+    """Put factors·A in `out`. `factors` is (width,) and `out` is (variables,)."""
+    for j in range(len(out)):
+        out[j] = 0.0
+    for i in work.support[: list_nonzeros(factors, work.support)]:
         factor = factors[i]
-        if abs(factor) > ZERO:
-            for k in range(lp.row_start[i], lp.row_start[i + 1]):
-                out[lp.row_column[k]] += factor * lp.row_value[k]
+        for k in range(lp.row_start[i], lp.row_start[i + 1]):
+            out[lp.row_column[k]] += factor * lp.row_value[k]
 
 
 @kernel
@@ -52,13 +53,13 @@ def _price(lp: Lp, work: Work, cost: Floats) -> float:
     duals = work.duals
     duals[:] = 0.0
     size = 0.0
-    for i in range(len(duals)):
+    for i in range(len(work.basic)):
         factor = cost[work.basic[i]]
         if factor != 0.0:
             size = max(size, abs(factor))
             for k in range(len(duals)):
                 duals[k] += factor * work.inverse[i, k]
-    _combine_rows(lp, duals, work.reduced)
+    _combine_rows(lp, work, duals, work.reduced)
     for j in range(len(work.reduced)):
         work.reduced[j] = cost[j] - work.reduced[j]
     return _TOLERANCE + _COST_ROUNDING * size
@@ -66,9 +67,9 @@ def _price(lp: Lp, work: Work, cost: Floats) -> float:
 
 @kernel
 def _residual(lp: Lp, value: Floats, shift: Floats, out: Floats) -> float:
-    """Put shift − A·value in `out`, (rows,). Return the largest term that went into it."""
+    """Put shift − A·value in `out`, (width,). Return the largest term that went into it."""
     size = 0.0
-    for i in range(len(out)):
+    for i in range(len(shift)):
         out[i] = shift[i]
         size = max(size, abs(shift[i]))
     for j in range(len(value)):
@@ -111,17 +112,32 @@ def _rest_on_bounds(lp: Lp, work: Work) -> None:
             reduced[j] = 0.0
 
 
+@inlined
+def _seat(lp: Lp, work: Work, at: int, variable: int, level: float) -> None:
+    """Give the position `at` the value and the bounds of its variable."""
+    work.level[at] = level
+    work.floor[at] = lp.lower[variable]
+    work.ceiling[at] = lp.upper[variable]
+
+
+@inlined
+def _step_along_column(work: Work, step: float) -> None:
+    """Move the basic variables, as the entering one rises by `step`."""
+    for i in range(len(work.level)):
+        work.level[i] -= step * work.column[i]
+
+
 @kernel
 def _start_dual_feasible(lp: Lp, work: Work, shift: Floats) -> float:
     """Rest the nonbasic variables, and solve for the basic ones. Return the tolerance on their bounds."""
     _rest_on_bounds(lp, work)
     rhs = work.scratch
     size = _residual(lp, work.value, shift, rhs)
-    for i in range(len(rhs)):
+    for i, variable in enumerate(work.basic):
         total = 0.0
         for k in range(len(rhs)):
             total += work.inverse[i, k] * rhs[k]
-        work.value[work.basic[i]] = total
+        _seat(lp, work, i, np.int64(variable), total)
     return _TOLERANCE + _VALUE_ROUNDING * size
 
 
@@ -132,10 +148,9 @@ def _pivot(lp: Lp, work: Work, at: int, entering: int, target: float) -> None:
     `work.column` must hold the entering column, and `work.row` the leaving row.
     """
     leaving = work.basic[at]
-    step = (work.value[leaving] - target) / work.column[at]
-    for i in range(len(work.basic)):
-        work.value[work.basic[i]] -= step * work.column[i]
-    work.value[entering] += step
+    step = (work.level[at] - target) / work.column[at]
+    _step_along_column(work, step)
+    _seat(lp, work, at, entering, work.value[entering] + step)
     work.value[leaving] = target
 
     dual_step = work.reduced[entering] / work.row[entering]
@@ -156,15 +171,18 @@ def _pivot(lp: Lp, work: Work, at: int, entering: int, target: float) -> None:
 @inlined
 def _steepest_violation(lp: Lp, work: Work, tolerance: float) -> int:
     """The position whose variable breaks a bound most, by the steepest-edge rule; NONE if none does."""
-    at = NONE
-    best = 0.0
-    for i in range(len(work.basic)):
-        j = work.basic[i]
-        excess = max(lp.lower[j] - work.value[j], work.value[j] - lp.upper[j])
-        if excess > tolerance and excess * excess > best * work.weights[i]:
-            at = i
-            best = excess * excess / work.weights[i]
-    return at
+    best = NONE
+    for i in range(len(work.level)):
+        excess = max(work.floor[i] - work.level[i], work.level[i] - work.ceiling[i])
+        steepness = rank(excess * excess / work.weights[i], i)
+        best = max(best, steepness if excess > tolerance else NONE)
+    return index_of(best)
+
+
+@inlined
+def _may_enter(entry: float, move: float, side: float) -> bool:
+    """Whether a variable with this entry in the leaving row can move so as to mend that row."""
+    return (side * entry * move > _LEAST_PIVOT) | ((move == FREE) & (abs(entry) > _LEAST_PIVOT))
 
 
 @inlined
@@ -176,22 +194,18 @@ def _dual_ratio_test(work: Work, side: float) -> int:
     row = work.row
     move = work.move
     reduced = work.reduced
-    count = 0
-    for j in range(len(row)):  # list the candidates, with no branch
-        work.candidates[count] = j
-        moves_the_right_way = side * row[j] * move[j] > _LEAST_PIVOT
-        moves_either_way = (move[j] == FREE) & (abs(row[j]) > _LEAST_PIVOT)
-        count += moves_the_right_way | moves_either_way
-    reach = np.inf
-    for j in work.candidates[:count]:
-        reach = min(reach, (max(reduced[j] * move[j], 0.0) + _TOLERANCE) / abs(row[j]))
-    entering = NONE
-    largest = 0.0
-    for j in work.candidates[:count]:
-        if abs(row[j]) > largest and reduced[j] * move[j] <= reach * abs(row[j]):
-            entering = np.int64(j)
-            largest = abs(row[j])
-    return entering
+    endless = bits_of(np.inf)
+    least = endless
+    for j in range(len(row)):
+        ratio = bits_of((max(reduced[j] * move[j], 0.0) + _TOLERANCE) / abs(row[j]))
+        least = min(least, ratio if _may_enter(row[j], move[j], side) else endless)
+    reach = number_of(least)
+    best = NONE
+    for j in range(len(row)):
+        is_near = _may_enter(row[j], move[j], side) & (reduced[j] * move[j] <= reach * abs(row[j]))
+        size = rank(abs(row[j]), j)
+        best = max(best, size if is_near else NONE)
+    return index_of(best)
 
 
 @kernel
@@ -201,16 +215,15 @@ def _dual_simplex(lp: Lp, work: Work, tolerance: float) -> bool:
         at = _steepest_violation(lp, work, tolerance)
         if at < 0:
             return True
-        leaving = work.basic[at]
-        side = 1.0 if work.value[leaving] > lp.upper[leaving] else -1.0
-        _combine_rows(lp, work.inverse[at], work.row)
+        side = 1.0 if work.level[at] > work.ceiling[at] else -1.0
+        _combine_rows(lp, work, work.inverse[at], work.row)
         entering = _dual_ratio_test(work, side)
         if entering < 0:
             return False
         if work.reduced[entering] * work.move[entering] < 0.0:  # the dual step must not go backwards
             work.reduced[entering] = 0.0
         entering_column(lp, work.inverse, work.column, entering)
-        target = lp.upper[leaving] if side > 0 else lp.lower[leaving]
+        target = work.ceiling[at] if side > 0 else work.floor[at]
         _pivot(lp, work, at, entering, target)
     return False
 
@@ -221,14 +234,14 @@ def _dual_simplex(lp: Lp, work: Work, tolerance: float) -> bool:
 @inlined
 def _best_reduced_cost(work: Work, tolerance: float) -> int:
     """The variable that gains most for a unit's move, by Dantzig's rule; NONE if none gains."""
-    entering = NONE
-    best = tolerance
+    best = NONE
     for j in range(len(work.value)):
-        gain = abs(work.reduced[j]) if work.move[j] == FREE else -work.reduced[j] * work.move[j]
-        if gain > best:
-            entering = j
-            best = gain
-    return entering
+        reduced = work.reduced[j]
+        move = work.move[j]
+        gain = abs(reduced) if move == FREE else -reduced * move
+        ranked = rank(gain, j)
+        best = max(best, ranked if gain > tolerance else NONE)
+    return index_of(best)
 
 
 @inlined
@@ -245,10 +258,9 @@ def _primal_ratio_test(lp: Lp, work: Work, sign: float) -> tuple[float, int, flo
         for i in range(len(work.basic)):
             rate = abs(work.column[i])
             if rate > _LEAST_PIVOT:
-                j = work.basic[i]
                 fall = sign * work.column[i]
-                bound = lp.lower[j] if fall > 0 else lp.upper[j]
-                room = max((work.value[j] - bound) * np.sign(fall), 0.0)
+                bound = work.floor[i] if fall > 0 else work.ceiling[i]
+                room = max((work.level[i] - bound) * np.sign(fall), 0.0)
                 if not second_pass:
                     reach = min(reach, (room + _PRIMAL_OVERSHOOT) / rate)
                 elif rate > largest and room <= reach * rate:
@@ -261,8 +273,7 @@ def _primal_ratio_test(lp: Lp, work: Work, sign: float) -> tuple[float, int, flo
 @inlined
 def _flip_bound(lp: Lp, work: Work, entering: int, sign: float, width: float) -> None:
     """Move `entering` across the `width` between its bounds. The basis stays."""
-    for i in range(len(work.basic)):
-        work.value[work.basic[i]] -= sign * width * work.column[i]
+    _step_along_column(work, sign * width)
     work.value[entering] = lp.upper[entering] if sign > 0 else lp.lower[entering]
     work.move[entering] = -sign
 
@@ -283,7 +294,7 @@ def _primal_simplex(lp: Lp, work: Work, tolerance: float) -> int:
         if width <= reach:
             _flip_bound(lp, work, entering, sign, width)
         else:
-            _combine_rows(lp, work.inverse[at], work.row)
+            _combine_rows(lp, work, work.inverse[at], work.row)
             _pivot(lp, work, at, entering, target)
     return _GAVE_UP
 
@@ -322,6 +333,8 @@ def _solve(lp: Lp, work: Work, cost: Floats, shift: Floats) -> bool:
             break
     if steps != 0:
         return False
+    for i, variable in enumerate(work.basic):
+        work.value[variable] = work.level[i]
     return _passes_check(lp, work, shift, cost_tolerance)
 
 

@@ -1,14 +1,16 @@
-"""Which second stages count as networks."""
+"""Which second stages count as networks, and what only the network engine does with them."""
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from sdexp.engines.network import node_signs
+from sdexp.engines.network_arrays import FANS_IN, FANS_OUT, SCATTERED
+from sdexp.engines.network_layout import lay_out
 from sdexp.engines.recourse import Recourse, choose_engine
 from sdexp.errors import UnsupportedError
 from sdexp.model.arrays import build_problem
-from tests.engines.random_problems import network_matrix
+from tests.engines.random_problems import exact_recourse, network_matrix
 
 
 def test_networks_are_recognised_under_flipped_rows():
@@ -36,3 +38,56 @@ def test_a_network_of_bounds_alone():
     solved = recourse.solve(np.zeros((1, 0)), np.array([2.0]))
     assert solved.values == pytest.approx([8])
     assert solved.duals[0] == pytest.approx([1.5, 1])
+
+
+def transportation(sources, sinks, rng):
+    """Nearly every source serves every sink, some routes have a capacity, and a shortage is dear."""
+    routes = np.argwhere(rng.random((sources, sinks)) < 0.97)
+    matrix = np.zeros((sources + sinks, len(routes) + sinks))
+    matrix[routes[:, 0], np.arange(len(routes))] = -1
+    matrix[sources + routes[:, 1], np.arange(len(routes))] = 1
+    matrix[sources:, len(routes) :] = np.eye(sinks)
+    costs = np.append(rng.uniform(1, 9, len(routes)), np.full(sinks, 20.0))
+    capacities = np.append(rng.choice([0.3, np.inf], len(routes)), np.full(sinks, np.inf))
+    needs = np.append(np.zeros(sources), rng.uniform(1, 4, sinks))
+    technology = np.eye(sources + sinks, sources)
+    bounds = [(0, capacity) for capacity in capacities]
+    return build_problem(np.ones(sources), costs, technology, matrix, needs, second_bounds=bounds)
+
+
+@pytest.mark.parametrize(("sources", "sinks"), [(6, 70), (70, 6), (3, 300), (40, 40)])
+def test_a_transportation_problem_is_priced_in_fans(sources, sinks):
+    rng = np.random.default_rng(0)
+    problem = transportation(sources, sinks, rng)
+    recourse = Recourse(problem, "network")
+    assert (recourse.compiled._graph.piece_kind != SCATTERED).any()
+    outcome = np.zeros(0)
+    for stocks in rng.uniform(0, 5 * sinks / sources, (4, sources)):
+        value = recourse.solve(outcome[None], stocks).values[0]
+        assert value == pytest.approx(exact_recourse(problem, outcome, stocks))
+    assert recourse._highs is None
+
+
+@pytest.mark.parametrize("kind", [FANS_OUT, FANS_IN])
+def test_a_layout_holds_each_arc_once_and_its_fans_are_fans(kind):
+    hubs, rims = np.nonzero(np.random.default_rng(0).random((5, 600)) < 0.99)
+    layout = lay_out(hubs, rims) if kind == FANS_OUT else lay_out(rims, hubs)
+    assert sorted(layout.order) == list(range(len(hubs)))
+    assert set(layout.kinds) == {kind, SCATTERED}
+    for arcs, its_kind in zip(np.split(layout.order, layout.starts[1:-1]), layout.kinds, strict=True):
+        if its_kind == kind:
+            assert len(set(hubs[arcs])) == 1
+            assert (np.diff(rims[arcs]) == 1).all()
+
+
+def test_a_start_that_is_no_tree_is_only_a_poor_start():
+    rng = np.random.default_rng(1)
+    problem = transportation(5, 6, rng)
+    recourse = Recourse(problem, "network")
+    stocks = np.full(5, 2.0)
+    has_entry = np.hstack([problem.second.matrix.toarray() != 0, np.eye(11, dtype=bool)])
+    meeting = [[rng.choice(np.flatnonzero(row)) for row in has_entry] for _ in range(50)]  # many have cycles
+    starts = np.vstack([meeting, rng.integers(has_entry.shape[1], size=(10, 11))]).astype(np.int32)
+    values = recourse.solve(np.zeros((len(starts), 0)), stocks, starts).values
+    assert values == pytest.approx(exact_recourse(problem, np.zeros(0), stocks))
+    assert recourse._highs is None

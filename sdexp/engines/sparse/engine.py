@@ -194,7 +194,7 @@ def _lay_out(problem: Problem) -> tuple[Source, Matrix]:
         folded=folded.astype(np.uint32),
         folded_column=folded_columns.astype(np.uint32),
         folded_entry=stage.matrix.data[stage.matrix.indptr[folded]] * column_scale[folded_columns],
-        nudge=nudges(stage.columns + len(kept)),
+        nudge=nudges(np.diff(by_column.indptr)),
     )
     matrix = Matrix(
         column_start=by_column.indptr.astype(np.uint32),
