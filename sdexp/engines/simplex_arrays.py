@@ -82,9 +82,7 @@ class Work(NamedTuple):
     # For installing a basis.
     wanted: Bools  # (variables,) whether each is in that basis
     is_open: Bools  # (variables,) whether each has yet to find its place in the triangular part
-    open_count: (
-        Ints  # (rows,) of the open variables in each row; negative if a variable with one entry has the row
-    )
+    open_count: Ints  # (rows,) of the open variables in each row; negative if a one-entry variable has it
     open_sum: Ints  # (rows,) of their numbers, which names the last of them
     unplaced: Ints  # (rows,) begins with the open variables, and some that no longer are
     ready: Ints  # (rows + 1,) a stack of the rows that have come down to one open variable

@@ -179,15 +179,16 @@ def _close(lp: Lp, work: Work, variable: int, ready: int) -> int:
 @inlined
 def _place(lp: Lp, work: Work, variable: int, row: int) -> None:
     """Make `variable` basic in `row`, and clear it from its other rows; unless its pivot is too small."""
-    entries = range(lp.column_start[variable], lp.column_start[variable + 1])
+    first = lp.column_start[variable]
+    stop = lp.column_start[variable + 1]
     pivot = 0.0
-    for k in entries:
+    for k in range(first, stop):
         pivot += lp.column_value[k] * (lp.column_row[k] == row)
     if abs(pivot) <= _LEAST_TRIANGULAR_PIVOT:
         return
     _finish_row(work, row, variable, pivot)
     source = work.inverse[row]
-    for k in range(lp.column_start[variable], lp.column_start[variable + 1]):
+    for k in range(first, stop):
         if lp.column_row[k] != row:
             target = work.inverse[lp.column_row[k]]
             entry = lp.column_value[k]
