@@ -16,7 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from sdexp.runtime.deadline import OutOfTimeError, check_deadline, seconds_left
 
@@ -121,13 +121,37 @@ def leave_running(thread: threading.Thread) -> None:
     _left_running[:] = [*(each for each in _left_running if each.is_alive()), thread]
 
 
+def _has_late_threads() -> bool:
+    return any(thread.is_alive() for thread in _left_running)
+
+
+def run_as_process(main: Callable[[], int]) -> NoReturn:
+    """Exit with the status that `main` returns, whatever it has left running.
+
+    A call that ends while Python is being taken apart can abort the process, even if it is parked. So while
+    there is one, the process ends before that: right after the exit handlers that `main` has registered.
+    """
+    status = 1  # as for an exception
+
+    @atexit.register
+    def skip_finalisation() -> None:
+        if _has_late_threads():
+            for stream in (sys.stdout, sys.stderr):
+                with suppress(OSError, ValueError):  # it is broken, or closed
+                    stream.flush()
+            os._exit(status)
+
+    status = main()
+    raise SystemExit(status)
+
+
 def _park_late_threads() -> None:
     """Keep a call that ends while Python exits from aborting the process.
 
     Python then unwinds the call's thread, which C++ bindings answer with `std::terminate`. So that is made to
     wait for the exit instead, as the threads of Python 3.14 do by themselves.
     """
-    if not any(thread.is_alive() for thread in _left_running):
+    if not _has_late_threads():
         return
     for library in _CPP_LIBRARIES:
         with suppress(OSError, AttributeError):

@@ -103,6 +103,36 @@ except OutOfTimeError:
 """
 
 
+COMMAND = """
+import atexit, os, sys, time
+from sdexp.runtime.deadline import OutOfTimeError, deadline_in
+from sdexp.runtime.native import call_native, run_as_process
+
+class Witness:
+    def __del__(self, write=os.write):
+        write(2, b"finalised")
+
+def main():
+    atexit.register(print, "cleaned up")
+    try:
+        with deadline_in(0.5):
+            call_native(lambda: time.sleep(float(sys.argv[1])))
+    except OutOfTimeError:
+        return 3
+    return 4
+
+sys.witness = Witness()
+run_as_process(main)
+"""
+
+
+@pytest.mark.parametrize(("seconds", "status", "stderr"), [(60, 3, ""), (0, 4, "finalised")])
+def test_a_command_skips_finalisation_only_while_a_call_is_left_behind(seconds, status, stderr):
+    command = [sys.executable, "-c", COMMAND, str(seconds)]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=30)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (status, "cleaned up\n", stderr)
+
+
 @posix_only
 def test_a_call_that_was_left_behind_does_not_spoil_the_exit(pytestconfig):
     command = [sys.executable, "-c", LATE_RETURN]
