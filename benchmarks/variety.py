@@ -17,31 +17,36 @@ from benchmarks.support import Effort, Rows, bounds, instance, interval, percent
 _OPTIMA = {"pgp2": 447.32435, "baa99": -238.778298, "lands3": 225.62}
 
 
-def _solved(name: str, method: str, tol: str, replications: int) -> dict[str, object]:
-    result = sdexp.solve(instance(name), method, tol, replications=replications)
-    return {
-        "problem": name,
-        "tol": tol,
-        "replications": replications,
-        **bounds(result),
-        "status": result.status,
-        **times(result),
-    }
-
-
 def random_costs(effort: Effort) -> Rows:
     warm_up()
     for name in effort.instances(
         "diamond", "dim1", "pgp2c", "sgpf5y3_block", "transship", "sgsc", "lgsc", "ssn_rc1"
     ):
-        yield _solved(name, "rcsd", effort.tol(), effort.replications(2 if name == "ssn_rc1" else 30))
+        replications = effort.replications(2 if name == "ssn_rc1" else 30)
+        result = sdexp.solve(instance(name), "rcsd", effort.tol(), replications=replications)
+        yield {
+            "problem": name,
+            "tol": effort.tol(),
+            "replications": replications,
+            **bounds(result),
+            "status": result.status,
+            **times(result),
+        }
 
 
 def integer(effort: Effort) -> Rows:
+    """Integer decisions under distributions that must be sampled, at `loose` with no method named."""
     warm_up()
     for name in effort.instances("chaining", "cap41", "fcchain", "fcssn"):
-        full = name == "chaining"
-        yield _solved(name, "sd", effort.tol() if full else "loose", effort.replications(30 if full else 2))
+        result = sdexp.solve(instance(name), tol="loose")
+        yield {
+            "problem": name,
+            "method": result.method,
+            "status": result.status,
+            **bounds(result),
+            "optimality gap": percent(result.optimality_gap_relative),
+            **times(result),
+        }
 
 
 def other_methods(effort: Effort) -> Rows:
