@@ -22,10 +22,13 @@ from sdexp.runtime.executors import Executor, InlineExecutor
 
 # In units of `Recourse.effort`.
 _CHUNK_EFFORT = 20_000  # less than this is not worth a call of its own
-_SPREAD_EFFORT = 50_000  # and a round of less than this is not worth the workers
+_FEW_CHUNKS = 8  # to make more than these, each must have
+_LARGE_CHUNK_EFFORT = 150_000  # this much: threads take turns at the Python round each call
+_SPREAD_EFFORT = 50_000  # a round of less than this is not worth the workers
+_TASK_EFFORT = 400_000  # nor is less than this worth a second task for a worker
 _MOST_CHUNKS = 128  # enough to keep a cluster busy
 _LPS_AT_ONCE = 1024  # more would only take memory
-_TASKS_EACH = 4  # for a worker in one round: more even out the load, and each has a cost of its own
+_TASKS_EACH = 4  # for a worker in one round, at most: more even out the load, but it idles between two
 _DONORS = 256  # solved scenarios, among which a new one looks for the nearest to borrow its basis from
 _FIRST_ROUND_SHARE = 0.125  # of the chunks, where a decision may well be infeasible
 
@@ -91,6 +94,17 @@ def group_size(scenarios: int, groups: int) -> int:
     return -(-scenarios // groups)
 
 
+def _chunk_count(effort: int) -> int:
+    """For a pass of this effort. Past one it is even, so that two workers end together."""
+    count = max(min(effort // _CHUNK_EFFORT, _FEW_CHUNKS), effort // _LARGE_CHUNK_EFFORT)
+    return min(count + count % 2, _MOST_CHUNKS) if count > 1 else 1
+
+
+def _even_parts(count: int, parts: int) -> list[slice]:
+    """Runs of neighbours, whose lengths differ by at most one."""
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
 class ScenarioPasses:
     """The problem on a table's first scenarios, over a region that feasibility cuts may shrink.
 
@@ -120,10 +134,13 @@ class ScenarioPasses:
         self._table_weights = np.add.reduceat(self.table.weights[:count], self._group_starts)
         self.weights: Floats = self._table_weights / self._table_weights.sum()
 
-        least = max(_CHUNK_EFFORT // self.effort, -(-count // _MOST_CHUNKS), 1)
-        size = -(-least // self._group_size) * self._group_size
+        group_count = len(self._group_starts)
+        chunks = min(_chunk_count(count * self.effort), group_count)
         # Those in which a decision last failed come first.
-        self._chunks = [range(first, min(first + size, count)) for first in range(0, count, size)]
+        self._chunks = [
+            range(part.start * self._group_size, min(part.stop * self._group_size, count))
+            for part in _even_parts(group_count, chunks)
+        ]
 
     def evaluate(self, x: Floats) -> Tangents:
         """Solve the scenarios at x, each from its own last basis. If some are infeasible, cut x off.
@@ -182,11 +199,13 @@ class ScenarioPasses:
         return [chunks[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
     def _solve(self, chunks: Sequence[range], x: Floats) -> list[_Solved]:
-        is_brief = len(chunks) == 1 or sum(map(len, chunks)) * self.effort < _SPREAD_EFFORT
+        effort = sum(map(len, chunks)) * self.effort
+        is_brief = len(chunks) == 1 or effort < _SPREAD_EFFORT
         executor = InlineExecutor() if is_brief else self._executor
         packed = [_Chunk(chunk.start, self._group_size, self._starts(chunk)) for chunk in chunks]
-        each = -(-len(packed) // (_TASKS_EACH * executor.workers))
-        tasks = [_Task(x, packed[at : at + each]) for at in range(0, len(packed), each)]
+        tasks_each = min(max(effort // (_TASK_EFFORT * executor.workers), 1), _TASKS_EACH)
+        parts = _even_parts(len(packed), min(len(packed), tasks_each * executor.workers))
+        tasks = [_Task(x, packed[part]) for part in parts]
         return [solved for done in executor.map(_solve_chunks, self.table, tasks) for solved in done.value]
 
     def _starts(self, chunk: range) -> Ints:

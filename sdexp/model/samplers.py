@@ -103,7 +103,10 @@ def sampled_range(distribution: Distribution) -> tuple[Floats, Floats]:
 
 def merge_repeats(outcomes: Floats) -> tuple[Floats, Floats]:
     """The distinct outcomes of a sample, in order of first appearance, and the share of each."""
-    _, first_seen, counts = np.unique(outcomes, axis=0, return_index=True, return_counts=True)
+    # Each outcome is compared as one string of bytes, which is far quicker than number by number.
+    padded = np.column_stack([outcomes + 0.0, np.zeros(len(outcomes))])  # with no −0.0, and never empty
+    strings = np.ascontiguousarray(padded).view(f"V{padded.itemsize * padded.shape[1]}").ravel()
+    _, first_seen, counts = np.unique(strings, return_index=True, return_counts=True)
     order = np.argsort(first_seen)
     return outcomes[first_seen[order]], counts[order] / len(outcomes)
 
