@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,12 +16,13 @@ from sdexp.pools.pool import Pool, exact_cuts
 from sdexp.pools.vertices import VertexPool
 
 _CHUNK = 1024  # LPs at a time
-_FEASIBILITY_ROUNDS = 500
-_NO_RECOURSE = f"{_FEASIBILITY_ROUNDS} rounds of feasibility cuts found no decision with feasible recourse"
+_FEASIBILITY_ROUNDS = 2000
 _ENDLESS = 1e10  # a decision this many times larger than where it began is running away
 _PRICED_PASSES = 4  # `price` looks at the members of this many passes; older ones come from too far away
 _EXPORTED_VERTICES = 512  # that a replication hands to the control variates
 _VOTING_OUTCOMES = 4096  # that choose those vertices
+
+_Found = TypeVar("_Found")
 
 
 class Tangents(NamedTuple):
@@ -43,17 +45,38 @@ def require_bounded(x: Floats, start: Floats) -> None:
         )
 
 
+def move_to_recourse(attempt: Callable[[Floats], _Found | Region], x: Floats) -> _Found:
+    """Attempt x and, for as long as that fails, its projection onto the region that the failure leaves.
+
+    An attempt gives what it found or, if some outcome has no recourse, a region that cuts its point off.
+    """
+    for _ in range(_FEASIBILITY_ROUNDS):
+        found = attempt(x)
+        if not isinstance(found, Region):
+            return found
+        nearest = project(found, x)
+        if np.array_equal(nearest, x):  # the cuts are too shallow to move it
+            break
+        x = nearest
+    raise SolverError(
+        "feasibility cuts found no decision with feasible recourse; look for very large or very small numbers"
+    )
+
+
 def solve_with_recourse(
     recourse: Recourse, region: Region, outcomes: Floats, x: Floats, starts: Ints | None = None
 ) -> tuple[Region, Floats, Solutions]:
     """Solve a few outcomes at x or, by cutting the region, as near to x as they all have recourse."""
-    for _ in range(_FEASIBILITY_ROUNDS):
-        solutions = recourse.solve(outcomes, x, starts)
+
+    def attempt(at: Floats) -> tuple[Region, Floats, Solutions] | Region:
+        nonlocal region
+        solutions = recourse.solve(outcomes, at, starts)
         if solutions.values.max() < np.inf:
-            return region, x, solutions
-        region = region.with_cuts(recourse.feasibility_cuts(outcomes[np.isinf(solutions.values)], x))
-        x = project(region, x)
-    raise SolverError(_NO_RECOURSE)
+            return region, at, solutions
+        region = region.with_cuts(recourse.feasibility_cuts(outcomes[np.isinf(solutions.values)], at))
+        return region
+
+    return move_to_recourse(attempt, x)
 
 
 class SampleProblem:
@@ -118,12 +141,12 @@ class SampleProblem:
 
     def evaluate_feasible(self, x: Floats) -> Tangents:
         """The same, at a point near x where every outcome has recourse."""
-        for _ in range(_FEASIBILITY_ROUNDS):
-            x = project(self.region, x)
-            tangents = self.evaluate(x)
-            if tangents.total < np.inf:
-                return tangents
-        raise SolverError(_NO_RECOURSE)
+
+        def attempt(at: Floats) -> Tangents | Region:
+            tangents = self.evaluate(at)
+            return tangents if tangents.total < np.inf else self.region
+
+        return move_to_recourse(attempt, project(self.region, x))
 
     def price(self, x: Floats) -> Tangents:
         """Each outcome's best cut at x among the members of the last few passes. No LP is solved."""

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdexp.algorithms.cut_masters import CutMaster, Step
-from sdexp.algorithms.frozen_sample import Tangents, require_bounded
+from sdexp.algorithms.frozen_sample import Tangents, move_to_recourse, require_bounded
 from sdexp.algorithms.scenario_passes import ScenarioPasses
-from sdexp.engines.master import project, require_feasible
-from sdexp.errors import SolverError
+from sdexp.engines.master import require_feasible
+from sdexp.model.region import Region
 from sdexp.model.types import Floats
 
 # As shares of the gain that the master predicted.
@@ -34,7 +34,6 @@ _LEAST_RADIUS = 1e-7  # a narrower box is within the master's tolerances
 
 _BOUND_PASSES = 4  # between bounds while the gap cannot yet be closed: each costs a master
 _IDLE_PASSES = 3  # in a row, after which there is nothing left to learn
-_FEASIBILITY_PASSES = 2000
 
 
 class Box:
@@ -70,18 +69,15 @@ class Box:
 
 def first_feasible(passes: ScenarioPasses, x: Floats) -> Tangents:
     """A pass at a point near x where every scenario has recourse."""
-    for _ in range(_FEASIBILITY_PASSES):
-        tangents = passes.evaluate(x)
+
+    def attempt(at: Floats) -> Tangents | Region:
+        tangents = passes.evaluate(at)
         if tangents.total < np.inf:
             return tangents
         require_feasible(passes.region)
-        nearest = project(passes.region, x)
-        if np.array_equal(nearest, x):  # the cuts are too shallow to move it
-            break
-        x = nearest
-    raise SolverError(
-        "feasibility cuts found no decision with feasible recourse; look for very large or very small numbers"
-    )
+        return passes.region
+
+    return move_to_recourse(attempt, x)
 
 
 @dataclass
