@@ -37,13 +37,25 @@ def _dask() -> ModuleType:
     return distributed
 
 
+def _open_client(dask: ModuleType, address: str) -> Any:
+    """One that fails to connect is closed at once. Left to the collector, it can deadlock the next one."""
+    client = dask.Client.__new__(dask.Client)  # so that there is something to close
+    try:
+        client.__init__(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception:
+        with suppress(Exception):  # the first error is the one to report
+            client.close(timeout=_CLOSING_SECONDS)
+        raise
+    return client
+
+
 def _connect(address: str) -> Any:
     """A Dask client of the scheduler at this address."""
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"parallel.address is {address!r}; it accepts a scheduler's tcp://HOST:PORT")
     dask = _dask()
     try:
-        return dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return _open_client(dask, address)
     except (ValueError, TypeError) as error:
         raise InputError(f"parallel.address is {address!r}, which Dask does not accept: {error}") from None
     except OSError as error:

@@ -61,3 +61,10 @@ def test_corners_are_possible_outcomes():
     assert np.isfinite(corners).all()
     assert set(corners[:, 0]) == {0, 1}
     assert {*map(tuple, corners[:, 1:3])} == {*map(tuple, JOINT.values)}
+
+
+def test_repeats_are_merged_by_value_whatever_the_layout():
+    outcomes, shares = merge_repeats(np.asfortranarray([[0.0, 1], [2, 1], [-0.0, 1], [1, 0]]))
+    assert outcomes.tolist() == [[0, 1], [2, 1], [1, 0]]
+    assert shares.tolist() == [0.5, 0.25, 0.25]
+    assert merge_repeats(np.zeros((3, 0)))[1].tolist() == [1.0]

@@ -1,4 +1,3 @@
-import gc
 import math
 import os
 import subprocess
@@ -18,9 +17,6 @@ class Cluster:
         distributed = pytest.importorskip("distributed")
         self.folder = folder
         self.processes = []
-        # A client that failed to connect closes itself when it is collected. If that happens in the thread
-        # of a starting cluster, it waits for a lock that Dask holds until that thread has started.
-        gc.collect()
         self.scheduler = distributed.LocalCluster(
             n_workers=0,
             host="127.0.0.1",

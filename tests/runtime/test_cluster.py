@@ -1,5 +1,6 @@
 """A Dask cluster that changes, or is not there."""
 
+import gc
 import socket
 import sys
 
@@ -58,6 +59,15 @@ def test_a_malformed_address(address):
     pytest.importorskip("distributed")
     with pytest.raises(InputError, match=r"parallel\.address"), open_executor(None, address):
         pass
+
+
+@pytest.mark.parametrize("address", ["carrier-pigeon://127.0.0.1:1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_leaves_no_client_open(address):
+    distributed = pytest.importorskip("distributed")
+    with pytest.raises(InputError) as refusal, open_executor(None, address):
+        pass
+    clients = [each for each in gc.get_objects() if type(each) is distributed.Client]
+    assert {client.status for client in clients} == {"closed"}, refusal  # which keeps them from the collector
 
 
 def test_the_missing_extra_is_named(monkeypatch):
