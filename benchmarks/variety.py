@@ -35,12 +35,14 @@ def random_costs(effort: Effort) -> Rows:
 
 
 def integer(effort: Effort) -> Rows:
-    """Integer decisions under distributions that must be sampled, at `loose` with no method named."""
+    """Integer decisions under distributions that must be sampled, with no method named."""
     warm_up()
-    for name in effort.instances("chaining", "cap41", "fcchain", "fcssn"):
-        result = sdexp.solve(instance(name), tol="loose")
+    tolerances = {"chaining": "loose", "cap41": effort.tol(), "fcchain": "loose", "fcssn": "loose"}
+    for name in effort.instances(*tolerances):
+        result = sdexp.solve(instance(name), tol=tolerances[name])
         yield {
             "problem": name,
+            "tol": tolerances[name],
             "method": result.method,
             "status": result.status,
             **bounds(result),
