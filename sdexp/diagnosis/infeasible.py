@@ -66,7 +66,7 @@ def program_of(problem: Problem, outcomes: Floats) -> Program:
 def crossed_witness(problem: Problem) -> Witness | None:
     """Bounds that cross in the first stage, or in an ordinary outcome. This takes no LP."""
     law = problem.distribution
-    median = law.transform(np.full((1, len(law.blocks)), 0.5))
+    median = law.median()[None]
     for outcomes in (median[:0], median):
         conflict = crossed_bounds(program_of(problem, outcomes))
         if conflict:

@@ -65,7 +65,7 @@ class Trials:
 
     def _furthest(self, direction: Floats) -> Floats:
         """The possible outcome that goes furthest in this direction."""
-        ordinary = self._law.transform(np.full((1, len(self._law.blocks)), 0.5))[0]
+        ordinary = self._law.median()
         far = np.where(direction > 0, self._high, self._low)
         has_end = np.isfinite(np.where(direction > 0, self._law.high, self._law.low))
         return self._law.extreme(direction, np.where(has_end | (direction == 0), ordinary, far))

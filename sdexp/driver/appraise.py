@@ -21,11 +21,10 @@ import numpy as np
 from sdexp.driver.decide import Decision, RecourseCosts, common_region, is_same_decision
 from sdexp.driver.replicate import Replications
 from sdexp.engines.master import project
-from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator
+from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, weighted_means
 from sdexp.estimation.control import Control, build_control
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.paired import Term, doubt_at, upper_limit
-from sdexp.estimation.stratified import weighted_means
 from sdexp.estimation.validation import RecourseCost
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job

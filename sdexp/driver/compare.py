@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +15,14 @@ from sdexp.driver.ledger import Ledger
 from sdexp.driver.precision import precision_for_epsilon
 from sdexp.driver.scenario_costs import TableCosts, price, with_risk
 from sdexp.driver.standard_form import StandardForm, summarise, table_note
+from sdexp.driver.tails import has_costly_tails
 from sdexp.estimation.batches import BATCHES, Simulator
-from sdexp.estimation.intervals import Estimate, mean_of, weighted_mean
+from sdexp.estimation.intervals import Estimate, skewed_mean_of, weighted_mean
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.formats.messages import located
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
+from sdexp.model.strata import Strata
 from sdexp.model.table import ScenarioTable
 from sdexp.model.types import Floats
 from sdexp.results import Phase
@@ -45,7 +47,7 @@ class _Costs(NamedTuple):
     def estimate(self, values: Floats) -> Estimate:
         """The mean of one value for each outcome."""
         if self.kind == "batches":
-            return mean_of(values.mean(axis=1))
+            return skewed_mean_of(BATCHES * (self.weights * values).sum(axis=1))
         if self.kind == "rows":
             return weighted_mean(values, self.weights)
         return Estimate(float(self.weights @ values))
@@ -115,7 +117,7 @@ def _on_a_sample(
     clock: Clock,
     ledger: Ledger,
 ) -> _Costs:
-    """Independent Sobol batches, which double until every difference is known well enough."""
+    """Independent batches, which double until every difference is known well enough."""
     law = simulator.problem.distribution
     at_corners = [price(form, simulator, decision, corner_outcomes(law)) for decision in given]
     given = [priced.x * form.units.columns for priced in at_corners]
@@ -131,23 +133,39 @@ def _on_a_sample(
                     return False
         return True
 
-    generators = (generator(settings.seed, Purpose.VALIDATION, *_KEY, batch) for batch in range(BATCHES))
-    streams = [Stream(law, "sobol", each) for each in generators]
+    is_weighted = has_costly_tails(form.given, settings, clock)
+    rounds = _rounds(simulator, least_size(settings.risk_level), is_weighted)
     totals = np.zeros((len(given), BATCHES, 0))
-    more = least_size(settings.risk_level)
+    counts = np.zeros((BATCHES, 0))
     while True:
         remaining = clock.remaining
-        outcomes = np.array([stream.draw(more) for stream in streams])
+        outcomes, new_counts = next(rounds)
         totals = np.dstack([totals, [price(form, simulator, each, outcomes).totals for each in given]])
-        weights = np.full(totals.shape[1:], 1 / totals[0].size)
+        counts = np.hstack([counts, new_counts])
+        weights = counts / counts.sum()
         parts = np.array([with_risk(each, weights, settings) for each in totals])
         costs = _Costs(parts, totals, weights, "batches", fails_a_corner)
         ledger.report(Phase.VALIDATE, 0, 1, f"{weights.size:,} outcomes")
 
-        more = totals.shape[2]
         has_time = remaining == np.inf or 2 * (remaining - clock.remaining) < clock.remaining
         if is_precise(costs) or 2 * totals.size > precision.most_solves or not has_time:
             return costs
+
+
+def _rounds(simulator: Simulator, size: int, is_weighted: bool) -> Iterator[tuple[Floats, Floats]]:
+    """Each batch's further outcomes, which double it, and how many plain draws each of them counts for."""
+    problem = simulator.problem
+    generators = [generator(simulator.seed, Purpose.VALIDATION, *_KEY, batch) for batch in range(BATCHES)]
+    sizes = itertools.chain([size], (size << doublings for doublings in itertools.count()))
+    if is_weighted:
+        for more in sizes:
+            samples = [Strata.OUTLIERS.draw(problem, more, rng) for rng in generators]
+            outcomes, weights = zip(*samples, strict=True)
+            yield np.array(outcomes), more * np.array(weights)
+    else:
+        streams = [Stream(problem.distribution, "sobol", rng) for rng in generators]
+        for more in sizes:
+            yield np.array([stream.draw(more) for stream in streams]), np.ones((BATCHES, more))
 
 
 def _comparison(form: StandardForm, settings: Settings, names: list[Hashable], costs: _Costs) -> Comparison:

@@ -11,8 +11,7 @@ from sdexp.algorithms.compromise import compromise_decision, model_cost, nearest
 from sdexp.driver.standard_form import StandardForm
 from sdexp.engines.master import project
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
-from sdexp.estimation.stratified import weighted_means
+from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all, weighted_means
 from sdexp.estimation.validation import can_enumerate
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job

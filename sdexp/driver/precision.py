@@ -43,6 +43,8 @@ class Precision:
     must_enumerate: bool = False  # whatever the support's size
     strata: Strata | None = None  # where a plain sample would miss the outcomes that decide
     stratified_size: int = 0  # of each batch
+    # A run with a target gap stops when the cost looks low, so each look after the first adds to its misses.
+    is_a_later_look: bool = False
 
 
 def negligible_error(job: Job, units: Units, value: float, paired_gap: float | None) -> float:
@@ -59,7 +61,12 @@ def negligible_error(job: Job, units: Units, value: float, paired_gap: float | N
 
 
 def precision_for_gap(
-    job: Job, findings: Sequence[Finding], lower: Estimate | None, units: Units, paired_gap: float | None
+    job: Job,
+    findings: Sequence[Finding],
+    lower: Estimate | None,
+    units: Units,
+    paired_gap: float | None,
+    level: int,
 ) -> Precision:
     """Validate until the half-width is small beside the rest of the gap, or beside ε."""
 
@@ -84,6 +91,7 @@ def precision_for_gap(
         must_enumerate=findings[0].whole_support,
         strata=strata,
         stratified_size=stratified_size,
+        is_a_later_look=level > 0 and job.settings.target_gap is not None and job.settings.certified,
     )
 
 

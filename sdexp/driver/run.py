@@ -143,7 +143,9 @@ def run_phases(
             with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
                 lower = bound(job, replications, form.units, paired.gap, simulator, level)
             ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
-            precision = precision_for_gap(job, replications.findings, lower.estimate, form.units, paired.gap)
+            precision = precision_for_gap(
+                job, replications.findings, lower.estimate, form.units, paired.gap, level
+            )
 
         # Validate: its true cost, on outcomes that had no part in choosing it, lies above the optimum.
         ledger.report(Phase.VALIDATE, 0, 1)

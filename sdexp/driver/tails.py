@@ -11,7 +11,7 @@ from sdexp.algorithms.start import find_start
 from sdexp.driver.standard_form import StandardForm
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import SdexpError
-from sdexp.model.outliers import outliers
+from sdexp.model.outliers import each_alone, outliers
 from sdexp.model.problem import Problem
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in
@@ -47,10 +47,7 @@ def _share_of_outliers(workspace: Workspace) -> float:
     start = find_start(problem, workspace.solver, rough=True)
     tried = outliers(law)[: max(int(_TRIAL_EFFORT / recourse.effort), _LEAST_TRIALS)]
 
-    outcomes = np.tile(law.transform(np.full((1, len(law.blocks)), 0.5)), (1 + len(tried), 1))
-    for outcome, outlier in zip(outcomes[1:], tried, strict=True):
-        outcome[law.slices[outlier.block]] = outlier.value
-    usual, *costs = recourse.solve(outcomes, start.x).values
+    usual, *costs = recourse.solve(each_alone(law, tried), start.x).values
     if usual == np.inf:
         return 0.0
     # An outlier with no recourse is a matter for feasibility cuts.

@@ -199,9 +199,12 @@ def _estimate(
     key: Key,
 ) -> Validation:
     try:
-        return _enumerate_or_sample(settings, x, vertices, precision, simulator, key)
+        validation = _enumerate_or_sample(settings, x, vertices, precision, simulator, key)
     except OutOfTimeError:
         return Validation.unfinished()
+    if precision.is_a_later_look and validation.cost is not None:
+        return replace(validation, cost=validation.cost.at_99_percent())
+    return validation
 
 
 def _enumerate_or_sample(

@@ -1,4 +1,4 @@
-"""A function of the outcome, evaluated on all workers: over the whole support, or on independent batches.
+"""A function of the outcome, evaluated on all workers: on given outcomes, or on independent batches.
 
 Each batch has its own stream, and no LP starts from another batch's basis, so the numbers do not depend
 on the workers.
@@ -17,6 +17,7 @@ from sdexp.engines.workspace import Workspace
 from sdexp.estimation.intervals import Estimate, mean_of, skewed_mean_of
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
+from sdexp.model.strata import Strata
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
@@ -120,6 +121,17 @@ def _measure_in_chunks(simulator: Simulator, measure: Measure, outcomes: Floats,
     tasks = [_ListedTask(measure, outcomes[at : at + chunk], simulator.clock) for at in starts]
     parts = [done.value for done in simulator.executor.map(_measure_listed, simulator.workspace, tasks)]
     return None if any(part is None for part in parts) else np.concatenate(parts)
+
+
+def weighted_means(
+    simulator: Simulator, measure: Measure, strata: Strata, size: int, purpose: Purpose, *key: int
+) -> tuple[Floats, int]:
+    """The mean of each of the measure's columns on one stratified sample, and how many values that took."""
+    outcomes, weights = strata.draw(simulator.problem, size, generator(simulator.seed, purpose, *key))
+    measured = measure_all(simulator, measure, outcomes)
+    if measured is None:
+        raise OutOfTimeError
+    return weights @ measured, measured.size
 
 
 class Batches:

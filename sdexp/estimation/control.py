@@ -14,8 +14,8 @@ import numpy as np
 
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
-from sdexp.estimation.intervals import Estimate
+from sdexp.estimation.batches import Simulator
+from sdexp.model.outliers import each_alone, outliers
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.types import Floats, Ints
@@ -23,18 +23,10 @@ from sdexp.pools.vertices import Planes, VertexPool
 
 _MOST_PLANES = 2048  # more follow h more closely, and make every price dearer
 _TAIL = 1e-9  # the quantile that stands for the end of an unbounded variable
+_LEARNT_OUTLIERS = 32  # each costs an LP
 _PILOT_ROUNDS = 8  # where the replications left no vertices
 _PILOT_ROUND_LPS = 32
 _VOTING_OUTCOMES = 8192  # that choose among too many planes
-
-# The control's expectation.
-_MOST_ENUMERATED = 200_000
-_ENUMERATION_CHUNK = 1 << 14  # prices to a task: they are far cheaper than LPs
-_FIRST_SIZE = 1024  # of each batch
-_LAST_SIZE = 1 << 17
-_MOST_WORK = 5e11  # multiplications for one expectation: some seconds
-_PLANE_OVERHEAD = 20  # what a plane costs beyond its product with the outcome, counted in multiplications
-_DRAW_WORK = 1500  # what drawing one variable costs, likewise
 
 
 @dataclass(frozen=True)
@@ -111,6 +103,8 @@ def build_control(simulator: Simulator, x: Floats, exports: Sequence[dict[str, A
     pool = VertexPool(problem, recourse.coupling)
 
     _learn(pool, recourse, corner_outcomes(law, _TAIL), x)
+    if rare := outliers(law)[:_LEARNT_OUTLIERS]:
+        _learn(pool, recourse, each_alone(law, rare), x)
     corners = len(pool)  # these stand for rare outcomes
     for _ in range(0 if exports else _PILOT_ROUNDS):
         _learn(pool, recourse, stream.draw(_PILOT_ROUND_LPS), x)
@@ -130,34 +124,3 @@ def build_control(simulator: Simulator, x: Floats, exports: Sequence[dict[str, A
         bases = bases[kept]
     gradient = _cost_gradient(problem, recourse, x)
     return Control(planes, bases, law.mean, gradient, recourse.solves)
-
-
-class ControlMean:
-    """E g: exact over a small support, and otherwise from scrambled Sobol batches that can be refined."""
-
-    def __init__(self, simulator: Simulator, control: Control, *key: int) -> None:
-        law = simulator.problem.distribution
-        control = replace(control, bases=control.bases[:0])  # every task carries it, and none needs these
-        self._batches = Batches(simulator, control, "sobol", Purpose.CONTROL_MEAN, *key)
-        pricing_work = len(control.planes.heights) * (law.dimension + _PLANE_OVERHEAD)
-        self._budget = simulator.pricing_share * _MOST_WORK
-        self._work_each = pricing_work + _DRAW_WORK * law.dimension
-
-        if law.scenarios is not None and law.scenarios <= _MOST_ENUMERATED:
-            outcomes, weights = law.enumerate()
-            values = measure_all(simulator, control, outcomes, _ENUMERATION_CHUNK)
-            if values is not None:
-                self.estimate = Estimate(float(weights @ values))
-                return
-        self._batches.begin(_FIRST_SIZE)
-        self.estimate = self._batches.estimate(self._batches.values)
-
-    def refine(self) -> bool:
-        """Double the sample, if there is one and the budget and the clock allow. True if it did."""
-        batches = self._batches
-        size = 2 * batches.size
-        affordable = 0 < size <= _LAST_SIZE and BATCHES * size * self._work_each <= self._budget
-        if not affordable or not batches.grow_in_time(size):
-            return False
-        self.estimate = batches.estimate(batches.values)
-        return True

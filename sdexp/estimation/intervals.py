@@ -14,6 +14,7 @@ from sdexp.results import Interval
 
 _UPPER_LEVEL = 0.975  # leaves 2.5% on either side
 NORMAL_QUANTILE = float(ndtri(_UPPER_LEVEL))
+_WIDE_QUANTILE = float(ndtri(0.995))
 _SKEWNESS_VARIANCE = 6  # of n normal values' skewness, times n
 
 
@@ -30,6 +31,10 @@ class Estimate(NamedTuple):
     def times(self, share: float) -> Estimate:
         """The estimate of a positive multiple."""
         return Estimate(share * self.mean, share * self.half_width)
+
+    def at_99_percent(self) -> Estimate:
+        """With the interval that misses once in a hundred."""
+        return Estimate(self.mean, self.half_width * _WIDE_QUANTILE / NORMAL_QUANTILE)
 
     def in_units(self, units: Units) -> Interval:
         """In the user's own sense and units."""

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from sdexp.estimation.batches import Simulator
-from sdexp.estimation.control import ControlMean, build_control
+from sdexp.estimation.control import build_control
+from sdexp.estimation.control_mean import ControlMean
 from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.model.types import Floats
 

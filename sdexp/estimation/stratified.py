@@ -4,27 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.estimation.batches import BATCHES, Measure, Simulator, measure_all
+from sdexp.estimation.batches import BATCHES, Simulator, measure_all
 from sdexp.estimation.intervals import Estimate, skewed_mean_of
 from sdexp.estimation.validation import RecourseCost, Validation, share_ruled_out
 from sdexp.model.samplers import Purpose, corner_outcomes, generator
 from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
-from sdexp.runtime.deadline import OutOfTimeError
 
 _KEPT_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
-
-
-def weighted_means(
-    simulator: Simulator, measure: Measure, strata: Strata, size: int, purpose: Purpose, *key: int
-) -> tuple[Floats, int]:
-    """The mean of each of the measure's columns on one stratified sample, and how many values that took."""
-    outcomes, weights = strata.draw(simulator.problem, size, generator(simulator.seed, purpose, *key))
-    measured = measure_all(simulator, measure, outcomes)
-    if measured is None:
-        raise OutOfTimeError
-    return weights @ measured, measured.size
 
 
 def validate_stratified(simulator: Simulator, x: Floats, strata: Strata, size: int, *key: int) -> Validation:

@@ -12,7 +12,8 @@ import numpy as np
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import UnsupportedError
 from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, measure_all
-from sdexp.estimation.control import Control, ControlMean, build_control
+from sdexp.estimation.control import Control, build_control
+from sdexp.estimation.control_mean import ControlMean
 from sdexp.estimation.intervals import Estimate
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, corner_outcomes

@@ -205,6 +205,11 @@ class Distribution:
                 outcomes[self.slices[numbers[0]]] = block.transform(by_block[numbers[0]]).T
         return np.ascontiguousarray(outcomes.T)
 
+    def median(self) -> Floats:
+        """The outcome in which every block is at its median."""
+        outcome: Floats = self.transform(np.full((1, len(self.blocks)), 0.5))[0]
+        return outcome
+
     @cached_property
     def _alike(self) -> list[list[int]]:
         """The blocks' numbers. Those that share one continuous law are together: each call to it is dear."""

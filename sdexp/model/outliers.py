@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,14 @@ def outliers(law: Distribution) -> list[Outlier]:
         for at in np.flatnonzero(deviations > _FAR):
             found.append(Outlier(number, values[at], float(probabilities[at]), float(deviations[at])))
     return sorted(found, key=lambda outlier: -outlier.probability * outlier.deviations)
+
+
+def each_alone(law: Distribution, tried: Sequence[Outlier]) -> Floats:
+    """The outcome with every block at its median, and then that outcome with each of these in its place."""
+    outcomes = np.tile(law.median(), (1 + len(tried), 1))
+    for outcome, outlier in zip(outcomes[1:], tried, strict=True):
+        outcome[law.slices[outlier.block]] = outlier.value
+    return outcomes
 
 
 def _rare_values(block: Block) -> tuple[Floats, Floats]:

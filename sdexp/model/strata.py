@@ -69,7 +69,7 @@ def steering_outcomes(problem: Problem) -> tuple[Floats, Floats]:
     """An outcome for each scenario of the steering blocks, and its probability. The other blocks rest."""
     law = problem.distribution
     values, probabilities = steering_law(problem).enumerate()
-    outcomes = np.tile(law.transform(np.full((1, len(law.blocks)), 0.5)), (len(values), 1))
+    outcomes = np.tile(law.median(), (len(values), 1))
     outcomes[:, _steering_variables(problem)] = values
     return outcomes, probabilities
 

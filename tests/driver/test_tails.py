@@ -54,6 +54,30 @@ def test_a_disaster_that_no_plain_sample_holds_is_hedged_or_priced(penalty, stoc
     assert result.objective.mean == pytest.approx(400 / 3 + cost, rel=1e-3)
 
 
+@pytest.mark.parametrize("method", ["sd", "saa"])
+def test_a_named_method_that_ignores_a_disaster_is_charged_for_it(method):
+    result = solve(with_a_disaster(3e6), method=method, replications=4)
+    assert result.decision["x1"] == pytest.approx(0, abs=0.01)
+    assert result.optimality_gap >= 300 - 100  # what hedging would save
+    assert result.objective.mean == pytest.approx(400 / 3 + 300, rel=2e-3)
+
+
+def test_an_evaluation_allows_for_a_heavy_tail():
+    """With nothing ordered, the cost is three times the mean demand."""
+    law = stats.lognorm(2, scale=100)
+    problem = build_problem([1], [3], [[1]], [[1]], random={0: law})
+    costs = [sdexp.evaluate(problem, {"x0": 0}, seed=seed, workers=1).objective for seed in range(20)]
+    assert sum(abs(cost.mean - 3 * law.mean()) <= cost.half_width for cost in costs) >= 18
+    assert max(cost.half_width / cost.mean for cost in costs) < 0.01
+
+
+def test_a_comparison_counts_a_disaster():
+    plans = {"exposed": {"x0": 100, "x1": 0}, "hedged": {"x0": 100, "x1": 100}}
+    difference = sdexp.compare(with_a_disaster(3e6), plans, workers=1).differences.iloc[0]
+    assert difference["mean"] == pytest.approx(100 - 300, rel=1e-3)
+    assert difference["verdict"] == "better"
+
+
 def test_integer_decisions_are_screened_on_weighted_samples(monkeypatch):
     """The first replication leaves the disaster unhedged, which a plain sample would reward."""
     problem = with_a_disaster(3e6)
