@@ -97,8 +97,11 @@ class SampleProblem:
         self.bases = np.full((len(outcomes), self.problem.second.rows), -1, np.int32)  # each outcome's last
         self._first_x: Floats | None = None
 
-    def evaluate(self, x: Floats) -> Tangents:
-        """Solve every outcome's LP at x, each from its own last basis. If some are infeasible, cut x off."""
+    def evaluate(self, x: Floats, lifted: bool = False) -> Tangents:
+        """Solve every outcome's LP at x, each from its own last basis. If some are infeasible, cut x off.
+
+        `lifted` asks for the cuts of `Recourse.lifted`.
+        """
         if self._first_x is None:
             self._first_x = x
         require_bounded(x, self._first_x)
@@ -109,9 +112,11 @@ class SampleProblem:
         for at in range(0, size, _CHUNK):
             chunk = slice(at, at + _CHUNK)
             solutions = self._solve_chunk(chunk, x)
+            self._feed_pool(at, solutions)
+            if lifted:
+                solutions = self.recourse.lifted(solutions, x)
             values[chunk] = solutions.values
             offsets[chunk], slopes[chunk] = exact_cuts(self.recourse, solutions, x)
-            self._feed_pool(at, solutions)
         self.passes += 1
 
         infeasible = np.isinf(values)

@@ -49,6 +49,7 @@ class _Chunk(NamedTuple):
 
 class _Task(NamedTuple):
     x: Floats
+    lifted: bool
     chunks: list[_Chunk]
 
 
@@ -63,10 +64,10 @@ class _Solved(NamedTuple):
 
 
 def _solve_chunks(table: Table, task: _Task) -> list[_Solved]:
-    return [_solve_chunk(table, task.x, chunk) for chunk in task.chunks]
+    return [_solve_chunk(table, task.x, task.lifted, chunk) for chunk in task.chunks]
 
 
-def _solve_chunk(table: Table, x: Floats, chunk: _Chunk) -> _Solved:
+def _solve_chunk(table: Table, x: Floats, lifted: bool, chunk: _Chunk) -> _Solved:
     recourse = table.recourse()
     count = len(chunk.bases)
     outcomes = table.outcomes[chunk.first : chunk.first + count]
@@ -78,6 +79,8 @@ def _solve_chunk(table: Table, x: Floats, chunk: _Chunk) -> _Solved:
     for at in range(0, count, _LPS_AT_ONCE):
         part = slice(at, at + _LPS_AT_ONCE)
         solutions = recourse.solve(outcomes[part], x, chunk.bases[part])
+        if lifted:
+            solutions = recourse.lifted(solutions, x)
         values[part] = solutions.values
         bases[part] = solutions.bases
         weighted = weights[part, None] * recourse.coupling.slopes(solutions.duals, outcomes[part])
@@ -142,17 +145,18 @@ class ScenarioPasses:
             for part in _even_parts(group_count, chunks)
         ]
 
-    def evaluate(self, x: Floats) -> Tangents:
+    def evaluate(self, x: Floats, lifted: bool = False) -> Tangents:
         """Solve the scenarios at x, each from its own last basis. If some are infeasible, cut x off.
 
         The pass may then end early: a step that one scenario has refused is not worth the others' pivots.
+        `lifted` asks for the cuts of `Recourse.lifted`.
         """
         x = without_dust(x, self.region.lower, self.region.upper)
         values = np.full(self.count, np.inf)
         slopes = np.zeros((len(self.weights), self.link.shape[0]))
         failing: list[range] = []
         for chunks in self._rounds():
-            for chunk, solved in zip(chunks, self._solve(chunks, x), strict=True):
+            for chunk, solved in zip(chunks, self._solve(chunks, x, lifted), strict=True):
                 values[chunk.start : chunk.stop] = solved.values
                 self.bases[chunk.start : chunk.stop] = solved.bases
                 first_group = chunk.start // self._group_size
@@ -198,14 +202,14 @@ class ScenarioPasses:
             ends.append(2 * ends[-1])
         return [chunks[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
-    def _solve(self, chunks: Sequence[range], x: Floats) -> list[_Solved]:
+    def _solve(self, chunks: Sequence[range], x: Floats, lifted: bool) -> list[_Solved]:
         effort = sum(map(len, chunks)) * self.effort
         is_brief = len(chunks) == 1 or effort < _SPREAD_EFFORT
         executor = InlineExecutor() if is_brief else self._executor
         packed = [_Chunk(chunk.start, self._group_size, self._starts(chunk)) for chunk in chunks]
         tasks_each = min(max(effort // (_TASK_EFFORT * executor.workers), 1), _TASKS_EACH)
         parts = _even_parts(len(packed), min(len(packed), tasks_each * executor.workers))
-        tasks = [_Task(x, packed[part]) for part in parts]
+        tasks = [_Task(x, lifted, packed[part]) for part in parts]
         return [solved for done in executor.map(_solve_chunks, self.table, tasks) for solved in done.value]
 
     def _starts(self, chunk: range) -> Ints:

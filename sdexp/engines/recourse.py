@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from sdexp.engines.compile_time import excuse_compiling
 from sdexp.engines.highs import Answer
 from sdexp.engines.highs_recourse import HighsEngine, Solution
+from sdexp.engines.lifting import Lifter
 from sdexp.engines.network import NetworkEngine, node_signs
 from sdexp.engines.simplex import MAX_ROWS, SimplexEngine
 from sdexp.engines.sparse.engine import SparseEngine
 from sdexp.engines.violation import ROUNDING, Violation
 from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling, compact
+from sdexp.model.gates import find_gates
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.deadline import check_deadline
@@ -181,7 +184,7 @@ class Recourse:
         `starts` holds a basis to begin each LP from; a row of −1 means the previous LP's.
         """
         shifts = self.coupling.shifts(outcomes, x)
-        costs = np.ascontiguousarray(self._costs + outcomes @ self._cost_loadings)
+        costs = self._random_costs(outcomes)
         began = time.perf_counter()
         if isinstance(self.compiled, SparseEngine):
             starts = self._no_starts if starts is None else starts
@@ -202,6 +205,25 @@ class Recourse:
         self.solves += len(outcomes)
         self.seconds += time.perf_counter() - began
         return batch
+
+    def _random_costs(self, outcomes: Floats) -> Floats:
+        return np.ascontiguousarray(self._costs + outcomes @ self._cost_loadings)
+
+    @cached_property
+    def _lifter(self) -> Lifter | None:
+        gates = find_gates(self.problem)
+        return None if gates is None else Lifter(self.problem, self.coupling, gates)
+
+    def lifted(self, solutions: Solutions, x: Floats) -> Solutions:
+        """With the values and duals of stronger cuts, which hold only where the binary decisions are whole.
+
+        At such an x the values stay as they are.
+        """
+        if self._lifter is None:
+            return solutions
+        costs = self._random_costs(solutions.outcomes)
+        values, duals = self._lifter.lift(solutions.outcomes, costs, x, solutions.values, solutions.duals)
+        return solutions._replace(values=values, duals=duals)
 
     def _solve_in_highs(self, batch: Solutions, costs: Floats, unsolved: Ints, starts: Ints | None) -> None:
         """Fill in these rows of the batch. One outcome's dual ray condemns others without an LP."""
@@ -237,7 +259,7 @@ class Recourse:
     def solve_in_highs(self, outcome: Floats, x: Floats, start: Ints | None) -> Solution | None:
         """One outcome, whose second-stage decision `highs` then holds; None if it is infeasible."""
         shift = self.coupling.shifts(outcome[None], x)[0]
-        answer = self._forgivingly(outcome, shift, self._costs + outcome @ self._cost_loadings, start)
+        answer = self._forgivingly(outcome, shift, self._random_costs(outcome), start)
         return answer if isinstance(answer, Solution) else None
 
     def primal(self, outcome: Floats, x: Floats) -> Floats | None:
@@ -248,7 +270,7 @@ class Recourse:
     def quick_search(self, outcome: Floats, x: Floats) -> Answer:
         """For integer recourse: what a few nodes of its MILP find."""
         shift = self.coupling.shifts(outcome[None], x)[0]
-        return self.highs.quick_search(outcome, shift, self._costs + outcome @ self._cost_loadings)
+        return self.highs.quick_search(outcome, shift, self._random_costs(outcome))
 
     def feasibility_cuts(self, outcomes: Floats, x: Floats, starts: Ints | None = None) -> Floats:
         """Rows (a, b) with a·x ≤ b for every decision that has recourse, from outcomes infeasible at x.

@@ -17,6 +17,39 @@ from tests.methods.disguised import Draft
 from tests.problems import as_maximisation, optimum
 
 
+def add_sites(draft, rng, switches, scenarios):
+    """A site for each integer column, which serves some customers. Its rows are written in many ways."""
+    customers = range(rng.integers(1, 5))
+    lowest = {name: lower for name, _, _, lower, _, _ in draft.columns}
+    for switch in switches:
+        terms = {f"ship_{switch}_{j}": rng.choice([1.0, 1.0, 0.6, 2.0]) for j in customers}
+        for name in terms:
+            lower, upper = [(0, np.inf), (0, np.inf), (0, 1.5), (-0.5, 4)][rng.integers(4)]
+            draft.column(name, 2, rng.uniform(-1, 4), lower, upper)
+        if rng.random() < 0.3:
+            draft.column(f"overflow_{switch}", 2, rng.uniform(4, 9), upper=rng.choice([1.0, np.inf]))
+            terms[f"overflow_{switch}"] = -1.0
+        capacity = rng.uniform(2, 12)
+        side = rng.choice([0.0, 0.0, 1.0]) - capacity * lowest[switch]
+        if rng.random() < 0.2:  # the switch shuts the site
+            side, capacity = capacity * (lowest[switch] + 1), -capacity
+        terms[switch] = -capacity
+        row = f"capacity_{switch}"
+        if rng.random() < 0.5:
+            draft.row(row, 2, terms, upper=side)
+        else:
+            draft.row(row, 2, {name: -entry for name, entry in terms.items()}, lower=-side)
+        for kind, of_row, column in (("technology", row, switch), ("cost", None, f"ship_{switch}_0")):
+            if rng.random() < 0.2:
+                draft.random.append((kind, of_row, column, rng.uniform(-1, 1, scenarios)))
+    for j in customers:
+        terms = {f"ship_{switch}_{j}": rng.choice([1.0, 1.0, 0.8]) for switch in switches}
+        draft.column(f"short{j}", 2, rng.uniform(4, 12))
+        sides = [(0, np.inf), (0, 0), (0, 1)][rng.integers(3)]
+        draft.row(f"demand{j}", 2, terms | {f"short{j}": 1.0}, *sides)
+        draft.random.append(("rhs", f"demand{j}", None, rng.uniform(-0.5, 5, scenarios)))
+
+
 def draw(seed):
     """A problem, and the settings of its risk."""
     rng = np.random.default_rng([2, seed])
@@ -56,6 +89,10 @@ def draw(seed):
     for kind, row, name in (("technology", "r0", whole[0]), ("matrix", "r0", ys[0]), ("cost", None, ys[0])):
         if rng.random() < 0.2:
             draft.random.append((kind, row, name, rng.uniform(-1, 1, scenarios)))
+    sites = np.random.default_rng([3, seed])
+    if sites.random() < 0.4:
+        bounded = [name for name, _, _, _, upper, _ in draft.columns if name in whole and upper < np.inf]
+        add_sites(draft, sites, bounded, scenarios)
 
     problem = replace(draft.problem(rng.uniform(1, 3, scenarios)), constant=rng.choice([0.0, 0.0, 40.0]))
     risk = {"weight": rng.choice([0.0, 0.0, 0.4, 1.0]), "level": rng.choice([0.5, 0.8])}

@@ -38,7 +38,7 @@ class Passes(Protocol):
     weights: Floats  # of its tangents
     costs: Floats  # of each scenario's recourse, in the last pass that was feasible
 
-    def evaluate(self, x: Floats) -> Tangents:
+    def evaluate(self, x: Floats, lifted: bool = False) -> Tangents:
         """Solve every LP at x. If some are infeasible, cut x off the region."""
 
 

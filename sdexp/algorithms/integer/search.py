@@ -40,7 +40,7 @@ _ROOT_EPSILON = 1e-4
 _ROOT_STALL_PASSES = 20  # or when so many passes
 _ROOT_STALL_SHARE = 0.9  # leave this share of the gap.
 
-_FRACTIONAL_SHARE = 0.5  # of the master's work, that may go into passes at fractional points
+_FRACTIONAL_SHARE = 2  # times the master's work, that may go into passes at fractional points
 _FRACTIONAL_PASSES = 1  # at one node
 _CHEAP_PASSES = 2  # likewise, over the groups' mean scenarios
 _PLUNGE_SHARE = 0.25  # a child is searched at once if its bound lies in this lowest part of the gap
@@ -348,7 +348,7 @@ class BranchAndCut:
         return self._master.take_broken_cuts(relaxation, self._slack)
 
     def _is_worth_a_pass(self, relaxation: Relaxation, passes_here: int) -> bool:
-        """At a fractional point. It saves nodes, so it pays as long as it costs less than they do."""
+        """At a fractional point. It saves many nodes, so it pays unless it costs far more than they do."""
         if relaxation.bound == -np.inf:
             return True
         if passes_here >= _FRACTIONAL_PASSES or (self.is_hurried and self.incumbent.value == np.inf):

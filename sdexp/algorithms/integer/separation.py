@@ -72,7 +72,7 @@ class Separator:
     def cut_at(self, x: Floats) -> Tangents:
         """Make a pass at any point."""
         require_bounded(x, self._origin)
-        tangents = self._passes.evaluate(x)
+        tangents = self._passes.evaluate(x, lifted=True)
         self.work += self._pass_work
         self._pool.add(tangents)
         return tangents
@@ -84,7 +84,7 @@ class Separator:
             return False
         self._last_cheap = key
         require_bounded(x, self._origin)
-        self._pool.add_by_group(self._means.evaluate(x))
+        self._pool.add_by_group(self._means.evaluate(x, lifted=True))
         self.work += self._means.count * self._means.effort
         return True
 
