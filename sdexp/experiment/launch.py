@@ -11,12 +11,11 @@ from hydra._internal.hydra import Hydra
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from sdexp.errors import InputError
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
 from sdexp.experiment.config.composer import compose_sweep, open_hydra, planned_runs, with_first_options
 from sdexp.experiment.config.overrides import escape, prepare_overrides, quote, split, unquote
-from sdexp.experiment.config.resume import register_earlier_run
+from sdexp.experiment.config.resume import register_earlier_run, require_another_folder
 from sdexp.experiment.context import Origin
 from sdexp.experiment.lifecycle import conduct_run
 from sdexp.experiment.record import RunStatus
@@ -103,9 +102,7 @@ def _compose_if_sweep(command: _Command) -> DictConfig | None:
 
 def _pin_folder(config: DictConfig, key: str, name: str) -> list[str]:
     """Overrides that hold `key` to the folder `name`: Hydra's pattern gives a new name each time."""
-    resume = config.get("resume")
-    if resume and Path(resume).resolve() == Path(name).resolve():
-        raise InputError(f"resume leaves {resume} as it is, so {key} must be another folder")
+    require_another_folder(config.get("resume"), Path(name), key)
     overrides = [f"{key}={quote(escape(name))}"]
     if "${" in str(Path(name).absolute()):  # Hydra would read it as an interpolation when it saves its files
         overrides.append("hydra.output_subdir=null")

@@ -17,7 +17,7 @@ from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
 from sdexp.experiment.config.default_method import settle_method
-from sdexp.experiment.config.resume import ORIGIN_KEY, resume_command
+from sdexp.experiment.config.resume import ORIGIN_KEY, require_another_folder, resume_command
 from sdexp.experiment.context import Origin, RunContext, Sweep
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import clear_results
@@ -54,6 +54,8 @@ def conduct_run(composed: DictConfig, *, origin: Origin, sweep: Sweep | None = N
             if sweep:
                 console.say("", f"Job {number}: {sweep.label(number)}")
             values = schema.plain_values(composed)
+            if sweep:  # a job's folder is not known before it starts
+                require_another_folder(values["resume"], folder, "hydra.sweep.dir")
             settle_method(values, hydra_config["overrides"]["task"])
             context = RunContext(
                 folder=folder,

@@ -98,3 +98,38 @@ def test_a_run_killed_outright_is_marked_and_resumes_to_the_same_numbers(cli):
     wait_for(lambda: "KILLED" in tracked_statuses())
     short = ("replications=2", "tracking=none", "workers=1")
     assert numbers(cli("resume=x", *short).result) == numbers(cli(*LONG, *short).result)
+
+
+def stored_files(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("lost", ["*", "replication-0003.ckpt"])
+def test_a_run_that_died_early_is_not_resumed_into_the_folder_that_it_stands_for(cli, lost):
+    """It died before it had copied any checkpoint, or the last one."""
+    cli(*UNTRACKED, "hydra.run.dir=a")
+    cli("resume=a", "hydra.run.dir=b")
+    for path in Path("b/checkpoints").glob(lost):
+        path.unlink()
+    Path("alias").symlink_to("a")
+    before = stored_files("a")
+    for name in ("a", "alias"):
+        refused = cli("resume=b", f"hydra.run.dir={name}")
+        assert stored_files("a") == before
+        assert refused.status == 1 and "hydra.run.dir must be another folder" in refused.err
+
+
+def test_two_folders_can_take_turns(cli):
+    first = cli(*UNTRACKED, "hydra.run.dir=a").result
+    cli("resume=a", "hydra.run.dir=b")
+    assert numbers(cli("resume=b", "hydra.run.dir=a").result) == numbers(first)
+
+
+def test_a_job_of_a_sweep_does_not_replace_the_run_that_it_resumes(cli):
+    cli(*UNTRACKED, "hydra.run.dir=sweep/0")
+    before = stored_files("sweep/0/checkpoints")
+    record = read_json("sweep/0/run.json")
+    refused = cli("-m", "resume=sweep/0", "tol=loose,nominal", "hydra.sweep.dir=sweep")
+    assert stored_files("sweep/0/checkpoints") == before and read_json("sweep/0/run.json") == record
+    assert refused.status == 1 and "must be another folder" in refused.err
+    assert read_json("sweep/1/run.json")["status"] == "finished"
