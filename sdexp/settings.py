@@ -150,3 +150,16 @@ class Settings:
     def risk(self) -> dict[str, float]:
         """A result's `risk`."""
         return {"weight": self.risk_weight, "level": self.risk_level}
+
+
+def unnamed_method(
+    *, sets_replications: bool, sets_options: bool, protocol: object, master_solver: object, resumes: bool
+) -> str:
+    """The method of a call or a command that names none.
+
+    One that sets what only SD would use means SD. A resumed run is left to `auto`, which keeps its method.
+    """
+    sets_what_is_sds = (
+        sets_replications or sets_options or protocol == "classic" or master_solver != Settings.master_solver
+    )
+    return "sd" if sets_what_is_sds and not resumes else AUTO

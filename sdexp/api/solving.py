@@ -20,7 +20,7 @@ from sdexp.methods import METHODS, objection, require_accepted
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.problem import Problem
 from sdexp.results import Result, ValueResult
-from sdexp.settings import AUTO, Settings, Tolerance, check_choice, check_number
+from sdexp.settings import AUTO, Settings, Tolerance, check_choice, check_number, unnamed_method
 
 _CHECKPOINT_SECONDS = 30.0  # the most work that a kill costs a replication, against the time spent saving
 _SOLVING_SHARE = 0.7  # of the time limit of `value`: the rest is for the values
@@ -92,14 +92,14 @@ def solve(
     check_choice("method", method, METHODS)
     check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
     keeps_replications = replications is not _USUAL_REPLICATIONS
-    sets_what_is_sds = (
-        keeps_replications
-        or protocol == "classic"
-        or master_solver != "auto"
-        or any(value is not None for value in options.values())
-    )
-    if method is _UNNAMED and sets_what_is_sds and not (resume and stored_method(Path(resume))):
-        method = "sd"
+    if method is _UNNAMED:
+        method = unnamed_method(
+            sets_replications=keeps_replications,
+            sets_options=any(value is not None for value in options.values()),
+            protocol=protocol,
+            master_solver=master_solver,
+            resumes=bool(resume and stored_method(Path(resume))),
+        )
     asked = Settings(
         method=str(method),
         tolerance=Tolerance.of(tol),

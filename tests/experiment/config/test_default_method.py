@@ -34,3 +34,18 @@ def test_what_is_sds_own_makes_it_sd_with_its_defaults():
     assert settled([], protocol="classic") == sd
     assert settled([], master={"solver": "osqp"}) == sd
     assert settled([], {"batch": 4}) == sd | {"batch": 4}
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("seed=2", "auto"),
+        ("replications=30", "sd"),
+        ("protocol=classic", "sd"),
+        ("master.solver=osqp instance=smps", "sd"),
+        ("method.batch=4", "sd"),
+        ("method=auto replications=5", "auto"),
+    ],
+)
+def test_the_printed_configuration_names_the_method_that_would_run(cli, words, name):
+    assert yaml.safe_load(cli(*words.split(), "--cfg", "job").out)["method"]["name"] == name
