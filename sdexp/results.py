@@ -207,6 +207,8 @@ class Result(Evaluation):
     average_decision: dict[str, float] | None = None
     average_objective: Interval | None = None
     compromise_distance: float | None = None
+    # Whether the two were tried on common outcomes to choose between them. None if that is not recorded.
+    compromise_compared: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

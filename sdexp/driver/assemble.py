@@ -101,6 +101,7 @@ def assemble(
         average_decision=average,
         average_objective=average_objective,
         compromise_distance=_distance(compromise, average) if compromise and average else None,
+        compromise_compared=decision.is_compared if compromise else None,
         lp_solves=ledger.lp_counts(),
         cpu_seconds=ledger.cpu_seconds(),
         wall_seconds=ledger.wall_seconds(),

@@ -41,6 +41,7 @@ class Decision:
     # Where a compromise was formed: it, and the replications' plain average.
     compromise: Floats | None = None
     average: Floats | None = None
+    is_compared: bool = False  # those two were tried on common outcomes
     runner_up: Floats | None = None  # where the best of the replications' decisions was taken
     is_last: bool = False  # the region has no other left
     is_hurried: bool = False  # the deadline came before the choice was made
@@ -125,7 +126,8 @@ def _choose(
     if settings.is_steered:  # the average is the one whose optimality gap needs no further outcomes
         return Decision(feasible_average, 0, compromise, form.tidy(average))
     pays, lp_solves = _compromise_pays(compromise, feasible_average, models, simulator)
-    return Decision(compromise if pays else feasible_average, lp_solves, compromise, form.tidy(average))
+    better = compromise if pays else feasible_average
+    return Decision(better, lp_solves, compromise, form.tidy(average), is_compared=lp_solves > 0)
 
 
 @dataclass(frozen=True)

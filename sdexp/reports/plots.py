@@ -217,8 +217,19 @@ def _compromise_caption(result: Result) -> str:
     if result.compromise_distance is not None:
         caption += f" They differ by at most {percent(result.compromise_distance)} of the largest entry."
     if result.compromise_decision != result.decision:
-        caption += " The decision is the average: on common outcomes the compromise was no better."
+        caption += f" {_why_the_average(result)}"
     return caption
+
+
+def _why_the_average(result: Result) -> str:
+    if result.compromise_compared is None:
+        return "The decision is the average."
+    if result.compromise_compared:
+        return "The decision is the average: on common outcomes the compromise did not prove better."
+    return (
+        "The decision is the average, which auto takes without trying the compromise, since its "
+        "optimality gap needs no further outcomes."
+    )
 
 
 def _distribution(result: Evaluation) -> Chart | None:

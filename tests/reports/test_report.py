@@ -143,3 +143,19 @@ def test_a_result_without_any_spread(page, value):
     assert "It is optimal" in report.text
     assert {"Convergence", "Distribution of the cost"} <= set(report.charts)
     assert "nan" not in report.source
+
+
+@pytest.mark.parametrize(
+    ("method", "is_compared", "words"),
+    [("auto", False, "without trying the compromise"), ("sd", True, "on common outcomes the compromise")],
+)
+def test_the_caption_says_how_the_average_was_chosen(tmp_path, method, is_compared, words):
+    solved = sdexp.solve(sdexp.generators.retail(), method, "loose", replications=3, workers=1)
+    assert solved.compromise_compared is is_compared
+    stored = solved.to_dict() | {"decision": solved.average_decision}
+    write_report(stored, tmp_path / "report.html")
+    assert words in Page(tmp_path / "report.html").text
+
+    del stored["compromise_compared"]
+    write_report(stored, tmp_path / "report.html")
+    assert "The decision is the average." in Page(tmp_path / "report.html").text
