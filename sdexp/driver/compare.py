@@ -17,7 +17,7 @@ from sdexp.driver.scenario_costs import TableCosts, price, with_risk
 from sdexp.driver.standard_form import StandardForm, summarise, table_note
 from sdexp.driver.tails import has_costly_tails
 from sdexp.estimation.batches import BATCHES, Simulator
-from sdexp.estimation.intervals import Estimate, skewed_mean_of, weighted_mean
+from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of, weighted_mean
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.formats.messages import located
 from sdexp.model.problem import Problem
@@ -47,7 +47,7 @@ class _Costs(NamedTuple):
     def estimate(self, values: Floats) -> Estimate:
         """The mean of one value for each outcome."""
         if self.kind == "batches":
-            return skewed_mean_of(BATCHES * (self.weights * values).sum(axis=1))
+            return skewed_mean_of(batch_means(values, self.weights))
         if self.kind == "rows":
             return weighted_mean(values, self.weights)
         return Estimate(float(self.weights @ values))

@@ -69,6 +69,12 @@ def skewed_mean_of(values: Floats) -> Estimate:
     return Estimate(plain.mean, plain.half_width + shift * deviation / math.sqrt(count))
 
 
+def batch_means(values: Floats, weights: Floats) -> Floats:
+    """Each batch's own estimate of the mean. Both are (batches, size), and all the weights sum to 1."""
+    means: Floats = len(values) * (weights * values).sum(axis=1)
+    return means
+
+
 def weighted_mean(values: Floats, weights: Floats) -> Estimate:
     """From independent values whose weights sum to 1. Uneven weights count as a smaller sample (Kish)."""
     mean = float(weights @ values)

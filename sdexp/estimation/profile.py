@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.estimation.intervals import Estimate, mean_of
+from sdexp.estimation.intervals import Estimate, batch_means, mean_of
 from sdexp.estimation.validation import Validation
 from sdexp.model.risk import value_at_risk
 from sdexp.model.scaling import Units
@@ -31,7 +31,7 @@ def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
     if validation.weights is None:
         return mean_of(tails.mean(axis=1))
     if tails.ndim > 1:
-        return mean_of(len(tails) * (validation.weights * tails).sum(axis=1))
+        return mean_of(batch_means(tails, validation.weights))
     return Estimate(float(validation.weights @ tails))
 
 

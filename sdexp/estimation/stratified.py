@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdexp.estimation.batches import BATCHES, Simulator, measure_all
-from sdexp.estimation.intervals import Estimate, skewed_mean_of
+from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of
 from sdexp.estimation.validation import RecourseCost, Validation, share_ruled_out
 from sdexp.model.samplers import Purpose, corner_outcomes, generator
 from sdexp.model.strata import Strata
@@ -37,6 +37,6 @@ def validate_stratified(simulator: Simulator, x: Floats, strata: Strata, size: i
     )
     cost = None
     if not len(failures):
-        recourse = skewed_mean_of(BATCHES * (weights * values).sum(axis=1))
+        recourse = skewed_mean_of(batch_means(values, weights))
         cost = Estimate(float(problem.first_cost(x))).plus(recourse)
     return Validation(cost, values, weights, feasibility, failures, lp_solves=len(outcomes))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,8 +27,18 @@ class Outlier(NamedTuple):
     deviations: float  # of its furthest variable
 
 
-def outliers(law: Distribution) -> list[Outlier]:
+# Every weighted batch asks for them, and a distribution never changes.
+_KNOWN: WeakKeyDictionary[Distribution, tuple[Outlier, ...]] = WeakKeyDictionary()
+
+
+def outliers(law: Distribution) -> tuple[Outlier, ...]:
     """Those that move the mean most come first."""
+    if law not in _KNOWN:
+        _KNOWN[law] = tuple(_find_outliers(law))
+    return _KNOWN[law]
+
+
+def _find_outliers(law: Distribution) -> list[Outlier]:
     found = []
     for number, block in enumerate(law.blocks):
         values, probabilities = _rare_values(block)

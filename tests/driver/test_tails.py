@@ -10,8 +10,9 @@ import sdexp
 from sdexp.driver import appraise
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import Simulator
-from sdexp.estimation.intervals import mean_of, skewed_mean_of
+from sdexp.estimation.intervals import batch_means, mean_of, skewed_mean_of
 from sdexp.methods import saa
+from sdexp.model import outliers as outliers_module
 from sdexp.model.arrays import build_problem
 from sdexp.model.outliers import outliers
 from sdexp.model.samplers import Purpose, generator
@@ -118,3 +119,18 @@ def test_a_rival_that_ignores_the_disaster_is_seen_to_cost_more():
     hedged = np.array([100.0, 100.0])
     extra, _ = appraise._weighted_extra_cost(simulator, hedged, stand_ins, Strata.OUTLIERS, 64, level=0)
     assert extra.mean == pytest.approx(0.5 * (100 - 300))
+
+
+def test_a_laws_outliers_are_found_once_for_all_batches(monkeypatch):
+    searched = []
+    rare_values = outliers_module._rare_values
+    monkeypatch.setattr(outliers_module, "_rare_values", lambda b: searched.append(b) or rare_values(b))
+    problem = newsvendor(stats.lognorm(2))
+    for batch in range(3):
+        Strata.OUTLIERS.draw(problem, 64, generator(0, Purpose.PILOT, batch))
+    assert len(searched) == 1
+
+
+def test_each_weighted_batch_estimates_the_whole_mean():
+    weights = np.array([[0.4, 0.1], [0.25, 0.25]])
+    assert batch_means(np.array([[1.0, 6.0], [2.0, 4.0]]), weights) == pytest.approx([2, 3])
