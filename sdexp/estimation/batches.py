@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.intervals import Estimate, mean_of, skewed_mean_of
+from sdexp.estimation.intervals import Estimate, batch_means, mean_of, skewed_mean_of
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
-from sdexp.model.strata import Strata
+from sdexp.model.strata import Strata, sample_by_rare_parts
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
@@ -65,8 +65,11 @@ class _StreamKey(NamedTuple):
     purpose: Purpose
     indices: tuple[int, ...]
 
+    def rng(self, *further: int) -> np.random.Generator:
+        return generator(self.seed, self.purpose, *self.indices, *further)
+
     def open(self, problem: Problem, sampler: str) -> Stream:
-        return Stream(problem.distribution, sampler, generator(self.seed, self.purpose, *self.indices))
+        return Stream(problem.distribution, sampler, self.rng())
 
 
 class _DrawnTask(NamedTuple):
@@ -77,6 +80,18 @@ class _DrawnTask(NamedTuple):
     keys: list[_StreamKey]
     start: int
     stop: int
+
+
+class _WeightedTask(NamedTuple):
+    """Measure one sample of this size, which holds these blocks' rare parts."""
+
+    measure: Measure
+    key: _StreamKey
+    blocks: list[int]
+    size: int
+
+    def draw(self, problem: Problem) -> tuple[Floats, Floats]:
+        return sample_by_rare_parts(problem.distribution, self.blocks, self.size, self.key.rng(self.size))
 
 
 class _ListedTask(NamedTuple):
@@ -95,6 +110,12 @@ def _measure_drawn(workspace: Workspace, task: _DrawnTask) -> Floats:
         stream.skip(task.start)
         batches.append(np.concatenate([task.measure(workspace, stream.draw(size)) for size in sizes]))
     return np.array(batches)
+
+
+def _measure_weighted(workspace: Workspace, task: _WeightedTask) -> tuple[Floats, Floats]:
+    outcomes, weights = task.draw(workspace.problem)
+    parts = [task.measure(workspace, outcomes[at : at + CHUNK]) for at in range(0, len(outcomes), CHUNK)]
+    return np.concatenate(parts), weights
 
 
 def _measure_listed(workspace: Workspace, task: _ListedTask) -> Floats | None:
@@ -149,6 +170,7 @@ class Batches:
         self._keys = [_StreamKey(simulator.seed, purpose, (*key, batch)) for batch in range(BATCHES)]
         self.size = 0  # of each batch
         self.values: Floats = np.zeros(0)  # (batches, size, columns of the measure)
+        self.weights: Floats | None = None  # (batches, size), summing to 1; None if they are equal
         self._pace = 0.0  # wall seconds for each unit of size
 
     def grow(self, size: int) -> None:
@@ -178,6 +200,10 @@ class Batches:
             return False
         return True
 
+    def begin_in_time(self, size: int) -> bool:
+        """Grow to a first size in one step, unless the deadline breaks that off. Says if it did."""
+        return self.grow_in_time(size, _GRACE)
+
     def begin(self, size: int) -> None:
         """Grow to a first size: under a time limit by steps, as far as it allows."""
         self.grow(size if self._simulator.clock.deadline == np.inf else 1)
@@ -201,3 +227,46 @@ class Batches:
         if self._sampler == "mc":
             return mean_of(values, student=False)
         return skewed_mean_of(values.mean(axis=1))
+
+
+class WeightedBatches(Batches):
+    """Independent weighted samples, each of which holds the rare parts of these `blocks`.
+
+    A batch has about twice the outcomes of its `size`. Its strata depend on that, so growth draws it afresh.
+    """
+
+    def __init__(
+        self, simulator: Simulator, measure: Measure, blocks: list[int], purpose: Purpose, *key: int
+    ) -> None:
+        super().__init__(simulator, measure, "sobol", purpose, *key)
+        self._blocks = blocks
+
+    def _tasks(self, size: int) -> list[_WeightedTask]:
+        return [_WeightedTask(self._measure, key, self._blocks, size) for key in self._keys]
+
+    def grow(self, size: int) -> None:
+        """Measure new batches of this size."""
+        began = time.perf_counter()
+        finished = self._simulator.executor.map(
+            _measure_weighted, self._simulator.workspace, self._tasks(size)
+        )
+        self._pace = 2 * (time.perf_counter() - began) / size  # a doubling does the first half again
+
+        values, weights = zip(*(done.value for done in finished), strict=True)
+        self.values = np.array(values)
+        self.weights = np.array(weights) / BATCHES
+        self.size = size
+
+    def outcomes(self, where: Bools, most: int) -> Floats:
+        """Draw again up to `most` of the outcomes that a mask of the weights' shape marks."""
+        tasks = self._tasks(self.size)
+        found = []
+        for batch in np.flatnonzero(where.any(axis=1))[:most]:
+            outcomes, _ = tasks[batch].draw(self._simulator.problem)
+            found.append(outcomes[where[batch].argmax()])
+        return np.array(found)
+
+    def estimate(self, values: Floats) -> Estimate:
+        """The mean of an array of the weights' shape."""
+        assert self.weights is not None
+        return skewed_mean_of(batch_means(values, self.weights))

@@ -10,7 +10,7 @@ from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all, w
 from sdexp.estimation.control import Control
 from sdexp.estimation.intervals import Estimate, skewed_mean_of
 from sdexp.model.distributions import Distribution
-from sdexp.model.outliers import each_alone, outliers
+from sdexp.model.outliers import each_alone, outliers, unseen_costs
 from sdexp.model.samplers import Purpose
 from sdexp.model.strata import Strata
 from sdexp.runtime.deadline import OutOfTimeError
@@ -24,8 +24,7 @@ _PLANE_OVERHEAD = 20  # what a plane costs beyond its product with the outcome, 
 _DRAW_WORK = 1500  # what drawing one variable costs, likewise
 
 _PRICED_OUTLIERS = 512
-_FEW_SIGHTINGS = 3  # outcomes that a sample holds less often than this do not show in its variance
-_NEGLIGIBLE_MISS = 0.2  # of the half-width
+NEGLIGIBLE_MISS = 0.2  # of the half-width
 _WEIGHTED_GROWTH = 2  # a weighted sample has about this many times the outcomes that were asked for
 _MOST_WEIGHTED_ENTRIES = 1 << 23  # of one weighted sample, which is held whole
 
@@ -56,7 +55,7 @@ class ControlMean:
         self._batches.begin(_FIRST_SIZE)
         self.estimate = self._batches.estimate(self._batches.values)
         missed = _price_of_unseen_outliers(control, law, self._batches.values.size)
-        if missed > _NEGLIGIBLE_MISS * self.estimate.half_width:
+        if missed > NEGLIGIBLE_MISS * self.estimate.half_width:
             self._weigh(_FIRST_SIZE)
 
     def refine(self) -> bool:
@@ -98,7 +97,4 @@ def _price_of_unseen_outliers(control: Control, law: Distribution, draws: int) -
     tried = outliers(law)[:_PRICED_OUTLIERS]
     _, prices = control.price(each_alone(law, tried))
     added = np.abs(prices[1:] - prices[0])
-    dearest_first = np.argsort(-added, kind="stable")
-    chances = np.array([outlier.probability for outlier in tried])[dearest_first]
-    is_unseen = draws * np.cumsum(chances) <= _FEW_SIGHTINGS
-    return float(chances[is_unseen] @ added[dearest_first][is_unseen])
+    return float(unseen_costs(tried, added, draws).sum())

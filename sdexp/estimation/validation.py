@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import UnsupportedError
-from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, measure_all
+from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, WeightedBatches, measure_all
 from sdexp.estimation.control import Control, build_control
-from sdexp.estimation.control_mean import ControlMean
+from sdexp.estimation.control_mean import NEGLIGIBLE_MISS, ControlMean
 from sdexp.estimation.intervals import Estimate
+from sdexp.estimation.outages import find_outages, size_to_hold
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, corner_outcomes
+from sdexp.model.strata import most_blocks
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
+from sdexp.runtime.deadline import OutOfTimeError
 
 _ALWAYS_ENUMERATED = 2000  # scenarios: sampling would solve as many LPs
 _MOST_ENUMERATED = 1 << 18
@@ -131,14 +134,18 @@ def validate_controlled(
 ) -> Validation:
     """f(x) = c·x + E g + E(h − g), from batches of `least`, refined to the half-width `wanted(estimate)`."""
     control = build_control(simulator, x, exports, *key)
-    batches = Batches(simulator, RecourseCost(x, control), "sobol", Purpose.VALIDATION, *key)
+    measure = RecourseCost(x, control)
+    batches = Batches(simulator, measure, "sobol", Purpose.VALIDATION, *key)
     batches.begin(least)
     control_mean = ControlMean(simulator, control, *key)
+    sample = _holding_outages(simulator, measure, batches, control_mean.estimate, least, most_solves, *key)
+    batches = sample.batches
+    other_solves = control.lp_solves + sample.other_solves
     first_cost = Estimate(float(simulator.problem.first_cost(x)))
-    limited = False
+    limited = sample.limited
     while True:
         if np.isinf(batches.values).any():
-            return _conclude(simulator, x, batches, None, control.lp_solves)
+            return _conclude(simulator, x, batches, None, other_solves)
         residual = batches.estimate(batches.values[..., 0] - batches.values[..., 1])
         cost = first_cost.plus(control_mean.estimate).plus(residual)
         if cost.half_width <= wanted(cost.mean):
@@ -149,15 +156,56 @@ def validate_controlled(
         if residual.half_width < 0.5 * control_mean.estimate.half_width:  # more LPs would not show
             break
         size = 2 * batches.size
-        if BATCHES * size > most_solves or size > _MOST_SIZE:
+        if 2 * batches.values[..., 0].size > most_solves or size > _MOST_SIZE:
             break
         if not batches.grow_in_time(size):
             limited = True
             break
-    validation = _conclude(simulator, x, batches, cost, control.lp_solves)
+    cost = Estimate(cost.mean, cost.half_width + sample.missed)
+    validation = _conclude(simulator, x, batches, cost, other_solves)
     validation.limited = limited or batches.size < least
     validation.is_imprecise = cost.half_width > wanted(cost.mean)
     return validation
+
+
+class _Sample(NamedTuple):
+    """The batches from which the residual h − g is estimated."""
+
+    batches: Batches
+    other_solves: int = 0
+    missed: float = 0.0  # the cost of the outages that they do not hold, where that is not negligible
+    limited: bool = False  # by the clock
+
+
+def _holding_outages(
+    simulator: Simulator,
+    measure: RecourseCost,
+    plain: Batches,
+    expected_price: Estimate,
+    least: int,
+    most_solves: int,
+    *key: int,
+) -> _Sample:
+    """The plain batches or, if they miss outages that matter beside their half-width, weighted ones."""
+    if np.isinf(plain.values).any():
+        return _Sample(plain)
+    residuals = plain.values[..., 0] - plain.values[..., 1]
+    try:
+        outages = find_outages(simulator, measure, residuals.size)
+    except OutOfTimeError:
+        return _Sample(plain, limited=True)
+    negligible = NEGLIGIBLE_MISS * expected_price.plus(plain.estimate(residuals)).half_width
+    blocks = outages.dearest_blocks(negligible)
+    if not blocks:
+        return _Sample(plain, outages.lp_solves)
+
+    size = size_to_hold(len(blocks), least, most_solves)
+    held = blocks[: most_blocks(size)]
+    weighted = WeightedBatches(simulator, measure, held, Purpose.VALIDATION, *key)
+    if not weighted.begin_in_time(size):
+        return _Sample(plain, outages.lp_solves, missed=outages.beyond([]), limited=True)
+    missed = 0.0 if held == blocks else outages.beyond(held)
+    return _Sample(weighted, outages.lp_solves + residuals.size, missed)
 
 
 def validate_plainly(
@@ -191,13 +239,13 @@ def _conclude(
     feasibility = Feasibility(
         exact=False,
         outcomes=values.size,
-        infeasible_share=float(np.isinf(values).mean()),
-        infeasible_share_below=None if len(failures) else share_ruled_out(values.size),
+        infeasible_share=float(np.average(np.isinf(values), weights=batches.weights)),
+        infeasible_share_below=None if len(failures) else share_ruled_out(BATCHES * batches.size),
     )
     return Validation(
         cost=None if len(failures) else cost,
         values=values,
-        weights=None,
+        weights=batches.weights,
         feasibility=feasibility,
         failures=failures,
         lp_solves=other_solves + values.size + len(corners),

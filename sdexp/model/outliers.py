@@ -16,6 +16,7 @@ _RARE_VALUE = 1e-3  # a discrete value with less probability
 _TAIL_LEVELS = np.array([1e-6, 1e-8])
 _TAIL_MASSES = np.array([1e-5, 1e-7])
 _FAR = 6.0  # standard deviations from the mean, which a normal's tails do not reach at those levels
+_FEW_SIGHTINGS = 3  # outcomes that a sample holds less often than this do not show in its variance
 
 
 class Outlier(NamedTuple):
@@ -49,12 +50,24 @@ def _find_outliers(law: Distribution) -> list[Outlier]:
     return sorted(found, key=lambda outlier: -outlier.probability * outlier.deviations)
 
 
-def each_alone(law: Distribution, tried: Sequence[Outlier]) -> Floats:
-    """The outcome with every block at its median, and then that outcome with each of these in its place."""
-    outcomes = np.tile(law.median(), (1 + len(tried), 1))
+def each_alone(law: Distribution, tried: Sequence[Outlier], usual: Floats | None = None) -> Floats:
+    """A `usual` outcome, by default the median one, and then that one with each of these in its place."""
+    outcomes = np.tile(law.median() if usual is None else usual, (1 + len(tried), 1))
     for outcome, outlier in zip(outcomes[1:], tried, strict=True):
         outcome[law.slices[outlier.block]] = outlier.value
     return outcomes
+
+
+def unseen_costs(tried: Sequence[Outlier], added: Floats, draws: int) -> Floats:
+    """Each outlier's part in the mean that so many plain draws would miss, if it has this `added` cost.
+
+    The dearest are missed, as far as they are too rare even together. The others' part is zero.
+    """
+    chances = np.array([outlier.probability for outlier in tried])
+    dearest_first = np.argsort(-added, kind="stable")
+    is_unseen = np.empty(len(tried), bool)
+    is_unseen[dearest_first] = draws * np.cumsum(chances[dearest_first]) <= _FEW_SIGHTINGS
+    return np.where(is_unseen, chances * added, 0.0)
 
 
 def _rare_values(block: Block) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ that move those are the *steering* ones, on which it depends whether a problem i
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from enum import StrEnum
 from itertools import pairwise
 from typing import NamedTuple
@@ -45,13 +46,18 @@ class _Part(NamedTuple):
         return self.block.transform(self.low + (self.high - self.low) * uniforms)
 
 
+def blocks_moving(problem: Problem, kinds: Iterable[Kind]) -> list[int]:
+    """The numbers of the distribution's blocks on which an entry of these kinds depends."""
+    law = problem.distribution
+    moves = np.zeros(law.dimension, bool)
+    for kind in kinds:
+        moves[problem.random[kind].loadings.indices] = True
+    return [number for number, where in enumerate(law.slices) if moves[where].any()]
+
+
 def steering_blocks(problem: Problem) -> list[int]:
     """Their numbers, among the distribution's blocks."""
-    law = problem.distribution
-    steers = np.zeros(law.dimension, bool)
-    for kind in STEERING:
-        steers[problem.random[kind].loadings.indices] = True
-    return [number for number, where in enumerate(law.slices) if steers[where].any()]
+    return blocks_moving(problem, STEERING)
 
 
 def steering_law(problem: Problem) -> Distribution:
@@ -81,7 +87,7 @@ def stratified_sample(problem: Problem, size: int, rng: np.random.Generator) -> 
     """
     scenarios = steering_law(problem).scenarios
     if scenarios is None or scenarios > _STRATA_PER_OUTCOME * size:
-        return _by_rare_parts(problem.distribution, steering_blocks(problem), size, rng)
+        return sample_by_rare_parts(problem.distribution, steering_blocks(problem), size, rng)
     values, probabilities = steering_law(problem).enumerate()
     counts = _draws(probabilities, size)
     outcomes = Stream(problem.distribution, "sobol", rng).draw(int(counts.sum()))
@@ -93,8 +99,13 @@ def sample_with_outliers(problem: Problem, size: int, rng: np.random.Generator) 
     """As `stratified_sample`, by the rare parts of the blocks that have outliers."""
     law = problem.distribution
     numbers = list(dict.fromkeys(outlier.block for outlier in outliers(law)))
-    # So many blocks can have all their parts. Those whose outliers weigh most come first.
-    return _by_rare_parts(law, numbers[: _STRATA_PER_OUTCOME * size // _CONTINUOUS_PARTS], size, rng)
+    # Those whose outliers weigh most come first.
+    return sample_by_rare_parts(law, numbers[: most_blocks(size)], size, rng)
+
+
+def most_blocks(size: int) -> int:
+    """How many can have all their rare parts in a sample of this size."""
+    return _STRATA_PER_OUTCOME * size // _CONTINUOUS_PARTS
 
 
 class Strata(StrEnum):
@@ -126,7 +137,7 @@ def _draws(probabilities: Floats, size: int) -> Ints:
     return np.ceil(size * np.maximum(probabilities, 1 / len(probabilities))).astype(int)
 
 
-def _by_rare_parts(
+def sample_by_rare_parts(
     law: Distribution, numbers: list[int], size: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """A stratum is the first block that takes a rare part, with that part; and the last is that none does."""

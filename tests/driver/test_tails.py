@@ -9,7 +9,7 @@ from scipy import stats
 import sdexp
 from sdexp.driver import appraise
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.batches import Simulator
+from sdexp.estimation.batches import Simulator, WeightedBatches
 from sdexp.estimation.intervals import batch_means, mean_of, skewed_mean_of
 from sdexp.methods import saa
 from sdexp.model import outliers as outliers_module
@@ -134,3 +134,66 @@ def test_a_laws_outliers_are_found_once_for_all_batches(monkeypatch):
 def test_each_weighted_batch_estimates_the_whole_mean():
     weights = np.array([[0.4, 0.1], [0.25, 0.25]])
     assert batch_means(np.array([[1.0, 6.0], [2.0, 4.0]]), weights) == pytest.approx([2, 3])
+
+
+OUTAGE = 1e-6
+SHORTAGE_COST = 3e6
+
+
+def with_an_outage(kind):
+    """Demand beyond the stock is bought in at 3. One day in a million, the supplier has nothing."""
+    supply = {
+        "bound": {("upper", 0): {1000: 1 - OUTAGE, 0: OUTAGE}},
+        "matrix": {("recourse", 0, 0): {1: 1 - OUTAGE, 0: OUTAGE}},
+        "cost": {("cost", 0): {3: 1 - OUTAGE, 2 * SHORTAGE_COST: OUTAGE}},
+    }[kind]
+    random = {0: stats.uniform(50, 100), **supply}
+    return build_problem([1], [3, SHORTAGE_COST], [[1]], [[1, 1]], random=random, second_bounds=(0, 1000))
+
+
+def cost_with_an_outage(stock):
+    shortfall = (150 - stock) ** 2 / 200
+    return stock + shortfall * (3 * (1 - OUTAGE) + SHORTAGE_COST * OUTAGE)
+
+
+@pytest.mark.parametrize("kind", ["bound", "matrix", "cost"])
+@pytest.mark.parametrize("stock", [60, 120])  # with 120, an outage costs nothing at the median demand
+def test_an_evaluation_counts_an_outage(kind, stock):
+    cost = sdexp.evaluate(with_an_outage(kind), {"x0": stock}, workers=1).objective
+    assert cost.mean == pytest.approx(cost_with_an_outage(stock), abs=2 * cost.half_width)
+    assert cost.half_width <= 1e-3 * cost.mean
+
+
+@pytest.mark.parametrize(("method", "kind"), [("sd", "cost"), ("saa", "matrix"), ("sa", "bound")])
+def test_a_named_method_that_ignores_an_outage_is_charged_for_it(method, kind):
+    result = solve(with_an_outage(kind), method=method, replications=4)
+    cost = result.objective
+    assert cost.mean == pytest.approx(cost_with_an_outage(result.decision["x0"]), abs=2 * cost.half_width)
+    assert cost.half_width <= 0.01 * cost.mean
+
+
+def test_many_outages_are_counted_under_risk_too():
+    """Sixty suppliers each serve a demand of 1 for nothing, and fail one day in a million."""
+    count = 60
+    random = {("upper", k): {1: 1 - OUTAGE, 0: OUTAGE} for k in range(count)}
+    costs = [0] * count + [1e4] * count
+    recourse = np.hstack([np.eye(count), np.eye(count)])
+    problem = build_problem([1], costs, np.zeros((count, 1)), recourse, rhs=1, random=random)
+    expected = count * OUTAGE * 1e4
+    alone = sdexp.evaluate(problem, {"x0": 1}, workers=1)
+    assert alone.objective.mean == pytest.approx(1 + expected, rel=1e-3)
+    assert alone.cost.cvar.mean == pytest.approx(1 + expected / 0.05, rel=1e-3)
+    averse = sdexp.evaluate(problem, {"x0": 1}, risk_weight=1, workers=1)
+    assert averse.objective.mean == pytest.approx(1 + expected / 0.05, rel=1e-3)
+
+
+def test_an_outage_that_costs_nothing_leaves_the_sample_plain():
+    assert sdexp.evaluate(with_an_outage("bound"), {"x0": 150}, workers=1).feasibility.outcomes == 2048
+
+
+def test_an_outage_that_there_is_no_time_to_sample_widens_the_interval(monkeypatch):
+    monkeypatch.setattr(WeightedBatches, "begin_in_time", lambda self, size: False)
+    evaluation = sdexp.evaluate(with_an_outage("bound"), {"x0": 60}, workers=1)
+    cost = evaluation.objective
+    assert evaluation.status == "limit"
+    assert cost.mean + cost.half_width == pytest.approx(cost_with_an_outage(60), rel=0.01)
