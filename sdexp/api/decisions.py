@@ -79,7 +79,8 @@ def compare(
 ) -> Comparison:
     """Each named decision's objective, and their differences with paired intervals, on common outcomes.
 
-    Put the one to beat first. `time_limit` only stops a sample's growth. The rest is as for `evaluate`.
+    Put the one to beat first. At `time_limit` a sample stops growing, and a support that is not yet solved
+    gives way to one. The rest is as for `evaluate`.
     """
     from sdexp.driver.compare import compare_decisions  # which needs pandas
 

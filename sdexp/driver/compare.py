@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import time
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,12 +29,19 @@ from sdexp.model.table import ScenarioTable
 from sdexp.model.types import Floats
 from sdexp.results import Phase
 from sdexp.runtime.clock import Clock
+from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
 _KEY = (0, 102)  # of its outcomes, which no solve or evaluation uses
 _DIFFERENCE_SHARE = 0.1  # a difference is wanted to this share of itself, or of the tolerance
 _TIE = 1e-9  # relative: costs this close are the same
+
+# Under a time limit:
+_ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
+_ENUMERATION_GRACE = 0.5  # seconds more, so that a small support is solved whole however late it is
+_HURRIED_SIZE = 2  # of each batch in the first round, which shows the pace
+_SAMPLING_GRACE = 2.5  # seconds past the limit that are worth a sample of the least size
 
 
 class _Costs(NamedTuple):
@@ -43,6 +52,7 @@ class _Costs(NamedTuple):
     weights: Floats  # of the outcomes
     kind: str  # "support", "rows" of a table that is a sample, or "batches"
     fails_a_corner: list[bool]
+    is_cut_short: bool = False  # by the time limit
 
     def estimate(self, values: Floats) -> Estimate:
         """The mean of one value for each outcome."""
@@ -82,10 +92,8 @@ def compare_decisions(
         simulator = Simulator(form.plain, executor, settings.seed, Clock())
         if table is not None:
             costs = _on_the_rows(TableCosts(form, settings, simulator, table), table, given)
-        elif can_enumerate(form.plain):
-            costs = _on_the_support(form, settings, simulator, given)
         else:
-            costs = _on_a_sample(form, settings, simulator, given, clock, ledger)
+            costs = _on_the_law(form, settings, simulator, given, clock, ledger)
         return _comparison(form, settings, list(decisions), costs)
 
     ledger.report(Phase.VALIDATE, 0, 1)
@@ -98,6 +106,37 @@ def _on_the_rows(costs: TableCosts, table: ScenarioTable, given: list[Floats]) -
     totals = np.array([costs.price(decision).totals for decision in given])
     parts = np.array([costs.by_row(each, table.weights) for each in totals])
     return _Costs(parts, totals @ costs.companion_weights, table.weights, "rows", [False] * len(given))
+
+
+def _on_the_law(
+    form: StandardForm,
+    settings: Settings,
+    simulator: Simulator,
+    given: list[Floats],
+    clock: Clock,
+    ledger: Ledger,
+) -> _Costs:
+    """Over the whole support where that is cheap and time allows, and otherwise on a sample.
+
+    The part of a support that there was time for is no random sample of it, so that part is dropped.
+    """
+    is_enumerable = can_enumerate(form.plain)
+    if is_enumerable and clock.deadline == np.inf:
+        return _on_the_support(form, settings, simulator, given)
+    is_weighted = has_costly_tails(form.given, settings, clock)
+    if not is_enumerable:
+        return _on_a_sample(form, settings, simulator, given, is_weighted, clock, ledger)
+
+    # A weighted sample needs its least size to hold the outliers, so it is no quicker than such a support.
+    scenarios = simulator.problem.distribution.scenarios or 0
+    if is_weighted and scenarios <= BATCHES * least_size(settings.risk_level):
+        return _on_the_support(form, settings, simulator, given)
+    seconds = _ENUMERATION_TIME_SHARE * max(clock.remaining, 0.0) + _ENUMERATION_GRACE
+    try:
+        return _on_the_support(form, settings, replace(simulator, clock=Clock(time.time() + seconds)), given)
+    except OutOfTimeError:
+        sampled = _on_a_sample(form, settings, simulator, given, is_weighted, clock, ledger)
+        return sampled._replace(is_cut_short=True)
 
 
 def _on_the_support(
@@ -114,6 +153,7 @@ def _on_a_sample(
     settings: Settings,
     simulator: Simulator,
     given: list[Floats],
+    is_weighted: bool,
     clock: Clock,
     ledger: Ledger,
 ) -> _Costs:
@@ -133,8 +173,9 @@ def _on_a_sample(
                     return False
         return True
 
-    is_weighted = has_costly_tails(form.given, settings, clock)
-    rounds = _rounds(simulator, least_size(settings.risk_level), is_weighted)
+    least = least_size(settings.risk_level)
+    size = least if is_weighted or clock.deadline == np.inf else _HURRIED_SIZE  # of each batch so far
+    rounds = _rounds(simulator, size, is_weighted)
     totals = np.zeros((len(given), BATCHES, 0))
     counts = np.zeros((BATCHES, 0))
     while True:
@@ -147,9 +188,13 @@ def _on_a_sample(
         costs = _Costs(parts, totals, weights, "batches", fails_a_corner)
         ledger.report(Phase.VALIDATE, 0, 1, f"{weights.size:,} outcomes")
 
-        has_time = remaining == np.inf or 2 * (remaining - clock.remaining) < clock.remaining
-        if is_precise(costs) or 2 * totals.size > precision.most_solves or not has_time:
+        if size >= least and (is_precise(costs) or 2 * totals.size > precision.most_solves):
             return costs
+        grace = _SAMPLING_GRACE if size < least else 0.0
+        has_time = remaining == np.inf or 2 * (remaining - clock.remaining) < clock.remaining + grace
+        if not has_time:
+            return costs._replace(is_cut_short=True)
+        size *= 2
 
 
 def _rounds(simulator: Simulator, size: int, is_weighted: bool) -> Iterator[tuple[Floats, Floats]]:
@@ -181,6 +226,10 @@ def _comparison(form: StandardForm, settings: Settings, names: list[Hashable], c
         ],
         "batches": [f"Every decision was tried on the same {count} sampled outcomes."],
     }[costs.kind]
+    if costs.is_cut_short:
+        notes.append(
+            "The time limit allowed no more. A sample may miss rare outcomes, and the intervals with it."
+        )
     return Comparison(
         instance=summarise(form.given),
         risk=settings.risk,

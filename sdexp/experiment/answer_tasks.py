@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +18,33 @@ from sdexp.experiment.library_arguments import pricing_arguments, solving_argume
 from sdexp.model.problem import Problem
 from sdexp.reports import summary, write_report
 
+# Of the time limit of `explain`: for the cost in its report, which comes first.
+_EVALUATING_SHARE = 0.3
+_SOLVING_SHARE = 0.5  # of what that leaves: writing the scenarios can take as long as solving them
+_LEAST_SOLVING_SHARE = 0.2  # of the limit, however late it is
+
 
 def explain(config: Config, context: RunContext) -> None:
     """Write a decision's scenarios, recourse and prices, and its report."""
     decision = sdexp.read_decision(config.task.decision)
     problem = _begin(f"Explaining {config.task.decision} on", config, context)
+    pricing = pricing_arguments(config, context)
+    working = working_arguments(config, context)
+    limit = working["time_limit"]
+    began = time.time()
     with console.progress(context.prefix) as show_progress:
-        explanation = sdexp.explain(
-            problem,
-            decision,
-            sample_size=config.task.scenarios,
-            progress=show_progress,
-            **working_arguments(config, context),
-        )
-        paths = explanation.save(context.folder)
+        if limit is not None:
+            pricing["time_limit"] = _EVALUATING_SHARE * limit
         evaluation = sdexp.evaluate(
-            problem,
-            decision,
-            protocol=config.protocol,
-            progress=show_progress,
-            **pricing_arguments(config, context),
+            problem, decision, protocol=config.protocol, progress=show_progress, **pricing
         )
+        if limit is not None:
+            left = limit - (time.time() - began)
+            working["time_limit"] = max(_SOLVING_SHARE * left, _LEAST_SOLVING_SHARE * limit)
+        explanation = sdexp.explain(
+            problem, decision, sample_size=config.task.scenarios, progress=show_progress, **working
+        )
+    paths = explanation.save(context.folder)
     write_report(evaluation, context.folder / REPORT, explanation)
     _show(explanation, [*paths, context.folder / REPORT])
 

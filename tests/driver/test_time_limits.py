@@ -12,6 +12,7 @@ from scipy import stats
 
 import sdexp
 from sdexp.algorithms.start import find_start
+from sdexp.driver import compare
 from sdexp.engines.highs import Model, SolverStatus
 from sdexp.engines.highs_recourse import HighsEngine
 from sdexp.engines.recourse import Recourse
@@ -210,3 +211,35 @@ def test_a_kernel_takes_a_batch_in_slices_with_the_same_answers(jump, solver):
     jump.set(4)
     with deadline_in(LIMIT), pytest.raises(OutOfTimeError):
         sliced.solve(outcomes, x)
+
+
+def compared_on_a_table(**settings):
+    """The difference of two plans on 2,000 demands, its true value, and the notes."""
+    problem = build_problem([1], [3], [[1]], [[1]], random={0: list(range(2000))})
+    demands = np.arange(2000)
+    truth = 500 + 3 * (np.maximum(demands - 1000, 0) - np.maximum(demands - 500, 0)).mean()
+    comparison = sdexp.compare(problem, {"few": {"x0": 500}, "more": {"x0": 1000}}, workers=1, **settings)
+    return comparison.differences.iloc[0], truth, " ".join(comparison.notes)
+
+
+def test_a_comparison_samples_a_support_that_it_has_no_time_to_solve(monkeypatch):
+    monkeypatch.setattr(compare, "_ENUMERATION_GRACE", 0.0)
+    monkeypatch.setattr(compare, "_SAMPLING_GRACE", 0.0)
+    difference, truth, notes = compared_on_a_table(time_limit=1e-9)
+    assert "the same 64 sampled outcomes" in notes and "time limit" in notes
+    assert 0 < abs(difference["mean"] - truth) <= difference["half_width"]
+
+
+def test_a_comparison_with_time_to_spare_is_exact():
+    difference, truth, notes = compared_on_a_table(time_limit=LIMIT)
+    assert (difference["mean"], difference["half_width"]) == pytest.approx((truth, 0))
+    assert "time limit" not in notes
+
+
+def test_a_limit_that_does_not_bind_leaves_a_sampled_comparison_as_it_is():
+    plans = {"few": {"x0": 5, "x1": 5}, "more": {"x0": 9, "x1": 8}}
+    free, limited = (
+        sdexp.compare(PROBLEMS["fixed costs"], plans, workers=1, time_limit=limit) for limit in (None, LIMIT)
+    )
+    assert limited.notes == free.notes
+    assert limited.differences["mean"].iloc[0] == pytest.approx(free.differences["mean"].iloc[0], rel=1e-12)

@@ -1,9 +1,12 @@
 """A folder of scenarios on the command line, and the tasks that answer questions about its decisions."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+import sdexp
+from sdexp.experiment import answer_tasks
 from tests.experiment.commands import read_csv
 from tests.formats.scenarios import farm
 
@@ -61,3 +64,21 @@ def test_crossvalidate_and_a_table_as_a_sample(solved, cli):
     assert "only 3 scenarios" in cli(*FARM, "task=crossvalidate").err
     sampled = cli(*FARM, "task=evaluate", "task.decision=present.csv", "task.as_sample=true")
     assert sampled.result["objective"]["half_width"] > 0
+
+
+def test_the_two_steps_of_explain_share_one_time_limit(solved, cli, monkeypatch):
+    """Each step takes all the time that it is given."""
+    limits = []
+
+    def using_up_its_limit(call):
+        def slow(*arguments, time_limit, **more):
+            limits.append(time_limit)
+            return call(*arguments, **more)
+
+        return slow
+
+    monkeypatch.setattr("sdexp.explain", using_up_its_limit(sdexp.explain))
+    monkeypatch.setattr("sdexp.evaluate", using_up_its_limit(sdexp.evaluate))
+    monkeypatch.setattr(answer_tasks, "time", SimpleNamespace(time=lambda: sum(limits)))
+    assert cli(*FARM, "task=explain", "task.decision=new", "time_limit=1000").status == 0
+    assert limits == pytest.approx([300, 350], rel=0.05) and sum(limits) <= 1000
