@@ -189,7 +189,8 @@ class Recourse:
         if isinstance(self.compiled, SparseEngine):
             starts = self._no_starts if starts is None else starts
             values, duals, bases = self.compiled.solve(shifts, self.compiled.numbers(outcomes), starts)
-            starts = bases
+            # Where the engine gave up, these are its starts. They are copied, since the batch's are cleared.
+            starts = bases.copy() if np.isnan(values).any() else None
         elif self.compiled:
             starts = self._no_starts if starts is None else starts
             values, duals, bases = _solve_in_slices(self.compiled, self._slice, shifts, costs, starts)

@@ -123,3 +123,16 @@ def test_the_deadline_breaks_into_a_batch_and_leaves_the_engine_sound():
     with pytest.raises(OutOfTimeError), deadline_in(0.05):
         recourse.solve(np.tile(outcomes, (500, 1)), x)
     assert recourse.solve(outcomes, x).values == pytest.approx(before)
+
+
+def test_highs_starts_from_the_basis_of_an_lp_that_the_engine_leaves_unsolved(monkeypatch):
+    problem = build_problem([1], [3, 5], [[1]], [[1, 1]], random={0: [4, 9]})
+    recourse = Recourse(problem, "sparse")
+    outcomes = np.array([[4.0], [9.0]])
+    solved = recourse.solve(outcomes, np.ones(1))
+    unsolved = np.full(2, np.nan), np.zeros((2, 1)), solved.bases.copy()
+    monkeypatch.setattr(recourse.compiled, "solve", lambda *arguments: unsolved)
+    starts = []
+    monkeypatch.setattr(recourse.highs._model, "set_basis", lambda basis: starts.append(basis.tolist()))
+    assert recourse.solve(outcomes, np.ones(1)).values == pytest.approx([9, 24])
+    assert starts == solved.bases.tolist()
