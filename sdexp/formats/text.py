@@ -115,12 +115,12 @@ def decode(content: bytes, path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file: it holds zero bytes")
     if not text.isascii():
-        text = _composed(text, path)
+        text = composed(text, path)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip(_DOS_END_OF_FILE)
 
 
-def _composed(text: str, path: Path) -> str:
+def composed(text: str, path: Path) -> str:
     """The text with each accent joined to its letter; macOS stores them apart."""
     marks = "".join(
         sign for sign in set(text) if unicodedata.combining(unicodedata.normalize("NFD", sign)[0])

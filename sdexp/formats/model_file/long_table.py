@@ -41,14 +41,24 @@ class LongTable:
             raise self._table.error(self._table.rows[row], cause)
 
         for scenario in np.flatnonzero(np.bincount(scenarios) < width):
-            lacking = np.setdiff1d(np.arange(width), slots[scenarios == scenario])[0]
-            example = int((slots == lacking).argmax())
-            raise InputError(
-                f"{self._table.where}: scenario {self.names[scenario]!r} has no row for "
-                f"{self._keys_in_words(example)}, as row {self._table.rows[example].number} is "
-                f"for scenario {self.names[scenarios[example]]!r}"
-            )
+            raise self._incomplete(scenario, slots)
         return firsts.reshape(len(self.names), width)
+
+    def _incomplete(self, scenario: int, slots: Ints) -> InputError:
+        """Name a row that the scenario lacks, and any of its own that may be that row, misspelt."""
+        is_own = self._scenarios == scenario
+        example = int(np.isin(slots, slots[is_own], invert=True).argmax())
+        message = (
+            f"{self._table.where}: scenario {self.names[scenario]!r} has no row for "
+            f"{self._keys_in_words(example)}, as row {self._table.rows[example].number} is "
+            f"for scenario {self.names[self._scenarios[example]]!r}"
+        )
+        strays = np.flatnonzero(is_own & (np.bincount(slots)[slots] == 1))
+        if len(strays):
+            stray = int(strays[0])
+            number = self._table.rows[stray].number
+            message += f"; its row {number} has {self._keys_in_words(stray)}, which no other scenario has"
+        return InputError(message)
 
     def _keys_in_words(self, row: int) -> str:
         return ", ".join(f"{column.header} {self._texts[column][row]!r}" for column in self._keys)

@@ -99,19 +99,20 @@ def _worksheets(content: bytes, path: Path) -> list[Sheet]:
             with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
                 formulas = check_formulas(archive)
-                return [_read_worksheet(each, formulas[each.title]) for each in book.worksheets]
+                return [_read_worksheet(each, formulas[each.title], path) for each in book.worksheets]
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{path} is not a readable xlsx workbook ({shown(str(error))})") from None
     raise text.too_large(path)
 
 
-def _read_worksheet(worksheet: Any, formulas: Formulas) -> Sheet:
+def _read_worksheet(worksheet: Any, formulas: Formulas, path: Path) -> Sheet:
     unsaved_by_row: dict[int, dict[int, UnsavedFormula]] = {}
     for formula in formulas.unsaved:
         unsaved_by_row.setdefault(formula.row, {})[formula.column] = formula
     worksheet.reset_dimensions()  # some writers record a wrong size
     rows = []
-    for number, cells in enumerate(itertools.islice(worksheet.values, _MOST_WORKSHEET_ROWS), 1):
+    for number, stored in enumerate(itertools.islice(worksheet.values, _MOST_WORKSHEET_ROWS), 1):
+        cells = [_with_accents_joined(cell, path) for cell in stored]
         if number in unsaved_by_row:
             unsaved = unsaved_by_row[number]
             rows.append(Row(number, [unsaved.get(column, cell) for column, cell in enumerate(cells, 1)]))
@@ -123,3 +124,8 @@ def _read_worksheet(worksheet: Any, formulas: Formulas) -> Sheet:
         rows=lambda: iter(rows),
         has_doubtful_zeros=formulas.may_be_placeholders,
     )
+
+
+def _with_accents_joined(cell: object, path: Path) -> object:
+    """A worksheet's text must be spelt as that of the text files whose names it is to match."""
+    return text.composed(cell, path) if isinstance(cell, str) and not cell.isascii() else cell

@@ -28,7 +28,7 @@ def read(tmp_path):
     def read(frame, entry=USE, names=NAMES, file="t.csv", **options):
         rows = "".join(f" {name}: order + short_{k % 2 + 1} >= 1\n" for k, name in enumerate(names))
         (tmp_path / "core.lp").write_text(
-            f"Minimize\n order + 3 short_1 + 3 short_2\nSubject To\n{rows}End\n"
+            f"Minimize\n order + 3 short_1 + 3 short_2\nSubject To\n{rows}End\n", encoding="utf-8"
         )
         (frame.to_csv if file.endswith("csv") else frame.to_excel)(tmp_path / file, index=False, **options)
         (tmp_path / "m.yaml").write_text(
@@ -61,6 +61,13 @@ def test_rows_in_any_order_make_named_scenarios(read, options):
 def test_a_librarys_own_punctuation_is_seen_through(read, form):
     names = [form.format(site, day) for site in ("North", "New_York") for day in (1, 2)]
     assert loads(read(LONG, names=names)) == LOADS
+
+
+@pytest.mark.parametrize("file", ["t.csv", "t.xlsx"])
+def test_an_accent_may_be_stored_apart_from_its_letter(read, file):
+    sites = ["Su\u0308d", *LONG["Site"][1:].replace("North", "S\u00fcd")]
+    names = [name.replace("North", "S\u00fcd") for name in NAMES]
+    assert loads(read(LONG.assign(Site=sites), names=names, file=file)) == LOADS
 
 
 def test_a_sign_is_no_punctuation(read):
@@ -104,6 +111,11 @@ def test_a_number_with_fewer_keys_is_repeated_and_must_agree(read):
             LONG.drop(5),
             USE,
             "scenario 'busy' has no row for Site 'North', Day '2', as row 3 is for scenario 'calm'",
+        ),
+        (
+            LONG.assign(Site=["Nroth", *LONG["Site"][1:]]),
+            USE,
+            "no row for Site 'North', Day '1', .*; its row 2 has Site 'Nroth', Day '1', which no other",
         ),
         (
             pd.concat([LONG, LONG[2:3]]),
