@@ -162,12 +162,13 @@ class Evaluation(Shown):
     optimality_gap: float | None = None
     optimality_gap_relative: float | None = None
 
-    # A result that was just made can still explain its decision, for its report. That is no field, so a copy,
-    # a pickle and `result.json` are without it.
+    # A result that was just made still knows its problem, and can explain its decision for its report. These
+    # are no fields, so a copy, a pickle and `result.json` are without them.
+    made_for: ClassVar[Any] = None  # if set, the `Problem`
     explainer: ClassVar[Any] = None  # if set, it takes nothing and returns an `Explanation` or None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "explainer"}
+        return {key: value for key, value in vars(self).items() if key not in ("made_for", "explainer")}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `result.json`, which `load_result` reads, with `decision.csv` and any `replications.csv`."""

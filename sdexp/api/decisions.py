@@ -12,6 +12,7 @@ from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, worki
 from sdexp.driver.diagnose import naming_the_recourse_ray
 from sdexp.errors import InputError, SdexpError, SdexpWarning
 from sdexp.model.problem import Problem
+from sdexp.model.table import ScenarioTable, tables_of
 from sdexp.results import Evaluation, Result
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in
 from sdexp.settings import Settings, Tolerance, check_count
@@ -28,6 +29,8 @@ _EXPLAINING_SECONDS = 1.0
 _EXPLAINED_SAMPLE = 256
 _OVERRUN = 5  # times that plan, after which it is given up
 _LATE_SECONDS = 0.5  # that it gets once the run's time limit is spent
+
+_CHANCE_OVERLAP = 0.25  # two tables of small whole numbers, named 0, 1, …, may share so much of their rows
 
 
 def explain(
@@ -101,17 +104,27 @@ def compare(
         naming_the_recourse_ray(problem, settings, work.clock),
     ):
         comparison = compare_decisions(problem, settings, given, as_sample, *work)
-    flattered = [name for name, decision in decisions.items() if _was_made_for(decision, problem)]
-    if as_sample and flattered:
-        comparison.notes.append(
-            f"But {flattered[0]!r} was made for these same scenarios, which flatter it. Compare on others, "
-            "or see what crossvalidate says it loses on unseen ones."
-        )
+    for name, decision in decisions.items():
+        if as_sample and (seen := _scenarios_seen(decision, problem)):
+            comparison.notes.append(
+                f"But {name!r} was made for {seen}, which flatter it. Compare on others, "
+                "or see what crossvalidate says it loses on unseen ones."
+            )
     return comparison
 
 
-def _was_made_for(decision: Decision, problem: Problem) -> bool:
-    return isinstance(decision, Result) and decision.instance["fingerprint"] == problem.fingerprint
+def _scenarios_seen(decision: Decision, problem: Problem) -> str:
+    """Those of the problem's table that the decision was made for, in words; empty if they are few."""
+    if not isinstance(decision, Result):
+        return ""
+    if decision.instance["fingerprint"] == problem.fingerprint:
+        return "these same scenarios"
+    if decision.made_for is None or len(tables_of(decision.made_for.distribution)) != 1:
+        return ""
+    table = ScenarioTable(problem, "as_sample")
+    shared = table.rows_shared_with(ScenarioTable(decision.made_for, "as_sample"))
+    rows = len(table.names)
+    return f"{shared:,} of these {rows:,} scenarios" if shared > _CHANCE_OVERLAP * rows else ""
 
 
 def entries_of(decision: Decision, problem: Problem) -> dict[str, float]:
@@ -120,14 +133,22 @@ def entries_of(decision: Decision, problem: Problem) -> dict[str, float]:
         return decision.decision
     if not hasattr(decision, "keys"):
         raise InputError("the decision must map the first-stage columns' names to their values")
+    quoted = _by_name_without_quotes(problem)
     entries = {}
     members = {}  # of indexed variables
     for name, value in dict(decision).items():
         if hasattr(value, "keys"):
             members.update({_member(name, index): each for index, each in dict(value).items()})
         else:
-            entries[name] = value
+            entries[quoted.get(name, name)] = value
     return entries | _as_spelt_in(problem, members) if members else entries
+
+
+def _by_name_without_quotes(problem: Problem) -> dict[str, str]:
+    """Pyomo quotes an index that holds a comma or a bracket, which its user need not know."""
+    columns = problem.first.column_names
+    bare = {column.replace("'", ""): column for column in columns if "'" in column}
+    return {name: bare[name] for name in bare.keys() - columns}
 
 
 def _member(family: str, index: object) -> str:
@@ -175,6 +196,7 @@ def finished(
             )
         return None
 
+    object.__setattr__(result, "made_for", problem)
     object.__setattr__(result, "explainer", explainer)
     if folder is not None:
         try:

@@ -103,7 +103,8 @@ def advice_on_sense(problem: Problem) -> str:
     """Many files leave their sense out, so that is the first thing to ask."""
     other, verb = ("max", "maximised") if problem.sense == "min" else ("min", "minimised")
     return (
-        f'Was the objective meant to be {verb}? Then pass sense="{other}" (instance.sense={other}). '
+        f"Was the objective meant to be {verb}? Then say so in the model, or read its file with "
+        f'sense="{other}" (instance.sense={other}). '
         "If not, look for a missing bound or row, or a cost with the wrong sign"
     )
 

@@ -123,7 +123,8 @@ def _exact(problem: Problem, count: int) -> Choice:
     whole = f"so auto solves {scenarios} {exactly}, as one extensive form."
     if is_solvable(problem):
         if has_too_many_tenders(problem):
-            return Choice(Course.EXTENSIVE, f"The integer recourse sees decisions with many values, {whole}")
+            reason = f"The second stage has integers, and depends on decisions that are not binary, {whole}"
+            return Choice(Course.EXTENSIVE, reason)
         if extensive_nonzeros(problem, count) <= _SMALL_NONZEROS:
             return Choice(Course.EXTENSIVE, f"The problem is small, {whole}")
         if is_mostly_integers(problem, count):

@@ -222,9 +222,9 @@ def _comparison(form: StandardForm, settings: Settings, names: list[Hashable], c
     notes = {
         "support": [table_note(form.given) or f"All {count} outcomes were solved, so the figures are exact."],
         "rows": [
-            f"The {count} scenarios are taken as a sample of the future, and the intervals allow for that."
+            f"The {count} scenarios are taken as a sample of the future, and the 95% intervals allow for it."
         ],
-        "batches": [f"Every decision was tried on the same {count} sampled outcomes."],
+        "batches": [f"Every decision was tried on the same {count} sampled outcomes. Intervals are at 95%."],
     }[costs.kind]
     if costs.is_cut_short:
         notes.append(

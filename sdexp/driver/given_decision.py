@@ -13,7 +13,7 @@ from sdexp.driver.verify import UnsoundAnswerError
 from sdexp.engines.master import project
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, InputError
-from sdexp.model.problem import Stage
+from sdexp.model.problem import Problem, Stage
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
@@ -25,13 +25,14 @@ MOVED = "The decision misses feasible recourse by a rounding error, and was move
 _SLACK = 1e-5  # relative: a decision copied from a table of six digits still passes
 _LEAST_SIZE = 0.1  # in standard units: an entry nearer to zero gets the slack of one this large
 _INTEGER_SLACK = 1e-9  # an integer entry is not moved
+_LISTED_NAMES = 5  # in a message
 
 _Answer = TypeVar("_Answer")
 
 
 def checked(form: StandardForm, decision: Mapping[str, float]) -> Floats:
     """The decision as a vector in the user's units, or an InputError that says what it breaks."""
-    given = _as_vector(form.given.first, decision)
+    given = _as_vector(form.given, decision)
     _require_feasible(form.given.first, given, form.units.columns)
     return given
 
@@ -50,17 +51,24 @@ def in_a_sound_form(
             form = following
 
 
-def _as_vector(stage: Stage, decision: Mapping[str, float]) -> Floats:
+def _as_vector(problem: Problem, decision: Mapping[str, float]) -> Floats:
+    stage = problem.first
     known = set(stage.column_names)
     for name in decision:
         if name not in known:
+            if name in problem.second.column_names:
+                raise InputError(
+                    f"the decision names {name!r}, which is no first-stage column: "
+                    "it is chosen in each scenario, so leave it out"
+                )
             nearest = difflib.get_close_matches(str(name), stage.column_names, n=1, cutoff=0.0)[0]
             raise InputError(
                 f"the decision names {name!r}, which is no first-stage column; the nearest is {nearest!r}"
             )
     missing = [name for name in stage.column_names if name not in decision]
     if missing:
-        raise InputError(f"the decision has no value for {missing[0]!r} ({len(missing)} missing in all)")
+        listed = ", ".join(map(repr, missing[:_LISTED_NAMES]))
+        raise InputError(f"the decision has no value for {listed} ({len(missing)} missing in all)")
     x = np.empty(stage.columns)
     for index, name in enumerate(stage.column_names):
         try:

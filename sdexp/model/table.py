@@ -51,6 +51,8 @@ class ScenarioTable:
         tables = tables_of(law)
         if len(tables) != 1:
             found = f"{len(tables)} independent tables" if tables else "none: its laws are taken as given"
+            if law.scenarios == 1:
+                found = "only one scenario, or several that are all alike"
             raise UnsupportedError(f"{purpose} needs one table of scenarios, and this problem has {found}")
         self._problem = problem
         [self._number] = tables
@@ -86,6 +88,23 @@ class ScenarioTable:
         )  # those are stored at their means
         first = replace(problem.first, cost=problem.first.cost + shifts[:-1])
         return replace(problem, distribution=law, first=first, constant=problem.constant + float(shifts[-1]))
+
+    def rows_shared_with(self, other: ScenarioTable) -> int:
+        """How many rows the other table has too, under the same name and with the same numbers."""
+        their_rows = {name: row for row, name in enumerate(other.names)}
+        rows = [row for row, name in enumerate(self.names) if name in their_rows]
+        ours = self._numbers(rows)
+        theirs = other._numbers([their_rows[self.names[row]] for row in rows])
+        agreements = [np.isclose(values, theirs[label]) for label, values in ours.items() if label in theirs]
+        return int(np.all(agreements, axis=0).sum()) if agreements else 0
+
+    def _numbers(self, rows: list[int]) -> dict[str, Floats]:
+        """What these rows add to each number of the model that the table moves, by that number's label."""
+        problem = self._problem
+        loadings = problem.loadings[:, problem.distribution.slices[self._number]]
+        values = loadings @ self._block.values[rows].T
+        moved = np.flatnonzero(np.diff(loadings.indptr))
+        return {problem.label(problem.entries[entry]): values[entry] for entry in moved}
 
     def _with_block(self, block: Discrete) -> Distribution:
         blocks = list(self._problem.distribution.blocks)

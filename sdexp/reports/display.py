@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from sdexp.reports.digest import digest_of
@@ -9,6 +10,11 @@ from sdexp.reports.files import write_result
 from sdexp.reports.pages import fill
 from sdexp.reports.plain_text import printable, table
 from sdexp.results import Evaluation, Shown
+
+_NO_SCENARIOS = (
+    "This page is of a stored result, which keeps no scenarios. For the worst of them, and for where the "
+    "objective comes from, use sdexp.explain."
+)
 
 
 def as_text(shown: Shown) -> str:
@@ -39,4 +45,7 @@ def report(result: Evaluation, path: Path) -> None:
     from sdexp.reports.report import write_report
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_report(result, path, None if result.explainer is None else result.explainer())
+    if result.explainer is None:
+        write_report(replace(result, notes=[*result.notes, _NO_SCENARIOS]), path)
+    else:
+        write_report(result, path, result.explainer())

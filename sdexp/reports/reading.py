@@ -36,7 +36,7 @@ def as_record(result: AnyResult) -> Evaluation:
 def load_result(folder: str | os.PathLike[str]) -> Evaluation:
     """The `Result`, `ValueResult` or `Evaluation` that a run has left in its folder, or in this file."""
     path = Path(folder).expanduser()
-    file = path / RESULT if path.is_dir() else path
+    file = path if path.is_file() or path.suffix == ".json" else path / RESULT
     if not file.is_file():
         advice = "; an unfinished run can be resumed" if (path / "checkpoints").is_dir() else ""
         raise InputError(f"there is no {file}{advice}")

@@ -84,6 +84,8 @@ def _notes(result: Evaluation) -> list[str]:
 
 def _cards(result: Evaluation) -> list[Card]:
     cards = [_estimate_card(terms.objective_name(result), result.objective)]
+    if verdict.is_optimal(result):  # whatever is left of the gaps is rounding
+        return [*cards, Card("optimality gap", "none", "the bounds on the optimum meet")]
     if result.optimality_gap is not None:
         cards.append(_gap_card("optimality gap", result.optimality_gap, result.optimality_gap_relative))
     if isinstance(result, Result):

@@ -277,3 +277,35 @@ def test_a_comparison_shows_the_worst_case_and_warns_of_flattery():
         history(DEMANDS + 1), {"old": {"x0": 50}, "new": result}, as_sample=True, workers=1
     )
     assert len(others.notes) == 1
+
+
+def test_a_comparison_warns_of_tables_that_overlap():
+    result = sdexp.solve(history(), workers=1)
+    mixed = np.append(DEMANDS[:6], DEMANDS[6:10] + 0.5)
+    comparison = sdexp.compare(history(mixed), {"old": {"x0": 50}, "new": result}, as_sample=True, workers=1)
+    assert "'new' was made for 6 of these 10 scenarios" in comparison.notes[-1]
+
+
+def test_one_scenario_is_no_sample():
+    with pytest.raises(UnsupportedError, match="has only one scenario"):
+        sdexp.evaluate(history(DEMANDS[:1]), {"x0": 50}, as_sample=True, workers=1)
+
+
+def test_a_decision_may_leave_out_pyomos_quotes():
+    problem = history()
+    problem = replace(problem, first=replace(problem.first, column_names=("buy['a, b']",)))
+    assert sdexp.evaluate(problem, {"buy[a, b]": 50}, workers=1).decision == {"buy['a, b']": 50}
+
+
+def test_a_decision_is_told_of_a_second_stage_column():
+    problem = history()
+    with pytest.raises(InputError, match="it is chosen in each scenario"):
+        sdexp.evaluate(problem, {"x0": 50, problem.second.column_names[0]: 1}, workers=1)
+
+
+def test_a_stored_results_report_says_what_it_lacks(tmp_path):
+    sdexp.solve(history(), workers=1).save(tmp_path)
+    sdexp.load_result(tmp_path).write_report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "keeps no scenarios" in page
+    assert "the bounds on the optimum meet" in page

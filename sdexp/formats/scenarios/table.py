@@ -13,11 +13,14 @@ from sdexp.errors import InputError
 from sdexp.formats.messages import shown, warn
 from sdexp.formats.randomness import SILENT_SUM_ERROR, Mode, Randomness
 from sdexp.formats.scenarios.assembly import Builder, first_stage_columns, name_of, patterns_of, problem_of
+from sdexp.formats.scenarios.blanks import Blanks, fault_in
 from sdexp.formats.scenarios.merger import Merger
 from sdexp.model.distributions import Discrete
 from sdexp.model.labels import Labels
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
+
+_PROBABILITY_HEADERS = ("probability", "probabilities", "prob")
 
 
 def from_scenarios(
@@ -45,19 +48,24 @@ def from_scenarios(
     if isinstance(scenarios, Mapping) and any(hasattr(each, "rvs") for each in scenarios.values()):
         raise InputError("these are laws, not scenarios; from_function takes those")
     names, data = _listed(scenarios)
+    if probabilities is None:
+        _warn_of_unused_probabilities(scenarios)
     if isinstance(probabilities, str):
         probabilities = _column(scenarios, probabilities)
     weights = weights_of(names, probabilities)
     labels = Labels.of_scenarios(names)
 
     builder = Builder()
+    blanks = Blanks()
     for label, one in zip(labels, data, strict=True):
+        blanks.look_at(one, label)
         try:
             builder.add(partial(build, one), label)
         except InputError as error:
-            if blank := _blank_fields(one):
-                raise InputError(f"{error}; its data has no value under {shown(blank[0])}") from None
+            if fault := fault_in(one):
+                raise InputError(f"{error}; its data has {fault}") from None
             raise
+    blanks.warn_of_any()
     return problem_of_table(builder.merger, labels, weights, patterns, problem_name)
 
 
@@ -106,10 +114,10 @@ def _listed(scenarios: Any) -> tuple[list[Hashable], Iterable[Any]]:
     return names, data
 
 
-def _blank_fields(data: Any) -> list[str]:
-    """Where a row or a dictionary holds NaN, which is how pandas reads an empty cell."""
-    fields = data.items() if hasattr(data, "items") else ()
-    return [str(key) for key, value in fields if isinstance(value, float) and np.isnan(value)]
+def _warn_of_unused_probabilities(scenarios: Any) -> None:
+    for header in getattr(scenarios, "columns", ()):
+        if str(header).strip().casefold() in _PROBABILITY_HEADERS and scenarios[header].nunique() > 1:
+            warn(f"the scenarios count as equally likely; to weight them, pass probabilities={header!r}")
 
 
 def _column(scenarios: Any, header: str) -> Any:

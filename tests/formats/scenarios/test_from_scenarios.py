@@ -209,6 +209,23 @@ def test_a_scenario_keeps_its_name_in_messages():
         sdexp.from_scenarios(farm.in_pyomo, [SEASONS["dry"] | {"corn": np.nan}], "acres")
 
 
+def test_an_infinite_field_is_named():
+    with pytest.raises(InputError, match="its data has inf under 'corn'"):
+        sdexp.from_scenarios(farm.in_pyomo, [SEASONS["dry"] | {"corn": np.inf}], "acres")
+
+
+def test_a_blank_that_build_swallows_is_warned_of():
+    days = pd.DataFrame({"remark": [np.nan, "wet"], "demand": [5, np.nan]}, index=["Mon", "Tue"])
+    with pytest.warns(SdexpWarning, match="scenario 'Tue' has no value under 'demand'"):
+        sdexp.from_scenarios(lambda day: vendor(max(0, day["demand"])), days, "order")
+
+
+def test_probabilities_that_are_not_passed_are_warned_of():
+    days = pd.DataFrame({"demand": [5, 7], "Probability": [0.2, 0.8]})
+    with pytest.warns(SdexpWarning, match="pass probabilities='Probability'"):
+        sdexp.from_scenarios(lambda day: vendor(day["demand"]), days, "order")
+
+
 def test_a_build_that_ignores_its_data_is_warned_of():
     with pytest.warns(SdexpWarning, match="same model"):
         sdexp.from_scenarios(lambda _: vendor(5.0), [1, 2], "order")
