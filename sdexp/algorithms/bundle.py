@@ -28,6 +28,9 @@ _LEAST_POOL_RISE = 0.1  # how far the pool must raise the model at a proposal fo
 _LEAST_GAIN = 0.01  # a pass that gains less, and finds no cut, is idle
 
 _POOL_ROUNDS = 2  # new masters that one proposal may cost
+# Where each outcome needs a vertex of its own, the pool has nothing to add, and pricing is dear.
+_IDLE_RISE = 0.01  # of the predicted gain: a pricing that raises the model by less is idle
+_IDLE_PRICINGS = 2  # in a row, after which proposals are no longer priced
 _IDLE_PASSES = 12  # in a row, after which there is nothing left to learn
 _ROUNDING = 1e-6  # a relative gap this small is then accepted as rounding
 _CUT_OFF = 1e-7  # an incumbent further than this outside the region has been cut off
@@ -115,6 +118,7 @@ class _BundleSearch:
         self._values = [self._incumbent.total]
         self._last_pass = sample.passes + criteria.passes
         self._idle_passes = 0
+        self._idle_pricings = 0
 
         self._model = MulticutModel(sample, self._incumbent)
         self._add_pool_cuts(start.x)
@@ -141,10 +145,12 @@ class _BundleSearch:
         """The proximal step, once the pool has little to add to the model there."""
         proposal = self._proximal_step()
         for _ in range(_POOL_ROUNDS):
-            if self._clock.expired:
+            if self._clock.expired or self._idle_pricings >= _IDLE_PRICINGS:
                 break
             rise = self._add_pool_cuts(proposal.x)
-            if rise < max(0.5 * self._predicted_gain(proposal), _LEAST_POOL_RISE * self._target):
+            predicted = self._predicted_gain(proposal)
+            self._idle_pricings = self._idle_pricings + 1 if rise < _IDLE_RISE * predicted else 0
+            if rise < max(0.5 * predicted, _LEAST_POOL_RISE * self._target):
                 break
             proposal = self._proximal_step()
         return proposal

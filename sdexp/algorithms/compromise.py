@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines.highs import solve_program
-from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.engines.interior import solve_multicut
+from sdexp.engines.interior_problem import Cuts
 from sdexp.engines.master import project, require_feasible
 from sdexp.model.coupling import scatter
 from sdexp.model.problem import Problem

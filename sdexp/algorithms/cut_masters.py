@@ -12,7 +12,7 @@ import numpy as np
 from sdexp.algorithms.frozen_sample import Tangents
 from sdexp.algorithms.multicut import MulticutModel, minimum_of_piece
 from sdexp.algorithms.scenario_passes import ScenarioPasses
-from sdexp.engines.interior import Cuts
+from sdexp.engines.interior_problem import Cuts
 from sdexp.engines.master import project
 from sdexp.model.types import Floats
 

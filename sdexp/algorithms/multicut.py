@@ -9,7 +9,9 @@ from scipy import sparse
 
 from sdexp.algorithms.frozen_sample import Tangents
 from sdexp.engines.highs import solve_program
-from sdexp.engines.interior import Cuts, WarmStart, solve_multicut
+from sdexp.engines.interior import solve_multicut
+from sdexp.engines.interior_problem import Cuts
+from sdexp.engines.interior_start import WarmStart
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints

@@ -18,7 +18,7 @@ from sdexp.algorithms.multicut import minimum_of_piece
 from sdexp.algorithms.scenario_passes import ScenarioPasses
 from sdexp.algorithms.start import Start
 from sdexp.engines.highs import Model, SolverStatus
-from sdexp.engines.interior import Cuts
+from sdexp.engines.interior_problem import Cuts
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats, Ints
 

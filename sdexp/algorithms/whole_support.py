@@ -20,7 +20,7 @@ from sdexp.algorithms.scenario_passes import ScenarioPasses, Table
 from sdexp.algorithms.simplex_master import SimplexMaster
 from sdexp.algorithms.start import Start
 from sdexp.algorithms.trust_region import Box, TrustRegion, first_feasible
-from sdexp.engines.interior import Cuts
+from sdexp.engines.interior_problem import Cuts
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import UnboundedError
 from sdexp.model.samplers import Purpose, generator

@@ -10,7 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines.highs import solve_program
-from sdexp.engines.interior import Cuts, WarmStart, solve_multicut
+from sdexp.engines.interior import solve_multicut
+from sdexp.engines.interior_problem import Cuts
+from sdexp.engines.interior_start import WarmStart
 from sdexp.engines.master_qp import Qp, QpAnswer, solve_by_daqp, solve_by_highs, solve_by_osqp
 from sdexp.engines.projection import shortest_step
 from sdexp.errors import NO_DECISION, InfeasibleError

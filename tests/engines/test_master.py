@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 from sdexp.engines import master
-from sdexp.engines.interior import Cuts, solve_multicut
+from sdexp.engines.interior import solve_multicut
+from sdexp.engines.interior_problem import Cuts
 from sdexp.engines.master_qp import QpAnswer
 from sdexp.errors import InfeasibleError
 from sdexp.model.arrays import build_problem

@@ -9,9 +9,11 @@ import pytest
 from scipy import sparse
 from scipy.optimize import brentq
 
-from sdexp.engines import bordered, interior, master
+from sdexp.engines import bordered, interior_problem, master
 from sdexp.engines.highs import solve_program
-from sdexp.engines.interior import Cuts, WarmStart, solve_multicut
+from sdexp.engines.interior import solve_multicut
+from sdexp.engines.interior_problem import Cuts
+from sdexp.engines.interior_start import WarmStart
 from sdexp.engines.projection import shortest_step
 from sdexp.errors import InfeasibleError
 from sdexp.model.region import Region
@@ -86,7 +88,7 @@ def test_with_next_to_no_rho_it_reaches_the_optimum_of_the_lp(tenders, groups):
     cuts = Cuts(owners, rng.normal(size=len(owners)), rng.normal(size=(len(owners), tenders)))
     cost = rng.normal(size=400)
     weights = rng.dirichlet(np.ones(groups))
-    assert not interior._is_narrow(region, None, min(tenders, 5 * groups))
+    assert not interior_problem._is_narrow(region, None, min(tenders, 5 * groups))
     x, multipliers = solve_multicut(region, cost, None, link, cuts, weights, centre, 1e-10, accuracy=1e-7)
 
     program = region.program(np.append(cost, weights))
