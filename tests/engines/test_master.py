@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
-from sdexp.engines import master
+from sdexp.engines import interior, master
 from sdexp.engines.interior import solve_multicut
 from sdexp.engines.interior_problem import Cuts
+from sdexp.engines.interior_step import next_point
 from sdexp.engines.master_qp import QpAnswer
 from sdexp.errors import InfeasibleError
 from sdexp.model.arrays import build_problem
@@ -136,6 +137,64 @@ def test_a_master_is_rough_only_if_it_gains_enough():
     most = gain(np.inf)
     assert gain(1.01 * most) == most
     assert 0.1 * most < gain(0.1 * most) < most
+
+
+class ManyGroups:
+    """The mean of thousands of random convex functions, over a box that binds and an equation."""
+
+    groups = 2000
+    columns = 12
+
+    def __init__(self, seed):
+        rng = np.random.default_rng(seed)
+        members = np.repeat(np.arange(self.groups), 3)
+        slopes = rng.standard_t(3, (len(members), self.columns))
+        self.cuts = Cuts(members, rng.normal(size=len(members)), slopes)
+        self.weights = rng.dirichlet(np.full(self.groups, 2.0))
+        self.cost = rng.normal(0, 0.3, self.columns)
+        ones = np.ones(self.columns)
+        self.region = Region(-ones, ones, ones[None], np.ones(1), np.ones(1), 1)
+
+    def value_and_bound(self):
+        """The objective at the answer, and the least that its multipliers allow."""
+        cuts = self.cuts
+        centre = np.full(self.columns, 1 / self.columns)
+        x, multipliers = solve_multicut(
+            self.region, self.cost, None, np.eye(self.columns), cuts, self.weights, centre, 1e-12, 1e-7
+        )
+        assert self.region.violation(x) < 1e-8
+        heights = (cuts.offsets + cuts.slopes @ x).reshape(self.groups, 3).max(axis=1)
+        shares = multipliers * self.weights[cuts.groups]
+        assert shares.min() >= 0
+        least = linprog(self.cost + shares @ cuts.slopes, A_eq=self.region.matrix, b_eq=[1], bounds=(-1, 1))
+        return self.cost @ x + self.weights @ heights, shares @ cuts.offsets + least.fun
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Whether each iteration was bold."""
+    taken = []
+
+    def counted(*arguments):
+        taken.append(arguments[-1])
+        return next_point(*arguments)
+
+    monkeypatch.setattr(interior, "next_point", counted)
+    return taken
+
+
+def test_bold_steps_reach_the_optimum(steps):
+    for seed in range(5):
+        value, bound = ManyGroups(seed).value_and_bound()
+        assert value == pytest.approx(bound, abs=2e-7)
+    assert set(steps) == {True}
+
+
+def test_plain_steps_take_over_from_bold_ones_that_do_not_finish(monkeypatch, steps):
+    monkeypatch.setattr(interior, "_MAX_BOLD_ITERATIONS", 3)
+    value, bound = ManyGroups(0).value_and_bound()
+    assert value == pytest.approx(bound, abs=2e-7)
+    assert steps[:4] == [True, True, True, False]
 
 
 def test_projection_and_an_empty_region():
