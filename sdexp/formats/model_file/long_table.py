@@ -41,7 +41,7 @@ class LongTable:
             raise self._table.error(self._table.rows[row], cause)
 
         for scenario in np.flatnonzero(np.bincount(scenarios) < width):
-            raise self._incomplete(scenario, slots)
+            raise self._incomplete(int(scenario), slots)
         return firsts.reshape(len(self.names), width)
 
     def _incomplete(self, scenario: int, slots: Ints) -> InputError:
