@@ -17,7 +17,8 @@ from sdexp.results import Status
 # HiGHS is stopped at this multiple of our CPU, since a longer wait would tell little more, but within limits.
 _HIGHS_MULTIPLE = 20
 _HIGHS_LEAST_SECONDS = 2.0
-_HIGHS_MOST_SECONDS = 600.0
+_HIGHS_LONG_SECONDS = 600.0  # after which a smaller multiple is enough
+_HIGHS_LONG_MULTIPLE = 10
 
 _GROWTH = 10  # the factor on the number of scenarios
 _RIVALS = ("lshaped", "extensive")
@@ -81,7 +82,8 @@ def field(effort: Effort) -> Rows:
             left_out.append(case.name)
             yield _row(_FIELD_COLUMNS, case.name, ours.reason)
             continue
-        seconds = min(max(_HIGHS_MULTIPLE * ours.cpu_seconds, _HIGHS_LEAST_SECONDS), _HIGHS_MOST_SECONDS)
+        most = max(_HIGHS_LONG_SECONDS, _HIGHS_LONG_MULTIPLE * ours.cpu_seconds)
+        seconds = min(max(_HIGHS_MULTIPLE * ours.cpu_seconds, _HIGHS_LEAST_SECONDS), most)
         highs = timed_highs(case, seconds, linear=not (ours.integer or ours.quadratic))
         if isinstance(highs, Unfinished):
             left_out.append(case.name)
