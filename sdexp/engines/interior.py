@@ -104,8 +104,8 @@ def _attempts(
     if (warm := warm_point(problem, last, accuracy)) is not None:
         yield _Attempt(warm, _MAX_WARM_ITERATIONS)
     if problem.has_many_groups:
-        near = starting_point(problem, centre, rho, last.gain and max(last.gain, accuracy))
-        yield _Attempt(near, _MAX_BOLD_ITERATIONS, is_bold=True)
+        likely_gain = max(last.gain, accuracy) if last.gain else np.inf
+        yield _Attempt(starting_point(problem, centre, rho, likely_gain), _MAX_BOLD_ITERATIONS, is_bold=True)
     yield _Attempt(starting_point(problem, centre, rho), _MAX_ITERATIONS)
 
 

@@ -14,7 +14,7 @@ _FIRST_REACH = 0.1  # the step is guessed to be at most this share of the centre
 _LEAST_RHO = 1e-300  # in place of ρ = 0, as a divisor
 _LEAST_ROW_SHARE = 0.1  # the rows' first duals are as large as if their share were at least this
 
-# A warm start, which only a wide master takes: a narrow one's iterations are too cheap to be worth a stall.
+# A warm start. Only a wide master takes the duals: a narrow one's iterations are too cheap to risk a stall.
 _GAINS_PER_RISE = 3  # the cuts' first slacks are this many times what the last master gained
 _ROW_RISES = 10  # and the rows together start with a gap this many times wider, as their duals are guesses
 _MOST_OFF_PATH = 10  # a row's slack × dual may start at this many times its share
@@ -58,16 +58,15 @@ def warm_point(problem: StepProblem, last: WarmStart, accuracy: float) -> Point 
     return Point(step, last.prices, np.append(cut_slack, row_slack), np.append(cut_dual, row_dual))
 
 
-def starting_point(problem: StepProblem, centre: Floats, rho: float, last_gain: float = 0.0) -> Point:
+def starting_point(problem: StepProblem, centre: Floats, rho: float, likely_gain: float = np.inf) -> Point:
     """No step; slacks as large as a likely step would change them by; and duals that satisfy (2).
 
-    `last_gain` is that of the master before, if it is known.
+    `likely_gain` is how far the objective is expected to fall, if anything is known of that.
     """
     constraints = problem.constraints
     proximal_reach = problem.steepness / max(rho, _LEAST_RHO)
     reach = min(_FIRST_REACH * max(np.abs(centre).mean(), 1.0), proximal_reach)
-    if last_gain:
-        reach = min(reach, _GAINS_PER_RISE * last_gain / problem.steepness)
+    reach = min(reach, _GAINS_PER_RISE * likely_gain / problem.steepness)
     reach = max(reach, problem.violation)
     rise = problem.steepness * reach  # of the objective, over such a step
     slack = np.append(rise - problem.heights, np.maximum(-constraints.floors, reach))
