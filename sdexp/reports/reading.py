@@ -36,7 +36,8 @@ def as_record(result: AnyResult) -> Evaluation:
 def load_result(folder: str | os.PathLike[str]) -> Evaluation:
     """The `Result`, `ValueResult` or `Evaluation` that a run has left in its folder, or in this file."""
     path = Path(folder).expanduser()
-    file = path if path.is_file() or path.suffix == ".json" else path / RESULT
+    is_folder = path.is_dir() if path.exists() else path.suffix != ".json"
+    file = path / RESULT if is_folder else path
     if not file.is_file():
         advice = "; an unfinished run can be resumed" if (path / "checkpoints").is_dir() else ""
         raise InputError(f"there is no {file}{advice}")

@@ -303,6 +303,12 @@ def test_a_decision_is_told_of_a_second_stage_column():
         sdexp.evaluate(problem, {"x0": 50, problem.second.column_names[0]: 1}, workers=1)
 
 
+def test_a_results_folder_may_be_named_like_a_file(tmp_path):
+    result = sdexp.solve(history(), workers=1)
+    result.save(tmp_path / "run.json")
+    assert sdexp.load_result(tmp_path / "run.json").decision == result.decision
+
+
 def test_a_stored_results_report_says_what_it_lacks(tmp_path):
     sdexp.solve(history(), workers=1).save(tmp_path)
     sdexp.load_result(tmp_path).write_report(tmp_path / "report.html")
