@@ -39,7 +39,8 @@ _OVERRUN_PASSES = 10
 _OVERRUN_SECONDS = 5
 _BOUND_TIME_SHARE = 0.6  # of the time to the deadline: even an unfinished master's multipliers give a bound
 
-_FIRST_RHO = 0.1  # times the problem's own curvature
+_FIRST_RHO = 0.02  # times the problem's own curvature
+_COMPROMISE_RHO = 0.1  # likewise: it holds the compromise decision near the replications' own
 # A penalty paid at the start says nothing of ordinary slopes, so small weights are measured against a
 # curvature whose slope, in standard units, is at most this.
 _ORDINARY_SLOPE = 10
@@ -48,6 +49,7 @@ _LEAST_WIDENED_RHO = 1e-9
 _BOUND_RHO = 1e-10  # next to none, but it keeps an unbounded model's minimiser finite
 _WIDENING = 4
 _CLOSE_PREDICTION = 0.9  # a step that gains this share of the prediction earns the longest next step
+_USUAL_FALL = 4  # of ρ, after a step that gains half
 _MOST_CHANGE = 8  # of ρ in one pass, either way
 _RISE_DAMPING = 1.3  # the new cuts will mend the model too, so ρ rises by less than the miss suggests
 
@@ -90,7 +92,7 @@ class _ProximalWeight:
     def update(self, gain: float, predicted: float, target: float) -> None:
         """Lower it if a step gained most of what was predicted; raise it if it lost more than that."""
         if gain > 0.5 * predicted:
-            divisor = _MOST_CHANGE if gain > _CLOSE_PREDICTION * predicted else 2
+            divisor = _MOST_CHANGE if gain > _CLOSE_PREDICTION * predicted else _USUAL_FALL
             self.rho = max(self.rho / divisor, _LEAST_RHO * self.ordinary)
         elif gain < -predicted and predicted > target:
             self.rho *= min(1 - gain / predicted, _MOST_CHANGE) / _RISE_DAMPING
@@ -223,7 +225,7 @@ class _BundleSearch:
             value=self._incumbent.total,
             bound=min(self._bound, self._incumbent.total),
             pieces=self._pieces,
-            rho=_FIRST_RHO * self._start.curvature,
+            rho=_COMPROMISE_RHO * self._start.curvature,
             values=self._values,
             stop_reason=reason,
         )

@@ -6,6 +6,9 @@ candidates close, or when rare outcomes have not been drawn yet; certification a
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from sdexp.algorithms.sd_iteration import Decomposition, MasterStep
@@ -34,6 +37,23 @@ _WIDE_TENDER = 200
 _LEVELLING_WINDOWS = 2  # the first holds the ratios of a nearly empty pool
 _LEVELLING_OUTCOMES = 512  # and fewer outcomes than this may yet fill it
 
+# Where only the noise in the slope keeps the gap open, the gap falls as 1/n, so the size that meets the rule
+# can be forecast. `certified` then stops iterating, and leaves the further outcomes to certification.
+LONGEST_LEAP = 4  # times the sample so far, so that the incumbent is still a good start
+_SHORTEST_LEAP = 2048  # outcomes: fewer save little
+_OTHER_GAP_SHARE = 0.25  # of the tolerance, which the rest of the gap may fill
+_FORECAST_BOOTSTRAPS = 8
+_FORECAST_SHARE = (
+    0.9  # the rule is tried again and again, so it is first met when about this share would pass
+)
+
+
+class _Gaps(NamedTuple):
+    """The master's gap on each resample, in two parts."""
+
+    from_slope: Floats  # |Δ|²/2ρ
+    other: Floats
+
 
 class InSampleRule:
     """The rule for the replication numbered `index`."""
@@ -43,20 +63,32 @@ class InSampleRule:
         self._index = index
         self.next_test = 0  # the sample size before which no bootstrap is tried
 
-    def is_met(self, sd: Decomposition) -> bool:
-        """Make the three tests, the cheapest first."""
+    def sufficient_size(self, sd: Decomposition, most_forecast: int) -> int | None:
+        """The sample's size if it meets the rule; else a forecast size, if one is sure; else None.
+
+        It makes the three tests, the cheapest first.
+        """
         size = len(sd)
         if size < self.next_test:
-            return False
+            return None
         magnitude = sd.start.magnitude(sd.estimate)
         if -sd.predicted > _PRETEST_GAP * magnitude:
-            return False
+            return None
         if not self._pool_is_stable(sd):
-            return False
+            return None
         self.next_test = size + size // _WAIT_DIVISOR
         rng = generator(self._settings.seed, Purpose.BOOTSTRAP, self._index, size)
-        gaps = _resampled_gaps(sd, self._test_rho(sd), rng)
-        return bool((gaps <= self._settings.tolerance.epsilon * magnitude).mean() >= _PASS_SHARE)
+        bootstrap = _Bootstrap(sd, self._test_rho(sd), rng)
+        gaps = bootstrap.gaps()
+        allowed = self._settings.tolerance.epsilon * magnitude
+        if (gaps.from_slope + gaps.other <= allowed).mean() >= _PASS_SHARE:
+            return size
+
+        leaps = range(size + _SHORTEST_LEAP, min(LONGEST_LEAP * size, most_forecast) + 1)
+        if _forecast([gaps], size, allowed) not in leaps:
+            return None
+        forecast = _forecast([bootstrap.gaps() for _ in range(_FORECAST_BOOTSTRAPS)], size, allowed)
+        return forecast if forecast in leaps else None
 
     def _pool_is_stable(self, sd: Decomposition) -> bool:
         """Have new members added little, and steadily little, over the last window of outcomes?"""
@@ -89,29 +121,47 @@ def _resampling_weights(size: int, rng: np.random.Generator) -> Floats:
     return np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape) / size
 
 
-def _resampled_gaps(sd: Decomposition, rho: float, rng: np.random.Generator) -> Floats:
-    """The master's primal-dual gap (3.18, 3.19) on each resample of the outcomes.
+def _forecast(bootstraps: list[_Gaps], size: int, allowed: float) -> int:
+    """The size at which the gap will be within what is allowed; 0 if more than noise keeps it open."""
+    from_slope, other = np.hstack(bootstraps)
+    if not np.quantile(other, _PASS_SHARE) < _OTHER_GAP_SHARE * allowed:
+        return 0
+    return math.ceil(size * np.quantile(from_slope, _FORECAST_SHARE) / allowed)
+
+
+class _Bootstrap:
+    """The master's primal-dual gap (3.18, 3.19) on resamples of the outcomes.
 
     The multipliers stay dual feasible under resampling, so the dual value needs no QP: a change Δ in the
     combined slope moves it by Δ·step − |Δ|²/2ρ.
     """
-    if rho == sd.weight.rho:
-        master = MasterStep(sd.candidate, sd.minorants.multipliers, sd.predicted)
-    else:
-        master = sd.solve_master(rho)
-    step = master.x - sd.incumbent
-    own_gap = -master.predicted - 0.5 * rho * float(step @ step)  # on the sample itself
 
-    terms = sd.minorants.by_outcome(master.multipliers, sd.lists.slopes, sd.incumbent)
-    weights = _resampling_weights(len(sd), rng)
+    def __init__(self, sd: Decomposition, rho: float, rng: np.random.Generator) -> None:
+        if rho == sd.weight.rho:
+            master = MasterStep(sd.candidate, sd.minorants.multipliers, sd.predicted)
+        else:
+            master = sd.solve_master(rho)
+        self._sd = sd
+        self._rho = rho
+        self._rng = rng
+        self._step = master.x - sd.incumbent
+        self._own_gap = -master.predicted - 0.5 * rho * float(self._step @ self._step)  # on the sample itself
+        self._terms = sd.minorants.by_outcome(master.multipliers, sd.lists.slopes, sd.incumbent)
 
-    # At the incumbent: how far the minorants' combination lies below the highest of them.
-    heights = weights @ terms.values.T
-    shortfalls = heights.max(axis=1) - heights @ terms.multipliers
-    own_heights = terms.values.mean(axis=1)
-    own_shortfall = own_heights.max() - own_heights @ terms.multipliers
-    gaps = shortfalls - own_shortfall + own_gap
+    def gaps(self) -> _Gaps:
+        """On new resamples."""
+        terms = self._terms
+        size = len(self._sd)
+        weights = _resampling_weights(size, self._rng)
 
-    change = ((weights - 1 / len(sd)) @ terms.slopes) @ sd.recourse.coupling.link
-    gaps += (change * change).sum(axis=1) / (2 * rho) - change @ step
-    return gaps
+        # At the incumbent: how far the minorants' combination lies below the highest of them.
+        heights = weights @ terms.values.T
+        shortfalls = heights.max(axis=1) - heights @ terms.multipliers
+        own_heights = terms.values.mean(axis=1)
+        own_shortfall = own_heights.max() - own_heights @ terms.multipliers
+
+        change = ((weights - 1 / size) @ terms.slopes) @ self._sd.recourse.coupling.link
+        return _Gaps(
+            from_slope=(change * change).sum(axis=1) / (2 * self._rho),
+            other=shortfalls - own_shortfall + self._own_gap - change @ self._step,
+        )

@@ -14,7 +14,7 @@ import numpy as np
 from sdexp.algorithms.certificate import StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.sd_iteration import CHUNK, Decomposition, Iterate, draw_in_chunks
-from sdexp.algorithms.sd_stopping import InSampleRule
+from sdexp.algorithms.sd_stopping import LONGEST_LEAP, InSampleRule
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.model.samplers import merge_repeats
 from sdexp.model.types import Floats
@@ -26,7 +26,7 @@ MAX_SAMPLES = 200_000  # the default of the option
 _SAMPLING_SHARE = 0.3  # of a replication's time: certification needs the rest
 _TRACE_POINTS = 200
 
-# An option that only the driver sets: the frozen sample is this many times the one at which SD stopped.
+# An option that only the driver sets: the frozen sample is this many times the one that meets the rule.
 ENLARGEMENT = "enlargement"
 
 # Certification stops at `Settings.sample_epsilon`, or at the first of these.
@@ -75,11 +75,13 @@ class _Replication:
         self._rule = InSampleRule(job.settings, index)
         self._asked = [tolerance.epsilon, tolerance.window, job.options["min_samples"]]
         self._final_size: int | None = None  # to stop at, once the rule has been met
+        self._forecast_size = 0  # that meets the rule, if SD has stopped short of it
         self._warm_start: State | None = None  # what certification left at an earlier tolerance
         if state is not None:
             self._sd.restore(state["run"])
             self._rule.next_test = state["run"]["next_test"]
             self._warm_start = state["certified"]
+            self._forecast_size = state.get("forecast", 0)
             if state["asked"] == self._asked:
                 self._final_size = state["final"]
 
@@ -87,6 +89,7 @@ class _Replication:
         return {
             "run": self._sd.state() | {"next_test": self._rule.next_test},
             "final": self._final_size,
+            "forecast": self._forecast_size,
             "asked": self._asked,
             "certified": self._warm_start,
         }
@@ -102,8 +105,8 @@ class _Replication:
         while len(sd) < self._last_size() and not (len(sd) and clock.expired):
             chunks = len(sd) // CHUNK
             sd.iterate(min(_batch(job, len(sd)), self._last_size() - len(sd)))
-            if self._final_size is None and len(sd) >= job.options["min_samples"] and self._rule.is_met(sd):
-                self._final_size = _balanced(len(sd)) if job.settings.certified else len(sd)
+            if self._final_size is None and len(sd) >= job.options["min_samples"]:
+                self._apply_rule(clock)
             if len(sd) // CHUNK > chunks or len(sd) == self._final_size:
                 sd.forget_warm_starts()  # whether or not it pauses here, so that a pause changes no number
                 if time.time() > clock.pause:
@@ -111,6 +114,20 @@ class _Replication:
         if self._final_size:
             return StopReason.IN_SAMPLE_RULE
         return StopReason.SAMPLE_LIMIT if len(sd) >= self._last_size() else StopReason.TIME_LIMIT
+
+    def _apply_rule(self, clock: Clock) -> None:
+        """If it is met, or forecast to be, fix the size at which to stop."""
+        sd = self._sd
+        certified = self._job.settings.certified
+        may_leap = certified and clock.remaining > LONGEST_LEAP * sd.recourse.seconds
+        size = self._rule.sufficient_size(sd, self._job.options["max_samples"] if may_leap else 0)
+        if size is None:
+            return
+        if size > len(sd):
+            self._final_size = len(sd)
+            self._forecast_size = max(_balanced(size), self._forecast_size)
+        else:
+            self._final_size = _balanced(size) if certified else size
 
     def model_estimate(self, reason: StopReason) -> Finding:
         """The dissertation's bound: the model's value at the incumbent."""
@@ -139,7 +156,8 @@ class _Replication:
         began = time.process_time()
         sd = self._sd
         job = self._job
-        size = min(job.options.get(ENLARGEMENT, 1) * len(sd), job.options["max_samples"])
+        sufficient = max(len(sd), self._forecast_size)
+        size = min(job.options.get(ENLARGEMENT, 1) * sufficient, job.options["max_samples"])
         is_enlarged = size > len(sd) and reason == StopReason.IN_SAMPLE_RULE
         outcomes = _outcomes(job, self._index, size) if is_enlarged else sd.lists.outcomes
         sample = SampleProblem(sd.recourse, sd.pool, sd.region, *merge_repeats(outcomes))

@@ -7,8 +7,8 @@ None; and a `mean`, `std`, `low` and `high` of shape (dimension,).
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,26 +16,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdexp.errors import InputError
+from sdexp.model.guide_table import MOST_OUTCOMES, GuideTable, QuantileFunction
 from sdexp.model.labels import Labels, as_labels
 from sdexp.model.types import Floats, Ints
 
-# The guide table cuts the unit interval into this many equal cells. Fewer draws than that are just searched.
-_GUIDE_CELLS = 1024
-# A draw in a cell that holds a step is searched anyway, so the table serves laws with few steps to its cells.
-_MAX_GUIDED_STEPS = _GUIDE_CELLS // 8
 # The main axis only orders the outcomes, and any order gives the right law, so a rough one will do.
 _POWER_ITERATIONS = 8
 # Keeps an axis that has vanished from being divided by zero.
 _LEAST_AXIS_LENGTH = 1e-300
 # A normal's quantile at this level lies one standard deviation above its median.
 _ONE_DEVIATION_LEVEL = 0.84
-
-
-class _QuantileFunction(NamedTuple):
-    """A step function on the unit interval: it is `values[k]` from `steps[k - 1]` up to `steps[k]`."""
-
-    values: Floats  # (outcomes, dimension)
-    steps: Floats  # (outcomes - 1,), ascending
 
 
 class Discrete:
@@ -76,32 +66,17 @@ class Discrete:
         return Discrete(values, self.probabilities, self.labels)
 
     @cached_property
-    def _quantile_function(self) -> _QuantileFunction:
+    def quantile_function(self) -> QuantileFunction:
         """Outcomes in order along their main axis, so that a stratified sample is spread over them."""
         scores = (self.values - self.mean) / np.where(self.std > 0, self.std, 1.0)
         order = np.argsort(_along_main_axis(scores), kind="stable")
         cumulative = np.cumsum(self.probabilities[order])
-        return _QuantileFunction(values=self.values[order], steps=cumulative[:-1])
-
-    @cached_property
-    def _guide_table(self) -> Ints:
-        """The outcome of each of the unit interval's equal cells, or −1 if it has more: it saves a search."""
-        edges = np.arange(_GUIDE_CELLS + 2) / _GUIDE_CELLS  # with one cell more, for a uniform of exactly 1
-        at_edge = np.searchsorted(self._quantile_function.steps, edges, side="right")
-        return np.where(at_edge[:-1] == at_edge[1:], at_edge[:-1], -1)
+        return QuantileFunction(values=self.values[order], steps=cumulative[:-1])
 
     def transform(self, uniforms: Floats) -> Floats:
         """Turn (count,) points of the unit interval into (count, dimension) outcomes."""
-        values, steps = self._quantile_function
-        if len(steps) == 1:
-            return values.take(uniforms >= steps[0], axis=0)
-        if len(uniforms) < _GUIDE_CELLS or len(steps) > _MAX_GUIDED_STEPS:
-            return values[np.searchsorted(steps, uniforms, side="right")]
-        cells = (uniforms * _GUIDE_CELLS).astype(np.intp)
-        chosen = self._guide_table[cells]
-        unsure = np.flatnonzero(chosen < 0)
-        chosen[unsure] = np.searchsorted(steps, uniforms[unsure], side="right")
-        return values.take(chosen, axis=0)
+        values, steps = self.quantile_function
+        return values[np.searchsorted(steps, uniforms, side="right")]
 
     def extreme(self, direction: Floats) -> Floats:
         """The outcome that goes furthest in `direction`. Both have the shape (dimension,)."""
@@ -168,6 +143,20 @@ class Continuous:
 Block = Discrete | Continuous
 
 
+class _Batch(NamedTuple):
+    """Blocks that are transformed in one call."""
+
+    blocks: Ints
+    places: Ints  # of their variables, in ω
+    transform: Callable[[Floats], Floats]  # from (count, blocks) to (count, places)
+
+
+def _by_one_block(block: Block, uniforms: Floats) -> Floats:
+    """Transform each column of `uniforms` as this block does, and put the outcomes side by side."""
+    count, blocks = uniforms.shape
+    return block.transform(uniforms.ravel()).reshape(count, blocks * block.dimension)
+
+
 class Distribution:
     """Independent blocks side by side. Each block takes one uniform and gives `dimension` entries of ω.
 
@@ -192,18 +181,12 @@ class Distribution:
 
     def transform(self, uniforms: Floats) -> Floats:
         """Turn (count, blocks) points of the open unit cube into (count, dimension) outcomes."""
-        # The work is done transposed, so that each block reads and writes contiguous memory.
-        count = len(uniforms)
-        by_block = uniforms.T.copy()
-        outcomes = np.empty((self.dimension, count))
-        for numbers in self._alike:
-            block = self.blocks[numbers[0]]
-            if isinstance(block, Continuous):
-                places = [self.slices[number].start for number in numbers]
-                outcomes[places] = block.transform(by_block[numbers].ravel()).reshape(len(numbers), count)
-            else:
-                outcomes[self.slices[numbers[0]]] = block.transform(by_block[numbers[0]]).T
-        return np.ascontiguousarray(outcomes.T)
+        if len(self._batches) == 1:  # which saves two copies
+            return self._batches[0].transform(uniforms)
+        outcomes = np.empty((len(uniforms), self.dimension))
+        for batch in self._batches:
+            outcomes[:, batch.places] = batch.transform(uniforms.take(batch.blocks, axis=1))
+        return outcomes
 
     def median(self) -> Floats:
         """The outcome in which every block is at its median."""
@@ -211,13 +194,26 @@ class Distribution:
         return outcome
 
     @cached_property
-    def _alike(self) -> list[list[int]]:
-        """The blocks' numbers. Those that share one continuous law are together: each call to it is dear."""
-        groups: dict[tuple[bool, int], list[int]] = {}
+    def _batches(self) -> list[_Batch]:
+        """Each call has a cost of its own, so blocks that can share one do."""
+        guided: dict[int, QuantileFunction] = {}
+        alike: dict[tuple[bool, int], list[int]] = {}
         for number, block in enumerate(self.blocks):
-            key = (True, id(block.law)) if isinstance(block, Continuous) else (False, number)
-            groups.setdefault(key, []).append(number)
-        return list(groups.values())
+            if isinstance(block, Continuous):
+                alike.setdefault((True, id(block.law)), []).append(number)
+            elif block.dimension == 1 and len(block.values) <= MOST_OUTCOMES:
+                guided[number] = block.quantile_function
+            else:
+                alike[False, number] = [number]
+
+        def batch(numbers: list[int], transform: Callable[[Floats], Floats]) -> _Batch:
+            places = np.r_[tuple(self.slices[number] for number in numbers)]
+            return _Batch(np.array(numbers), places, transform)
+
+        batches = [batch(each, partial(_by_one_block, self.blocks[each[0]])) for each in alike.values()]
+        if guided:
+            batches.append(batch(list(guided), GuideTable(list(guided.values())).transform))
+        return batches
 
     def enumerate(self) -> tuple[Floats, Floats]:
         """Every outcome, one to a row, and its probability. The caller has checked that they are few."""
