@@ -15,6 +15,7 @@ from sdexp.engines.recourse import Recourse
 from sdexp.model.region import Region
 from sdexp.model.samplers import Stream
 from sdexp.model.types import Floats, Ints
+from sdexp.pools.growing import Growing
 from sdexp.pools.pool import make_pool
 from sdexp.pools.shortlist import Selection, Shortlist
 from sdexp.settings import Settings
@@ -24,6 +25,7 @@ _ACCEPTED_SHARE = 0.2  # of the predicted decrease, which a candidate must gain 
 _CUT_OFF = 1e-9  # an incumbent further than this outside the region has been cut off by a feasibility cut
 _OLD_SHARE = 0.9  # of the outcomes: the pool's members found up to then are its older ones (3.16)
 _NO_RECOURSE_VALUE = 1e-9  # for each outcome, above the floor: with less, the ratio (3.16) would be 0/0
+_KEPT_BASIC = 1 << 19  # variables of the outcomes' bases that a checkpoint holds
 _MOST_MINORANTS = 500  # far more than are ever active; n1 + 2 would fill the square of a wide first stage
 
 # ρ, in units of the problem's own curvature. A low start lets the first candidates roam and fill the pool.
@@ -114,6 +116,8 @@ class Decomposition:
 
         self.pool = make_pool(recourse)
         self.lists = Shortlist(recourse, self.pool)
+        self.bases = Growing(problem.second.rows, dtype=np.int32)  # of the first outcomes' last LPs
+        self.most_bases = _KEPT_BASIC // max(problem.second.rows, 1)
         self.minorants = Minorants(recourse.coupling.link)
         self.stability = Stability(start.floor)
         # The published update shrinks minorants toward a floor; without one they are extended instead.
@@ -143,10 +147,11 @@ class Decomposition:
         at_candidate = self._argmax(self.candidate, older)
         at_incumbent = None
         if self._incumbent_is_due():
-            self.incumbent, _ = self._solve_new_outcomes(
+            self.incumbent, bases = self._solve_new_outcomes(
                 first_new, project(self.region, self.incumbent), bases
             )
             at_incumbent = self._argmax(self.incumbent, older)
+        self.bases.extend(bases[: self.most_bases - len(self.bases)])
 
         # 3. Update the older minorants to stay below the sample average, and add the new (3.6). `classic`
         #    shrinks them toward a floor (3.7); otherwise they gain the new outcomes' cuts at the incumbent.
@@ -244,6 +249,7 @@ class Decomposition:
         return {
             "pool": self.pool.state(),
             "lists": self.lists.state(),
+            "bases": self.bases.rows,
             "minorants": self.minorants.state(),
             "stability": {"sizes": np.array(self.stability.sizes), "ratios": np.array(self.stability.ratios)},
             "rho": self.weight.rho,
@@ -262,6 +268,8 @@ class Decomposition:
         self.history = [Iterate(*row) for row in state["history"].tolist()]
         self.pool.restore(state["pool"])
         self.lists.restore(state["lists"], self._draw(int(self.history[-1].sample_size)))
+        unknown = np.full((min(len(self), self.most_bases), 1), -1)
+        self.bases.extend(state.get("bases", unknown))
         self.minorants.restore(state["minorants"])
         self.stability.sizes = state["stability"]["sizes"].tolist()
         self.stability.ratios = state["stability"]["ratios"].tolist()

@@ -26,7 +26,12 @@ _TAIL = 1e-9  # the quantile that stands for the end of an unbounded variable
 _LEARNT_OUTLIERS = 32  # each costs an LP
 _PILOT_ROUNDS = 8  # where the replications left no vertices
 _PILOT_ROUND_LPS = 32
-_VOTING_OUTCOMES = 8192  # that choose among too many planes
+
+# Too many planes are thinned out on some outcomes: as many as this work allows, in multiplications.
+_THINNING_WORK = 2e10
+_LEAST_THINNING_OUTCOMES = 8192
+_MOST_THINNING_OUTCOMES = 32768
+_THINNING_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -76,12 +81,28 @@ def _learn(pool: VertexPool, recourse: Recourse, outcomes: Floats, x: Floats) ->
     pool.add(solutions.take(np.isfinite(solutions.values)))
 
 
-def _most_winning(planes: Planes, deviations: Floats, protected: int) -> Ints:
-    """The planes that are highest most often. The first `protected` stay however seldom they win."""
-    winners, _ = planes.highest(deviations)
-    wins = np.bincount(winners, minlength=len(planes.heights))
-    wins[:protected] = len(deviations)
-    return np.argsort(-wins, kind="stable")[: min(_MOST_PLANES, np.count_nonzero(wins))]
+def _thinning_outcomes(planes: Planes) -> int:
+    affordable = _THINNING_WORK / max(planes.gradients.size, 1)
+    return int(np.clip(affordable, _LEAST_THINNING_OUTCOMES, _MOST_THINNING_OUTCOMES))
+
+
+def _most_needed(planes: Planes, deviations: Floats, protected: int) -> Ints:
+    """The first `protected` planes, and then round by round those that mend the largest squared misses."""
+    winners, highest = planes.highest(deviations)
+    needs = np.bincount(winners, minlength=len(planes.heights)).astype(float)  # at first, every miss is alike
+    needs[:protected] = np.inf
+    reached = np.full(len(deviations), -np.inf)
+    kept = np.zeros(0, np.int64)
+    for _ in range(_THINNING_ROUNDS):
+        count = min(_MOST_PLANES // _THINNING_ROUNDS, np.count_nonzero(needs))
+        if not count:
+            break
+        added = np.argsort(-needs, kind="stable")[:count]
+        kept = np.append(kept, added)
+        reached = np.maximum(reached, planes.take(added).highest(deviations)[1])
+        needs = np.bincount(winners, (highest - reached) ** 2, minlength=len(needs))
+        needs[kept] = 0.0
+    return kept
 
 
 def _cost_gradient(problem: Problem, recourse: Recourse, x: Floats) -> Floats:
@@ -119,8 +140,8 @@ def build_control(simulator: Simulator, x: Floats, exports: Sequence[dict[str, A
         planes = Planes(np.zeros(1), np.zeros((1, law.dimension), np.float32))
         bases = np.full((1, problem.second.rows), -1, np.int32)
     elif len(pool) > _MOST_PLANES:
-        kept = _most_winning(planes, stream.draw(_VOTING_OUTCOMES) - law.mean, corners)
-        planes = Planes(planes.heights[kept], planes.gradients[kept])
+        kept = _most_needed(planes, stream.draw(_thinning_outcomes(planes)) - law.mean, corners)
+        planes = planes.take(kept)
         bases = bases[kept]
     gradient = _cost_gradient(problem, recourse, x)
     return Control(planes, bases, law.mean, gradient, recourse.solves)

@@ -32,7 +32,6 @@ ENLARGEMENT = "enlargement"
 # Certification stops at `Settings.sample_epsilon`, or at the first of these.
 _NOISE = 0.02  # a gap this small beside the sample's standard error cannot show in the interval
 _PASSES = 40
-_KEPT_BASIC = 1 << 19  # variables of the outcomes' bases that a checkpoint holds
 
 # Outcomes to an iteration. A master costs more than an LP, and more so the larger either has grown.
 _COLUMNS_PER_OUTCOME = 32  # one more for this many first-stage columns
@@ -161,6 +160,8 @@ class _Replication:
         is_enlarged = size > len(sd) and reason == StopReason.IN_SAMPLE_RULE
         outcomes = _outcomes(job, self._index, size) if is_enlarged else sd.lists.outcomes
         sample = SampleProblem(sd.recourse, sd.pool, sd.region, *merge_repeats(outcomes))
+        if len(sample.outcomes) == len(outcomes):  # none were merged, so they are still in step
+            sample.bases[: len(sd.bases)] = sd.bases.rows
         x = sd.incumbent
         if self._warm_start is not None:
             x = self._warm_start["x"]
@@ -180,8 +181,7 @@ class _Replication:
             certify_seconds=time.process_time() - began,
             trace=_trace(sd.history),
         )
-        kept = _KEPT_BASIC // max(sample.bases.shape[1], 1)
-        return finding, {"x": finding.x, "bases": sample.bases[:kept]}
+        return finding, {"x": finding.x, "bases": sample.bases[: sd.most_bases]}
 
 
 def _batch(job: Job, size: int) -> int:

@@ -12,7 +12,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.types import Floats, Ints
 from sdexp.pools.growing import Growing
 
-_BLOCK_SCORES = 1 << 17  # at a time: they stay in the processor's cache
+_BLOCK_SCORES = 1 << 19  # at a time: they stay in the processor's cache
 _LEAST_BLOCK_OUTCOMES = 64  # so that a block is still a matrix product worth its call
 # A pass adds only so many vertices. Long ones fill the memory, and seldom serve another outcome.
 _MOST_BATCH = 1024
@@ -26,6 +26,10 @@ class Planes(NamedTuple):
 
     heights: Floats  # (planes,)
     gradients: Floats  # (planes, dimension), float32: they only select, or serve as a control
+
+    def take(self, index: Ints) -> Planes:
+        """Some of them."""
+        return Planes(self.heights[index], self.gradients[index])
 
     def highest(self, deviations: Floats) -> tuple[Ints, Floats]:
         """For each row of `deviations`, the highest plane and its value."""
