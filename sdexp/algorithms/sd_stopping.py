@@ -40,7 +40,8 @@ _LEVELLING_OUTCOMES = 512  # and fewer outcomes than this may yet fill it
 # Where only the noise in the slope keeps the gap open, the gap falls as 1/n, so the size that meets the rule
 # can be forecast. `certified` then stops iterating, and leaves the further outcomes to certification.
 LONGEST_LEAP = 4  # times the sample so far, so that the incumbent is still a good start
-_SHORTEST_LEAP = 2048  # outcomes: fewer save little
+# In units of `Recourse.effort`, about a second. A leap leaves a rougher start, so it must save at least this.
+_LEAST_SAVING = 1e7
 _OTHER_GAP_SHARE = 0.25  # of the tolerance, which the rest of the gap may fill
 _FORECAST_BOOTSTRAPS = 8
 _FORECAST_SHARE = (
@@ -84,7 +85,8 @@ class InSampleRule:
         if (gaps.from_slope + gaps.other <= allowed).mean() >= _PASS_SHARE:
             return size
 
-        leaps = range(size + _SHORTEST_LEAP, min(LONGEST_LEAP * size, most_forecast) + 1)
+        shortest = math.ceil(_LEAST_SAVING / sd.recourse.effort)
+        leaps = range(size + shortest, min(LONGEST_LEAP * size, most_forecast) + 1)
         if _forecast([gaps], size, allowed) not in leaps:
             return None
         forecast = _forecast([bootstrap.gaps() for _ in range(_FORECAST_BOOTSTRAPS)], size, allowed)

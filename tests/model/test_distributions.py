@@ -7,20 +7,25 @@ from scipy import stats
 from sdexp.model.distributions import Continuous, Discrete, Distribution
 
 
-@pytest.mark.parametrize("weights", [[1, 1, 2], [1e-9, 3, 1e-5, 1, 1e-9], list(range(1, 100))])
-def test_many_draws_at_once_equal_a_few_at_a_time(weights):
+@pytest.mark.parametrize(
+    "weights", [[1], [1, 1, 2], [1] + [1e-7] * 200, [1e-9, 3, 1e-5, 1, 1e-9], list(range(1, 100))]
+)
+def test_the_guide_table_agrees_with_a_search_even_at_the_steps(weights):
     law = Discrete(np.arange(len(weights)), weights)
     steps = np.cumsum(law.probabilities)[:-1]
     uniforms = np.concatenate(
         [np.linspace(0, 1, 4097), steps, np.nextafter(steps, 0), np.nextafter(steps, 1)]
     )
-    singly = np.concatenate([law.transform(part) for part in np.array_split(uniforms, 50)])
-    assert np.array_equal(law.transform(uniforms), singly)
+    other = Discrete([5, -3, 8], [1, 2, 4])
+    searched = np.hstack([other.transform(uniforms[::-1]), law.transform(uniforms)])
+    guided = Distribution([other, law]).transform(np.column_stack([uniforms[::-1], uniforms]))
+    assert np.array_equal(guided, searched)
 
 
 def test_blocks_that_share_a_law_keep_their_own_uniforms_and_places():
     shared = Continuous(stats.lognorm(0.8))
-    blocks = [shared, Discrete(np.eye(2), [1, 3]), shared, Continuous(stats.norm()), shared]
+    blocks = [shared, Discrete(np.eye(2), [1, 3]), Discrete([1, 2]), shared, Continuous(stats.norm()), shared]
+    blocks += [Discrete(np.arange(1000)), Discrete([7, 9, 8])]
     uniforms = np.random.default_rng(0).random((7, len(blocks)))
     singly = np.hstack([block.transform(own) for block, own in zip(blocks, uniforms.T, strict=True)])
     assert np.array_equal(Distribution(blocks).transform(uniforms), singly)
