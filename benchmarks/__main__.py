@@ -9,7 +9,6 @@ from pathlib import Path
 from benchmarks import (
     accuracy,
     baseline,
-    coverage,
     engines,
     field,
     handing_over,
@@ -21,47 +20,51 @@ from benchmarks import (
 from benchmarks.support import Effort, print_table
 from sdexp.errors import SdexpError
 
-BENCHMARKS = {
-    "headline": long_runs.headline,
-    "startup": long_runs.startup,
-    "default_gaps": optimality_gaps.default_gaps,
-    "certified": accuracy.certified,
-    "classic": accuracy.classic,
-    "chapter5": accuracy.chapter5,
-    "other_instances": accuracy.other_instances,
-    "gap_coverage": optimality_gaps.gap_coverage,
-    "coverage": coverage.coverage,
-    "classic_coverage": coverage.classic_coverage,
-    "target_coverage": coverage.target_coverage,
-    "baseline": baseline.same_gap,
-    "extensive": baseline.same_sample,
+# In the order of docs/benchmarks.md, whose every figure they give.
+IN_THE_MANUAL = {
     "field": field.field,
     "field_workers": field.field_workers,
     "field_growth": field.field_growth,
-    "field_choice": field.field_choice,
-    "validation": baseline.validation,
-    "engines": engines.engines,
-    "starts": engines.starts,
-    "lp_share": engines.lp_share,
-    "growth": engines.growth,
-    "limits": long_runs.limits,
-    "resume": long_runs.resume,
-    "workers": long_runs.workers,
-    "random_costs": variety.random_costs,
+    "default_gaps": optimality_gaps.default_gaps,
     "integer": variety.integer,
+    "baseline": baseline.same_gap,
+    "gap_coverage": optimality_gaps.gap_coverage,
+    "headline": long_runs.headline,
+    "certified": accuracy.certified,
+    "classic": accuracy.classic,
     "other_methods": variety.other_methods,
-    "svm": variety.svm,
+    "limits": long_runs.limits,
+    "workers": long_runs.workers,
     "scenarios": handing_over.scenarios,
     "scenario_memory": handing_over.scenario_memory,
     "long_table": handing_over.long_table,
-    "reading": lambda effort: reading.run(effort.quick),
     "tables": lambda effort: reading.tables(effort.quick),
+    "reading": lambda effort: reading.run(effort.quick),
 }
+# For those who change the solver. They run only by name.
+FOR_TUNING = {
+    "field_choice": field.field_choice,
+    "chapter5": accuracy.chapter5,
+    "random_costs": variety.random_costs,
+    "svm": variety.svm,
+    "extensive": baseline.same_sample,
+    "validation": baseline.validation,
+    "engines": engines.engines,
+    "lp_share": engines.lp_share,
+    "growth": engines.growth,
+    "resume": long_runs.resume,
+    "startup": long_runs.startup,
+}
+BENCHMARKS = IN_THE_MANUAL | FOR_TUNING
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"by default all: {', '.join(BENCHMARKS)}")
+    parser.add_argument(
+        "names",
+        nargs="*",
+        help=f"by default the manual's: {', '.join(IN_THE_MANUAL)}. Also: {', '.join(FOR_TUNING)}",
+    )
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that everything runs")
     parser.add_argument("--replications", type=int, help="instead of each benchmark's own number")
     parser.add_argument(
@@ -77,7 +80,7 @@ def main() -> None:
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
     effort = Effort(arguments.quick, arguments.replications, tuple(arguments.only), arguments.folder)
-    for name in arguments.names or BENCHMARKS:
+    for name in arguments.names or IN_THE_MANUAL:
         print(f"\n## {name}\n", flush=True)
         began = time.perf_counter()
         try:

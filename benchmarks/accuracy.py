@@ -83,10 +83,3 @@ def chapter5(effort: Effort) -> Rows:
     for name in effort.instances(*CHAPTER_5.split()):
         for tol in ("loose",) if effort.quick else ("loose", "nominal", "tight"):
             yield _named(effort, name, tol)
-
-
-def other_instances(effort: Effort) -> Rows:
-    """The named instances that chapter 5 does not have."""
-    warm_up()
-    for name in effort.instances("pgp", "diamond", "svm", "ssn", "chaining"):
-        yield _named(effort, name, "loose")

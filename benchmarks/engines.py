@@ -15,7 +15,6 @@ from sdexp.engines.recourse import Recourse
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job
 from sdexp.model.scaling import standardise
-from sdexp.pools.pool import make_pool
 from sdexp.runtime.clock import Clock
 from sdexp.settings import Settings
 
@@ -55,33 +54,6 @@ def engines(effort: Effort) -> Rows:
             "ratio": f"{highs.seconds / ours.seconds:.1f}",
             "largest relative difference": f"{difference:.0e}",
         }
-
-
-def starts(effort: Effort) -> Rows:
-    """Pivots and milliseconds for each way to start an LP, and how often a start is already optimal."""
-    warm_up()
-    for name in effort.instances("20term", "ssn", "retail140", "baa99_256", "scft46"):
-        job = _job(name)
-        recourse, x, (stored, fresh) = job.recourse(), job.start.x, np.split(job.stream(0).draw(1024), [768])
-        pool, engine = make_pool(recourse), recourse.compiled
-        assert engine is not None
-        pool.add(recourse.solve(stored, x))
-        members, prices = pool.best(fresh, x)
-        own = recourse.solve(fresh, 0.999 * x).bases
-        best = np.where(members[:, None] >= 0, pool.bases[members], -1).astype(np.int32)
-        ways = {
-            "previous basis": (fresh, None),
-            "outcomes ordered by best vertex": (fresh[np.argsort(members)], None),
-            "best stored basis": (fresh, best),
-            "own basis at a nearby x": (fresh, own),
-        }
-        row = {"problem": name}
-        for way, (outcomes, bases) in ways.items():
-            pivots, seconds = engine.pivots, recourse.seconds
-            values = recourse.solve(outcomes, x, bases).values
-            pivots, seconds = engine.pivots - pivots, recourse.seconds - seconds
-            row[way] = f"{pivots / len(fresh):.0f}, {1000 * seconds / len(fresh):.2f} ms"
-        yield row | {"priced exactly by the pool": f"{np.mean(values - prices < 1e-5):.0%}"}
 
 
 def lp_share(effort: Effort) -> Rows:

@@ -13,7 +13,7 @@ from benchmarks import closed_forms
 from benchmarks.accuracy import TABLE_3_5
 from benchmarks.closed_forms import closed_form
 from benchmarks.support import Effort, Rows, instance, interval, percent, times, warm_up
-from sdexp import Problem
+from sdexp import Problem, Result
 
 _SEEDS = 100
 _GOOD_DECISION = 0.01  # the excess cost, relative to the optimum
@@ -41,6 +41,7 @@ _STUDIES = (
 class _Trial(NamedTuple):
     gap_holds: bool
     interval_holds: bool
+    bounds_hold: bool
     relative_excess: float
     relative_gap: float
     cpu_seconds: float
@@ -65,6 +66,14 @@ def _optimum(name: str) -> float:
     return _true_cost(name, sdexp.solve(instance(name), "lshaped", workers=1).decision)
 
 
+def _bounds_hold(result: Result, optimum: float, rounding: float) -> bool:
+    lower, upper = result.lower_bound, result.upper_bound
+    assert lower is not None and upper is not None
+    least = lower.mean - (lower.half_width or 0)
+    most = upper.mean + (upper.half_width or 0)
+    return least - rounding <= optimum <= most + rounding
+
+
 def _trial(study: _Study, seed: int) -> _Trial:
     result = sdexp.solve(_problem(study.problem), seed=seed, workers=1, **study.settings)
     assert result.objective is not None and result.optimality_gap is not None
@@ -73,6 +82,7 @@ def _trial(study: _Study, seed: int) -> _Trial:
     return _Trial(
         gap_holds=truth - optimum <= result.optimality_gap + rounding,
         interval_holds=abs(result.objective.mean - truth) <= (result.objective.half_width or 0) + rounding,
+        bounds_hold=_bounds_hold(result, optimum, rounding),
         relative_excess=(truth - optimum) / abs(optimum),
         relative_gap=result.optimality_gap / abs(optimum),
         cpu_seconds=result.cpu_seconds["total"],
@@ -92,6 +102,7 @@ def gap_coverage(effort: Effort) -> Rows:
             "seeds": seeds,
             "the gap holds": sum(trial.gap_holds for trial in trials),
             "the interval holds": sum(trial.interval_holds for trial in trials),
+            "the bounds hold": sum(trial.bounds_hold for trial in trials),
             "within 1% of optimal": sum(trial.relative_excess <= _GOOD_DECISION for trial in trials),
             "median excess": percent(float(np.median([trial.relative_excess for trial in trials]))),
             "median gap": percent(float(np.median([trial.relative_gap for trial in trials]))),
@@ -100,9 +111,9 @@ def gap_coverage(effort: Effort) -> Rows:
 
 
 def default_gaps(effort: Effort) -> Rows:
-    """With no method named, on the dissertation's table 3.5 and its headline problem."""
+    """With no method named, on the dissertation's table 3.5 and on its large problems."""
     warm_up()
-    for name in effort.instances(*TABLE_3_5.split(), "retail140"):
+    for name in effort.instances(*TABLE_3_5.split(), "retail140", "baa99_256", "sgsc", "scft46"):
         result = sdexp.solve(instance(name), tol=effort.tol())
         yield {
             "problem": name,
