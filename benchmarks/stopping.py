@@ -27,7 +27,7 @@ import psutil
 
 import sdexp
 from benchmarks.support import print_table, warm_up
-from sdexp.experiment.failures import Interruption
+from sdexp.experiment.interruption import Interruption
 
 METHODS = ("auto", "sd", "saa", "lshaped", "extensive", "ph", "sa")  # rcsd and saa_lhs run the same code
 _WORKERS = (1, None, 2)  # which the runs under Ctrl-C take in turn

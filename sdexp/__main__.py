@@ -3,7 +3,7 @@
 from typing import NoReturn
 
 from sdexp.experiment.cli import main
-from sdexp.runtime.native import run_as_process
+from sdexp.runtime.exiting import run_as_process
 
 
 def command() -> NoReturn:

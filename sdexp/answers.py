@@ -48,7 +48,7 @@ class Comparison(Answer):
     """Decisions on common outcomes. A `half_width` is that of a 95% interval, and 0 if exact."""
 
     risk: dict[str, float]  # weight, level
-    costs: pd.DataFrame  # by decision: mean, half_width, feasible, infeasible_share
+    costs: pd.DataFrame  # by decision: mean, half_width, worst, feasible, infeasible_share
     # By decision and the earlier one that it is set against: the mean and half_width of its objective less
     # the other's; the better_share of the outcomes; and a verdict: "better", "worse", "same" or "unclear".
     differences: pd.DataFrame

@@ -23,7 +23,7 @@ _MOVED = {
         "Start": "sdexp.algorithms.start:Start",
         "find_start": "sdexp.algorithms.start:find_start",
         "measure_start": "sdexp.algorithms.start:measure_start",
-        "recourse_floor": "sdexp.algorithms.start:recourse_floor",
+        "recourse_floor": "sdexp.algorithms.floor:recourse_floor",
     },
     "sdexp.experiment.reports": {
         "write_comparison": "sdexp.reports:write_comparison",

@@ -9,6 +9,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, ClassVar
 
+CHECKPOINTS = "checkpoints"  # the folder that holds them, beside a saved result
+
 RESULT_FORMAT = 1
 
 
@@ -23,7 +25,9 @@ class Status(_StoredText):
     """How a run ended."""
 
     CONVERGED = "converged"
-    LIMIT = "limit"  # a limit on time, samples or iterations ended the work first
+    LIMIT = (
+        "limit"  # a limit on time, samples or iterations ended the work first, or the answer failed a check
+    )
 
 
 class StopReason(_StoredText):

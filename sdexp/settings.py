@@ -10,6 +10,8 @@ from typing import Any
 
 from sdexp.errors import InputError
 
+GAP_ROUNDING = 1e-6  # a relative gap that is accepted as rounding, once nothing is left to learn
+
 AUTO = "auto"  # the method that chooses another
 PROTOCOLS = ("certified", "classic")
 SAMPLERS = ("mc", "lhs", "sobol")
@@ -37,7 +39,8 @@ def check_number(key: str, value: object, low: float, high: float = math.inf, en
     above_low = number >= low if ends[0] == "[" else number > low
     below_high = number <= high if ends[1] == "]" else number < high
     if not (above_low and below_high):
-        accepted = f"above {low:g}" if high == math.inf else f"in {ends[0]}{low:g}, {high:g}{ends[1]}"
+        from_low = f"of at least {low:g}" if ends[0] == "[" else f"above {low:g}"
+        accepted = from_low if high == math.inf else f"in {ends[0]}{low:g}, {high:g}{ends[1]}"
         raise InputError(f"{key} is {value!r}; it accepts a number {accepted}")
 
 

@@ -10,9 +10,18 @@ from scipy import sparse
 
 from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
+from sdexp.algorithms.master_parts import (
+    FIRST_REACH,
+    LONGEST_REACH,
+    MASTER_FAILED,
+    NO_INTEGER_DECISION,
+    SeenCuts,
+    grouping,
+    with_quadratic_tangent,
+)
 from sdexp.algorithms.start import Start
+from sdexp.engines.feasibility import require_feasible
 from sdexp.engines.highs import Answer, Model, SolverStatus
-from sdexp.engines.master import require_feasible
 from sdexp.engines.rounding import LeakGuard
 from sdexp.errors import InfeasibleError, SolverError
 from sdexp.model.extensive import Program
@@ -20,6 +29,7 @@ from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
+from sdexp.settings import GAP_ROUNDING
 
 # Tighter than HiGHS's own, because a cut that the master may break by its tolerance cannot close the gap.
 _MASTER_TOLERANCES = {
@@ -29,9 +39,6 @@ _MASTER_TOLERANCES = {
 }
 _LEAST_VIOLATION = 1e-10  # relative: a cut that the master's answer breaks by less is not added
 _LEAST_SECONDS = 1.0  # that a master is given, so that it returns a decision even past the deadline
-_FIRST_BOX = 10  # radii: the half-width of the box round an unbounded master, before its first doubling
-_LARGEST_BOX = 1e13
-_ROUNDING = 1e-6  # a relative gap that is accepted once no cut is left to add
 
 
 def solve_by_benders(
@@ -57,7 +64,7 @@ def solve_by_benders(
             raise
         found.stop_reason = StopReason.TIME_LIMIT
     else:
-        if not found.is_closed(_ROUNDING, start):
+        if not found.is_closed(max(criteria.epsilon, GAP_ROUNDING), start):
             found.stop_reason = StopReason.TIME_LIMIT if clock.expired else StopReason.ITERATION_LIMIT
     found.bound = min(found.bound, found.value)
     return found
@@ -87,22 +94,17 @@ class BendersMaster:
         self._sample = sample
         self._columns = sample.problem.first.columns
         self._box_centre = first.x
-        self._box_reach = _FIRST_BOX * start.radius
+        self._box_reach = FIRST_REACH * start.radius
 
-        size = len(sample.weights)
-        group_of = np.arange(size) * min(groups, size) // size
-        group_weights = np.bincount(group_of, sample.weights)
-        # (groups, outcomes): takes the outcomes' cuts to their groups' averages
-        self._averaging = sparse.csr_array(
-            (sample.weights / group_weights[group_of], (group_of, np.arange(size)))
-        )
+        group_weights, self._averaging = grouping(sample.weights, groups)
         self._epigraph_costs = np.append(group_weights, 1.0)
         self._epigraph = np.full(len(self._epigraph_costs), -np.inf)  # in the last answer
 
         program = self._without_cuts()
         self._model = Model(program, **_MASTER_TOLERANCES, **options)
         self._guard = LeakGuard(self._model, program)
-        self._known_feasibility_cuts = {cut.tobytes() for cut in sample.region.cuts}
+        self._seen_cuts = SeenCuts()
+        self._seen_cuts.take_new(sample.region)  # the program has these
         self.add_cuts(first)
 
     def _without_cuts(self) -> Program:
@@ -130,19 +132,17 @@ class BendersMaster:
         return added
 
     def _add_feasibility_cuts(self) -> int:
-        known = self._known_feasibility_cuts
-        cuts = np.array([cut for cut in self._sample.region.cuts if cut.tobytes() not in known])
+        cuts = self._seen_cuts.take_new(self._sample.region)
         if len(cuts):
-            known.update(cut.tobytes() for cut in cuts)
             self._add_rows(cuts[:, :-1], np.full(len(cuts), -np.inf), cuts[:, -1].copy())
         return len(cuts)
 
     def _add_optimality_cuts(self, tangents: Tangents) -> int:
         x = tangents.x
-        quadratic = self._sample.problem.quadratic
-        curve = np.zeros(len(x)) if quadratic is None else quadratic @ x
-        offsets = np.append(self._averaging @ tangents.offsets, -0.5 * curve @ x)
-        slopes = np.vstack([(self._averaging @ tangents.slopes) @ self._sample.link, curve])
+        slopes = (self._averaging @ tangents.slopes) @ self._sample.link
+        offsets, slopes = with_quadratic_tangent(
+            self._sample.problem, x, self._averaging @ tangents.offsets, slopes
+        )
         heights = offsets + slopes @ x
         broken = np.flatnonzero(heights - _LEAST_VIOLATION * (1 + np.abs(heights)) > self._epigraph)
 
@@ -167,21 +167,21 @@ class BendersMaster:
             answer = self._solve_in_box(answer, clock)
         if answer.status == SolverStatus.INFEASIBLE:
             require_feasible(region)
-            raise InfeasibleError("the problem is infeasible: no integer first-stage decision is feasible")
+            raise InfeasibleError(NO_INTEGER_DECISION)
         if answer.status == SolverStatus.FAILED:
-            raise SolverError("HiGHS failed on a master problem; look for very large or very small numbers")
+            raise SolverError(MASTER_FAILED)
         if answer.x is None:
             return None, bound
         self._epigraph = answer.x[self._columns :][: len(self._epigraph_costs)]
         x = answer.x[: self._columns]
-        x = np.where(self._sample.problem.first.integer, x.round(), x)
+        x = self._sample.problem.first.rounded(x)
         return np.clip(x, region.lower, region.upper), bound
 
     def _solve_in_box(self, answer: Answer, clock: Clock) -> Answer:
         """An unbounded master still yields a decision in a box. The box doubles each time it is used."""
         region = self._sample.region
         unsolved = (SolverStatus.UNBOUNDED, SolverStatus.INFEASIBLE)
-        while answer.status in unsolved and self._box_reach < _LARGEST_BOX:
+        while answer.status in unsolved and self._box_reach < LONGEST_REACH:
             self._box_reach *= 2
             self._model.set_bounds(
                 np.maximum(region.lower, self._box_centre - self._box_reach),

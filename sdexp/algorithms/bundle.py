@@ -13,11 +13,13 @@ from sdexp.algorithms.certificate import Certificate, StoppingCriteria
 from sdexp.algorithms.frozen_sample import SampleProblem, Tangents
 from sdexp.algorithms.multicut import MulticutModel, Proposal, minimum_of_piece
 from sdexp.algorithms.start import Start
-from sdexp.engines.master import project, require_feasible
+from sdexp.engines.feasibility import require_feasible
+from sdexp.engines.projection import project
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, seconds_left
+from sdexp.settings import GAP_ROUNDING
 
 # As shares of the gap that is to be reached. What is well below that gap is not worth work or room.
 _STEP_ACCURACY = 0.05  # of a proximal master
@@ -32,7 +34,6 @@ _POOL_ROUNDS = 2  # new masters that one proposal may cost
 _IDLE_RISE = 0.01  # of the predicted gain: a pricing that raises the model by less is idle
 _IDLE_PRICINGS = 2  # in a row, after which proposals are no longer priced
 _IDLE_PASSES = 12  # in a row, after which there is nothing left to learn
-_ROUNDING = 1e-6  # a relative gap this small is then accepted as rounding
 _CUT_OFF = 1e-7  # an incumbent further than this outside the region has been cut off
 # A result without a finite bound is worth little, so the search for one may overrun its limits by this much.
 _OVERRUN_PASSES = 10
@@ -216,7 +217,7 @@ class _BundleSearch:
         )
 
     def is_closed(self, spent: bool) -> bool:
-        rounding = _ROUNDING * self._start.magnitude(self._incumbent.total) if spent else 0.0
+        rounding = GAP_ROUNDING * self._start.magnitude(self._incumbent.total) if spent else 0.0
         return self._incumbent.total - self._bound <= max(self._target, rounding)
 
     def certificate(self, reason: StopReason) -> Certificate:

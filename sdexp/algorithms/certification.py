@@ -18,7 +18,7 @@ from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
 
 _RELAXATION_SHARE = 0.3  # of the time: the integer search needs the rest
-_TRIAL_ROUNDS = 20
+TRIAL_ROUNDS = 20
 
 
 def certify(
@@ -27,7 +27,7 @@ def certify(
     """Solve from x, and again for as long as the decision fails one of the start's trial outcomes."""
     found = _solve(sample, start, x, criteria, clock)
     try:
-        for _ in range(_TRIAL_ROUNDS):
+        for _ in range(TRIAL_ROUNDS):
             # A sample can miss the rare outcome that has no recourse; the trials seldom do.
             failed = start.trials[np.isinf(sample.recourse.solve(start.trials, found.x).values)]
             if not len(failed) or clock.expired:

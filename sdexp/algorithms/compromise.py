@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sdexp.engines.feasibility import require_feasible
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import solve_multicut
 from sdexp.engines.interior_problem import Cuts
-from sdexp.engines.master import project, require_feasible
-from sdexp.model.coupling import scatter
+from sdexp.engines.projection import project
+from sdexp.model.matrices import scatter
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
@@ -79,4 +80,4 @@ def nearest_integer(
     found = solve_program(program, mip_max_nodes=_MOST_NODES).x
     if found is None:
         return None
-    return np.where(problem.first.integer, found[:size].round(), found[:size])
+    return problem.first.rounded(found[:size])

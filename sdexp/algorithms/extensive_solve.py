@@ -135,7 +135,7 @@ class ExtensiveSolve:
     def _in_standard_units(self, point: Floats | None, objective: float, bound: float) -> Known:
         stage = self._problem.first
         x = None if point is None else point[: stage.columns]
-        rounded = None if x is None else np.where(stage.integer, x.round(), x)
+        rounded = None if x is None else stage.rounded(x)
         return Known(rounded, objective / self._scale, bound / self._scale)
 
     def _known(self) -> Known:

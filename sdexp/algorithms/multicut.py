@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.algorithms.frozen_sample import Tangents
+from sdexp.algorithms.master_parts import CUT_ROUNDING, grouping
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import solve_multicut
 from sdexp.engines.interior_problem import Cuts
@@ -25,7 +26,6 @@ _CUTS_AT_LEAST = 4000
 _MASTER_WORK = 2e9  # some hundredths of a second
 _WORK_PER_OUTCOME = _CUTS_PER_OUTCOME * 400**2  # so a tender of up to 400 never meets the limit
 _CUTS_PER_GROUP = 16  # an average of cuts says less than the cuts do, so a group needs more of them
-_CUT_ROUNDING = 1e-11  # relative to its offset: a cut that raises the model by less is one it has already
 _BUSY_MULTIPLIER = 0.02  # an interior point gives every cut some weight, so one with less counts as idle
 
 # The model errs only in the tender. Where that is a small part of a wide first stage, steps are held back in
@@ -59,7 +59,7 @@ def minimum_of_piece(problem: Problem, region: Region, piece: Floats, near: Floa
     A quadratic cost is replaced by its tangent at `near`. HiGHS solves the LP in the step from there, so
     that its tolerance on reduced costs is multiplied by short distances only.
     """
-    curve = 0.0 if problem.quadratic is None else problem.quadratic @ near
+    curve = problem.quadratic_slope(near)
     gradient = problem.first.cost + piece[1:] + curve
     least = solve_program(region.around(near).program(gradient)).bound
     return float(problem.first_cost(near) + piece[0] + piece[1:] @ near + least)
@@ -95,19 +95,12 @@ class MulticutModel:
         self._weights = sample.weights  # of the groups
         self._averaging: sparse.csr_array | None = None  # (groups, outcomes)
         if affordable < _CUTS_PER_OUTCOME * outcomes:
-            self._form_groups(min(affordable // _CUTS_PER_GROUP, outcomes))
+            self._weights, self._averaging = grouping(sample.weights, affordable // _CUTS_PER_GROUP)
         first = self._by_group(first)
         self._cuts = Cuts(np.arange(len(first.offsets)), first.offsets, first.slopes)
         self._idle = np.zeros(len(first.offsets))  # master solves since each cut last mattered
         self._warm_start = WarmStart()  # of the proximal steps
         self._tender_weights = _tender_weights(sample.link)
-
-    def _form_groups(self, groups: int) -> None:
-        weights = self._sample.weights
-        outcomes = np.arange(len(weights))
-        group_of = outcomes * groups // len(weights)
-        self._weights = np.bincount(group_of, weights)
-        self._averaging = sparse.csr_array((weights / self._weights[group_of], (group_of, outcomes)))
 
     def _by_group(self, tangents: Tangents) -> Tangents:
         """Each group's average cut. It has none if one of its outcomes has none."""
@@ -131,7 +124,7 @@ class MulticutModel:
         tangents = self._by_group(tangents)
         _, modelled = self._heights(tangents.x)
         rise = np.maximum(tangents.values - modelled, 0.0)
-        new = np.flatnonzero(rise > least + _CUT_ROUNDING * np.abs(tangents.offsets))
+        new = np.flatnonzero(rise > least + CUT_ROUNDING * np.abs(tangents.offsets))
         if not len(new):
             return 0.0
         keep = self._cuts_to_keep(incumbent, len(new))

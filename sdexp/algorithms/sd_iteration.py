@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdexp.algorithms.frozen_sample import require_bounded, solve_with_recourse
+from sdexp.algorithms.feasible_points import require_bounded, solve_with_recourse
 from sdexp.algorithms.minorants import Minorants
 from sdexp.algorithms.start import Start
-from sdexp.engines.master import Master, project
+from sdexp.engines.master import Master
+from sdexp.engines.projection import project
 from sdexp.engines.recourse import Recourse
 from sdexp.model.region import Region
 from sdexp.model.samplers import Stream
@@ -230,7 +231,7 @@ class Decomposition:
         """Minimise the model plus (ρ/2)|x − incumbent|²."""
         problem = self.recourse.problem
         minorants = self.minorants
-        curve = 0.0 if problem.quadratic is None else problem.quadratic @ self.incumbent
+        curve = problem.quadratic_slope(self.incumbent)
         heights = minorants.values(self.incumbent)
         slopes = minorants.pieces[:, 1:] + (problem.first.cost + curve)
         x, multipliers = self._master.solve(
@@ -255,7 +256,6 @@ class Decomposition:
             "rho": self.weight.rho,
             "predicted": self.predicted,
             "last_step": self.weight.last_step,
-            "iteration": len(self.history),
             "incumbent": self.incumbent,
             "candidate": self.candidate,
             "history": np.array(self.history),

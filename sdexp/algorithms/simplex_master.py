@@ -14,22 +14,25 @@ from scipy import sparse
 
 from sdexp.algorithms.cut_masters import Step
 from sdexp.algorithms.frozen_sample import Tangents
+from sdexp.algorithms.master_parts import (
+    CUT_ROUNDING,
+    TOLERANCE,
+    TRIES,
+    UNIT_DRIFT,
+    UNITS_OF_VALUE,
+    SeenCuts,
+    warm_model,
+)
 from sdexp.algorithms.multicut import minimum_of_piece
 from sdexp.algorithms.scenario_passes import ScenarioPasses
 from sdexp.algorithms.start import Start
-from sdexp.engines.highs import Model, SolverStatus
+from sdexp.engines.highs import SolverStatus
 from sdexp.engines.interior_problem import Cuts
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats, Ints
 
-# Tighter than HiGHS's own, because a cut that the master may break by its tolerance cannot close the gap.
-_TOLERANCE = 1e-9
-_LOOSE_TOLERANCE = 1e-7  # after HiGHS has failed at that
-_UNITS_OF_VALUE = 100  # the incumbent's value, in the master's unit of cost
 _WORSE = 1e-5  # in that unit: an answer this far above a known point's value is no minimum
-_UNIT_DRIFT = 30  # a value that has fallen by this factor gets a new unit
 
-_CUT_ROUNDING = 1e-11  # relative: a cut that raises the model by less is one that it has already
 _SLOPE_ROUNDING = 1e-13  # of a cut's steepest entry
 
 # With more cuts than it has room for, it drops those that have long been slack.
@@ -70,11 +73,11 @@ class SimplexMaster:
 
         self.work = 0
         self._unit = self._unit_for(first)
-        self._build(_TOLERANCE)
+        self._build(TOLERANCE)
         self.add(first, first.x)
 
     def _unit_for(self, tangents: Tangents) -> float:
-        return self._passes.magnitude(tangents, self._start) / _UNITS_OF_VALUE
+        return self._passes.magnitude(tangents, self._start) / UNITS_OF_VALUE
 
     def _build(self, tolerance: float) -> None:
         """A new model in HiGHS, with every cut so far."""
@@ -95,15 +98,10 @@ class SimplexMaster:
             row_lower=np.append(stage.row_lower, np.zeros(tenders)),
             row_upper=np.append(stage.row_upper, np.zeros(tenders)),
         )
-        self._model = Model(
-            program,
-            primal_feasibility_tolerance=tolerance,
-            dual_feasibility_tolerance=tolerance,
-            presolve="off",
-        )
+        self._model = warm_model(program, tolerance)
         self._rows: int = matrix.shape[0]
         self._cut_rows = np.zeros(0, int)  # of the optimality cuts
-        self._known_feasibility_cuts: set[bytes] = set()
+        self._seen_cuts = SeenCuts()
         self._add_feasibility_cuts()
         self._add_cut_rows(self._groups, self._offsets, self._slopes)
 
@@ -116,10 +114,8 @@ class SimplexMaster:
         self._rows += count
 
     def _add_feasibility_cuts(self) -> None:
-        cuts = [cut for cut in self._passes.region.cuts if cut.tobytes() not in self._known_feasibility_cuts]
-        if cuts:
-            self._known_feasibility_cuts.update(cut.tobytes() for cut in cuts)
-            rows = np.array(cuts)
+        rows = self._seen_cuts.take_new(self._passes.region)
+        if len(rows):
             self._model.add_rows(rows[:, :-1], np.full(len(rows), -np.inf), rows[:, -1].copy())
             self._rows += len(rows)
 
@@ -143,12 +139,12 @@ class SimplexMaster:
     def add(self, tangents: Tangents, incumbent: Floats) -> bool:
         """Keep the cuts that raise the model at their own point, and say whether any did."""
         self._drop_idle_cuts(incumbent)
-        if tangents.total < np.inf and _UNIT_DRIFT * self._unit_for(tangents) < self._unit:
+        if tangents.total < np.inf and UNIT_DRIFT * self._unit_for(tangents) < self._unit:
             self._unit = self._unit_for(tangents)
-            self._build(_TOLERANCE)
+            self._build(TOLERANCE)
         _, modelled = self._heights(tangents.x)
         has_cut = np.flatnonzero(np.isfinite(tangents.values))
-        rounding = _CUT_ROUNDING * (np.abs(tangents.offsets[has_cut]) + np.abs(tangents.values[has_cut]))
+        rounding = CUT_ROUNDING * (np.abs(tangents.offsets[has_cut]) + np.abs(tangents.values[has_cut]))
         new = has_cut[tangents.values[has_cut] - rounding > modelled[has_cut]]
         self.restore(Cuts(new, tangents.offsets[new], tangents.slopes[new]))
         self._add_feasibility_cuts()
@@ -181,7 +177,7 @@ class SimplexMaster:
         passes = self._passes
         modelled = np.maximum(self._heights(known)[1], self._start.floor)
         ceiling = passes.problem.first_cost(known) + passes.weights @ modelled + _WORSE * self._unit
-        for tolerance in (None, _TOLERANCE, _LOOSE_TOLERANCE):
+        for tolerance in TRIES:
             if tolerance is not None:
                 self._build(tolerance)
             self._model.set_bounds(lower, upper)

@@ -5,17 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
+from sdexp.algorithms.floor import MEASURING_SHARE, _is_never_negative, recourse_floor
+from sdexp.engines.feasibility import require_feasible
 from sdexp.engines.highs import Answer, SolverStatus, solve_program
-from sdexp.engines.master import project, require_feasible
+from sdexp.engines.projection import project
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.engines.workspace import open_recourse
 from sdexp.errors import NO_DECISION, InfeasibleError, UnboundedError
 from sdexp.model.extensive import extensive_form
-from sdexp.model.problem import UNSHIFTED, Problem
+from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
+from sdexp.model.simplified import with_continuous_recourse
 from sdexp.model.strata import STEERING
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
@@ -25,8 +27,6 @@ _PILOT_OUTCOMES = 32
 _LONG_ROWS = 1000
 _HASTY_WORK = 20_000_000  # in pivots × its rows and columns,
 _LEAST_PIVOTS = 1000  # or none, if that is too few pivots to solve any such problem.
-# Of the time to the deadline, for the pilot and again for the floor. A method can do without either.
-_MEASURING_SHARE = 0.2
 _TRIAL_EFFORT = 200_000  # scenarios × an LP's effort: up to this, every decision is tried on all of them
 _NO_SCALE = 1e-9  # a measured scale below this is zero, and a stand-in is used
 _CERTAIN_RADIUS_SHARE = 0.1  # of the start's length: the radius where chance moves no row
@@ -156,10 +156,9 @@ def _solve_pilot(recourse: Recourse, outcomes: Floats, x: Floats) -> Solutions:
     """
     problem = recourse.problem
     if problem.second.integer.any():
-        relaxed = replace(problem.second, integer=np.zeros(0, bool))
-        recourse = Recourse(replace(problem, second=relaxed), "highs")
+        recourse = Recourse(with_continuous_recourse(problem), "highs")
     try:
-        with deadline_in(_MEASURING_SHARE * seconds_left()):
+        with deadline_in(MEASURING_SHARE * seconds_left()):
             pilot = recourse.solve(outcomes, x)
     except OutOfTimeError:
         no_rows = np.zeros((0, problem.second.rows))
@@ -181,50 +180,3 @@ def _trial_outcomes(recourse: Recourse) -> Floats:
     if law.scenarios is not None and law.scenarios * recourse.effort <= _TRIAL_EFFORT:
         return law.enumerate()[0]
     return corner_outcomes(law)
-
-
-def recourse_floor(problem: Problem) -> float:
-    """A lower bound on h over every decision and outcome; −inf if none is found."""
-    if _is_never_negative(problem):
-        return 0.0
-    if problem.has_random("cost", "technology", *UNSHIFTED):
-        return -np.inf
-    try:
-        with deadline_in(_MEASURING_SHARE * seconds_left()):
-            return _least_recourse(problem)
-    except OutOfTimeError:
-        return -np.inf
-
-
-def _is_never_negative(problem: Problem) -> bool:
-    """Do the signs of the costs and the bounds show that h ≥ 0?"""
-    if problem.has_random("lower", "upper"):
-        return False
-    stage = problem.second
-    law = problem.distribution
-    costs = problem.random["cost"]
-    cheapest = stage.cost.copy()
-    cheapest[costs.columns] += costs.loadings.maximum(0) @ law.low + costs.loadings.minimum(0) @ law.high
-    costless = stage.cost == 0
-    costless[costs.columns] = False
-    return bool((((cheapest >= 0) & (stage.lower >= 0)) | costless).all())
-
-
-def _least_recourse(problem: Problem) -> float:
-    """By an LP in which x, and ω in the right-hand sides, are free to move over their ranges."""
-    law = problem.distribution
-    rhs = problem.random["rhs"]
-    program = extensive_form(problem, np.zeros((1, law.dimension)), np.ones(1))
-    loadings = rhs.loadings.tocoo()
-    rows = problem.first.rows + rhs.rows[loadings.row]
-    moves = sparse.coo_array((-loadings.data, (rows, loadings.col)), (len(program.row_lower), law.dimension))
-    widened = replace(
-        program,
-        cost=np.concatenate([np.zeros(problem.first.columns), problem.second.cost, np.zeros(law.dimension)]),
-        lower=np.append(program.lower, law.low),
-        upper=np.append(program.upper, law.high),
-        matrix=sparse.hstack([program.matrix, moves]),
-        integer=None,
-        quadratic=None,
-    )
-    return solve_program(widened).bound

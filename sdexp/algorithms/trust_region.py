@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdexp.algorithms.cut_masters import CutMaster, Step
-from sdexp.algorithms.frozen_sample import Tangents, move_to_recourse, require_bounded
+from sdexp.algorithms.feasible_points import move_to_recourse, require_bounded
+from sdexp.algorithms.frozen_sample import Tangents
 from sdexp.algorithms.scenario_passes import ScenarioPasses
-from sdexp.engines.master import require_feasible
+from sdexp.engines.feasibility import require_feasible
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 

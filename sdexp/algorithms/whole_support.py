@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdexp.algorithms.certificate import StoppingCriteria
-from sdexp.algorithms.cut_masters import CutMaster, InteriorMaster
+from sdexp.algorithms.cut_masters import CutMaster
 from sdexp.algorithms.frozen_sample import Tangents
+from sdexp.algorithms.interior_master import InteriorMaster
 from sdexp.algorithms.oversight import Oversight, Standing
 from sdexp.algorithms.scenario_passes import ScenarioPasses, Table
 from sdexp.algorithms.simplex_master import SimplexMaster
@@ -27,6 +28,7 @@ from sdexp.model.samplers import Purpose, generator
 from sdexp.model.types import Floats, Ints
 from sdexp.results import StopReason
 from sdexp.runtime.deadline import OutOfTimeError
+from sdexp.settings import GAP_ROUNDING
 
 _RUNG_RATIO = 5  # of one rung's scenarios to the last one's
 _LEAST_RUNG_EFFORT = 25_000  # of a pass: on a smaller rung the masters cost more than it saves
@@ -46,7 +48,6 @@ _NARROW_TENDER = 12  # unless so few dimensions are quick to search with any cut
 _FEW_GROUPS = 24  # otherwise
 _INTERIOR_CELLS = 2_000_000  # groups × the tender's width: the master does not grow beyond that
 
-_ROUNDING = 1e-6  # a relative gap that is accepted once there is nothing left to learn
 _SAVED_BASIC = 1 << 23  # variables of the scenarios' bases that a checkpoint holds
 
 
@@ -153,7 +154,7 @@ class WholeSupport:
             if reason is not None:
                 search.raise_bound(0.0)
                 return reason if search.gap > self._wanted_gap(search.incumbent) else StopReason.GAP_CLOSED
-        rounding = _ROUNDING * self._magnitude(search.incumbent)
+        rounding = GAP_ROUNDING * self._magnitude(search.incumbent)
         is_closed = search.gap <= max(self._wanted_gap(search.incumbent), rounding)
         return StopReason.GAP_CLOSED if is_closed else StopReason.PASS_LIMIT
 

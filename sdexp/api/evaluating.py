@@ -6,7 +6,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 from sdexp.api.calls import Callback, Work, require_problem, seconds_of, working
-from sdexp.api.decisions import Decision, entries_of, finished
+from sdexp.api.decision_names import Decision, entries_of
+from sdexp.api.finishing import finished
 from sdexp.api.solving import solve
 from sdexp.driver.assemble import relative_to, with_accounts
 from sdexp.driver.diagnose import naming_the_recourse_ray

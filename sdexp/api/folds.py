@@ -13,7 +13,7 @@ from sdexp.errors import InputError
 from sdexp.model.problem import Problem
 from sdexp.model.table import ScenarioTable
 from sdexp.results import Phase, Progress
-from sdexp.settings import Settings
+from sdexp.settings import Settings, check_count
 
 if TYPE_CHECKING:
     from sdexp.answers import CrossValidation
@@ -42,6 +42,7 @@ def crossvalidate(
     require_problem(problem)
     for key in {"folder", "resume"} & set(settings):
         raise InputError(f"crossvalidate takes no {key}; write its answer with .save(folder)")
+    check_count("seed", seed, 0)
     table = ScenarioTable(problem, "crossvalidate")
     fold_of = folds_of(table, folds, shuffle, seed)
     common: dict[str, Any] = {"seed": seed, "recourse_solver": recourse_solver}

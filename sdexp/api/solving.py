@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, working
-from sdexp.api.decisions import finished
+from sdexp.api.finishing import finished
 from sdexp.driver.choose import choose, plan
 from sdexp.driver.diagnose import run_with_diagnosis
-from sdexp.driver.standard_form import summarise
+from sdexp.driver.instance import summarise
 from sdexp.driver.store import Checkpointing, stored_method
 from sdexp.driver.value import value_of_uncertainty
 from sdexp.engines.recourse import choose_engine
@@ -91,6 +91,8 @@ def solve(
     require_problem(problem)
     check_choice("method", method, METHODS)
     check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
+    folder = None if folder is None else Path(folder).expanduser()
+    resume = None if resume is None else Path(resume).expanduser()
     keeps_replications = replications is not _USUAL_REPLICATIONS
     if method is _UNNAMED:
         method = unnamed_method(
@@ -98,7 +100,7 @@ def solve(
             sets_options=any(value is not None for value in options.values()),
             protocol=protocol,
             master_solver=master_solver,
-            resumes=bool(resume and stored_method(Path(resume))),
+            resumes=bool(resume and stored_method(resume)),
         )
     asked = Settings(
         method=str(method),
@@ -114,11 +116,7 @@ def solve(
         recourse_solver=recourse_solver,
         options=options,
     )
-    checkpointing = Checkpointing(
-        folder=None if folder is None else Path(folder),
-        resume=None if resume is None else Path(resume),
-        seconds=checkpoint_seconds,
-    )
+    checkpointing = Checkpointing(folder=folder, resume=resume, seconds=checkpoint_seconds)
     if target_optimality_gap is not None and not asked.certified:
         raise InputError("target_optimality_gap needs protocol=certified: classic proves no bounds")
     solved = problem if risk_weight else at_mean_costs(problem)

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from sdexp.diagnosis.units import ENDLESS
 from sdexp.engines.highs import Answer, SolverStatus, solve_program
+from sdexp.formats.numerals import INFINITY
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError, seconds_left
@@ -117,8 +117,8 @@ def fewest(items: Sequence[_Item], suffice: Callable[[list[_Item]], bool]) -> li
 
 def _linear_conflict(program: Program) -> Conflict | None:
     """Let all rows give by one amount, and minimise it. The duals are the certificate."""
-    lower_rows = np.flatnonzero(program.row_lower > -ENDLESS)
-    upper_rows = np.flatnonzero(program.row_upper < ENDLESS)
+    lower_rows = np.flatnonzero(program.row_lower > -INFINITY)
+    upper_rows = np.flatnonzero(program.row_upper < INFINITY)
     # Each side becomes a row of the form ≥.
     matrix = sparse.vstack([program.matrix[lower_rows], -program.matrix[upper_rows]], "csr")
     sides = np.append(program.row_lower[lower_rows], -program.row_upper[upper_rows])
@@ -168,11 +168,11 @@ def _integer_conflict(program: Program) -> Conflict:
     """Rows are dropped first and bounds last, since a MILP with free integers may never end."""
     assert program.integer is not None
     everything = [
-        *_listed(Side.ROW_LOWER, np.flatnonzero(program.row_lower > -ENDLESS)),
-        *_listed(Side.ROW_UPPER, np.flatnonzero(program.row_upper < ENDLESS)),
+        *_listed(Side.ROW_LOWER, np.flatnonzero(program.row_lower > -INFINITY)),
+        *_listed(Side.ROW_UPPER, np.flatnonzero(program.row_upper < INFINITY)),
         *_listed(Side.INTEGER, np.flatnonzero(program.integer)),
-        *_listed(Side.LOWER, np.flatnonzero(program.lower > -ENDLESS)),
-        *_listed(Side.UPPER, np.flatnonzero(program.upper < ENDLESS)),
+        *_listed(Side.LOWER, np.flatnonzero(program.lower > -INFINITY)),
+        *_listed(Side.UPPER, np.flatnonzero(program.upper < INFINITY)),
     ]
     statuses = set()
 

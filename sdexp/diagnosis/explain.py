@@ -18,7 +18,7 @@ from sdexp.diagnosis.infeasible import (
 from sdexp.diagnosis.rays import Ray, Recession, can_gain_without_end, has_open_first_stage
 from sdexp.diagnosis.units import as_solved
 from sdexp.diagnosis.wording import advice_on_sense, failure_sentence, infeasible_message, unbounded_message
-from sdexp.errors import InfeasibleError, SdexpError, UnboundedError
+from sdexp.errors import NO_DECISION, InfeasibleError, SdexpError, UnboundedError
 from sdexp.model.problem import Problem
 from sdexp.model.strata import STEERING
 from sdexp.model.types import Floats
@@ -67,7 +67,7 @@ def infeasible_error(problem: Problem, clock: Clock) -> InfeasibleError:
             "so only by rounding, or in a very rare outcome. Look for very large or very small numbers"
         )
     return InfeasibleError(
-        "the problem is infeasible: no first-stage decision leaves a feasible second stage in every outcome. "
+        f"{NO_DECISION}. "
         "The search for the outcomes and rows to blame reached its limits before it had proved any"
     )
 

@@ -13,11 +13,12 @@ import numpy as np
 
 from sdexp.diagnosis.conflict import Conflict, crossed_bounds, fewest, find_conflict, solve_for_feasibility
 from sdexp.diagnosis.trials import Trials
-from sdexp.diagnosis.units import balanced, relaxed
+from sdexp.diagnosis.units import balanced
 from sdexp.engines.highs import SolverStatus
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.problem import Problem
+from sdexp.model.simplified import relaxed
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 

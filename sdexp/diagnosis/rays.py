@@ -18,18 +18,22 @@ from sdexp.algorithms.certificate import Certificate
 from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.start import Start
 from sdexp.diagnosis.conflict import TIGHT, fewest
-from sdexp.diagnosis.units import ENDLESS, as_solved, balanced, relaxed
+from sdexp.diagnosis.trials import chunk_size
+from sdexp.diagnosis.units import as_solved, balanced
 from sdexp.engines.highs import SolverStatus, solve_program
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import open_recourse
 from sdexp.errors import UnboundedError
 from sdexp.estimation.intervals import mean_of
+from sdexp.estimation.validation import is_cheap_to_list
+from sdexp.formats.numerals import INFINITY
 from sdexp.model.envelope import envelope
 from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.region import Region
-from sdexp.model.risk import with_cvar
+from sdexp.model.risk import mixed_costs, value_at_risk, with_cvar
 from sdexp.model.samplers import Purpose, corner_outcomes, generator
+from sdexp.model.simplified import relaxed, with_entries_of
 from sdexp.model.strata import STEERING, steering_law, steering_outcomes, stratified_sample
 from sdexp.model.types import Floats
 from sdexp.pools.pool import NoPool
@@ -44,12 +48,7 @@ _CORNER_TAILS = (0.0, 1e-6, 1e-16)  # how far a variable with no end is followed
 _TRUSTED_DECADES = 6  # rows whose entries lie further apart than this prove nothing until they are balanced
 _PASSES = 60
 _GROUPS = 32  # of outcomes, each with a cut of its own
-_CHUNK_EFFORT = 2e6  # outcomes × an LP's effort, that are solved before a look at what they gave
 
-# The steering scenarios are all used if they are this few, or within both of the other limits.
-_ALWAYS_LISTED = 2000
-_MOST_LISTED = 1 << 18
-_LISTING_EFFORT = 2e8
 # Otherwise a ray of a sample must be one of fresh samples too, by a margin that chance would not give.
 _SAMPLE = 256
 _FRESH_SAMPLES = 8
@@ -69,8 +68,8 @@ class Ray:
 def can_gain_without_end(problem: Problem) -> bool:
     """False if the signs of the costs and the bounds show that there is no ray, in any outcome."""
     model = envelope(problem)
-    gains_upward = (model.cost.low < 0) & (model.upper.mean >= ENDLESS)
-    gains_downward = (model.cost.high > 0) & (model.lower.mean <= -ENDLESS)
+    gains_upward = (model.cost.low < 0) & (model.upper.mean >= INFINITY)
+    gains_downward = (model.cost.high > 0) & (model.lower.mean <= -INFINITY)
     return bool((gains_upward | gains_downward).any())
 
 
@@ -150,8 +149,8 @@ class Recession:
 
     def _outcomes(self, recourse: Recourse) -> tuple[Floats, Floats, bool]:
         """Outcomes and weights that stand for the distribution, and whether they do so exactly."""
-        count = steering_law(self._problem).scenarios or np.inf
-        if count <= _ALWAYS_LISTED or count <= min(_MOST_LISTED, _LISTING_EFFORT / recourse.effort):
+        count = steering_law(self._problem).scenarios
+        if is_cheap_to_list(count, recourse.effort):
             return *steering_outcomes(self._problem), True
         return *self._sample(0), False
 
@@ -204,8 +203,7 @@ class Recession:
                 return np.inf
         values = np.concatenate(costs)
         level = self._settings.risk_level
-        threshold = np.quantile(values, level, weights=weights, method="inverted_cdf")
-        cvar = threshold + weights @ np.maximum(values - threshold, 0.0) / (1 - level)
+        cvar = weights @ mixed_costs(values, value_at_risk(values, weights, level), 1.0, level)
         share = self._settings.risk_weight
         terms = np.append(
             self._problem.first.cost * direction, [(1 - share) * weights @ values, share * cvar]
@@ -254,13 +252,10 @@ def _recession_problem(problem: Problem) -> tuple[Problem, Floats]:
             row_upper=np.append(first.row_upper, np.zeros(first.columns)),
             row_names=tuple(map(str, range(rows))),
         )
-    kept = [k for k, entry in enumerate(problem.entries) if entry.kind in STEERING]
     cone = replace(
-        problem,
+        with_entries_of(problem, STEERING),
         first=_cone(first),
         second=_cone(problem.second),
-        entries=tuple(problem.entries[k] for k in kept),
-        loadings=problem.loadings[np.array(kept, dtype=int)],
         quadratic=None,
     )
     scaled, units = balanced(relaxed(cone))
@@ -280,10 +275,10 @@ def _recession_problem(problem: Problem) -> tuple[Problem, Floats]:
 def _cone(stage: Stage) -> Stage:
     return replace(
         stage,
-        lower=np.where(stage.lower > -ENDLESS, 0.0, -np.inf),
-        upper=np.where(stage.upper < ENDLESS, 0.0, np.inf),
-        row_lower=np.where(stage.row_lower > -ENDLESS, 0.0, -np.inf),
-        row_upper=np.where(stage.row_upper < ENDLESS, 0.0, np.inf),
+        lower=np.where(stage.lower > -INFINITY, 0.0, -np.inf),
+        upper=np.where(stage.upper < INFINITY, 0.0, np.inf),
+        row_lower=np.where(stage.row_lower > -INFINITY, 0.0, -np.inf),
+        row_upper=np.where(stage.row_upper < INFINITY, 0.0, np.inf),
     )
 
 
@@ -354,7 +349,7 @@ def _thinned(direction: Floats, is_ray: Callable[[Floats], bool]) -> Floats:
 
 
 def _chunks(recourse: Recourse, outcomes: Floats) -> list[Floats]:
-    size = max(int(_CHUNK_EFFORT / recourse.effort), 1)
+    size = chunk_size(recourse)
     return [outcomes[at : at + size] for at in range(0, len(outcomes), size)]
 
 

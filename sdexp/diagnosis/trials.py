@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines.recourse import Recourse
+from sdexp.estimation.validation import MOST_ENUMERATED
 from sdexp.model.distributions import Distribution
-from sdexp.model.problem import Problem
+from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator, merge_repeats
+from sdexp.model.simplified import with_entries_of
 from sdexp.model.types import Floats
 
-_MOST_LISTED = 1 << 18  # scenarios: a larger support is sampled
 _SAMPLE = 1024
 _CHUNK_EFFORT = 2e6  # outcomes × an LP's effort, that are solved before the worst of them are returned
 _MILP_CHUNK = 8
@@ -24,7 +25,7 @@ _LEAST_GRADIENT = 1e-11  # in ω: a smaller one is rounding
 
 def is_listed(law: Distribution) -> bool:
     """Whether `Trials` holds every outcome."""
-    return law.scenarios is not None and law.scenarios <= _MOST_LISTED
+    return law.scenarios is not None and law.scenarios <= MOST_ENUMERATED
 
 
 class Trials:
@@ -38,7 +39,7 @@ class Trials:
         self._law = law
         self._is_integer = bool(problem.second.integer.any())
         self._recourse = Recourse(_violation_problem(problem))
-        self._low, self._high = law.transform(np.outer([tail, 1 - tail], np.ones(len(law.blocks))))
+        self._low, self._high = law.tails(tail)
         if is_listed(law):
             self._outcomes = law.enumerate()[0]
         else:
@@ -48,7 +49,7 @@ class Trials:
 
     def failing(self, x: Floats) -> Floats:
         """A few outcomes with no recourse at x, the worst first, from the first chunk that has any."""
-        size = _MILP_CHUNK if self._is_integer else max(int(_CHUNK_EFFORT / self._recourse.effort), 1)
+        size = _MILP_CHUNK if self._is_integer else chunk_size(self._recourse)
         for at in range(0, len(self._outcomes), size):
             solutions = self._recourse.solve(self._outcomes[at : at + size], x)
             order = np.argsort(-solutions.values, kind="stable")[:_MOST_RETURNED]
@@ -94,10 +95,9 @@ def _violation_problem(problem: Problem) -> Problem:
             column_names=tuple(map(str, range(stage.columns + gives))),
             integer=np.zeros(stage.columns + gives, bool),
         )
-    kept = [k for k, entry in enumerate(problem.entries) if entry.kind != "cost"]
-    return replace(
-        problem,
-        second=stage,
-        entries=tuple(problem.entries[k] for k in kept),
-        loadings=problem.loadings[np.array(kept, dtype=int)],
-    )
+    return replace(with_entries_of(problem, ("rhs", "technology", *UNSHIFTED)), second=stage)
+
+
+def chunk_size(recourse: Recourse) -> int:
+    """So many LPs are solved before a look at what they gave."""
+    return max(int(_CHUNK_EFFORT / recourse.effort), 1)

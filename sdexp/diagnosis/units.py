@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
 from sdexp.model.balance import natural_sizes
 from sdexp.model.cost_spread import at_mean_costs, with_spread_as_recourse
 from sdexp.model.envelope import envelope
 from sdexp.model.problem import Problem
 from sdexp.model.scaling import Units, rescale
 from sdexp.settings import Settings
-
-ENDLESS = 1e20  # a side or a bound this large is none, to HiGHS and to those who write one
 
 
 def balanced(problem: Problem) -> tuple[Problem, Units]:
@@ -24,10 +18,3 @@ def balanced(problem: Problem) -> tuple[Problem, Units]:
 def as_solved(problem: Problem, settings: Settings) -> Problem:
     """The spread of a first-stage cost counts only under risk, and then as recourse."""
     return with_spread_as_recourse(problem) if settings.risk_weight else at_mean_costs(problem)
-
-
-def relaxed(problem: Problem) -> Problem:
-    """The problem with every column continuous."""
-    first = replace(problem.first, integer=np.zeros(problem.first.columns, bool))
-    second = replace(problem.second, integer=np.zeros(problem.second.columns, bool))
-    return replace(problem, first=first, second=second)

@@ -20,7 +20,7 @@ import numpy as np
 
 from sdexp.driver.decide import Decision, RecourseCosts, common_region, is_same_decision
 from sdexp.driver.replicate import Replications
-from sdexp.engines.master import project
+from sdexp.engines.projection import project
 from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, weighted_means
 from sdexp.estimation.control import Control, build_control
 from sdexp.estimation.intervals import Estimate
@@ -35,7 +35,7 @@ from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
 
-_MOST_JUDGES = 10  # samples, unless the run aims at this gap: more would only trim its margin
+_MOST_JUDGES = 10  # without integers, unless the run aims at this gap: more would only trim its margin
 _WEIGHTED_SAMPLES = 6  # of new outcomes, where those are stratified
 _FIRST_SIZE = 8  # of each batch of new outcomes
 _NEGLIGIBLE_SHARE = 0.3  # of the stand-ins' bound: a margin this small adds little to it
@@ -81,8 +81,6 @@ def optimality_gap(
     if lower is None or cost is None or not is_proven:
         return None
     margins = cost.half_width + lower.half_width
-    if math.isnan(margins):
-        return None
     pessimistic = max(cost.mean - lower.mean + margins, 0.0)
     # Validation sees rarer outcomes than the samples do. If it shows the gap to be wider, they missed those.
     if paired.gap is None or cost.mean - lower.mean - margins > paired.gap:

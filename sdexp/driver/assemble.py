@@ -10,9 +10,10 @@ import numpy as np
 from sdexp.algorithms.start import Start
 from sdexp.driver.bound import LowerBound
 from sdexp.driver.decide import Decision
+from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.replicate import Replications
-from sdexp.driver.standard_form import StandardForm, summarise, table_note
+from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.validate import ValidatedCost
 from sdexp.driver.verify import suspect
 from sdexp.estimation.intervals import Estimate

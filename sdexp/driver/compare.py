@@ -13,18 +13,20 @@ import pandas as pd
 
 from sdexp.answers import Comparison
 from sdexp.driver.given_decision import checked, in_a_sound_form
+from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.precision import precision_for_epsilon
 from sdexp.driver.scenario_costs import TableCosts, price, with_risk
-from sdexp.driver.standard_form import StandardForm, summarise, table_note
+from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.tails import has_costly_tails
+from sdexp.driver.validate import ENUMERATION_TIME_SHARE
 from sdexp.estimation.batches import BATCHES, Simulator
 from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of, weighted_mean
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.formats.messages import located
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
-from sdexp.model.strata import Strata
+from sdexp.model.strata import Strata, size_for_outliers
 from sdexp.model.table import ScenarioTable
 from sdexp.model.types import Floats
 from sdexp.results import Phase
@@ -37,8 +39,6 @@ _KEY = (0, 102)  # of its outcomes, which no solve or evaluation uses
 _DIFFERENCE_SHARE = 0.1  # a difference is wanted to this share of itself, or of the tolerance
 _TIE = 1e-9  # relative: costs this close are the same
 
-# Under a time limit:
-_ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
 _ENUMERATION_GRACE = 0.5  # seconds more, so that a small support is solved whole however late it is
 _HURRIED_SIZE = 2  # of each batch in the first round, which shows the pace
 _SAMPLING_GRACE = 2.5  # seconds past the limit that are worth a sample of the least size
@@ -131,7 +131,7 @@ def _on_the_law(
     scenarios = simulator.problem.distribution.scenarios or 0
     if is_weighted and scenarios <= BATCHES * least_size(settings.risk_level):
         return _on_the_support(form, settings, simulator, given)
-    seconds = _ENUMERATION_TIME_SHARE * max(clock.remaining, 0.0) + _ENUMERATION_GRACE
+    seconds = ENUMERATION_TIME_SHARE * max(clock.remaining, 0.0) + _ENUMERATION_GRACE
     try:
         return _on_the_support(form, settings, replace(simulator, clock=Clock(time.time() + seconds)), given)
     except OutOfTimeError:
@@ -168,12 +168,12 @@ def _on_a_sample(
         for later, earlier in costs.pairs():
             if costs.is_feasible(later) and costs.is_feasible(earlier):
                 difference = costs.estimate(costs.parts[later] - costs.parts[earlier])
-                tolerance = precision.wanted(float(costs.parts[earlier].mean()))
+                tolerance = precision.wanted(costs.estimate(costs.parts[earlier]).mean)
                 if difference.half_width > _DIFFERENCE_SHARE * max(abs(difference.mean), tolerance):
                     return False
         return True
 
-    least = least_size(settings.risk_level)
+    least = max(least_size(settings.risk_level), size_for_outliers(law) if is_weighted else 0)
     size = least if is_weighted or clock.deadline == np.inf else _HURRIED_SIZE  # of each batch so far
     rounds = _rounds(simulator, size, is_weighted)
     totals = np.zeros((len(given), BATCHES, 0))

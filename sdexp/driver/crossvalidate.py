@@ -9,8 +9,9 @@ import pandas as pd
 
 from sdexp.answers import CrossValidation
 from sdexp.driver.given_decision import checked, in_a_sound_form
+from sdexp.driver.instance import summarise
 from sdexp.driver.scenario_costs import TableCosts
-from sdexp.driver.standard_form import StandardForm, summarise
+from sdexp.driver.standard_form import StandardForm
 from sdexp.errors import InputError
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import weighted_mean

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdexp.algorithms.compromise import compromise_decision, model_cost, nearest_integer
 from sdexp.driver.standard_form import StandardForm
-from sdexp.engines.master import project
+from sdexp.engines.projection import project
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all, weighted_means
 from sdexp.estimation.validation import can_enumerate

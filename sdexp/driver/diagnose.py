@@ -130,8 +130,7 @@ def _attempts(
         return
 
     note = f"{reason} gave way to SAA under protocol=certified, on weighted samples that hold those outcomes."
-    for least in _STRATIFIED_SIZES:
-        size = max(least, options.get("sample_size", 0))
+    for size in sorted({max(least, options.get("sample_size", 0)) for least in _STRATIFIED_SIZES}):
         weighted = replace(settings, method="saa", protocol="certified", options={"sample_size": size})
         yield _Attempt(
             weighted,

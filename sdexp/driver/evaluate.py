@@ -10,10 +10,11 @@ import numpy as np
 from sdexp.driver.allowance import VALIDATING
 from sdexp.driver.assemble import with_accounts
 from sdexp.driver.given_decision import MOVED, checked, in_a_sound_form, within_rounding
+from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import precision_for_epsilon
 from sdexp.driver.scenario_costs import TableCosts
-from sdexp.driver.standard_form import StandardForm, summarise, table_note
+from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.validate import validate
 from sdexp.driver.verify import verify_recourse
 from sdexp.estimation.batches import Simulator

@@ -12,8 +12,9 @@ import pandas as pd
 from sdexp.answers import Explanation
 from sdexp.driver.families import costs_by_family
 from sdexp.driver.given_decision import MOVED, checked, in_a_sound_form, within_rounding
+from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Ledger
-from sdexp.driver.standard_form import StandardForm, summarise, table_note
+from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.verify import verify_recourse
 from sdexp.engines.in_full import FullSolutions, solve_in_full
 from sdexp.engines.workspace import Workspace
@@ -143,7 +144,7 @@ def _explanation(
     decision = form.named(x)
     is_feasible = np.isfinite(solved.values)
     recourse = _without_dust(solved.decisions[:, : second.columns]) * units.second_columns
-    recourse = np.where(second.integer, recourse.round(), recourse) + 0.0  # adding zero turns −0 into 0
+    recourse = second.rounded(recourse) + 0.0  # adding zero turns −0 into 0
     prices = _without_dust(solved.duals[:, : second.rows]) * units.cost / units.second_rows + 0.0
     totals = units.constant + units.cost * (form.plain.problem.first_cost(x) + solved.values)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
@@ -10,9 +9,10 @@ import numpy as np
 
 from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.verify import UnsoundAnswerError
-from sdexp.engines.master import project
+from sdexp.engines.projection import project
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, InputError
+from sdexp.formats.messages import nearest_name
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
@@ -61,7 +61,7 @@ def _as_vector(problem: Problem, decision: Mapping[str, float]) -> Floats:
                     f"the decision names {name!r}, which is no first-stage column: "
                     "it is chosen in each scenario, so leave it out"
                 )
-            nearest = difflib.get_close_matches(str(name), stage.column_names, n=1, cutoff=0.0)[0]
+            nearest = nearest_name(str(name), stage.column_names)
             raise InputError(
                 f"the decision names {name!r}, which is no first-stage column; the nearest is {nearest!r}"
             )

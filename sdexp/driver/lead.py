@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from sdexp.algorithms.oversight import Oversight, Standing
 from sdexp.driver.ledger import Account, Ledger
-from sdexp.driver.replicate import Replications, SavedReplication, checkpoint_of, gathered, request_of
+from sdexp.driver.replicate import Replications, gathered
+from sdexp.driver.saved import SavedReplication, checkpoint_of, request_of
 from sdexp.driver.store import Store, replication_file
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job, State

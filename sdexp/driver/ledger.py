@@ -23,7 +23,7 @@ class Account(StrEnum):
 class Ledger:
     """It counts from its making, in this process and in the executor's workers."""
 
-    def __init__(self, executor: Executor, progress: Callable[[Progress], None] | None) -> None:
+    def __init__(self, executor: Executor, progress: Callable[[Progress], None]) -> None:
         self._executor = executor
         self._progress = progress
         self._wall_origin = time.time()
@@ -40,10 +40,9 @@ class Ledger:
         for account in self.lp_solves:
             self.lp_solves[account] += earlier.lp_solves[account]
 
-    def report(self, phase: Phase, done: int, total: int | None, detail: str = "") -> None:
-        """Call the user's `progress`, if there is one."""
-        if self._progress:
-            self._progress(Progress(phase, done, total, detail))
+    def report(self, phase: Phase, done: int, total: int, detail: str = "") -> None:
+        """Call the user's `progress`."""
+        self._progress(Progress(phase, done, total, detail))
 
     def _total_cpu(self) -> float:
         return time.process_time() - self._cpu_origin + self._executor.worker_cpu_seconds

@@ -13,7 +13,7 @@ from sdexp.estimation.intervals import Estimate
 from sdexp.methods.base import Finding, Job
 from sdexp.methods.saa import strata_of
 from sdexp.model.scaling import Units
-from sdexp.model.strata import Strata
+from sdexp.model.strata import Strata, size_for_outliers
 from sdexp.model.types import Floats
 
 _NEGLIGIBLE_SHARE = 0.1  # of ε, or of the target gap
@@ -82,8 +82,9 @@ def precision_for_gap(
     most_solves = max(earned, int(_LEAST_EFFORT / job.recourse().effort))
     strata = strata_of(job)
     stratified_size = job.options["sample_size"] if strata else 0
-    if strata == Strata.OUTLIERS:  # any size holds them all, so the budget may decide
-        stratified_size = min(stratified_size, max(most_solves // BATCHES, _LEAST_STRATIFIED))
+    if strata == Strata.OUTLIERS:  # once the size holds them all, the budget may decide
+        least = max(size_for_outliers(job.problem.distribution), _LEAST_STRATIFIED)
+        stratified_size = min(stratified_size, max(most_solves // BATCHES, least))
     return Precision(
         magnitude=job.start.magnitude,
         wanted=wanted,

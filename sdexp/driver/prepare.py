@@ -8,7 +8,7 @@ from typing import Any
 
 from sdexp.algorithms.start import Start, find_start
 from sdexp.driver.presolve import Treatment
-from sdexp.driver.replicate import SavedReplication, load_replications, request_of
+from sdexp.driver.saved import SavedReplication, load_replications, request_of
 from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.store import RUN, Checkpoint, Checkpointing, Store
 from sdexp.driver.verify import notes_on_caps

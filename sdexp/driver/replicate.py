@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from sdexp.driver.ledger import Account, Ledger
+from sdexp.driver.saved import SavedReplication, checkpoint_of, request_of
 from sdexp.driver.store import Store, replication_file
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job, State
 from sdexp.results import Phase, StopReason
-from sdexp.runtime.checkpoints import decode, encode
+from sdexp.runtime.checkpoints import decode
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, seconds_left
 from sdexp.runtime.executors import Executor
@@ -22,20 +23,6 @@ from sdexp.runtime.executors import Executor
 _FOR_AN_INTERVAL = 2  # replications, which are begun even past the time limit
 # A replication with a deadline plans its phases from it, so it pauses only if that is this many pauses off.
 _PAUSES_TO_DEADLINE = 4
-
-
-@dataclass(frozen=True)
-class SavedReplication:
-    """How far one replication has come, in this run or an earlier one."""
-
-    finding: Finding | None = None
-    request: dict[str, Any] | None = None  # what the finding answers
-    checkpoint: bytes | None = None
-    cpu_seconds: float = 0.0
-
-    def answers(self, request: dict[str, Any]) -> bool:
-        """Is there nothing left to do for this request?"""
-        return self.finding is not None and self.request == request and not self.finding.ran_out_of_time
 
 
 @dataclass(frozen=True)
@@ -52,26 +39,6 @@ class Replications:
     def vertices(self) -> list[State]:
         """What their pools have exported for the control variates."""
         return [finding.vertices for finding in self.findings if finding.vertices is not None]
-
-
-def request_of(job: Job) -> dict[str, Any]:
-    """What a replication is asked for. A finding made for another request is only a start."""
-    tolerance = job.settings.tolerance
-    return {"epsilon": tolerance.epsilon, "window": tolerance.window, **job.options}
-
-
-def load_replications(store: Store, count: int) -> list[SavedReplication]:
-    """The first `count` replications as an earlier run left them."""
-    return [_load(store, index) for index in range(count)]
-
-
-def _load(store: Store, index: int) -> SavedReplication:
-    checkpoint = store.load(replication_file(index))
-    if checkpoint is None or checkpoint.form != store.form:
-        return SavedReplication()
-    record = checkpoint.record
-    finding = Finding.restored(record["finding"]) if record["finding"] else None
-    return SavedReplication(finding, record["request"], checkpoint.data, record["cpu_seconds"])
 
 
 def replicate(
@@ -225,23 +192,3 @@ def _advance(job: Job, stretch: _Stretch) -> _Advance:
         stretch.identity, stretch.replication, request_of(job), finding, state, cpu_seconds
     )
     return _Advance(finding, checkpoint, met_deadline)
-
-
-def checkpoint_of(
-    identity: dict[str, Any],
-    index: int,
-    request: dict[str, Any],
-    finding: Finding | None,
-    state: State | None,
-    cpu_seconds: float,
-) -> bytes:
-    """The contents of a replication's file."""
-    record = {
-        "identity": identity,
-        "file": replication_file(index),
-        "request": request,
-        "finding": None if finding is None else finding.state(),
-        "state": state,
-        "cpu_seconds": cpu_seconds,
-    }
-    return encode(record)

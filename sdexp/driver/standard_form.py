@@ -17,37 +17,10 @@ from sdexp.model.problem import Problem
 from sdexp.model.region import without_dust
 from sdexp.model.risk import RiskProblem, with_cvar
 from sdexp.model.scaling import Units
-from sdexp.model.table import tables_of
 from sdexp.model.types import Floats
 from sdexp.settings import Settings
 
 _SHOWN_DIGITS = 13  # of a decision: the rest is the rounding of scaling there and back
-
-
-def summarise(problem: Problem) -> dict[str, Any]:
-    """A result's `instance`."""
-    return {
-        "name": problem.name,
-        "sense": problem.sense,
-        "random_variables": problem.distribution.dimension,
-        "first_stage": {"columns": problem.first.columns, "rows": problem.first.rows},
-        "second_stage": {"columns": problem.second.columns, "rows": problem.second.rows},
-        "fingerprint": problem.fingerprint,
-        "note": problem.note,
-    }
-
-
-def table_note(problem: Problem) -> str:
-    """A result's `table_note`."""
-    law = problem.distribution
-    sizes = [law.blocks[number].size for number in tables_of(law)]
-    if not sizes:
-        return ""
-    tables = (
-        f"The table of {sizes[0]:,} scenarios was" if len(sizes) == 1 else f"The {len(sizes)} tables were"
-    )
-    advice = "; crossvalidate shows what to expect beyond it" if len(sizes) == 1 else ""
-    return f"{tables} taken as the whole truth{advice}."
 
 
 @dataclass(frozen=True)
@@ -114,7 +87,7 @@ class StandardForm:
         """Take the solvers' dust off a decision, before it is validated."""
         stage = self.objective.problem.first
         x = without_dust(x, stage.lower, stage.upper)
-        return np.where(stage.integer, x.round(), x)
+        return stage.rounded(x)
 
     def named(self, x: Floats) -> dict[str, float]:
         """A decision in the user's units and names."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sdexp.errors import CheckpointError, SdexpWarning
+from sdexp.results import CHECKPOINTS
 from sdexp.runtime.checkpoints import decode, write_atomically
 
 RUN = "run.ckpt"
@@ -21,7 +22,7 @@ def replication_file(index: int) -> str:
 
 def stored_method(resume: Path) -> str | None:
     """The method of an earlier run, from the first of its checkpoints that can be read."""
-    paths = sorted((resume / "checkpoints").glob("*.ckpt"), key=lambda path: path.name != RUN)
+    paths = sorted((resume / CHECKPOINTS).glob("*.ckpt"), key=lambda path: path.name != RUN)
     for path in paths:
         with suppress(CheckpointError, OSError, KeyError, TypeError):
             return str(decode(path.read_bytes())["identity"]["method"])
@@ -31,7 +32,7 @@ def stored_method(resume: Path) -> str | None:
 def was_steered(resume: Path) -> bool:
     """Did `auto` choose the earlier run's samples?"""
     with suppress(CheckpointError, OSError, AttributeError):
-        return bool(decode((resume / "checkpoints" / RUN).read_bytes()).get("is_steered"))
+        return bool(decode((resume / CHECKPOINTS / RUN).read_bytes()).get("is_steered"))
     return False
 
 
@@ -76,7 +77,7 @@ class Store:
         warnings.warn(message, SdexpWarning, stacklevel=2)
 
     def _open_earlier(self, resume: Path) -> Path:
-        source = resume / "checkpoints"
+        source = resume / CHECKPOINTS
         if not any(source.glob("*.ckpt")):
             if not source.is_dir() and not (resume / ".hydra").is_dir():
                 raise CheckpointError(
@@ -142,7 +143,7 @@ class Store:
 
 
 def _open_own(folder: Path) -> Path:
-    target = folder / "checkpoints"
+    target = folder / CHECKPOINTS
     if any(target.glob("*.ckpt")):
         raise CheckpointError(
             f"{folder} holds another run's checkpoints. Give this run a new folder; to go on from the "

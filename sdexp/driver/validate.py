@@ -37,7 +37,7 @@ from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.settings import Settings
 
-_ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
+ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
 _TRUSTED_COST = 10  # times the objective: a tolerance of 1e-8 at this price is worth 1e-7 of it
 _CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative to the value
 _CLASSIC_HALF_WIDTHS = 4  # that must fit in a target gap
@@ -220,7 +220,7 @@ def _enumerate_or_sample(
         return validate_stratified(simulator, x, precision.strata, precision.stratified_size, *key)
     whole = None
     if precision.must_enumerate or can_enumerate(simulator.workspace):
-        whole = validate_exactly(simulator.within(_ENUMERATION_TIME_SHARE), x)
+        whole = validate_exactly(simulator.within(ENUMERATION_TIME_SHARE), x)
     if whole and (precision.must_enumerate or settings.certified or whole.cost is None):
         return whole
 

@@ -14,6 +14,7 @@ from sdexp.driver.assemble import with_accounts
 from sdexp.driver.given_decision import in_a_sound_form
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.standard_form import StandardForm
+from sdexp.driver.validate import ENUMERATION_TIME_SHARE
 from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
 from sdexp.engines.highs import Answer, SolverStatus, solve_program
 from sdexp.engines.recourse import Recourse
@@ -21,7 +22,7 @@ from sdexp.engines.workspace import Workspace
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
 from sdexp.estimation.intervals import Estimate
-from sdexp.estimation.validation import RecourseCost
+from sdexp.estimation.validation import RecourseCost, without_recourse
 from sdexp.model.extensive import extensive_form, with_foresight
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, corner_outcomes
@@ -35,7 +36,6 @@ from sdexp.settings import Settings
 
 _MOST_ENUMERATED = 4096
 _ENUMERATION_CHUNK = 64  # outcomes to a task: each needs a whole problem solved
-_ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
 _SECONDS = 30.0  # for one deterministic problem
 _MIP_GAP = 1e-7
 
@@ -145,7 +145,7 @@ def _costs_with_foresight(problem: Problem, outcomes: Floats) -> Floats:
 
 def _fails_a_corner(workspace: Workspace, x: Floats) -> bool:
     corners = corner_outcomes(workspace.problem.distribution)
-    return bool(np.isinf(RecourseCost(x)(workspace, corners)).any())
+    return len(without_recourse(workspace, x, corners)) > 0
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ def _on_common_outcomes(
     law = simulator.problem.distribution
     if law.scenarios is not None and law.scenarios <= _MOST_ENUMERATED:
         outcomes, weights = law.enumerate()
-        costs = measure_all(simulator.within(_ENUMERATION_TIME_SHARE), measure, outcomes, _ENUMERATION_CHUNK)
+        costs = measure_all(simulator.within(ENUMERATION_TIME_SHARE), measure, outcomes, _ENUMERATION_CHUNK)
         if costs is not None:
             return costs, lambda column: Estimate(float(weights @ column))
     batches = Batches(simulator, measure, sampler, Purpose.VALUE)

@@ -84,7 +84,7 @@ def _verify_outcome(form: StandardForm, recourse: Recourse, x: Floats, outcome: 
     given = form.given
     stage, technology = given.realise(outcome)
     y = scaled[: stage.columns] * form.units.second_columns
-    y = np.clip(np.where(stage.integer, y.round(), y), stage.lower, stage.upper)
+    y = np.clip(stage.rounded(y), stage.lower, stage.upper)
     rows = _Rows(
         stage=stage,
         matrix=sparse.hstack([technology, stage.matrix], "csr"),

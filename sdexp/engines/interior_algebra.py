@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sdexp.model.coupling import stacked
+from sdexp.model.matrices import stacked
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
 

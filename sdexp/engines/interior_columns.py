@@ -15,7 +15,7 @@ from sdexp.engines.interior_algebra import (
     solve_by_cholesky,
     step_constraints,
 )
-from sdexp.model.coupling import as_dense
+from sdexp.model.matrices import as_dense
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 

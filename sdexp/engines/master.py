@@ -9,14 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.highs import solve_program
+from sdexp.engines.feasibility import require_feasible
 from sdexp.engines.interior import solve_multicut
 from sdexp.engines.interior_problem import Cuts
 from sdexp.engines.interior_start import WarmStart
 from sdexp.engines.master_qp import Qp, QpAnswer, solve_by_daqp, solve_by_highs, solve_by_osqp
-from sdexp.engines.projection import shortest_step
-from sdexp.errors import NO_DECISION, InfeasibleError
-from sdexp.model.coupling import as_dense
+from sdexp.model.matrices import as_dense
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 
@@ -36,7 +34,7 @@ _SOLVER_ORDERS = {
 _TOLERANCES = {"daqp": 1e-8, "highs": 1e-6, "osqp": 1e-6, "interior": 1e-8}
 
 # Those solvers are given a dense QP. A master that is too large for them goes to the interior-point method.
-_QUICK_COLUMNS = 300  # beyond this many, that method is faster, and so "auto" tries it first
+QUICK_COLUMNS = 300  # beyond this many, that method is faster, and so "auto" tries it first
 _MOST_DENSE_COLUMNS = 1000  # beyond this many, it is the only one
 _MOST_DENSE_CELLS = 2_000_000  # likewise, of the region's rows × columns
 
@@ -44,8 +42,6 @@ _MOST_DENSE_CELLS = 2_000_000  # likewise, of the region's rows × columns
 _LEAST_MULTIPLIER = 1e-9
 _LEAST_INTERIOR_MULTIPLIER = 1e-6  # larger, as an interior point leaves every multiplier positive
 
-_INSIDE = 1e-11  # a point that breaks the region by no more than this needs no projection
-_LEAST_UNIT = 1e-4  # of a projection's step: a smaller one would magnify rounding into infeasibility
 
 _log = logging.getLogger(__name__)
 
@@ -60,7 +56,7 @@ class Master:
         self._columns = columns
         self._quadratic = quadratic
         self._solvers = _SOLVER_ORDERS[solver]
-        self._dense_columns = _QUICK_COLUMNS if solver == "auto" else _MOST_DENSE_COLUMNS
+        self._dense_columns = QUICK_COLUMNS if solver == "auto" else _MOST_DENSE_COLUMNS
         self._region_multipliers = np.zeros(0)  # of the last answer's bounds and rows, for a warm start
         self._interior_start = WarmStart()
 
@@ -82,12 +78,12 @@ class Master:
         `heights` is (pieces,), at the centre, and `slopes` is (pieces, columns). `start` is a guess at the
         multipliers. Raises InfeasibleError if the region is empty.
         """
-        if not _fits_densely(region, self._dense_columns):
+        if not fits_densely(region, self._dense_columns):
             x, multipliers = self._solve_by_interior_point(region, centre, rho, heights, slopes)
             if region.violation(x) <= _TOLERANCES["interior"] * (1.0 + np.abs(x - centre).max()):
                 return x, multipliers
             feasible = require_feasible(region)
-            if not _fits_densely(region, _MOST_DENSE_COLUMNS):
+            if not fits_densely(region, _MOST_DENSE_COLUMNS):
                 return feasible, multipliers  # a poor decision costs time, and one outside is unsound
         qp = self._formulate(region, centre, rho, heights, slopes)
         for solver, answer in self._answers(qp, len(heights), start):
@@ -173,43 +169,6 @@ class Master:
         return found.x, multipliers / multipliers.sum()
 
 
-def _fits_densely(region: Region, most_columns: int) -> bool:
+def fits_densely(region: Region, most_columns: int) -> bool:
     columns = len(region.lower)
     return columns <= most_columns and region.rows * columns <= _MOST_DENSE_CELLS
-
-
-def require_feasible(region: Region) -> Floats:
-    """Some point of the region. Raises InfeasibleError, which says whether cuts are to blame, if none."""
-    answer = solve_program(region.program(np.zeros(len(region.lower))))
-    if answer.x is not None:
-        return answer.x
-    if len(region.cuts):
-        raise InfeasibleError(NO_DECISION)
-    raise InfeasibleError("the first stage is infeasible: its rows and bounds contradict each other")
-
-
-def project(region: Region, x: Floats) -> Floats:
-    """The nearest point of the region: the answer of a master with one flat piece."""
-    if region.violation(x) <= _INSIDE:
-        return x
-    if not _fits_densely(region, _QUICK_COLUMNS):
-        return _project_sparsely(region, x)
-    nearest, _ = Master(len(x), quadratic=None).solve(
-        region, centre=x, rho=1.0, heights=np.zeros(1), slopes=np.zeros((1, len(x))), start=np.ones(1)
-    )
-    return nearest
-
-
-def _project_sparsely(region: Region, x: Floats) -> Floats:
-    """By the quick way in, or else by the master."""
-    steps = region.around(x)
-    step = shortest_step(steps)
-    if step is None:
-        # An interior point stays a little way off its bounds. In units of the violation that is negligible.
-        unit = max(region.violation(x), _LEAST_UNIT)
-        origin = np.zeros(len(x))
-        step, _ = Master(len(x), quadratic=None).solve(
-            steps.scaled(1 / unit), origin, 1.0, heights=np.zeros(1), slopes=origin[None], start=np.ones(1)
-        )
-        step *= unit
-    return np.clip(x + step, region.lower, region.upper)

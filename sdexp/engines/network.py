@@ -119,8 +119,6 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
 class NetworkEngine:
     """Solves a second stage whose matrix has the given `node_signs`. It keeps its last basis."""
 
-    name = "network"
-
     def __init__(self, problem: Problem, nodes: Nodes) -> None:
         stage = without_far_bounds(problem.second)
         self._graph = _graph(stage, nodes)

@@ -18,8 +18,9 @@ from sdexp.engines.simplex import MAX_ROWS, SimplexEngine
 from sdexp.engines.sparse.engine import SparseEngine
 from sdexp.engines.violation import ROUNDING, Violation
 from sdexp.errors import InfeasibleError, UnsupportedError
-from sdexp.model.coupling import Coupling, compact
+from sdexp.model.coupling import Coupling
 from sdexp.model.gates import find_gates
+from sdexp.model.matrices import compact
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.deadline import check_deadline
@@ -27,7 +28,6 @@ from sdexp.runtime.deadline import check_deadline
 _CUTS_PER_BATCH = 8  # each feasibility cut costs an LP, so only this many outcomes give one
 _LEAST_GRADIENT = 1e-11  # in ω: a smaller one is rounding, and must not send its variable to an extreme
 _LEAST_SLOPE = 1e-10  # in x: a flatter feasibility cut does not depend on the decision
-_DENSE_ROWS = 1000  # beyond this many, sparse factors are faster than a dense inverse
 _NEEDS = {
     "network": "a network matrix, and with a fixed matrix and bounds",
     "simplex": f"at most {MAX_ROWS} rows, and with a fixed matrix and bounds",
@@ -78,10 +78,9 @@ def choose_engine(problem: Problem, solver: str = "auto") -> str:
     stage = problem.second
     is_lp = stage.rows > 0 and not stage.integer.any()
     is_fixed = is_lp and not problem.has_random(*UNSHIFTED)
-    most_rows = _DENSE_ROWS if solver == "auto" else MAX_ROWS
     fits = {
         "network": is_fixed and node_signs(stage.matrix) is not None,
-        "simplex": is_fixed and stage.rows <= most_rows,
+        "simplex": is_fixed and stage.rows <= MAX_ROWS,  # beyond that, sparse factors are faster
         "sparse": is_lp,
         "highs": True,
     }
@@ -160,7 +159,7 @@ class Recourse:
 
     @property
     def work(self) -> int:
-        """Since the last reset, in the units of `effort`. The sparse engine counts its own, by pivots."""
+        """That of the `solves`, in the units of `effort`; or the sparse engine's own count, by pivots."""
         if isinstance(self.compiled, SparseEngine):
             return self.compiled.operations // _OPERATIONS_PER_EFFORT
         return self.solves * self.effort

@@ -45,8 +45,6 @@ def _scaled_lp(stage: Stage, row_scale: Floats, column_scale: Floats) -> Lp:
 class SimplexEngine:
     """Solves any continuous second stage with a fixed matrix and bounds. It keeps its last basis."""
 
-    name = "simplex"
-
     def __init__(self, problem: Problem) -> None:
         stage = problem.second
         self._row_scale, column_scale = equilibrate(stage.matrix)

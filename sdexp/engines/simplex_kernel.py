@@ -169,7 +169,7 @@ def _pivot(lp: Lp, work: Work, at: int, entering: int, target: float) -> None:
 
 
 @inlined
-def _steepest_violation(lp: Lp, work: Work, tolerance: float) -> int:
+def _steepest_violation(work: Work, tolerance: float) -> int:
     """The position whose variable breaks a bound most, by the steepest-edge rule; NONE if none does."""
     best = NONE
     for i in range(len(work.level)):
@@ -212,7 +212,7 @@ def _dual_ratio_test(work: Work, side: float) -> int:
 def _dual_simplex(lp: Lp, work: Work, tolerance: float) -> bool:
     """Pivot until the basic variables keep their bounds. False if they cannot, or the steps run out."""
     for _ in range(_STEPS_PER_ROW * len(work.basic) + _SPARE_STEPS):
-        at = _steepest_violation(lp, work, tolerance)
+        at = _steepest_violation(work, tolerance)
         if at < 0:
             return True
         side = 1.0 if work.level[at] > work.ceiling[at] else -1.0
@@ -245,7 +245,7 @@ def _best_reduced_cost(work: Work, tolerance: float) -> int:
 
 
 @inlined
-def _primal_ratio_test(lp: Lp, work: Work, sign: float) -> tuple[float, int, float]:
+def _primal_ratio_test(work: Work, sign: float) -> tuple[float, int, float]:
     """Harris's two passes, as the entering variable moves in the direction `sign`.
 
     Returns how far it can go, the position that stops it (or NONE), and the bound that is met there.
@@ -287,7 +287,7 @@ def _primal_simplex(lp: Lp, work: Work, tolerance: float) -> int:
             return steps
         sign = 1.0 if work.reduced[entering] < 0 else -1.0
         entering_column(lp, work.inverse, work.column, entering)
-        reach, at, target = _primal_ratio_test(lp, work, sign)
+        reach, at, target = _primal_ratio_test(work, sign)
         width = lp.upper[entering] - lp.lower[entering]
         if min(width, reach) == np.inf:
             return _GAVE_UP

@@ -18,6 +18,7 @@ from sdexp.estimation.batches import Simulator
 from sdexp.model.outliers import each_alone, outliers
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
+from sdexp.model.simplified import with_continuous_recourse, with_entries_of
 from sdexp.model.types import Floats, Ints
 from sdexp.pools.vertices import Planes, VertexPool
 
@@ -55,17 +56,10 @@ class Control:
         return self.price(outcomes)[1]
 
 
-def _with_entries(problem: Problem, index: Ints) -> Problem:
-    entries = tuple(problem.entries[k] for k in index)
-    return replace(problem, entries=entries, loadings=problem.loadings[index])
-
-
 def _with_shifts_only(problem: Problem) -> Problem:
     """The continuous problem in which only right-hand sides and T are random, and the rest is at its mean."""
-    shifts = np.array([entry.kind in ("rhs", "technology") for entry in problem.entries], bool)
-    second, _ = _with_entries(problem, np.flatnonzero(~shifts)).realise(problem.distribution.mean)
-    relaxed = replace(second, integer=np.zeros(0, bool))
-    return replace(_with_entries(problem, np.flatnonzero(shifts)), second=relaxed)
+    second, _ = with_entries_of(problem, ("cost", *UNSHIFTED)).realise(problem.distribution.mean)
+    return with_continuous_recourse(replace(with_entries_of(problem, ("rhs", "technology")), second=second))
 
 
 def _vertex_recourse(workspace: Workspace) -> Recourse:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdexp.estimation.intervals import Estimate, batch_means, mean_of
 from sdexp.estimation.validation import Validation
-from sdexp.model.risk import value_at_risk
+from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import CostProfile
@@ -27,7 +27,7 @@ def _quantiles(values: Floats, weights: Floats | None, levels: object) -> Floats
 def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
     """The mean of VaR + (cost − VaR)⁺ / (1 − level)."""
     threshold = value_at_risk(validation.values, validation.weights, level)
-    tails = first_cost + threshold + np.maximum(validation.values - threshold, 0.0) / (1 - level)
+    tails = first_cost + mixed_costs(validation.values, threshold, 1.0, level)
     if validation.weights is None:
         return mean_of(tails.mean(axis=1))
     if tails.ndim > 1:

@@ -6,13 +6,11 @@ import numpy as np
 
 from sdexp.estimation.batches import BATCHES, Simulator, measure_all
 from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of
-from sdexp.estimation.validation import RecourseCost, Validation, share_ruled_out
+from sdexp.estimation.validation import KEPT_FAILURES, RecourseCost, Validation, share_ruled_out
 from sdexp.model.samplers import Purpose, corner_outcomes, generator
 from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
-
-_KEPT_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
 
 
 def validate_stratified(simulator: Simulator, x: Floats, strata: Strata, size: int, *key: int) -> Validation:
@@ -26,7 +24,7 @@ def validate_stratified(simulator: Simulator, x: Floats, strata: Strata, size: i
     if measured is None:
         return Validation.unfinished()
 
-    failures = outcomes[np.isinf(measured[:, 0])][:_KEPT_FAILURES]
+    failures = outcomes[np.isinf(measured[:, 0])][:KEPT_FAILURES]
     values = measured[-len(sampled) :, 0].reshape(BATCHES, -1)
     weights = np.array(weights_by_batch) / BATCHES
     feasibility = Feasibility(

@@ -24,14 +24,14 @@ from sdexp.results import Feasibility
 from sdexp.runtime.deadline import OutOfTimeError
 
 _ALWAYS_ENUMERATED = 2000  # scenarios: sampling would solve as many LPs
-_MOST_ENUMERATED = 1 << 18
+MOST_ENUMERATED = 1 << 18
 _ENUMERATION_EFFORT = 2e8  # scenarios × an LP's effort, which decides between those two
 _MILP_CHUNK = 32  # outcomes to a task where each is a MILP
 
 _LEAST_SIZE = 64  # of each batch: a variance seen in fewer draws is not believed
 _MOST_SIZE = 1 << 16
 _TAIL_OUTCOMES = 100  # in all batches together, beyond the CVaR's level
-_REDRAWN_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
+KEPT_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
 _DOUBT = 0.05  # of the bound on the share of infeasible outcomes
 
 _OVERSHOOT = 1.02  # of the size that the variance so far asks for, so that one more round is usually the last
@@ -92,9 +92,14 @@ def share_ruled_out(draws: int) -> float:
 def can_enumerate(workspace: Workspace) -> bool:
     """Is solving every scenario cheap enough to be preferred to sampling?"""
     count = workspace.problem.distribution.scenarios
-    if count is None or count > _MOST_ENUMERATED:
+    return count is not None and is_cheap_to_list(count, workspace.recourse().effort)
+
+
+def is_cheap_to_list(scenarios: int | None, effort: int) -> bool:
+    """The same, for so many scenarios whose LPs each take this `Recourse.effort`."""
+    if scenarios is None or scenarios > MOST_ENUMERATED:
         return False
-    return count <= _ALWAYS_ENUMERATED or count * workspace.recourse().effort <= _ENUMERATION_EFFORT
+    return scenarios <= _ALWAYS_ENUMERATED or scenarios * effort <= _ENUMERATION_EFFORT
 
 
 def validate_exactly(simulator: Simulator, x: Floats) -> Validation | None:
@@ -227,15 +232,20 @@ def validate_plainly(
     return _conclude(simulator, x, batches, None, 0)
 
 
+def without_recourse(workspace: Workspace, x: Floats, outcomes: Floats) -> Floats:
+    """Those of a few outcomes in which the decision has none."""
+    return outcomes[np.isinf(RecourseCost(x)(workspace, outcomes)[:, 0])]
+
+
 def _conclude(
     simulator: Simulator, x: Floats, batches: Batches, cost: Estimate | None, other_solves: int
 ) -> Validation:
     """`cost` is None if the batches hold an infeasible outcome. The support's corners must pass as well."""
     values = batches.values[..., 0]
     corners = corner_outcomes(simulator.problem.distribution)
-    failures = corners[np.isinf(RecourseCost(x)(simulator.workspace, corners)[:, 0])]
+    failures = without_recourse(simulator.workspace, x, corners)
     if cost is None:
-        failures = np.vstack([failures, batches.outcomes(np.isinf(values), _REDRAWN_FAILURES)])
+        failures = np.vstack([failures, batches.outcomes(np.isinf(values), KEPT_FAILURES)])
     feasibility = Feasibility(
         exact=False,
         outcomes=values.size,

@@ -16,7 +16,7 @@ from sdexp.experiment.folder import REPORT
 from sdexp.experiment.instances import build_instance
 from sdexp.experiment.library_arguments import pricing_arguments, solving_arguments, working_arguments
 from sdexp.model.problem import Problem
-from sdexp.reports import summary, write_report
+from sdexp.reports import problem_lines, write_report
 
 # Of the time limit of `explain`: for the cost in its report, which comes first.
 _EVALUATING_SHARE = 0.3
@@ -82,7 +82,7 @@ def crossvalidate(config: Config, context: RunContext) -> None:
 
 def _begin(verb: str, config: Config, context: RunContext) -> Problem:
     problem = build_instance(config.instance, context.origin)
-    console.say(*summary.heading(verb, problem))
+    console.say(*problem_lines.heading(verb, problem))
     return problem
 
 

@@ -32,7 +32,7 @@ _DEFAULT_OPTIONS = {
 }
 
 _KEYS = """keys (--cfg job shows all of them, also those of the chosen instance and method):
-  replications=30                  independent runs behind sampled bounds
+  replications=N                   independent samples: 30, or fewer under auto
   seed=0                           the same seed gives the same numbers
   workers=N                        at work at once; all usable cores by default
   time_limit=SECONDS               then finish with the bounds so far
@@ -45,7 +45,8 @@ _KEYS = """keys (--cfg job shows all of them, also those of the chosen instance 
   method.sampler                   mc, lhs or sobol
   method.sample_size=200           for saa, saa_lhs and ph
   master.solver, recourse.solver   auto, or an engine by name
-  task.decision, task.format       a CSV file to evaluate; smps or mps to export
+  task.decision, task.decisions    a CSV file to evaluate; several to compare
+  task.format                      smps or mps to export
   task.folder                      a run to log to MLflow afterwards
   tracking.uri, tracking.experiment, parallel.address
 
@@ -103,7 +104,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     # Imported here so that --help loads nothing but the standard library.
     from sdexp.experiment import console
-    from sdexp.experiment.failures import Interruption, explain
+    from sdexp.experiment.failures import explain
+    from sdexp.experiment.interruption import Interruption
     from sdexp.runtime.interrupts import no_interrupt_lost
 
     with Interruption() as interruption, no_interrupt_lost(), console.plain_warnings():

@@ -6,9 +6,9 @@ import shutil
 from pathlib import Path
 
 from sdexp.reports.files import DECISION, REPLICATIONS, RESULT
+from sdexp.results import CHECKPOINTS
 
 REPORT = "report.html"
-CHECKPOINTS = "checkpoints"
 # All that a finished run may have to show. MLflow keeps a copy of each.
 ARTIFACTS = (RESULT, DECISION, REPLICATIONS, REPORT)
 

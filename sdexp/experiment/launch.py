@@ -16,9 +16,10 @@ from sdexp.experiment.config import schema
 from sdexp.experiment.config.composer import compose_sweep, open_hydra, planned_runs, with_first_options
 from sdexp.experiment.config.default_method import with_method_named
 from sdexp.experiment.config.overrides import escape, prepare_overrides, quote, split, unquote
-from sdexp.experiment.config.resume import register_earlier_run, require_another_folder
+from sdexp.experiment.config.resume import register_earlier_run
 from sdexp.experiment.context import Origin
 from sdexp.experiment.lifecycle import conduct_run
+from sdexp.experiment.lineage import require_another_folder
 from sdexp.experiment.record import RunStatus
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER

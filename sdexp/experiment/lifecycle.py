@@ -17,10 +17,11 @@ from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
 from sdexp.experiment.config.default_method import settle_method
-from sdexp.experiment.config.resume import ORIGIN_KEY, require_another_folder, resume_command
+from sdexp.experiment.config.resume import ORIGIN_KEY
 from sdexp.experiment.context import Origin, RunContext, Sweep
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import clear_results
+from sdexp.experiment.lineage import require_another_folder, resume_command
 from sdexp.experiment.record import RunEnding, RunRecord, RunStatus
 from sdexp.experiment.recorded_paths import note_place
 from sdexp.experiment.tracking.content import versions

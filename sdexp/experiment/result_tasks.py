@@ -10,15 +10,15 @@ from typing import Any
 from sdexp import api
 from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
-from sdexp.experiment.config.resume import checkpoint_source
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
 from sdexp.experiment.failures import explain
 from sdexp.experiment.folder import REPORT
 from sdexp.experiment.library_arguments import pricing_arguments, solving_arguments
+from sdexp.experiment.lineage import checkpoint_source
 from sdexp.formats import read_decision
 from sdexp.model.problem import Problem
-from sdexp.reports import summary
+from sdexp.reports import problem_lines, summary
 from sdexp.reports.progress import ShowProgress
 from sdexp.results import Evaluation
 
@@ -52,7 +52,7 @@ def _prepare_solution(config: Config, context: RunContext, problem: Problem) -> 
     """For solve and value, which take the same arguments."""
     arguments = solving_arguments(config, context)
     details = f": method={arguments['method']} {_main_settings(config)}"
-    lines = summary.heading(f"{context.prefix}Solving", problem, details)
+    lines = problem_lines.heading(f"{context.prefix}Solving", problem, details)
     resume = checkpoint_source(config.resume) if config.resume else None
     if resume:
         lines.append(f"  going on from {resume}")
@@ -76,7 +76,7 @@ def _prepare_evaluation(config: Config, context: RunContext, problem: Problem) -
     arguments = pricing_arguments(config, context)
     decision = read_decision(Path(config.task.decision))
     verb = f"{context.prefix}Evaluating {config.task.decision} on"
-    console.say(*summary.heading(verb, problem, f": {_main_settings(config)}"))
+    console.say(*problem_lines.heading(verb, problem, f": {_main_settings(config)}"))
 
     def evaluate(show_progress: ShowProgress) -> Evaluation:
         return api.evaluate(

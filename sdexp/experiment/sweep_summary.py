@@ -9,9 +9,9 @@ from typing import Any
 
 from sdexp.errors import SdexpWarning
 from sdexp.experiment import console
-from sdexp.experiment.config.resume import resume_command
 from sdexp.experiment.context import Sweep
 from sdexp.experiment.failures import explain
+from sdexp.experiment.lineage import resume_command
 from sdexp.experiment.record import RunRecord, RunStatus, read_endings, run_folders
 from sdexp.experiment.tracking.content import metrics, parameters
 from sdexp.experiment.tracking.recorder import RECORDER

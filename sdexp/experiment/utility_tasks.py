@@ -17,7 +17,7 @@ from sdexp.experiment.record import RunRecord, run_folders
 from sdexp.experiment.recorded_paths import RecordedPaths
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
-from sdexp.reports import summary
+from sdexp.reports import problem_lines
 from sdexp.reports.files import write_json
 
 _DESCRIPTION_FORMAT = 1
@@ -29,7 +29,7 @@ def describe(config: Config, context: RunContext) -> None:
     """Show the instance's sizes and which methods apply to it, and write that as `description.json`."""
     problem = build_instance(config.instance, context.origin)
     facts = sdexp.describe(problem)
-    console.say(*summary.heading("Instance", problem), *summary.description(facts))
+    console.say(*problem_lines.heading("Instance", problem), *problem_lines.description(facts))
 
     scenarios = facts["scenarios"]  # None if there are infinitely many
     description = {"format": _DESCRIPTION_FORMAT, **facts}
@@ -46,10 +46,10 @@ def export(config: Config, context: RunContext) -> None:
     problem = build_instance(config.instance, context.origin)
     task = config.task
     if task.format == "smps":
-        console.say(*summary.heading("Exporting", problem, " as SMPS"))
+        console.say(*problem_lines.heading("Exporting", problem, " as SMPS"))
         paths = sdexp.write_smps(problem, context.folder)
     else:
-        console.say(*summary.heading("Exporting", problem, " as an extensive form"))
+        console.say(*problem_lines.heading("Exporting", problem, " as an extensive form"))
         path = context.folder / "extensive.mps"
         sdexp.write_extensive(
             problem, path, sample_size=task.sample_size, sampler=task.sampler, seed=config.seed

@@ -10,10 +10,10 @@ from urllib.parse import unquote
 
 from sdexp.errors import InputError
 from sdexp.formats.names import Names
+from sdexp.model.types import Sense
 
 NO_INDEX = -1  # in place of a row or a column that does not apply
 
-Sense = Literal["min", "max"]
 TargetKind = Literal["coefficient", "rhs", "range", "lower", "upper", "fixed"]
 
 
@@ -59,6 +59,15 @@ class Core:
         self.vector_targets: dict[str, dict[str, Collection[Target]]] = defaultdict(dict)
         self.fixed_format = False  # fields are found by position, because names hold spaces
         self.escaped = False  # names are percent-encoded
+
+    @property
+    def constant(self) -> float:
+        """Of the objective."""
+        return 0.0 - self.rhs.get(self.objective, 0.0)  # a plain minus would turn 0 into -0
+
+    @constant.setter
+    def constant(self, value: float) -> None:
+        self.rhs[self.objective] = -value
 
     def add_row(self, name: str, row_type: str) -> int:
         """Put a row last, and return its position. Its name must be new."""
@@ -113,7 +122,7 @@ class Core:
         return (rhs, far_end) if side > 0 else (far_end, rhs)
 
     def get(self, target: Target) -> float:
-        """The target's value, or its default. The `fixed` value of a column that is not fixed is NaN."""
+        """The target's value, or its default. A `fixed` one is not taken: get its two bounds."""
         kind, row, column = target
         if kind == "coefficient":
             return self.coefficients.get((row, column), 0.0)
@@ -122,8 +131,6 @@ class Core:
         if kind == "range":
             return self.ranges.get(row, 0.0 if self.row_types[row] == "E" else math.inf)
         lower, upper = self.column_bounds(column)
-        if kind == "fixed":
-            return lower if lower == upper else math.nan
         return lower if kind == "lower" else upper
 
     def set(self, target: Target, value: float) -> None:
@@ -156,3 +163,9 @@ class Core:
         if row == self.objective:
             return f"the cost {of_column}"
         return f"the entry {of_column} in row {self.row_name(row)!r}"
+
+
+def add_product(quadratic: dict[tuple[int, int], float], first: int, second: int, coefficient: float) -> None:
+    """Add coefficient · x[first] · x[second] to ½ x·Q x."""
+    for place in ((first, second), (second, first)):
+        quadratic[place] = quadratic.get(place, 0.0) + coefficient

@@ -55,12 +55,12 @@ def shown(text: object) -> str:
 
 def unknown(what: str, name: object, known: Collection[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
-    nearest = _nearest(str(name), known)
+    nearest = nearest_name(str(name), known)
     hint = "" if nearest is None else f"; the nearest is {shown(nearest)}"
     return InputError(f"unknown {what} {shown(name)}{hint}")
 
 
-def _nearest(name: str, known: Collection[str]) -> str | None:
+def nearest_name(name: str, known: Collection[str]) -> str | None:
     wanted = name.casefold()[:_COMPARED_LETTERS]
     spellings = {other.casefold()[:_COMPARED_LETTERS]: other for other in known}
     letters = set(wanted)

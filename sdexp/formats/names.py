@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from sdexp.formats.messages import unknown
 
 
@@ -37,3 +39,9 @@ class Names:
         if position is None:
             raise unknown(self.what, name, self.names)
         return position
+
+    def unused(self, name: str, reserved: Collection[str] = ()) -> str:
+        """The name, lengthened until it is new in any letter case, and not `reserved`."""
+        while name.casefold() in self._folded or name in reserved:
+            name += "_"
+        return name

@@ -14,11 +14,10 @@ from numpy.typing import ArrayLike
 from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.messages import warn
+from sdexp.model.blocks import SILENT_SUM_ERROR
 from sdexp.model.distributions import Block, Discrete
 from sdexp.model.types import Floats
 
-# Files round their probabilities. A sum this near to 1 is normalised in silence.
-SILENT_SUM_ERROR = 1e-4
 # One this near is normalised with a warning. One further off is not down to rounding, and is refused.
 _LARGEST_SUM_ERROR = 0.02
 # This keeps a sum that lies exactly on one of those limits within it, whatever its last bits.
@@ -145,6 +144,15 @@ def check_probabilities(probabilities: ArrayLike, of: str, where: str) -> None:
         raise InputError(f"{finding}; they must sum to 1, within {_LARGEST_SUM_ERROR:.0%}")
     if error > SILENT_SUM_ERROR + _FLOATING_POINT_SLACK:
         warn(f"{where}: {finding}, and were normalised")
+
+
+def check_weights(weights: Floats, what: str) -> None:
+    """Weights may be counts, so a sum far from 1 is only warned of. `what` names them, and where they are."""
+    total = weights.sum()
+    if total == 0:
+        raise InputError(f"{what} are all 0")
+    if abs(total - 1) > SILENT_SUM_ERROR + _FLOATING_POINT_SLACK:
+        warn(f"{what} sum to {total:.6g}, and were normalised")
 
 
 def extremes(blocks: Sequence[Block], constant: float, terms: Terms) -> tuple[float, float]:

@@ -65,7 +65,7 @@ def assemble(randomness: Randomness, split: StageSplit, source: Path | str) -> P
             entries=tuple(in_second),
             loadings=loadings[: len(in_second)],
             sense=core.sense,
-            constant=0.0 - core.rhs.get(core.objective, 0.0),  # a plain minus would turn 0 into -0
+            constant=core.constant,
             quadratic=_quadratic(core, split),
         )
         return with_random_first_stage(problem, list(in_first), loadings[len(in_second) :])

@@ -8,13 +8,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from sdexp.errors import InputError, UnsupportedError
+from sdexp.model.blocks import MAX_TABLE_NUMBERS
 from sdexp.model.types import Floats
 from sdexp.settings import check_count, check_number
 
 # A problem with more columns than this is taken for a mistyped size, and refused before it fills the memory.
 MAX_COLUMNS = 5_000_000
-# The same, for the numbers in a table of scenarios.
-MAX_TABLE_NUMBERS = 100_000_000
 
 
 def check_counts(least: int = 1, **counts: object) -> None:
@@ -47,7 +46,7 @@ def check_between(key: str, value: int, *, least: int, most: int, why: str) -> N
     """Check a count whose range follows from other arguments. `why` names those: "with 9 nodes"."""
     check_count(f"instance.{key}", value)
     if not least <= value <= most:
-        raise InputError(f"instance.{key} is {value}; {why} it accepts {least} to {most}, or null")
+        raise InputError(f"instance.{key} is {value}; {why} it accepts {least} to {most}")
 
 
 def check_size(columns: int) -> None:

@@ -15,7 +15,6 @@ Adding a group returns its indices. Coefficients are then put at arrays of such 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +22,7 @@ from scipy import sparse
 
 from sdexp.model.distributions import Block, Discrete, Distribution
 from sdexp.model.problem import Entry, Kind, Problem, Stage
-from sdexp.model.types import Bools, Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints, Sense
 
 
 def numbered(stem: str, *indices: Ints) -> list[str]:
@@ -203,13 +202,20 @@ class Blueprint:
         ]
         self._loadings.put(np.array(loading_rows, dtype=int), variables, loadings)
 
+    def add_limit(self, stem: str, used: Ints, decision: Ints, factor: ArrayLike = 1.0) -> Ints:
+        """Second-stage rows that say used ≤ factor · decision. Returns the rows."""
+        rows = self.second.add_row_table(stem, used.shape, upper=0.0)
+        self.second.put(rows, used)
+        self.technology.put(rows, decision, np.negative(factor))
+        return rows
+
     def problem(
         self,
         name: str,
         *,
         note: str = "",
         quadratic: sparse.csr_array | None = None,
-        sense: Literal["min", "max"] = "min",
+        sense: Sense = "min",
     ) -> Problem:
         """The finished problem. The arguments are the `Problem`'s fields of those names."""
         first = self.first.stage()
@@ -238,3 +244,9 @@ def _extend(known: list[str], names: Sequence[str]) -> Ints:
 def _joined(groups: list[Floats], dtype: type = float) -> Floats:
     """The arrays end to end. There may be none."""
     return np.concatenate([np.zeros(0, dtype=dtype), *groups]).astype(dtype)
+
+
+def ring_links(places: int) -> tuple[Ints, Ints]:
+    """The two ends of each link of a ring. Two places have one link, and one place has none."""
+    start = np.arange(places if places > 2 else places - 1)
+    return start, (start + 1) % places

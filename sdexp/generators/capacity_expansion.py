@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdexp.generators import arguments
-from sdexp.generators.blueprint import Blueprint
-from sdexp.generators.series import ring_links
+from sdexp.generators.blueprint import Blueprint, ring_links
 from sdexp.generators.weather import Weather, draw_weather
 from sdexp.model.problem import Problem
 from sdexp.model.types import Ints
@@ -106,7 +105,7 @@ class _Grid(Blueprint):
         capacity = self._add_capacity("gas", self._zones)
         cost = fuel_cost * self._rng.uniform(*_COST_FACTORS, size=(self._zones, 1))
         output = self.second.add_column_table("gas_output", self._shape, cost=cost)
-        self._limit("gas_limit", output, capacity)
+        self.add_limit("gas_limit", output, capacity)
         self.second.put(self._balance, output)
 
     def add_shedding(self, cost: float) -> None:
@@ -120,7 +119,7 @@ class _Grid(Blueprint):
         capacity = self._add_capacity("line", len(start))
         for stem, source, sink in (("forward", start, end), ("backward", end, start)):
             flow = self.second.add_column_table(stem, (len(start), self._hours), cost=_WHEELING_COST)
-            self._limit(f"{stem}_limit", flow, capacity)
+            self.add_limit(f"{stem}_limit", flow, capacity)
             self.second.put(self._balance[source], flow, -1.0)
             self.second.put(self._balance[sink], flow, _LINE_EFFICIENCY)
 
@@ -132,9 +131,9 @@ class _Grid(Blueprint):
         charge = second.add_column_table("charge", self._shape, cost=_BATTERY_WEAR)
         discharge = second.add_column_table("discharge", self._shape, cost=_BATTERY_WEAR)
         level = second.add_column_table("level", self._shape)
-        self._limit("charge_limit", charge, power)
-        self._limit("discharge_limit", discharge, power)
-        self._limit("level_limit", level, energy)
+        self.add_limit("charge_limit", charge, power)
+        self.add_limit("discharge_limit", discharge, power)
+        self.add_limit("level_limit", level, energy)
         second.put(self._balance, charge, -1.0)
         second.put(self._balance, discharge)
 
@@ -148,9 +147,3 @@ class _Grid(Blueprint):
         """First-stage columns, in the shape (count, 1) that broadcasts over the hours."""
         cost = _CAPITAL_COSTS[kind] * self._hours * self._rng.uniform(*_COST_FACTORS, size=count)
         return self.first.add_column_table(kind, (count,), cost=cost)[:, None]
-
-    def _limit(self, stem: str, used: Ints, capacity: Ints) -> None:
-        """In each hour, used ≤ capacity."""
-        rows = self.second.add_row_table(stem, used.shape, upper=0.0)
-        self.second.put(rows, used)
-        self.technology.put(rows, capacity, -1.0)

@@ -12,6 +12,7 @@ from scipy import sparse
 from sdexp.generators import arguments
 from sdexp.generators.blueprint import Blueprint
 from sdexp.generators.labelled_points import draw_clouds
+from sdexp.generators.points_file import read_points
 from sdexp.model.distributions import Discrete
 from sdexp.model.problem import Problem
 
@@ -46,8 +47,6 @@ def svm(
         data = draw_clouds(points, features, separation, seed)
         note = "Synthetic: two seeded normal clouds of points."
     else:
-        from sdexp.generators.points_file import read_points  # pandas is slow to import
-
         data = read_points(Path(str(path)), label=str(label), ignore=_listed_names(ignore))
         note = f"A positive score w·x + b predicts the class {data.positive_class!r}."
 

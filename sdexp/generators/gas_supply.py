@@ -7,12 +7,10 @@ volumes in the millions, and prices are entries of accounting rows that add up t
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sdexp.generators import arguments
-from sdexp.generators.blueprint import Blueprint
+from sdexp.generators.blueprint import Blueprint, ring_links
 from sdexp.generators.gas_markets import BASE_PRICE, Markets, draw_markets
-from sdexp.generators.series import ring_links
 from sdexp.model.problem import Problem
 from sdexp.model.types import Ints
 
@@ -139,12 +137,12 @@ class _Supplier(Blueprint):
         second = self.second
         taken = second.add_column_table("take", (count, self._periods))
         second.put(self._balance[np.arange(count) % self._markets], taken)
-        self._limit("swing", taken, signed, self._rng.uniform(*_SWINGS, size=each) * rate)
+        self.add_limit("swing", taken, signed, self._rng.uniform(*_SWINGS, size=each) * rate)
         for stem, higher, lower in (
             ("ramp_up", taken[:, 1:], taken[:, :-1]),
             ("ramp_down", taken[:, :-1], taken[:, 1:]),
         ):
-            second.put(self._limit(stem, higher, signed, _RAMP * rate), lower, -1.0)
+            second.put(self.add_limit(stem, higher, signed, _RAMP * rate), lower, -1.0)
 
         yearly = second.add_row_table("yearly", (count,), upper=0.0)[:, None]
         second.put(yearly, taken)
@@ -183,13 +181,13 @@ class _Supplier(Blueprint):
         second.put(carried, opening, -1.0)
         second.put(carried, injected, -_INJECTION_EFFICIENCY)
         second.put(carried, withdrawn)
-        self._limit("space", level, space, 1.0)
+        self.add_limit("space", level, space)
 
         # Injection slows as the storage fills, and withdrawal as it empties.
         rate_in = self._rng.uniform(*_YEARLY_TURNS, size=(count, 1)) / self._periods
         rate_out = _WITHDRAWAL_SPEED * rate_in
-        injection = self._limit("injection", injected, space, rate_in)
-        withdrawal = self._limit("withdrawal", withdrawn, space, (1 - _RATCHET) * rate_out)
+        injection = self.add_limit("injection", injected, space, rate_in)
+        withdrawal = self.add_limit("withdrawal", withdrawn, space, (1 - _RATCHET) * rate_out)
         second.put(injection, opening, _RATCHET * rate_in)
         second.put(withdrawal, opening, -_RATCHET * rate_out)
 
@@ -200,7 +198,7 @@ class _Supplier(Blueprint):
         capacity = self.first.add_column_table("pipeline", (len(start),), cost=-fee)[:, None]
         for stem, source, sink in (("forward", start, end), ("backward", end, start)):
             flow = self.second.add_column_table(stem, (len(start), self._periods))
-            self._limit(f"{stem}_limit", flow, capacity, 1.0)
+            self.add_limit(f"{stem}_limit", flow, capacity)
             self.second.put(self._balance[source], flow, -1.0)
             self.second.put(self._balance[sink], flow)
             self.make_random(
@@ -213,10 +211,3 @@ class _Supplier(Blueprint):
         accounts = self.second.add_row_table(f"{stem}_account", (count,), lower=0.0, upper=0.0)
         self.second.put(accounts, income, -1.0)
         return accounts[:, None]
-
-    def _limit(self, stem: str, used: Ints, decision: Ints, factor: ArrayLike) -> Ints:
-        """In each period, used ≤ factor · decision. Returns the rows."""
-        rows = self.second.add_row_table(stem, used.shape, upper=0.0)
-        self.second.put(rows, used)
-        self.technology.put(rows, decision, np.negative(factor))
-        return rows

@@ -1,127 +1,90 @@
-"""Read the points of a two-class problem from a CSV file."""
+"""Read the points of a two-class problem from a table."""
 
 from __future__ import annotations
 
-import io
-import re
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from sdexp.errors import InputError
-from sdexp.formats.text import read_text
+from sdexp.formats.messages import unknown
+from sdexp.formats.tables.cell_numbers import read_numbers
+from sdexp.formats.tables.reader import Column, Table, normalised, sheets_in, table_in
+from sdexp.formats.tables.sheets import is_blank
 from sdexp.generators.labelled_points import LabelledPoints
-from sdexp.model.types import Bools, Floats
+from sdexp.model.types import Bools
 
-# The one that the header holds most often separates the cells. A tie goes to the earlier.
-_SEPARATORS = ";\t,"
-_DECIMAL_COMMA = re.compile(r",(?=\d)")
-# A message lists this many of the file's columns.
-_COLUMNS_SHOWN = 20
+_REMEDY = "save the table with commas between its cells, and decimal points"
 
 
 def read_points(path: Path, label: str, ignore: list[str]) -> LabelledPoints:
     """Read one point from each row. The column `label` holds its class, and all but `ignore` its features."""
-    table = _read_table(path)
-    ignored = [_find_column(path, table, name, argument="ignore") for name in ignore]
-    table = table.drop(columns=ignored)
-    label = _find_column(path, table, label, argument="label")
-    features = _feature_names(path, table, label)
-    points = _coordinates(path, table, features)
-    classes = table[label].str.strip()
-    positive = _is_positive(path, classes, label)
+    table = table_in(path, sheets_in(path.expanduser()), [label])
+    features = _features(table, ignore)
+    try:
+        points = read_numbers(table, features, mark=None, remedy=_REMEDY)
+    except InputError as error:
+        raise InputError(f"{error}. A column that is no feature belongs in instance.ignore") from None
+    classes = _classes(table)
+    positive = _is_positive(table, classes)
     return LabelledPoints(
-        features=features,
+        features=[column.header for column in features],
         points=points,
         signs=np.where(positive, 1.0, -1.0),
-        positive_class=classes.iloc[positive.argmax()],
+        positive_class=classes[positive.argmax()],
     )
 
 
-def _read_table(path: Path) -> pd.DataFrame:
-    """The cells under the header, as text, indexed by row number in the file. Empty rows are dropped."""
-    text = read_text(path.expanduser())
-    body = text.lstrip("\n")
-    lines_above_header = len(text) - len(body)
-    header, _, rows = body.partition("\n")
-    separator = max(_SEPARATORS, key=header.count)
-    if separator != ",":
-        rows = _DECIMAL_COMMA.sub(".", rows)
-    try:
-        cells = pd.read_csv(
-            io.StringIO(f"{header}\n{rows}"),
-            sep=separator,
-            header=None,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-        )
-    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError(f"{path} is not a CSV table: {str(error).strip()}") from None
-    cells.index += 1 + lines_above_header
-    cells.columns = pd.Index([name.strip() for name in cells.iloc[0]])
-    cells = cells.iloc[1:]
-    filled = (cells.to_numpy() != "").any(axis=1)
-    return cells[filled]
+def _text(cell: object) -> str:
+    return "" if is_blank(cell) else str(cell).strip()
 
 
-def _find_column(path: Path, table: pd.DataFrame, wanted: str, argument: str) -> str:
-    """The column named `wanted`, or else the only one that differs from that just in case."""
-    names = list(table.columns)
-    if wanted in names:
-        return wanted
-    matches = [name for name in names if name.casefold() == wanted.casefold()]
-    if len(matches) == 1:
-        return matches[0]
-    shown = ", ".join(map(repr, names[:_COLUMNS_SHOWN]))
-    if len(names) > _COLUMNS_SHOWN:
-        shown += ", ..."
-    raise InputError(f"{path} has no column {wanted!r}; instance.{argument} accepts {shown}")
-
-
-def _feature_names(path: Path, table: pd.DataFrame, label: str) -> list[str]:
-    commonest, count = Counter(table.columns).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{path} has {count} columns named {commonest!r}; rename them")
-    features = [name for name in table.columns if name != label]
+def _features(table: Table, ignore: list[str]) -> list[Column]:
+    [label] = table.columns
+    headers = [_text(cell) for cell in table.headers]
+    ignored = {position for name in ignore for position in _named(table, headers, name)}
+    features = [
+        Column(header, at) for at, header in enumerate(headers) if at not in {label.position, *ignored}
+    ]
     if not features:
-        raise InputError(f"{path} has no column of features beside {label!r}")
-    if "" in features:
-        raise InputError(f"{path} has a column with no name; name it, or set instance.ignore=['']")
+        raise InputError(f"{table.where} has no column of features beside {label.header!r}")
+    counts = Counter(column.header for column in features)
+    [(commonest, count)] = counts.most_common(1)
+    if "" in counts:
+        raise InputError(f"{table.where} has a column with no name; name it, or set instance.ignore=['']")
+    if count > 1:
+        raise InputError(f"{table.where} has {count} columns named {commonest!r}; rename them")
     return features
 
 
-def _coordinates(path: Path, table: pd.DataFrame, features: list[str]) -> Floats:
-    points = np.column_stack([_numbers(table[name]) for name in features])
-    faults = np.argwhere(~np.isfinite(points))
-    if len(faults):
-        row, column = faults[0]
-        feature = features[column]
-        raise InputError(
-            f"{path}, row {table.index[row]}: {feature!r} holds {table[feature].iloc[row]!r}, "
-            "which is not a finite number; mend it, or list the column in instance.ignore"
-        )
-    return points
+def _named(table: Table, headers: list[str], name: str) -> list[int]:
+    """The columns with exactly this header, or else with one that a reader would not tell from it."""
+    exact = [at for at, header in enumerate(headers) if header == name]
+    found = exact or [at for at, header in enumerate(headers) if normalised(header) == normalised(name)]
+    if not found:
+        raise InputError(f"{table.where}: instance.ignore has the {unknown('column', name, headers)}")
+    return found
 
 
-def _is_positive(path: Path, classes: pd.Series, label: str) -> Bools:
+def _classes(table: Table) -> list[str]:
+    [label] = table.columns
+    classes = [_text(row.cells[label.position]) for row in table.rows]
+    if "" in classes:
+        raise table.error(table.rows[classes.index("")], "the label is empty")
+    return classes
+
+
+def _is_positive(table: Table, classes: list[str]) -> Bools:
     """Which points are of the class that sorts last: as numbers if all labels are, and else as text."""
-    empty = classes == ""
-    if empty.any():
-        raise InputError(f"{path}, row {empty.idxmax()}: the label is empty")
-    numbers = _numbers(classes)
-    keys = numbers if np.isfinite(numbers).all() else classes.to_numpy(dtype=str)
+    try:
+        keys = read_numbers(table, table.columns, mark=None, remedy=_REMEDY)[:, 0]
+    except InputError:
+        keys = np.array(classes)
     distinct = np.unique(keys)
     if len(distinct) != 2:
-        raise InputError(f"{path}: the column {label!r} must hold two classes, but holds {len(distinct)}")
+        header = table.columns[0].header
+        raise InputError(
+            f"{table.where}: the column {header!r} must hold two classes, but holds {len(distinct)}"
+        )
     return keys == distinct[-1]
-
-
-def _numbers(cells: pd.Series) -> Floats:
-    """The cells as floats, with NaN where one is no number."""
-    try:
-        return cells.to_numpy(dtype=float)
-    except ValueError:
-        return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)

@@ -1,10 +1,10 @@
-"""Random series and ring networks, for the families that plan over places and periods."""
+"""Random series, for the families that plan over places and periods."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from sdexp.model.types import Floats, Ints
+from sdexp.model.types import Floats
 
 
 def persistent_noise(
@@ -22,9 +22,3 @@ def persistent_noise(
     for period in range(1, periods):
         series[..., period] = persistence * series[..., period - 1] + renewal * series[..., period]
     return series
-
-
-def ring_links(places: int) -> tuple[Ints, Ints]:
-    """The two ends of each link of a ring. Two places have one link, and one place has none."""
-    start = np.arange(places if places > 2 else places - 1)
-    return start, (start + 1) % places

@@ -28,7 +28,7 @@ from sdexp.runtime.deadline import OutOfTimeError
 
 COURSE = "course"  # an option that only the driver sets
 
-_CRITERIA = StoppingCriteria(epsilon=1e-7, passes=5000)
+_CRITERIA = StoppingCriteria(epsilon=1e-7, passes=lshaped.MAX_ITERATIONS)
 # With integers it stops at the gap that MILP solvers do, less the rounding on the way to the user's units.
 _INTEGER_EPSILON = 0.999e-4
 _EXTENSIVE_TIME_SHARE = 0.7  # an LP that is cut short has no bound, so decomposition keeps time to find one
@@ -46,6 +46,9 @@ _MILP_GROWTH = 1.5
 _USUAL_MILP_WORK = 7e8
 _MILP_PATIENCE = 0.25
 _LEAST_MILP_PATIENCE = 6e6
+
+_FAILED = "The L-shaped method failed, so the extensive form took over."
+_POOR_PROGRESS = "The L-shaped method made poor progress, so the extensive form took over."
 
 
 class Course(StrEnum):
@@ -91,8 +94,7 @@ def _by_parts_and_else_whole(
     except SolverError:
         if not may_turn:
             raise
-        note = "The L-shaped method failed, so the extensive form took over."
-        return replace(_whole(job, oversight), note=note), None
+        return replace(_whole(job, oversight), note=_FAILED), None
     finding.method = Course.DECOMPOSITION.value
     if not (finding.limited and may_turn) or finding.stop_reason == StopReason.TIME_LIMIT:
         return finding, state
@@ -105,8 +107,7 @@ def _by_parts_and_else_whole(
         whole = None
     if whole is None or whole.limited:
         return replace(finding, stop_reason=StopReason.TIME_LIMIT), state
-    note = "The L-shaped method made poor progress, so the extensive form took over."
-    return replace(whole, note=note, lp_solves=whole.lp_solves + finding.lp_solves), None
+    return replace(whole, note=_POOR_PROGRESS, lp_solves=whole.lp_solves + finding.lp_solves), None
 
 
 def _whole(job: Job, oversight: Oversight) -> Finding:
@@ -130,12 +131,12 @@ def _with_integers(job: Job, state: State | None, oversight: Oversight) -> tuple
         try:
             finding, state = lshaped.search(job, state, oversight, criteria, partial(_is_hopeless, problem))
         except SolverError:
-            note = "The L-shaped method failed, so the extensive form took over."
+            note = _FAILED
             state = None
         else:
             if finding.stop_reason in (StopReason.GAP_CLOSED, StopReason.TIME_LIMIT):
                 return replace(finding, method=Course.DECOMPOSITION.value), state
-            note = "The L-shaped method made poor progress, so the extensive form took over."
+            note = _POOR_PROGRESS
             state = state_of(lshaped.known_of(finding))
             lp_solves = finding.lp_solves
     finding, state = extensive.lead(job, state, oversight, epsilon)
@@ -143,17 +144,20 @@ def _with_integers(job: Job, state: State | None, oversight: Oversight) -> tuple
     return replace(finding, method=Course.EXTENSIVE.value, note=note), state
 
 
+def _relative_size(problem: Problem) -> float:
+    """Of its extensive form."""
+    return extensive_nonzeros(problem, problem.distribution.scenarios or 0) / _USUAL_NONZEROS
+
+
 def _is_hopeless(problem: Problem, outlook: Outlook) -> bool:
     """Would the tree, at its present pace, still need more work than the extensive form?"""
-    nonzeros = extensive_nonzeros(problem, problem.distribution.scenarios or 0)
-    whole = _USUAL_MILP_WORK * (nonzeros / _USUAL_NONZEROS) ** _MILP_GROWTH
+    whole = _USUAL_MILP_WORK * _relative_size(problem) ** _MILP_GROWTH
     return outlook.work > _LEAST_MILP_PATIENCE + _MILP_PATIENCE * whole and outlook.work_left > whole
 
 
 def _is_slower_than_whole(problem: Problem, pace: Pace) -> bool:
     """Would decomposition, at its present pace, still need more work than the extensive form?"""
-    nonzeros = extensive_nonzeros(problem, problem.distribution.scenarios or 0)
-    whole = _USUAL_WORK * (nonzeros / _USUAL_NONZEROS) ** _GROWTH
+    whole = _USUAL_WORK * _relative_size(problem) ** _GROWTH
     if pace.work < max(_PATIENCE * whole, _LEAST_PATIENCE):
         return False
     if len(pace.gaps) <= _PACE_PASSES or not np.isfinite(pace.gaps[-1 - _PACE_PASSES]):

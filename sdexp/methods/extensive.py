@@ -9,7 +9,7 @@ import numpy as np
 from sdexp.algorithms.extensive_solve import EXACT, ExtensiveSolve, Known, MilpRequest, known_from, state_of
 from sdexp.algorithms.oversight import Oversight
 from sdexp.errors import UnsupportedError
-from sdexp.methods.base import Finding, Job, Method, State, alone
+from sdexp.methods.base import FEATURES, Finding, Job, Method, State, alone
 from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
@@ -95,14 +95,13 @@ def unfinished(job: Job, size: int) -> Finding:
 
 replicate = alone(lead)
 
+OPTIONS = {"max_scenarios": 200_000}
 METHODS = [
     Method(
         "extensive",
         replicate,
-        options={"max_scenarios": 200_000},
-        accepts=frozenset(
-            {"integer first stage", "integer recourse", "random matrix or bounds", "quadratic"}
-        ),
+        options=OPTIONS,
+        accepts=FEATURES - {"continuous"},
         exact=lambda problem, options: True,
         lead=lead,
     )

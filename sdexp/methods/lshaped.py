@@ -16,11 +16,12 @@ from sdexp.algorithms.scenario_passes import Table
 from sdexp.algorithms.whole_support import Pace, WholeSupport
 from sdexp.errors import SolverError
 from sdexp.methods import extensive
-from sdexp.methods.base import Finding, Job, Method, State, alone
+from sdexp.methods.base import FEATURES, Finding, Job, Method, State, alone
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
 
+MAX_ITERATIONS = 5000  # the default of the option
 _EPSILON = 2e-8  # the relative gap that counts as exact
 _MOST_GROUPS = 2000  # beyond this many scenarios, `multi` gives neighbouring ones a cut together
 _SEARCH_GROUPS = {"regularised": GROUPS, "single": 1, "multi": 256}  # in a tree, for each kind of `cuts`
@@ -57,7 +58,7 @@ def decompose(
         start = replace(
             job.start, x=solved.x, least_magnitude=min(job.start.least_magnitude, solved.magnitude)
         )
-        finding = _after_a_stall(replace(job, start=start), finding, criteria, oversight.clock)
+        finding = _after_a_stall(replace(job, start=start), finding, _MOST_GROUPS, criteria, oversight.clock)
     return finding, solve.state()
 
 
@@ -101,12 +102,9 @@ def search_to_the_end(
             state = None
     if job.problem.second.integer.any():
         return _handed_to_highs(job, state, oversight, "The search failed, so the extensive form took over.")
-    try:
+    if stalled is None:
         return _by_cutting_planes(job, groups, criteria, oversight.clock), None
-    except OutOfTimeError:
-        if stalled is None:
-            raise
-        return replace(stalled, stop_reason=StopReason.TIME_LIMIT), None
+    return _after_a_stall(job, stalled, groups, criteria, oversight.clock), None
 
 
 def _handed_to_highs(
@@ -116,14 +114,21 @@ def _handed_to_highs(
     return replace(finding, method="extensive", note=note), state
 
 
-def _after_a_stall(job: Job, stalled: Finding, criteria: StoppingCriteria, clock: Clock) -> Finding:
+def _after_a_stall(
+    job: Job, stalled: Finding, groups: int, criteria: StoppingCriteria, clock: Clock
+) -> Finding:
     """On badly scaled data a master can stall short of the accuracy. Plain cutting planes take over."""
     try:
-        finding = _by_cutting_planes(job, _MOST_GROUPS, criteria, clock)
+        finding = _by_cutting_planes(job, groups, criteria, clock)
     except OutOfTimeError:
         return replace(stalled, stop_reason=StopReason.TIME_LIMIT)
-    finding.lp_solves += stalled.lp_solves
-    return replace(finding, bound=max(finding.bound, stalled.bound))
+    assert finding.value is not None
+    is_worse = finding.limited and stalled.value is not None and stalled.value < finding.value
+    return replace(
+        replace(stalled, stop_reason=finding.stop_reason) if is_worse else finding,
+        bound=max(finding.bound, stalled.bound),
+        lp_solves=finding.lp_solves + stalled.lp_solves,
+    )
 
 
 def _by_cutting_planes(job: Job, groups: int, criteria: StoppingCriteria, clock: Clock) -> Finding:
@@ -139,11 +144,9 @@ METHODS = [
     Method(
         "lshaped",
         replicate,
-        options={"cuts": "regularised", "max_iterations": 5000, "max_scenarios": 200_000},
+        options={"cuts": "regularised", "max_iterations": MAX_ITERATIONS, **extensive.OPTIONS},
         choices={"cuts": ("regularised", "single", "multi")},
-        accepts=frozenset(
-            {"integer first stage", "integer recourse", "random matrix or bounds", "quadratic"}
-        ),
+        accepts=FEATURES - {"continuous"},
         exact=lambda problem, options: True,
         lead=lead,
     )

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.algorithms.frozen_sample import SampleProblem, require_bounded, solve_with_recourse
+from sdexp.algorithms.feasible_points import require_bounded, solve_with_recourse
+from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.multicut import minimum_of_piece
-from sdexp.engines.master import project
+from sdexp.engines.projection import project
 from sdexp.engines.recourse import Recourse
 from sdexp.methods.base import Finding, Job, Method, State
 from sdexp.model.region import Region
@@ -96,7 +97,7 @@ class _Descent:
         self.points.append(x)
         self.costs.append(problem.first_cost(x) + value)
 
-        curve = 0.0 if problem.quadratic is None else problem.quadratic @ x
+        curve = problem.quadratic_slope(x)
         gradient = problem.first.cost + slope + curve
         self._x = project(self.region, x - length * gradient)
         require_bounded(self._x, self.points[0])

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdexp.algorithms.benders import solve_by_benders
 from sdexp.algorithms.certificate import StoppingCriteria
+from sdexp.algorithms.certification import TRIAL_ROUNDS
 from sdexp.algorithms.extensive_solve import MilpRequest
 from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.integer.sample import is_hopeless, patience_for
@@ -32,7 +33,6 @@ _WEIGHTED_PASSES = 40  # of the bundle method, on a stratified sample
 _WEIGHTED_GROUPS = 32  # of its outcomes, each with a cut of its own in the master that takes over
 # With integer recourse.
 _MILP_NODES = 200  # in a sample's extensive form
-_TRIAL_ROUNDS = 20
 _TRIALS_AT_ONCE = 4
 _TRIAL_WEIGHT = 1e-12
 
@@ -90,7 +90,7 @@ def _with_integer_recourse(job: Job, outcomes: Floats, weights: Floats, size: in
     trials = job.start.trials
     finding = _solve_milp(job, outcomes, weights, size, clock)
     try:
-        for _ in range(_TRIAL_ROUNDS):
+        for _ in range(TRIAL_ROUNDS):
             failed = trials[np.isinf(job.recourse().solve(trials, finding.x).values)][:_TRIALS_AT_ONCE]
             if not len(failed) or clock.expired:
                 break
@@ -138,7 +138,7 @@ METHODS = [
         name,
         replicate,
         options={"sampler": None, "sample_size": 200, "solver": "lshaped"},
-        choices={"solver": ("lshaped", "extensive")},  # each as the method of that name solves by default
+        choices={"solver": ("lshaped", "extensive")},  # by decomposition, or whole in HiGHS
         accepts=FEATURES,
         sampler=sampler,
         screened_when_classic=True,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from sdexp.model.distributions import Discrete, Distribution
 from sdexp.model.labels import Labels
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.targets import Source, with_random
-from sdexp.model.types import Floats
+from sdexp.model.types import Floats, Sense
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,7 @@ def build_problem(
     second_names: Sequence[str] | None = None,
     first_row_names: Sequence[str] | None = None,
     row_names: Sequence[str] | None = None,
-    sense: Literal["min", "max"] = "min",
+    sense: Sense = "min",
     constant: float = 0.0,
     quadratic: Any = None,
     name: str = "model",

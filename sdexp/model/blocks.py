@@ -13,12 +13,15 @@ from sdexp.errors import InputError, SdexpWarning
 from sdexp.model.distributions import Block, Continuous, Discrete
 from sdexp.model.types import Floats
 
+# A larger table of scenarios is refused before it fills the memory.
+MAX_TABLE_NUMBERS = 100_000_000
+
 # The mass that is left off each open end of a law on the integers.
 _TAIL_MASS = 1e-12
 # A law on the integers that needs more values than about this is sampled through its quantiles, not listed.
 _MAX_TABULATED = 100_000
 # Probabilities whose sum is this near to 1 are taken to be rounded, and are normalised.
-_PROBABILITY_TOLERANCE = 1e-4
+SILENT_SUM_ERROR = 1e-4
 
 
 def as_floats(key: str, given: Any) -> Floats:
@@ -39,7 +42,7 @@ def block_of_law(law: Any) -> Block:
 def _block_of_probabilities(law: Mapping[Any, Any]) -> Discrete:
     probabilities = as_floats("probabilities", list(law.values()))
     total = probabilities.sum()
-    if abs(total - 1) > _PROBABILITY_TOLERANCE:
+    if abs(total - 1) > SILENT_SUM_ERROR:
         raise InputError(f"the probabilities sum to {total:.6g}, not to 1")
     return Discrete(as_floats("values", list(law)), probabilities)
 
@@ -49,7 +52,7 @@ def _block_of_values(given: Any) -> Discrete:
     if values.ndim != 1:
         raise InputError("a list of values must be flat; give probabilities as {value: probability}")
     is_labelled = hasattr(given, "iloc") and list(given.index) != list(range(len(values)))
-    if is_labelled and (values >= 0).all() and abs(values.sum() - 1) <= _PROBABILITY_TOLERANCE:
+    if is_labelled and (values >= 0).all() and abs(values.sum() - 1) <= SILENT_SUM_ERROR:
         warnings.warn(
             "a Series is read as equally likely values, but this one sums to 1. If it holds probabilities, "
             "pass its .to_dict(); if not, its .tolist()",

@@ -2,44 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
+from sdexp.model.matrices import (
+    compact,
+    scatter,
+)
 from sdexp.model.problem import Problem
-from sdexp.model.types import Floats, Ints
-
-# Up to this many cells, SciPy's overhead for a product outweighs the zeros of a dense matrix.
-_ALWAYS_DENSE_CELLS = 30_000
-# A larger matrix is kept dense if it has at most this many cells for each nonzero.
-_DENSE_CELLS_PER_NONZERO = 8
-
-
-def compact(matrix: Any) -> Any:
-    """A sparse matrix in the form that multiplies faster: a dense array if small or full, and else CSR."""
-    rows, columns = matrix.shape
-    if rows * columns <= max(_ALWAYS_DENSE_CELLS, _DENSE_CELLS_PER_NONZERO * matrix.nnz):
-        return matrix.toarray()
-    return sparse.csr_array(matrix)
-
-
-def as_dense(matrix: Any) -> Floats:
-    """A dense or sparse matrix, as an array."""
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
-
-
-def stacked(*blocks: Any) -> Any:
-    """Dense or sparse blocks, one above another: dense if all are, and else as `compact` chooses."""
-    if not any(sparse.issparse(block) for block in blocks):
-        return np.vstack(blocks)
-    return compact(sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr"))
-
-
-def scatter(targets: Ints, size: int) -> sparse.csr_array:
-    """The (len(targets), size) matrix that adds entry k of a row vector into position `targets[k]`."""
-    count = len(targets)
-    return sparse.csr_array((np.ones(count), (np.arange(count), targets)), shape=(count, size))
+from sdexp.model.types import Floats
 
 
 class Coupling:

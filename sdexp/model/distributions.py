@@ -188,6 +188,10 @@ class Distribution:
             outcomes[:, batch.places] = batch.transform(uniforms.take(batch.blocks, axis=1))
         return outcomes
 
+    def tails(self, share: float) -> Floats:
+        """Two outcomes: every block at the quantile `share`, and every block at 1 − `share`."""
+        return self.transform(np.outer([share, 1 - share], np.ones(len(self.blocks))))
+
     def median(self) -> Floats:
         """The outcome in which every block is at its median."""
         outcome: Floats = self.transform(np.full((1, len(self.blocks)), 0.5))[0]

@@ -26,7 +26,7 @@ from sdexp.errors import InputError, UnsupportedError
 from sdexp.model.distributions import Distribution
 from sdexp.model.fingerprint import Fingerprint
 from sdexp.model.symmetric import is_semidefinite
-from sdexp.model.types import Bools, Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints, Sense
 
 Kind = Literal["rhs", "cost", "technology", "matrix", "row_lower", "row_upper", "lower", "upper"]
 # These change the second stage's own matrix or bounds, so one outcome's duals do not serve another.
@@ -113,6 +113,10 @@ class Stage:
         """The number of variables."""
         return int(self.matrix.shape[1])
 
+    def rounded(self, values: Floats) -> Floats:
+        """The values of its columns, with the integer ones made whole."""
+        return np.where(self.integer, values.round(), values)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
@@ -125,7 +129,7 @@ class Problem:
     distribution: Distribution
     entries: tuple[Entry, ...]
     loadings: sparse.csr_array  # (entries, distribution.dimension)
-    sense: Literal["min", "max"] = "min"
+    sense: Sense = "min"
     constant: float = 0.0
     quadratic: sparse.csr_array | None = None  # Q: convex for "min", concave for "max"
     note: str = ""  # shown with the problem: its credit and terms, or that it is synthetic
@@ -234,6 +238,10 @@ class Problem:
         """c·x + ½ x·Q x, without the constant: a number for one decision, or one for each row of `x`."""
         quadratic_cost = 0.0 if self.quadratic is None else 0.5 * (x * (x @ self.quadratic)).sum(axis=-1)
         return x @ self.first.cost + quadratic_cost
+
+    def quadratic_slope(self, x: Floats) -> Floats:
+        """Q x, which is zero if there is no Q."""
+        return np.zeros(len(x)) if self.quadratic is None else self.quadratic @ x
 
     def realise(self, outcome: Floats) -> tuple[Stage, sparse.csr_array]:
         """The second stage and T at one outcome. Plain and slow: the engines have their own batched forms."""

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.errors import InputError
-from sdexp.model.coupling import scatter
 from sdexp.model.distributions import Distribution
+from sdexp.model.matrices import scatter
 from sdexp.model.problem import Entry, Kind, Problem
 from sdexp.model.stage_edits import with_rows, without_rows
 from sdexp.model.types import Floats

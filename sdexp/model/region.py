@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sdexp.model.coupling import as_dense, compact, stacked
 from sdexp.model.extensive import Program
+from sdexp.model.matrices import as_dense, compact, stacked
 from sdexp.model.problem import Stage
 from sdexp.model.types import Floats
 

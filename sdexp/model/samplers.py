@@ -95,7 +95,7 @@ def sampled_range(distribution: Distribution) -> tuple[Floats, Floats]:
     """The least and the most that a stream can draw of each variable, even where its law has no end."""
     if np.isfinite(distribution.low).all() and np.isfinite(distribution.high).all():
         return distribution.low, distribution.high
-    ends = distribution.transform(np.outer([_MARGIN, 1 - _MARGIN], np.ones(len(distribution.blocks))))
+    ends = distribution.tails(_MARGIN)
     low = np.where(np.isfinite(distribution.low), distribution.low, ends[0])
     high = np.where(np.isfinite(distribution.high), distribution.high, ends[1])
     return low, high
@@ -125,8 +125,7 @@ def corner_outcomes(distribution: Distribution, tail: float = 0.0, count: int = 
     directions /= np.where(distribution.std > 0, distribution.std, 1.0)
 
     if tail:
-        levels = np.outer([tail, 1 - tail], np.ones(len(distribution.blocks)))
-        low, high = distribution.transform(levels)
+        low, high = distribution.tails(tail)
         fallbacks = np.where(directions > 0, high, low)
     else:
         fallbacks = Stream(distribution, "mc", rng).draw(count)

@@ -26,6 +26,7 @@ from sdexp.model.types import Floats, Ints
 STEERING: tuple[Kind, ...] = ("cost", "technology", "matrix")
 
 _STRATA_PER_OUTCOME = 4  # a sample may have this many strata for each outcome that was asked for
+_MOST_FOR_OUTLIERS = 1024  # outcomes, which hold those of 682 blocks
 _MOST_RARE_PARTS = 16  # of one block
 _RARE_DRAWS = 8  # a value is rare if a plain sample would hold it less often than this
 _TAIL_EDGES = (1e-16, 1e-7, 1e-5, 1e-3)  # of the strata at each end of a continuous variable
@@ -106,6 +107,12 @@ def sample_with_outliers(problem: Problem, size: int, rng: np.random.Generator) 
 def most_blocks(size: int) -> int:
     """How many can have all their rare parts in a sample of this size."""
     return _STRATA_PER_OUTCOME * size // _CONTINUOUS_PARTS
+
+
+def size_for_outliers(law: Distribution) -> int:
+    """The least size at which a sample holds the outliers of every block, as far as that can be afforded."""
+    blocks = len({outlier.block for outlier in outliers(law)})
+    return min(math.ceil(blocks * _CONTINUOUS_PARTS / _STRATA_PER_OUTCOME), _MOST_FOR_OUTLIERS)
 
 
 class Strata(StrEnum):

@@ -1,8 +1,10 @@
-"""Array types shared by the whole package. They tell the reader what an array holds; mypy takes any."""
+"""Types shared by the whole package. The arrays' tell the reader what they hold; mypy takes any."""
 
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import NDArray
+
+Sense = Literal["min", "max"]
 
 Floats = NDArray[Any]
 Ints = NDArray[Any]

@@ -17,7 +17,8 @@ from scipy.sparse.linalg import splu
 
 from sdexp.engines.pricing_kernel import ZERO, BasisTables, basis_duals, best_bases, reduce_costs
 from sdexp.engines.recourse import Solutions
-from sdexp.model.coupling import Coupling, scatter
+from sdexp.model.coupling import Coupling
+from sdexp.model.matrices import scatter
 from sdexp.model.problem import Problem
 from sdexp.model.scaling import without_far_bounds
 from sdexp.model.types import Bools, Floats, Ints

@@ -1,14 +1,16 @@
-"""Words, tables, plots and pages, made from results alone.
+"""Words, tables, plots and pages, about problems, results and answers.
 
 | to get | call | made of |
 |---|---|---|
 | the terminal's tables | `summary.format_summary` | `plain_text` |
 | one run's page | `report.write_report` | `verdict`, `decision_listing`, `plots` |
 | what `print` and a notebook show | `display.as_text`, `display.as_html` | `digest`, `answer_tables` |
+| a problem's heading, a run's progress | `problem_lines.heading`, `progress` | `plain_text` |
 | runs side by side | `comparison.write_comparison` | `compared_runs`, `published`, `comparison_*` |
 
-Each starts with `reading.as_record`, and shares the names in `terms` and the figures of `numbers`. A page is
-one file, with no script and nothing to download: `pages` fills a template with `tables` and `svg` charts.
+`reading.as_record` opens a result in any form, and `files` writes one. All share the names in `terms` and the
+figures of `numbers`. A page is one file, with no script and nothing to download: `pages` fills a template
+with `tables` and `svg` charts.
 """
 
 from __future__ import annotations

@@ -11,6 +11,7 @@ from sdexp.reports.compared_runs import RunsByProblem, all_runs, by_problem
 from sdexp.reports.comparison_csv import write_comparison_csv
 from sdexp.reports.comparison_plots import comparison_charts
 from sdexp.reports.comparison_tables import comparison_tables
+from sdexp.reports.files import write_whole
 from sdexp.reports.numbers import count
 from sdexp.reports.pages import write_page
 from sdexp.reports.published import credit
@@ -30,7 +31,7 @@ def write_comparison(runs: Sequence[Mapping[str, Any]], folder: str | Path, titl
     charts = comparison_charts(problems)
     notes = _notes(problems)
 
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     page_path = folder / "comparison.html"
     csv_path = folder / "comparison.csv"
@@ -45,7 +46,7 @@ def write_comparison(runs: Sequence[Mapping[str, Any]], folder: str | Path, titl
         notes=notes,
     )
     write_comparison_csv(csv_path, problems)
-    latex_path.write_text(latex_fragment(title, tables, notes), encoding="utf-8", errors="replace")
+    write_whole(latex_path, latex_fragment(title, tables, notes).encode(errors="replace").decode())
     return [page_path, csv_path, latex_path]
 
 

@@ -6,6 +6,9 @@ import math
 
 from sdexp.results import Interval
 
+# From here on, an exponent is easier to read than all the digits.
+LARGEST_PLAIN = 10**15
+
 MISSING = "–"
 
 # Significant digits.

@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from sdexp.reports.files import write_whole
 from sdexp.version import __version__
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -43,4 +44,4 @@ def fill(template: str, **content: Any) -> str:
 def write_page(path: Path, template: str, **content: Any) -> None:
     """Write a whole page, with its style sheet."""
     text = fill(template, version=__version__, style_sheet=_style_sheet(), **content)
-    path.write_text(text, encoding="utf-8", errors="backslashreplace")
+    write_whole(path, text)

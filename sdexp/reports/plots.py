@@ -14,8 +14,6 @@ from sdexp.results import Evaluation, Result
 _MOST_TRACES = 30
 _MOST_TRACE_POINTS = 120
 _MOST_DOTS = 1500
-# The caption of the bounds gives the range of this many replications' own bounds at most.
-_MOST_SINGLE_BOUNDS = 1500
 # More lines or dots than this are drawn faintly, so that one can see where they crowd.
 _MOST_BOLD_TRACES = 3
 _MOST_BOLD_DOTS = 50
@@ -87,7 +85,6 @@ def _bounds_caption(result: Result) -> str:
     caption = "Bars are 95% intervals."
     caption += f" The {decision_side(result)} bound is this decision's own {cost_or_profit(result)}."
     singles = [replication.bound for replication in result.replications if replication.bound is not None]
-    singles = singles[:_MOST_SINGLE_BOUNDS]
     if len(singles) > 1:
         caption += f" On their own, the replications gave {number(min(singles))} to {number(max(singles))}."
     return caption

@@ -133,6 +133,6 @@ def _in_words(step: Progress) -> str:
 
 
 def _phase_title(step: Progress) -> str:
-    if step.phase == "replicate" and step.total == 1:  # as in an exact solve
+    if step.phase == Phase.REPLICATE and step.total == 1:  # as in an exact solve
         return "Solving"
-    return _PHASE_TITLES.get(step.phase, step.phase)
+    return _PHASE_TITLES[step.phase]

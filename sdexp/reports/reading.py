@@ -13,7 +13,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from sdexp.errors import InputError
 from sdexp.reports.files import RESULT, read_json
-from sdexp.results import RESULT_FORMAT, Evaluation, Result, Status, ValueResult
+from sdexp.results import CHECKPOINTS, RESULT_FORMAT, Evaluation, Result, Status, ValueResult
 
 # An `Evaluation`, a `Result` or a `ValueResult`; or the dictionary that `result.json` holds.
 AnyResult = Evaluation | Mapping[str, Any]
@@ -39,7 +39,7 @@ def load_result(folder: str | os.PathLike[str]) -> Evaluation:
     is_folder = path.is_dir() if path.exists() else path.suffix != ".json"
     file = path / RESULT if is_folder else path
     if not file.is_file():
-        advice = "; an unfinished run can be resumed" if (path / "checkpoints").is_dir() else ""
+        advice = "; an unfinished run can be resumed" if (path / CHECKPOINTS).is_dir() else ""
         raise InputError(f"there is no {file}{advice}")
     stored = read_json(file, RESULT_FORMAT)
     try:

@@ -51,7 +51,7 @@ def write_report(result: AnyResult, path: str | Path, explanation: Explanation |
     """
     record = as_record(result)
     write_page(
-        Path(path),
+        Path(path).expanduser(),
         "report.html",
         title=record.instance["name"],
         subtitle=_subtitle(record),

@@ -6,17 +6,11 @@ sign, and a word where a value is missing.
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING, Any
-
-from sdexp.reports.numbers import count, finite, known, per_hundred
+from sdexp.reports.numbers import LARGEST_PLAIN, count, finite, known, per_hundred
 from sdexp.reports.plain_text import printable, table
 from sdexp.reports.reading import AnyResult, as_record
 from sdexp.reports.terms import VALUE_NAMES, Side, bound, is_unsafe, largest_first, value_estimates
 from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Result, Status
-
-if TYPE_CHECKING:
-    from sdexp.model.problem import Problem, Stage
 
 # A longer decision shows only its largest entries, so that the figures above it stay on the screen.
 _SHOWN_ENTRIES = 10
@@ -24,8 +18,6 @@ _SHOWN_ENTRIES = 10
 _USUAL_DIGITS = 7
 _ROUGH_DIGITS = 3  # of gaps and shares
 _ERROR_DIGITS = 2  # of a half-width
-# From here on, an exponent is easier to read than all the digits.
-_LARGEST_PLAIN = 10**15
 
 _Rows = list[tuple[str, str]]  # (label, text)
 
@@ -69,52 +61,10 @@ def result_cells(result: AnyResult) -> list[str]:
     ]
 
 
-def heading(verb: str, problem: Problem, details: str = "") -> list[str]:
-    """The lines that a task opens with: `verb`, the problem's name and `details`; its size; its note."""
-    sense = "minimise" if problem.sense == "min" else "maximise"
-    random = count(problem.distribution.dimension, "random variable")
-    lines = [
-        f"{verb} {problem.name}{details}",
-        f"  {sense}; first stage {_size(problem.first)}; second {_size(problem.second)}; {random}",
-    ]
-    if problem.note:
-        lines.append(f"  {problem.note}")
-    return lines
-
-
-def description(facts: dict[str, Any]) -> list[str]:
-    """A blank line, then the tables of the `facts` that `sdexp.describe` gives."""
-    random = ", ".join(f"{kind} {entries:,}" for kind, entries in facts["random"].items() if entries)
-    integer = facts["integer"]
-    rows = [
-        ("random entries", random or "none"),
-        ("scenarios", _scenario_count(facts["scenarios"])),
-        ("integer columns", f"{integer['first_stage']} in the first stage, {integer['second_stage']} later"),
-        ("first-stage objective", "quadratic" if facts["quadratic"] else "linear"),
-        ("recourse engine", facts["engine"]),
-        ("fingerprint", facts["fingerprint"]),
-    ]
-    methods = [(name, f"no: {why}" if why else "applies") for name, why in facts["methods"].items()]
-    choice = ["", facts["auto"]["reason"]]
-    return ["", *table(rows), "", "Methods", *table(methods), *choice]
-
-
-def _size(stage: Stage) -> str:
-    return f"{count(stage.columns, 'column')}, {count(stage.rows, 'row')}"
-
-
-def _scenario_count(scenarios: int | None) -> str:
-    if scenarios is None:
-        return "infinitely many (a distribution is continuous)"
-    if scenarios < _LARGEST_PLAIN:
-        return f"{scenarios:,}"
-    return f"about 10^{math.log10(scenarios):.1f}"
-
-
 def _number(value: float, digits: int = _USUAL_DIGITS) -> str:
     """No exponent for figures of everyday size, even if they have more than `digits` whole digits."""
     outgrows_digits = abs(value) >= 10**digits - 0.5
-    if outgrows_digits and abs(value) < _LARGEST_PLAIN:
+    if outgrows_digits and abs(value) < LARGEST_PLAIN:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
 
@@ -145,7 +95,7 @@ def _gap(gap: float | None, relative: float | None) -> str:
 def _objective_rows(result: Evaluation) -> _Rows:
     status = str(result.status)
     if result.status == Status.LIMIT:
-        status += ": stopped before it converged"
+        status += ": it did not converge"
     rows = [("status", status)]
     if result.optimality_gap is not None:
         rows.append(("optimality gap", _gap(result.optimality_gap, result.optimality_gap_relative)))

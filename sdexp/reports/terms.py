@@ -70,13 +70,7 @@ def value_estimates(result: Evaluation) -> dict[str, Interval | None]:
     """The figures of `VALUE_NAMES`, under its keys. Empty unless this is a `ValueResult`."""
     if not isinstance(result, ValueResult):
         return {}
-    return {
-        "ev": result.ev,
-        "eev": result.eev,
-        "wait_and_see": result.wait_and_see,
-        "vss": result.vss,
-        "evpi": result.evpi,
-    }
+    return {key: getattr(result, key) for key in VALUE_NAMES}
 
 
 def method_name(method: str) -> str:

@@ -13,9 +13,8 @@ from sdexp.reports.terms import (
     risk_weight,
 )
 from sdexp.results import CostProfile, Evaluation, Feasibility, Interval, Result, Status, ValueResult
+from sdexp.settings import GAP_ROUNDING
 
-# Exact bounds this close, relative to the objective, prove optimality.
-_CLOSED_GAP = 1e-6
 # A quantile inside a sentence has fewer digits than one in a table.
 _QUANTILE_DIGITS = 4
 
@@ -28,8 +27,8 @@ def alerts(result: Evaluation) -> list[str]:
         found.append(f"This decision is not safe to use: its second stage is infeasible {where}.")
     if result.status == Status.LIMIT:
         found.append(
-            "A limit on time, samples or iterations ended this run before it converged. "
-            "The figures are those it had reached."
+            "This run did not converge: a limit ended it, or its answer failed a check. "
+            "The figures are those it had reached, and the notes say more."
         )
     return found
 
@@ -129,7 +128,7 @@ def _bounds_meet(result: Result, gap: float) -> bool:
     """Are both exact, with a gap that is only rounding?"""
     sides = (result.lower_bound, result.upper_bound)
     is_exact = all(side is not None and side.half_width == 0 for side in sides)
-    return is_exact and result.objective is not None and abs(gap) <= _CLOSED_GAP * abs(result.objective.mean)
+    return is_exact and result.objective is not None and abs(gap) <= GAP_ROUNDING * abs(result.objective.mean)
 
 
 def gap_amount(gap: float, relative: float | None) -> str:

@@ -20,8 +20,8 @@ from queue import SimpleQueue
 from typing import IO, Any, NamedTuple, cast
 
 from sdexp.errors import SolverError
+from sdexp.runtime.exiting import leave_running
 from sdexp.runtime.interrupts import raise_in_thread
-from sdexp.runtime.native import leave_running
 from sdexp.runtime.worker_main import GREETING, PIPE_ERRORS, Request, receive, send
 
 # How long to wait for a killed thread to unwind. Ctrl-C is delayed by this much if it is in a native call.

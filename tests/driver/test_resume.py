@@ -182,3 +182,12 @@ def test_stored_checkpoints_still_resume():
 def test_a_stored_result_still_opens(tmp_path):
     write_report(json.loads((STORED / "result.json").read_text()), tmp_path / "report.html")
     assert "8.25" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_tilde_means_the_home_folder_for_all_of_a_run(tmp_path, monkeypatch):
+    for key in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(key, str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    solve(TINY, folder="~/run", **TINY_SETTINGS)
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    assert solve_counting(TINY, resume="~/run", **TINY_SETTINGS)[1] == set()

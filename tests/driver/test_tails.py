@@ -197,3 +197,25 @@ def test_an_outage_that_there_is_no_time_to_sample_widens_the_interval(monkeypat
     cost = evaluation.objective
     assert evaluation.status == "limit"
     assert cost.mean + cost.half_width == pytest.approx(cost_with_an_outage(60), rel=0.01)
+
+
+def with_many_disasters(count):
+    """Each product is needed one day in a million, and its lack then costs 0.4 on average."""
+    demands = {k: {0: 1 - 1e-6, 1: 1e-6} for k in range(count)}
+    return build_problem(np.ones(count), np.full(count, 4e5), np.eye(count), np.eye(count), random=demands)
+
+
+def test_a_comparison_counts_every_one_of_many_disasters():
+    problem = with_many_disasters(100)
+    names = problem.first.column_names
+    plans = {"none": dict.fromkeys(names, 0.0), "all": dict.fromkeys(names, 1.0)}
+    costs = sdexp.compare(problem, plans, workers=1).costs
+    assert costs["mean"].tolist() == pytest.approx([40, 100], rel=0.01)
+
+
+def test_a_small_budget_for_validation_leaves_no_disaster_out(monkeypatch):
+    monkeypatch.setattr("sdexp.driver.precision._LEAST_EFFORT", 0)
+    monkeypatch.setattr("sdexp.driver.precision._REPLICATION_LPS_EACH", 10**6)
+    assert solve(with_many_disasters(60), replications=2, method="auto").objective.mean == pytest.approx(
+        24, rel=0.01
+    )

@@ -14,7 +14,7 @@ from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import solve_multicut
 from sdexp.engines.interior_problem import Cuts
 from sdexp.engines.interior_start import WarmStart
-from sdexp.engines.projection import shortest_step
+from sdexp.engines.shortest_step import shortest_step
 from sdexp.errors import InfeasibleError
 from sdexp.model.region import Region
 from sdexp.model.symmetric import is_semidefinite

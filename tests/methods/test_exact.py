@@ -12,7 +12,7 @@ from scipy import sparse
 import sdexp
 from sdexp import generators
 from sdexp.algorithms import whole_support
-from sdexp.algorithms.cut_masters import InteriorMaster
+from sdexp.algorithms.interior_master import InteriorMaster
 from sdexp.algorithms.simplex_master import SimplexMaster
 from sdexp.runtime.clock import Clock
 from tests.driver.runs import numbers

@@ -242,6 +242,26 @@ def test_a_stalled_trees_decision_outlasts_the_deadline(monkeypatch):
     assert_valid(result, "facility", 1e-4)
 
 
+def test_a_stalled_trees_decision_outlasts_a_worse_one_from_cutting_planes(monkeypatch):
+    search = lshaped.search
+    found = []
+
+    def stall(*arguments, **options):
+        finding, state = search(*arguments, **options)
+        found.append(replace(finding, stop_reason=StopReason.PASS_LIMIT, limited=True))
+        return found[0], state
+
+    def all_open(*arguments):
+        x = np.ones(len(found[0].x))
+        return replace(found[0], x=x, value=found[0].value + 1, bound=-np.inf, costs=None)
+
+    expected = solve("facility", "lshaped")
+    monkeypatch.setattr(lshaped, "search", stall)
+    monkeypatch.setattr(lshaped, "_by_cutting_planes", all_open)
+    result = solve("facility", "lshaped")
+    assert (result.decision, result.lower_bound) == (expected.decision, expected.lower_bound)
+
+
 def test_integer_recourse_that_sees_continuous_decisions_is_solved_whole():
     result = sdexp.solve(PROBLEMS["integer recourse"], "lshaped", workers=1)
     assert result.method == "extensive"

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from sdexp.algorithms.frozen_sample import Tangents
 from sdexp.algorithms.integer.tree import Box
+from sdexp.algorithms.master_parts import CUT_ROUNDING, SeenCuts, with_quadratic_tangent
 from sdexp.algorithms.scenario_passes import group_size
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
@@ -22,7 +23,6 @@ from sdexp.model.types import Floats, Ints
 FEASIBILITY = -1  # none: the cut's height must not exceed zero
 ALL_GROUPS = -2
 
-_CUT_ROUNDING = 1e-11  # relative: a cut that raises the model by less is one that it has already
 # Every node is checked against every cut, so the pool keeps at most this many, or this many numbers,
 _MOST_CUTS = 20_000
 _MOST_CELLS = 4_000_000
@@ -65,7 +65,7 @@ class CutPool:
         self.slopes = np.zeros((0, columns))
         self._room = max(min(_MOST_CUTS, _MOST_CELLS // columns), _LEAST_ROOM)
         self._known_region: Region | None = None
-        self._known_feasibility_cuts: set[bytes] = set()
+        self._seen_cuts = SeenCuts()
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -93,12 +93,10 @@ class CutPool:
             self._add_higher(tangents.x, weights * tangents.offsets, weights[:, None] * tangents.slopes)
 
     def _add_higher(self, x: Floats, group_offsets: Floats, tender_slopes: Floats) -> None:
-        quadratic = self._passes.problem.quadratic
-        curve = np.zeros(len(x)) if quadratic is None else quadratic @ x
-        offsets = np.append(group_offsets, -0.5 * curve @ x)
-        slopes = np.vstack([tender_slopes @ self._passes.link, curve])
+        slopes = tender_slopes @ self._passes.link
+        offsets, slopes = with_quadratic_tangent(self._passes.problem, x, group_offsets, slopes)
         heights = offsets + slopes @ x
-        rounding = _CUT_ROUNDING * (np.abs(offsets) + np.abs(heights))
+        rounding = CUT_ROUNDING * (np.abs(offsets) + np.abs(heights))
         new = np.flatnonzero(heights - rounding > self.epigraph(x))
         self._append(new, offsets[new], slopes[new])
 
@@ -111,9 +109,8 @@ class CutPool:
         if region is self._known_region:
             return
         self._known_region = region
-        cuts = np.array([cut for cut in region.cuts if cut.tobytes() not in self._known_feasibility_cuts])
+        cuts = self._seen_cuts.take_new(region)
         if len(cuts):
-            self._known_feasibility_cuts.update(cut.tobytes() for cut in cuts)
             self._append(np.full(len(cuts), FEASIBILITY), -cuts[:, -1], cuts[:, :-1])
 
     def _append(self, owners: Ints, offsets: Floats, slopes: Floats) -> None:

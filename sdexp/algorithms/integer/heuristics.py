@@ -135,7 +135,7 @@ def sketch(sample: SampleProblem) -> Floats | None:
     if found is None:
         return None
     x = found[: problem.first.columns]
-    return np.where(problem.first.integer, x.round(), x)
+    return problem.first.rounded(x)
 
 
 def dive(sample: SampleProblem, start: Start, x: Floats, clock: Clock) -> Floats | None:

@@ -15,26 +15,30 @@ from scipy import sparse
 
 from sdexp.algorithms.integer.cut_pool import FEASIBILITY, CutPool
 from sdexp.algorithms.integer.tree import Box
+from sdexp.algorithms.master_parts import (
+    FIRST_REACH,
+    LONGEST_REACH,
+    LOOSE_TOLERANCE,
+    MASTER_FAILED,
+    TOLERANCE,
+    TRIES,
+    UNIT_DRIFT,
+    UNITS_OF_VALUE,
+    warm_model,
+)
 from sdexp.engines.highs import Answer, Model, SolverStatus, solve_program
 from sdexp.errors import SolverError
-from sdexp.model.coupling import compact
 from sdexp.model.extensive import Program
+from sdexp.model.matrices import compact
 from sdexp.model.problem import Stage
 from sdexp.model.types import Floats, Ints
 
-# Tighter than HiGHS's own, because a cut that the master may break by its tolerance cannot close the gap.
-_TOLERANCE = 1e-9
-_LOOSE_TOLERANCE = 1e-7  # after HiGHS has failed at that
-_UNITS_OF_VALUE = 100  # the incumbent's value, in the master's unit of cost
-_UNIT_DRIFT = 30  # a value that has changed by this factor gets a new unit
 _FREE_NOISE = 1e-6  # a reduced cost that points to no bound proves nothing, unless it is this small
 
 _CUTS_AT_ONCE = 8  # that are taken from the pool, and one more for each epigraph column
 _IDLE_SOLVES = 10  # a cut that has been slack for longer goes back to the pool,
 _IDLE_CUTS = 20  # once there are this many such
 
-_FIRST_REACH = 10  # radii: the half-width of the box round an unbounded master, before its first doubling
-_LONGEST_REACH = 1e13
 
 # Its work, in units of `Recourse.effort`.
 _SOLVE_EFFORT = 2500
@@ -42,8 +46,6 @@ _SETUP_PIVOTS = 10
 _ENTRIES_PER_EFFORT = 30  # of its matrix, for each pivot
 _POOL_CELLS_PER_EFFORT = 300
 _MILP_EFFORT = 500_000
-
-_FAILED = "HiGHS failed on a master problem; look for very large or very small numbers"
 
 
 class Relaxation(NamedTuple):
@@ -70,18 +72,18 @@ class NodeMaster:
         self._own_rows = compact(stage.matrix)
         self._pool = pool
         self._centre = centre
-        self._reach = _FIRST_REACH * radius
-        self._unit = magnitude / _UNITS_OF_VALUE
+        self._reach = FIRST_REACH * radius
+        self._unit = magnitude / UNITS_OF_VALUE
         self._held = np.flatnonzero(pool.owners != FEASIBILITY)  # the cuts' places in the pool
         self.work = 0
-        self._build(_TOLERANCE)
+        self._build(TOLERANCE)
 
     def follow(self, magnitude: float) -> None:
         """Change the unit of cost, if it is far from what suits a value of this size."""
-        unit = magnitude / _UNITS_OF_VALUE
-        if not 1 / _UNIT_DRIFT < unit / self._unit < _UNIT_DRIFT:
+        unit = magnitude / UNITS_OF_VALUE
+        if not 1 / UNIT_DRIFT < unit / self._unit < UNIT_DRIFT:
             self._unit = unit
-            self._build(_TOLERANCE)
+            self._build(TOLERANCE)
 
     def solve(self, box: Box, slack: float) -> Relaxation | None:
         """The optimum under all the pool's cuts, each to within `slack`; None if the box is infeasible."""
@@ -125,7 +127,7 @@ class NodeMaster:
         """Hold the cuts of the pool that this optimum breaks most, and say whether there were any."""
         pool = self._pool
         excesses = pool.heights(relaxation.x) - (pool.epigraph_entries @ relaxation.epigraph)[pool.owners]
-        allowed = np.where(pool.owners == FEASIBILITY, _TOLERANCE, max(slack, _TOLERANCE * self._unit))
+        allowed = np.where(pool.owners == FEASIBILITY, TOLERANCE, max(slack, TOLERANCE * self._unit))
         self.work += pool.slopes.size // _POOL_CELLS_PER_EFFORT
         breaches = excesses / allowed
         breaches[self._held] = 0.0
@@ -181,12 +183,7 @@ class NodeMaster:
         self._rows, self._sides = self._cut_rows(self._held)
         self._idle = np.zeros(len(self._held), int)
         self._at_root = self._program(self._rows, self._sides)
-        self._model = Model(
-            self._at_root,
-            primal_feasibility_tolerance=tolerance,
-            dual_feasibility_tolerance=tolerance,
-            presolve="off",
-        )
+        self._model = warm_model(self._at_root, tolerance)
 
     def _run(self, box: Box) -> Answer:
         self._model.set_bounds(*box)
@@ -201,22 +198,22 @@ class NodeMaster:
     def _solve_held(self, box: Box) -> tuple[Answer, float, Floats]:
         """An answer, its bound and its reduced costs. One that cannot be proven is sought again, cold."""
         cost = self._at_root.cost
-        for tolerance in (None, _TOLERANCE, _LOOSE_TOLERANCE):
+        for tolerance in TRIES:
             if tolerance is not None:
                 self._build(tolerance)
             answer = self._run(box)
             if answer.status == SolverStatus.UNBOUNDED:
                 return answer, -np.inf, np.zeros(len(cost))
             if answer.status == SolverStatus.INFEASIBLE:
-                if tolerance == _LOOSE_TOLERANCE or self._has_no_point(box):
+                if tolerance == LOOSE_TOLERANCE or self._has_no_point(box):
                     return answer, np.inf, np.zeros(len(cost))
             elif answer.x is not None and answer.row_duals is not None:
                 bound, reduced_costs = self._dual_bound(box, cost, answer.row_duals, answer.x)
                 if bound > -np.inf:
-                    is_slack = self._rows @ answer.x - self._sides > _LOOSE_TOLERANCE
+                    is_slack = self._rows @ answer.x - self._sides > LOOSE_TOLERANCE
                     self._idle = np.where(is_slack, self._idle + 1, 0)
                     return answer, bound, reduced_costs
-        raise SolverError(_FAILED)
+        raise SolverError(MASTER_FAILED)
 
     def _has_no_point(self, box: Box) -> bool:
         """Does HiGHS's dual ray prove it?"""
@@ -243,18 +240,18 @@ class NodeMaster:
         lower = np.append(box.lower, self._at_root.lower[columns:])
         upper = np.append(box.upper, self._at_root.upper[columns:])
         ends = np.where(reduced_costs > 0, lower, upper)
-        is_noise = np.abs(reduced_costs) <= np.where(np.isinf(ends), _FREE_NOISE, _TOLERANCE)
+        is_noise = np.abs(reduced_costs) <= np.where(np.isinf(ends), _FREE_NOISE, TOLERANCE)
         paid = own_duals[has_side] @ own_sides[has_side] + cut_duals @ self._sides
         bound = paid + reduced_costs @ np.where(is_noise, point, ends)
         return float(bound), np.where(is_noise, 0.0, reduced_costs)
 
     def _solve_nearby(self, box: Box) -> Answer:
         """An unbounded master still has an optimum within some reach of the centre."""
-        while self._reach < _LONGEST_REACH:
+        while self._reach < LONGEST_REACH:
             lower = np.maximum(box.lower, self._centre - self._reach)
             upper = np.minimum(box.upper, self._centre + self._reach)
             answer = self._run(Box(lower, upper))
             if answer.x is not None:
                 return answer
             self._reach *= 2
-        raise SolverError(_FAILED)
+        raise SolverError(MASTER_FAILED)

@@ -17,6 +17,7 @@ from sdexp.algorithms.scenario_passes import ScenarioPasses, Table
 from sdexp.engines.highs import SolverStatus
 from sdexp.model.problem import Problem
 from sdexp.model.risk import RiskProblem, mixed_costs, value_at_risk
+from sdexp.model.simplified import with_continuous_recourse
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.runtime.executors import Executor
 
@@ -33,14 +34,6 @@ _MILP_EFFORT_PER_NONZERO = 60
 
 def _plain(problem: Problem) -> Problem:
     return problem.plain if isinstance(problem, RiskProblem) else problem
-
-
-def relaxed(problem: Problem) -> Problem:
-    """The same problem with continuous recourse."""
-    second = replace(problem.second, integer=np.zeros(0, bool))
-    if isinstance(problem, RiskProblem):
-        return replace(problem, second=second, plain=relaxed(problem.plain))
-    return replace(problem, second=second)
 
 
 def linking_columns(problem: Problem) -> Ints:
@@ -93,7 +86,9 @@ class ScenarioMilps:
         self._problem = table.problem
         self._table = replace(table, problem=_plain(table.problem))
         self._executor = executor
-        self._lps = ScenarioPasses(replace(self._table, problem=relaxed(self._table.problem)), executor)
+        self._lps = ScenarioPasses(
+            replace(self._table, problem=with_continuous_recourse(self._table.problem)), executor
+        )
         self.linking = linking_columns(table.problem)
         self._appraisals: dict[bytes, _Appraisal] = {}
 

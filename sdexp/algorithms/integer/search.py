@@ -24,15 +24,16 @@ from sdexp.algorithms.integer.node_master import NodeMaster, Relaxation
 from sdexp.algorithms.integer.scenario_milps import ScenarioMilps
 from sdexp.algorithms.integer.separation import Candidate, Separator
 from sdexp.algorithms.integer.tree import WHOLE, Box, Node, Tree
+from sdexp.algorithms.master_parts import NO_INTEGER_DECISION
 from sdexp.algorithms.scenario_passes import ScenarioPasses
 from sdexp.algorithms.start import Start
+from sdexp.engines.feasibility import require_feasible
 from sdexp.engines.highs import SolverStatus
-from sdexp.engines.master import require_feasible
 from sdexp.errors import InfeasibleError
 from sdexp.model.types import Floats, Ints
+from sdexp.settings import GAP_ROUNDING
 
 _SLACK_SHARE = 0.1  # of the wanted gap, by which a master may break its cuts in all
-_ROUNDING = 1e-6  # a relative gap that is accepted once there is nothing left to learn
 _CUT_OFF = 1e-6  # an incumbent further than this outside the region has been cut off
 
 # The root is left at this relative gap in its relaxation, since branching must close a far wider one,
@@ -110,7 +111,7 @@ class BranchAndCut:
     def is_closed(self) -> bool:
         """Once `iterate` has ended: was that the wanted gap, or numbers too wild for the master?"""
         incumbent = self.incumbent
-        return incumbent.value < np.inf and self.bound >= self.cutoff - _ROUNDING * incumbent.magnitude
+        return incumbent.value < np.inf and self.bound >= self.cutoff - GAP_ROUNDING * incumbent.magnitude
 
     @property
     def inner(self) -> Floats:
@@ -272,7 +273,7 @@ class BranchAndCut:
             node.bound = max(node.bound, self._with_premium(candidate.value, box))
         if self._sets_aside(node):
             return
-        is_rounding = self.incumbent.value - node.bound <= _ROUNDING * self.incumbent.magnitude
+        is_rounding = self.incumbent.value - node.bound <= GAP_ROUNDING * self.incumbent.magnitude
         if is_rounding or not is_free.any():
             self.tree.settle(node)
         else:
@@ -384,11 +385,11 @@ class BranchAndCut:
         return np.flatnonzero(self._integer & (np.abs(x - x.round()) > WHOLE))
 
     def _rounded(self, x: Floats) -> Floats:
-        return np.where(self._integer, x.round(), x)
+        return self._passes.problem.first.rounded(x)
 
     def _raise_infeasible(self) -> None:
         require_feasible(self._passes.region)
-        raise InfeasibleError("the problem is infeasible: no integer first-stage decision is feasible")
+        raise InfeasibleError(NO_INTEGER_DECISION)
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint keeps."""

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.algorithms.frozen_sample import Tangents, require_bounded
+from sdexp.algorithms.feasible_points import require_bounded
+from sdexp.algorithms.frozen_sample import Tangents
 from sdexp.algorithms.integer.cut_pool import CutPool, Passes
 from sdexp.algorithms.scenario_passes import ScenarioPasses, Table, group_size
 from sdexp.model.types import Floats

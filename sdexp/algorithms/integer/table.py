@@ -11,7 +11,7 @@ import numpy as np
 
 from sdexp.algorithms.certificate import StoppingCriteria
 from sdexp.algorithms.integer.outlook import Outlook
-from sdexp.algorithms.integer.scenario_milps import ScenarioMilps, relaxed
+from sdexp.algorithms.integer.scenario_milps import ScenarioMilps
 from sdexp.algorithms.integer.search import Aim, BranchAndCut
 from sdexp.algorithms.integer.separation import mean_scenarios
 from sdexp.algorithms.oversight import Oversight, Standing
@@ -19,6 +19,7 @@ from sdexp.algorithms.scenario_passes import ScenarioPasses, Table
 from sdexp.algorithms.start import Start
 from sdexp.algorithms.trust_region import first_feasible
 from sdexp.algorithms.whole_support import Solved
+from sdexp.model.simplified import with_continuous_recourse
 from sdexp.results import StopReason
 from sdexp.runtime.deadline import OutOfTimeError
 
@@ -49,7 +50,7 @@ class TableSearch:
         self._milps = None
         if table.problem.second.integer.any():
             self._milps = ScenarioMilps(table, oversight.executor)
-            table = replace(table, problem=relaxed(table.problem))
+            table = replace(table, problem=with_continuous_recourse(table.problem))
         passes = ScenarioPasses(table, oversight.executor)
         self.passes = passes
         self._groups = groups if state is None else state["groups"]

@@ -21,7 +21,7 @@ from sdexp.engines.sparse.arrays import (
 )
 from sdexp.engines.sparse.batch import Answers, solve_batch
 from sdexp.engines.violation import ROUNDING, Violation
-from sdexp.model.coupling import compact
+from sdexp.model.matrices import compact
 from sdexp.model.problem import Kind, Problem
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.runtime.deadline import check_deadline
@@ -42,8 +42,6 @@ def rows_to_fold(problem: Problem) -> Bools:
 
 class SparseEngine:
     """Solves any continuous second stage. Between calls it keeps nothing but the last basis."""
-
-    name = "sparse"
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

@@ -127,7 +127,7 @@ def with_first_options(hydra: Hydra, config: DictConfig, overrides: list[str]) -
     """Name each swept group's first option ahead of the sweep over it, which then supersedes it.
 
     Hydra first composes a sweep with the *default* option of such a group, and so would refuse
-    `method=saa,saa_lhs method.sample_size=50`, since `sd` has no such key.
+    `method=saa,saa_lhs method.sample_size=50`, since `auto` has no such key.
     """
     lines = []
     for override in _sweep_overrides(hydra, config, overrides):

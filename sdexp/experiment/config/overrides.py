@@ -123,6 +123,8 @@ def _tolerance_overrides(value: str) -> list[str]:
     try:
         epsilon = float(value)
     except ValueError:
+        if "," in value and value[0].isdigit():
+            raise InputError(f"to sweep over numbers, write tol.epsilon={value}") from None
         return [f"tol={value}"]
     tolerance = Tolerance.of(epsilon)
     return [

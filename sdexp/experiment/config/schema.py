@@ -1,6 +1,7 @@
 """The type of every configuration key, and the check of a composed configuration against them.
 
-Defaults live in the YAML files. Hydra lets `+key=value` add any key, so the check comes after composition.
+The YAML files give the defaults, and those here serve the keys that a chosen option lacks. Hydra lets
+`+key=value` add any key, so the check comes after composition.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import Core
+from sdexp.formats.core import Core, add_product
 from sdexp.formats.lp_mps.lp_sections import split_sections
 from sdexp.formats.lp_mps.lp_tokens import PAST_THE_END, SIGNS, Section, Tokens, is_value
 from sdexp.formats.messages import Place, located, shown, warn
@@ -78,9 +78,9 @@ def _read_commented_constant(text: str, core: Core, place: Place) -> None:
         return
     place.line = text.count("\n", 0, comment.start()) + 1
     constant = parse_finite(comment[1])
-    written = -core.rhs[core.objective]
+    written = core.constant
     if not written:
-        core.rhs[core.objective] = -constant
+        core.constant = constant
     elif written != constant:
         warn(f"{place}: the objective has the constant {written:g}, so this comment's is not added")
 
@@ -109,7 +109,7 @@ def _confine_to_unit_interval(core: Core, columns: set[int]) -> None:
 def _read_objective(tokens: Tokens, core: Core) -> None:
     core.objective = core.add_row(_read_label(tokens) or "obj", "N")
     constant = _read_sum(tokens, core, core.objective)
-    core.rhs[core.objective] = -constant
+    core.constant = constant
     if tokens:
         raise tokens.unexpected("a sign, or Subject To")
 
@@ -119,7 +119,7 @@ def _read_row(tokens: Tokens, core: Core) -> None:
 
     The value is the row's right-hand side, and of two the lower is. A constant in the sum is kept apart.
     """
-    name = _read_label(tokens) or _unused_row_name(core)
+    name = _read_label(tokens) or core.rows.unused(f"R{len(core.rows)}")
     row = core.add_row(name, "E")  # its type is known only at its end
     left = _read_left_side(tokens)
     constant = _read_sum(tokens, core, row)
@@ -135,13 +135,6 @@ def _read_row(tokens: Tokens, core: Core) -> None:
     core.rhs[row] = side.value
     if constant:
         core.row_constants[row] = constant
-
-
-def _unused_row_name(core: Core) -> str:
-    name = f"R{len(core.rows)}"
-    while name in core.rows.positions:
-        name += "_"
-    return name
 
 
 def _check_row_has_ended(tokens: Tokens) -> None:
@@ -270,8 +263,7 @@ def _read_quadratic_part(tokens: Tokens, core: Core, row: int, sign: float) -> N
         else:
             tokens.take("symbol", "*")
             other = _read_column(tokens, core)
-        for place in ((one, other), (other, one)):
-            core.quadratic[place] = core.quadratic.get(place, 0.0) + coefficient / 2
+        add_product(core.quadratic, one, other, coefficient / 2)
     tokens.take("symbol", "/")
     tokens.take("number", "2")
 

@@ -10,10 +10,10 @@ import re
 from typing import NamedTuple
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import Sense
 from sdexp.formats.lp_mps.lp_tokens import PAST_THE_END, SIGNS, Section, Token, Tokens, is_value, tokenise
 from sdexp.formats.messages import Place, shown, warn
 from sdexp.formats.sense import parse_sense
+from sdexp.model.types import Sense
 
 _OBJECTIVE_HEADER = re.compile(r"(min|max)(?:imi[sz]e|imum)?(?:\s*:|\s|$)", re.IGNORECASE)
 # Of two spellings that start alike, the longer comes first.

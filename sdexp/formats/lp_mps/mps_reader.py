@@ -80,8 +80,7 @@ class _MpsReader:
 
     def read(self) -> Core:
         line_readers: dict[str, Callable[[list[str]], None]] = {
-            "OBJSENSE": self._read_sense,
-            "OBJSENS": self._read_sense,
+            **dict.fromkeys(SENSE_SECTIONS, self._read_sense),
             "OBJNAME": self._read_objective_name,
             "ROWS": self._read_row,
             "COLUMNS": self._read_column,
@@ -306,11 +305,11 @@ class _MpsReader:
     def _settle_constant(self) -> None:
         """As the objective's right-hand side GLPK writes the constant, where others write its negative."""
         core = self.core
-        if core.rhs.get(core.objective) and _GLPK_HEADING.match(self.lines.text):
-            core.rhs[core.objective] *= -1
+        if core.constant and _GLPK_HEADING.match(self.lines.text):
+            core.constant *= -1
             warn(
                 f"{self.lines.path}: GLPK wrote this file, so the objective's constant is read as "
-                f"{-core.rhs[core.objective]:g}; other programs take it with the other sign"
+                f"{core.constant:g}; other programs take it with the other sign"
             )
 
     def _settle_bounds(self) -> None:

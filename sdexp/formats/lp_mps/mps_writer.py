@@ -65,11 +65,8 @@ def _add_constraint(core: Core, name: str, lower: float, upper: float, anchored_
 
 
 def _add_objective(core: Core, constant: float) -> None:
-    name = "OBJ"
-    while core.rows.get(name) is not None:
-        name += "_"
-    core.objective = core.add_row(name, "N")
-    core.rhs[core.objective] = -constant
+    core.objective = core.add_row(core.rows.unused("OBJ"), "N")
+    core.constant = constant
 
 
 def _add_columns(core: Core, names: Sequence[str], program: Program) -> None:

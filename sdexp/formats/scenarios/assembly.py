@@ -9,14 +9,16 @@ import numpy as np
 
 from sdexp.errors import InputError
 from sdexp.formats.first_stage import require_both_stages, split_at
-from sdexp.formats.messages import located
+from sdexp.formats.messages import located, warn
 from sdexp.formats.name_lookup import NameLookup
-from sdexp.formats.randomness import Randomness
+from sdexp.formats.randomness import Mode, Randomness
 from sdexp.formats.scenarios.libraries import ModelReader
 from sdexp.formats.scenarios.merger import Merged, Merger
 from sdexp.formats.stages import assemble
+from sdexp.model.distributions import Discrete
+from sdexp.model.labels import Labels
 from sdexp.model.problem import Problem
-from sdexp.model.types import Bools
+from sdexp.model.types import Bools, Floats
 
 
 def patterns_of(first_stage: object) -> list[str]:
@@ -73,3 +75,19 @@ def problem_of(merger: Merger, merged: Merged, randomness: Randomness, patterns:
     is_first = first_stage_columns(merged, patterns)
     merger.require_common(merged, is_first)
     return assemble(randomness, split_at(randomness, is_first), source=merged.core.name)
+
+
+def problem_of_table(
+    merger: Merger, labels: Labels, weights: Floats, patterns: Sequence[str], name: str
+) -> Problem:
+    """The merged versions are the scenarios."""
+    merged = merger.merged(name)
+    first_stage_columns(merged, patterns)  # so that a misspelt name is refused before anything else
+    randomness = Randomness(merged.core)
+    if merged.varying:
+        table = Discrete(np.column_stack(list(merged.varying.values())), weights, labels)
+        for target, variable in zip(merged.varying, randomness.include(table), strict=True):
+            randomness.define(target, variable, Mode.REPLACE, where="the scenarios")
+    elif len(labels) > 1:
+        warn(f"all {len(labels):,} scenarios give the same model; does build use its data?")
+    return problem_of(merger, merged, randomness, patterns)

@@ -151,7 +151,8 @@ class _Probes:
         bits = 1 << np.arange(len(self.base).bit_length())
         merged, at_base, changes = self._changes([codes & bit > 0 for bit in bits])
         variables = (changes != 0) @ bits - 1
-        numbers = np.flatnonzero((variables >= 0) & (variables < len(self.base)))
+        # A number that depends on two variables may spell one that does not exist, or does not vary.
+        numbers = np.flatnonzero(np.isin(variables, np.flatnonzero(self._stepped != self.base)))
         sizes = changes[numbers, np.abs(changes[numbers]).argmax(axis=1)]
         shape = (len(changes), len(self.base))
         return merged, self._fit(at_base, sparse.coo_array((sizes, (numbers, variables[numbers])), shape))

@@ -6,19 +6,19 @@ exactly what that version says.
 
 from __future__ import annotations
 
-import math
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.core import Core, Sense, Target
+from sdexp.formats.core import Core, Target
+from sdexp.formats.lifted_bounds import as_row, no_bound
 from sdexp.formats.scenarios.differences import Differences
 from sdexp.formats.scenarios.snapshot import Columns, Rows, Snapshot
-from sdexp.model.types import Bools, Floats, Ints
+from sdexp.model.blocks import MAX_TABLE_NUMBERS
+from sdexp.model.types import Bools, Floats, Ints, Sense
 
-MAX_TABLE_NUMBERS = 100_000_000
 _PLACE_BITS = 30  # a number's key is its kind, its row and its column, side by side
 _WIDTH_ROUNDING = 1e-13  # of a row's bounds: a width that varies by less is constant
 
@@ -106,7 +106,7 @@ class Merger:
         self._sightings = np.append(self._sightings, np.zeros(len(self._columns) - known, int))
         self._sightings[columns] += 1
         for column in np.flatnonzero(self._sightings == len(self._labels)).tolist():  # lacked just once
-            self._lacking.setdefault(column, label if column < known else self._labels[0])
+            self._lacking.setdefault(column, label)
         if self._labels:
             self._lacking.update(dict.fromkeys(range(known, len(self._columns)), self._labels[0]))
         return columns
@@ -186,7 +186,6 @@ class Merger:
     def _empty_core(self, name: str) -> Core:
         core = Core(name)
         core.sense = self._sense or "min"
-        core.sense_is_stated = True
         core.objective = _OBJECTIVE
         core.integer = set(np.flatnonzero(self._integer).tolist())
         core.quadratic = dict(self._quadratic)
@@ -195,7 +194,7 @@ class Merger:
         own_names = {row_name for row_name, shape in self._rows if shape != _FREE}
         for row_name, shape in self._rows:
             if shape == _FREE or row_name in core.rows.positions:
-                row_name = _unused(f"{row_name}_{_SHAPE_WORDS.get(shape, 'row')}", core, own_names)
+                row_name = core.rows.unused(f"{row_name}_{_SHAPE_WORDS.get(shape, 'row')}", own_names)
             core.add_row(row_name, "NGLE"[shape])
         return core
 
@@ -226,17 +225,6 @@ def _put_bound(merged: Merged, target: Target, value: float | Floats) -> None:
     if isinstance(value, float) or np.isfinite(value).all():
         _put(merged, target, value)
         return
-    core = merged.core
-    is_lower = target.kind == "lower"
-    core.set(target, -math.inf if is_lower else math.inf)
-    name = _unused(f"{core.column_name(target.column)}_{target.kind}_bound", core, set())
-    row = core.add_row(name, "G" if is_lower else "L")
-    holds = np.isfinite(value)
-    _put(merged, Target("coefficient", row, target.column), holds.astype(float))
-    _put(merged, Target("rhs", row), np.where(holds, value, 0.0))
-
-
-def _unused(name: str, core: Core, reserved: set[str]) -> str:
-    while name in core.rows.positions or name in reserved:
-        name += "_"
-    return name
+    merged.core.set(target, no_bound(target))
+    for part, values in as_row(merged.core, target, value).items():
+        _put(merged, part, values)

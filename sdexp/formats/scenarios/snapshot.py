@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdexp.errors import InputError
-from sdexp.formats.core import Sense
 from sdexp.formats.numerals import INFINITY
-from sdexp.model.types import Bools, Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints, Sense
 
 
 class Columns(NamedTuple):
@@ -89,12 +88,6 @@ def bounds(given: Iterable[Any], missing: float) -> Floats:
         given = [missing if bound is None else bound for bound in given]
     values = np.array(given, float)
     return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
-
-
-def add_product(quadratic: dict[tuple[int, int], float], first: int, second: int, coefficient: float) -> None:
-    """Add coefficient · x[first] · x[second] to ½ x·Q x."""
-    for place in ((first, second), (second, first)):
-        quadratic[place] = quadratic.get(place, 0.0) + coefficient
 
 
 def _require_distinct(what: str, names: list[str]) -> None:

@@ -7,18 +7,18 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from sdexp.errors import InputError
 from sdexp.formats.messages import shown, warn
-from sdexp.formats.randomness import SILENT_SUM_ERROR, Mode, Randomness
-from sdexp.formats.scenarios.assembly import Builder, first_stage_columns, name_of, patterns_of, problem_of
+from sdexp.formats.scenarios.assembly import (
+    Builder,
+    name_of,
+    patterns_of,
+    problem_of_table,
+)
 from sdexp.formats.scenarios.blanks import Blanks, fault_in
-from sdexp.formats.scenarios.merger import Merger
-from sdexp.model.distributions import Discrete
+from sdexp.formats.scenarios.weights import weights_of
 from sdexp.model.labels import Labels
 from sdexp.model.problem import Problem
-from sdexp.model.types import Floats
 
 _PROBABILITY_HEADERS = ("probability", "probabilities", "prob")
 
@@ -69,22 +69,6 @@ def from_scenarios(
     return problem_of_table(builder.merger, labels, weights, patterns, problem_name)
 
 
-def problem_of_table(
-    merger: Merger, labels: Labels, weights: Floats, patterns: Sequence[str], name: str
-) -> Problem:
-    """The merged versions are the scenarios."""
-    merged = merger.merged(name)
-    first_stage_columns(merged, patterns)  # so that a misspelt name is refused before anything else
-    randomness = Randomness(merged.core)
-    if merged.varying:
-        table = Discrete(np.column_stack(list(merged.varying.values())), weights, labels)
-        for target, variable in zip(merged.varying, randomness.include(table), strict=True):
-            randomness.define(target, variable, Mode.REPLACE, where="the scenarios")
-    elif len(labels) > 1:
-        warn(f"all {len(labels):,} scenarios give the same model; does build use its data?")
-    return problem_of(merger, merged, randomness, patterns)
-
-
 def _listed(scenarios: Any) -> tuple[list[Hashable], Iterable[Any]]:
     """Their names, and their data in the same order."""
     if hasattr(scenarios, "iterrows"):  # a DataFrame
@@ -126,38 +110,3 @@ def _column(scenarios: Any, header: str) -> Any:
             f"probabilities is {header!r}, but the scenarios are no DataFrame with such a column"
         )
     return scenarios[header]
-
-
-def weights_of(names: Sequence[Hashable], probabilities: Any) -> Floats:
-    """One for each scenario. They may be counts, so a sum far from 1 is only warned of."""
-    if probabilities is None:
-        return np.ones(len(names))
-    if isinstance(probabilities, Mapping) or hasattr(probabilities, "iloc"):
-        probabilities = _in_order(names, dict(probabilities.items()))
-    try:
-        weights = np.array(list(probabilities), float)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"probabilities is {shown(probabilities)}; give a number for each scenario"
-        ) from None
-    if weights.shape != (len(names),):
-        raise InputError(f"there are {len(names):,} scenarios, but {weights.size:,} probabilities")
-    for k in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0))).tolist():
-        raise InputError(f"the probability of scenario {names[k]!r} is {weights[k]}")
-    total = weights.sum()
-    if total == 0:
-        raise InputError("every scenario's probability is 0")
-    if abs(total - 1) > SILENT_SUM_ERROR:
-        warn(f"the scenarios' probabilities sum to {total:.6g}, and were normalised")
-    return weights
-
-
-def _in_order(names: Sequence[Hashable], by_name: dict[Hashable, Any]) -> list[Any]:
-    known = set(names)
-    for name in names:
-        if name not in by_name:
-            raise InputError(f"probabilities has none for scenario {name!r}")
-    for name in by_name:
-        if name not in known:
-            raise InputError(f"probabilities names {name!r}, which is no scenario")
-    return [by_name[name] for name in names]

@@ -13,9 +13,9 @@ from scipy import stats
 from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import check_variance
+from sdexp.formats.lifted_bounds import as_row, is_lifted_bound, no_bound
 from sdexp.formats.names import Names
 from sdexp.formats.randomness import Affine, Mode, Randomness, Terms, Variable, check_probabilities
-from sdexp.formats.smps.lifted_bounds import as_row, is_lifted_bound, no_bound
 from sdexp.model.distributions import Block, Continuous, Discrete
 from sdexp.model.labels import Labels
 from sdexp.model.types import Floats

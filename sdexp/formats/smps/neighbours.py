@@ -19,7 +19,7 @@ _TELLING_WORDS = {
     "time": ("PERIODS",),
     "stoch": ("STOCH", *STOCH_SECTIONS, *END_WORDS),
 }
-_HEADERS_OF_TIME_FILE = ("time", "name", "periods", "endata", "enddata")
+_HEADERS_OF_TIME_FILE = ("time", "name", "periods", *map(str.lower, END_WORDS))
 
 
 def _text(path: Path) -> str | None:

@@ -14,10 +14,8 @@ from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import parameter_names
 from sdexp.formats.lp_mps.mps_lines import data_line
 from sdexp.formats.randomness import Terms
+from sdexp.formats.smps.time_writer import SECOND_PERIOD
 from sdexp.model.distributions import Block, Continuous, Discrete
-
-FIRST_PERIOD = "STAGE1"
-SECOND_PERIOD = "STAGE2"
 
 _Weights = dict[Target, dict[int, float]]  # what one block moves: each target's weights, by position in it
 

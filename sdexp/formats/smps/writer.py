@@ -17,10 +17,12 @@ from scipy import sparse
 
 from sdexp.errors import UnsupportedError
 from sdexp.formats.core import Core, Target
-from sdexp.formats.lp_mps.mps_lines import data_line
 from sdexp.formats.lp_mps.mps_writer import core_lines, to_core
 from sdexp.formats.randomness import Terms, Variable, extremes
-from sdexp.formats.smps.stoch_writer import FIRST_PERIOD, SECOND_PERIOD, stoch_lines
+from sdexp.formats.smps.stoch_writer import stoch_lines
+from sdexp.formats.smps.time_writer import (
+    time_lines,
+)
 from sdexp.formats.text import PathLike, write_lines
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Entry, Problem
@@ -54,7 +56,7 @@ def write_smps(problem: Problem, folder: PathLike) -> list[Path]:
     stem = re.sub(r"[^\w-]+", "_", problem.name)[:_LONGEST_STEM].strip("_-") or "problem"
     return [
         write_lines(directory / f"{stem}.cor", core_lines(core, problem.note)),
-        write_lines(directory / f"{stem}.tim", _time_lines(problem, core)),
+        write_lines(directory / f"{stem}.tim", time_lines(problem, core)),
         write_lines(directory / f"{stem}.sto", stoch),
     ]
 
@@ -182,35 +184,3 @@ def _row_targets(problem: Problem, core: Core, moves: _Moves, row: int) -> dict[
         core.row_types[row] = "G"
     added[Target("range", row)] = width_terms
     return added
-
-
-def _time_lines(problem: Problem, core: Core) -> Iterator[str]:
-    yield f"TIME          {core.name}"
-    if problem.second.rows:
-        yield from _implicit_periods(problem, core)
-    else:  # the implicit form has no row to name
-        yield from _explicit_periods(problem, core)
-    yield "ENDATA"
-
-
-def _implicit_periods(problem: Problem, core: Core) -> Iterator[str]:
-    first = problem.first
-    rows = core.rows.names
-    columns = core.columns.names
-    first_row = 0 if first.rows else core.objective
-    yield "PERIODS       IMPLICIT"
-    yield data_line("", columns[0], rows[first_row], "", FIRST_PERIOD)
-    yield data_line("", columns[first.columns], rows[first.rows], "", SECOND_PERIOD)
-
-
-def _explicit_periods(problem: Problem, core: Core) -> Iterator[str]:
-    """For a problem whose rows are all of the first stage."""
-    yield "PERIODS       EXPLICIT"
-    yield data_line("", FIRST_PERIOD)
-    yield data_line("", SECOND_PERIOD)
-    yield "ROWS"
-    for name in core.rows.names:
-        yield data_line("", name, FIRST_PERIOD)
-    yield "COLUMNS"
-    for column, name in enumerate(core.columns.names):
-        yield data_line("", name, FIRST_PERIOD if column < problem.first.columns else SECOND_PERIOD)

@@ -37,6 +37,7 @@ class Table(NamedTuple):
     sheet: Sheet
     columns: list[Column]  # in the order that they were asked for
     rows: list[Row]  # each at least as wide as the header
+    headers: Sequence[object] = ()  # the cells of the whole header row, if it was found by them
 
     @property
     def where(self) -> str:
@@ -90,7 +91,9 @@ def find_table(path: Path, sheets: list[Sheet], headers: Sequence[str]) -> Table
     sheet, header_row = max(candidates, key=lambda candidate: len(candidate.header.cells))
     where = _where(path, sheet)
     rows = _rows_under(header_row, sheet, where)
-    table = without_idle_rows(Table(path, sheet, _columns(headers, header_row, where), rows))
+    table = without_idle_rows(
+        Table(path, sheet, _columns(headers, header_row, where), rows, header_row.cells)
+    )
     if not table.rows:
         raise InputError(f"{where} has no rows under its header")
     return table

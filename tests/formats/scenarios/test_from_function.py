@@ -148,3 +148,21 @@ def test_mixing_up_the_two_ways_in_gets_a_hint():
         sdexp.from_function(lambda day: vendor([day["demand"]]), laws, "order")
     with pytest.raises(InputError, match="from_function takes those"):
         sdexp.from_scenarios(lambda day: vendor([day]), laws, "order")
+
+
+def test_a_sum_of_two_laws_is_not_taken_for_one_that_never_varies():
+    laws = {"needs": [stats.norm(10 * k, 2) for k in range(1, 10)]}
+    laws["needs"][2] = [5]
+    problem = sdexp.from_function(lambda needs: vendor([needs[0] + needs[1], *needs[2:]]), laws, "order")
+    mean, covariance = sides(problem)
+    assert mean[:2] == pytest.approx([30, 5])
+    assert covariance[0, 0] == pytest.approx(8)
+
+
+def test_rows_without_names_are_numbered_as_pulp_numbers_them():
+    def build(need):
+        model = vendor([need])
+        model += model.variables()[0] + model.variables()[1] >= 1
+        return model
+
+    assert sdexp.from_function(build, {"need": [2, 3]}, "order").second.row_names == ("need_00", "_C1")

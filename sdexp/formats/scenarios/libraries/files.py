@@ -32,7 +32,7 @@ def read_file(path: Path, sense: str | None = None) -> Snapshot:
     entries = Entries(places[0], places[1], np.array(list(core.coefficients.values()), float))
     is_cost = entries.rows == core.objective  # that row is free, so its entries count for nothing else
     cost = np.bincount(entries.columns[is_cost], entries.values[is_cost], len(every_column))
-    objective = Objective(core.sense, cost, 0.0 - core.rhs.get(core.objective, 0.0))
+    objective = Objective(core.sense, cost, core.constant)
     return Snapshot(columns, rows, entries, objective, core.quadratic)
 
 

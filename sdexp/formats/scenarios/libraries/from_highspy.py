@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sdexp.errors import UnsupportedError
-from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, add_product, bounds
+from sdexp.formats.core import add_product
+from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
 
 
 def read_highspy(model: Any) -> Snapshot:

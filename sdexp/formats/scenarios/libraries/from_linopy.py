@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from sdexp.errors import UnsupportedError
+from sdexp.formats.core import add_product
 from sdexp.formats.scenarios.libraries.indexed_names import IndexedNames
-from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, add_product, bounds
+from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
 from sdexp.model.types import Floats, Ints
 
 _TERM = "_term"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def read_pulp(model: Any) -> Snapshot:
 
     constraints = model.constraints() if callable(model.constraints) else list(model.constraints.values())
     rows = Rows(
-        names=[constraint.name or f"_C{number}" for number, constraint in enumerate(constraints, 1)],
+        names=_row_names(constraints),
         lower=bounds([constraint.getLb() for constraint in constraints], -np.inf),
         upper=bounds([constraint.getUb() for constraint in constraints], np.inf),
     )
@@ -41,6 +42,14 @@ def read_pulp(model: Any) -> Snapshot:
         values=[value for row in terms for _, value in row],
     )
     return Snapshot(columns, rows, entries, _objective(model, positions))
+
+
+def _row_names(constraints: list[Any]) -> list[str]:
+    """PuLP numbers only the rows that have no name, and passes over names that are taken."""
+    taken = {constraint.name for constraint in constraints}
+    numbered = (f"_C{number}" for number in itertools.count(1))
+    free = (name for name in numbered if name not in taken)
+    return [constraint.name or next(free) for constraint in constraints]
 
 
 def _objective(model: Any, positions: dict[str, int]) -> Objective:

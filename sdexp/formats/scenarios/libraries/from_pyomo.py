@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from sdexp.errors import InputError, UnsupportedError
+from sdexp.formats.core import add_product
 from sdexp.formats.scenarios.libraries.indexed_names import IndexedNames
-from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, add_product, bounds
+from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
 
 # Components that restrict the model in a way that no linear row shows.
 _NOT_LINEAR = ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity", "Arc")

@@ -27,9 +27,7 @@ def as_row(core: Core, bound: Target, values: Floats) -> dict[Target, Floats]:
     holds = np.isfinite(values)
     if not holds.any():
         return {}
-    name = f"{core.columns.names[bound.column]}_{bound.kind}_bound"
-    while core.rows.get(name) is not None:
-        name += "_"
+    name = core.rows.unused(f"{core.columns.names[bound.column]}_{bound.kind}_bound")
     row = core.add_row(name, _ROW_TYPES[bound.kind])
     return {
         Target("coefficient", row, bound.column): holds.astype(float),
