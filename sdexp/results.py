@@ -25,9 +25,7 @@ class Status(_StoredText):
     """How a run ended."""
 
     CONVERGED = "converged"
-    LIMIT = (
-        "limit"  # a limit on time, samples or iterations ended the work first, or the answer failed a check
-    )
+    LIMIT = "limit"  # time, samples, iterations or work ran out, or the answer failed a check
 
 
 class StopReason(_StoredText):
