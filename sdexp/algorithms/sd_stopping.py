@@ -27,8 +27,8 @@ _WAIT_DIVISOR = 50  # a bootstrap is dear, so after one that failed the next wai
 # Under `certified` it is judged at this fixed ρ, and the sample size depends on the problem and ε alone.
 _CERTIFIED_RHO = 30.0  # times the problem's own curvature
 _USUAL_IMBALANCE = 10.0  # beyond this, the curvature is scaled up by the excess: see `Start.imbalance`
-# With few columns ρ can instead sink for good, and then that rule never stops. So after this many windows
-# `classic` is judged at no less than the problem's own curvature.
+# ρ can instead stay low for good, and then that rule all but never stops. So after this many windows
+# `classic` is judged at no less than that fixed ρ.
 _PATIENT_WINDOWS = 8
 
 # With a wide tender each outcome may need a dual solution of its own, and then the ratios level off below
@@ -110,10 +110,11 @@ class InSampleRule:
     def _test_rho(self, sd: Decomposition) -> float:
         """The proximal weight at which the gap is judged."""
         curvature = sd.start.curvature * max(sd.start.imbalance / _USUAL_IMBALANCE, 1.0)
+        fixed = _CERTIFIED_RHO * curvature
         if self._settings.certified:
-            return _CERTIFIED_RHO * curvature
+            return fixed
         if len(sd) > _PATIENT_WINDOWS * self._settings.tolerance.window:
-            return max(sd.weight.rho, curvature)
+            return max(sd.weight.rho, fixed)
         return sd.weight.rho
 
 
