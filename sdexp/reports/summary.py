@@ -95,7 +95,7 @@ def _gap(gap: float | None, relative: float | None) -> str:
 def _objective_rows(result: Evaluation) -> _Rows:
     status = str(result.status)
     if result.status == Status.LIMIT:
-        status += ": it did not converge"
+        status += ": stopped before it converged"
     rows = [("status", status)]
     if result.optimality_gap is not None:
         rows.append(("optimality gap", _gap(result.optimality_gap, result.optimality_gap_relative)))

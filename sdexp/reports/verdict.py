@@ -27,7 +27,7 @@ def alerts(result: Evaluation) -> list[str]:
         found.append(f"This decision is not safe to use: its second stage is infeasible {where}.")
     if result.status == Status.LIMIT:
         found.append(
-            "This run did not converge: a limit ended it, or its answer failed a check. "
+            "This run ended before it converged: it reached a limit, or its answer failed a check. "
             "The figures are those it had reached, and the notes say more."
         )
     return found

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog, minimize
 
-from sdexp.engines import interior, master
+from sdexp.engines import interior, master, projection
 from sdexp.engines.interior import solve_multicut
 from sdexp.engines.interior_problem import Cuts
 from sdexp.engines.interior_step import next_point
@@ -199,6 +199,6 @@ def test_plain_steps_take_over_from_bold_ones_that_do_not_finish(monkeypatch, st
 
 def test_projection_and_an_empty_region():
     simplex = Region(np.zeros(3), np.full(3, np.inf), np.ones((1, 3)), np.ones(1), np.ones(1), 1)
-    assert master.project(simplex, np.array([2.0, 1.5, -1.0])) == pytest.approx([0.75, 0.25, 0])
+    assert projection.project(simplex, np.array([2.0, 1.5, -1.0])) == pytest.approx([0.75, 0.25, 0])
     with pytest.raises(InfeasibleError, match="no first-stage decision"):
-        master.project(simplex.with_cuts(np.array([[1, 1, 1, 0.5]])), np.ones(3))
+        projection.project(simplex.with_cuts(np.array([[1, 1, 1, 0.5]])), np.ones(3))

@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import brentq
 
-from sdexp.engines import bordered, interior_problem, master
+from sdexp.engines import bordered, interior_problem, master, projection
 from sdexp.engines.highs import solve_program
 from sdexp.engines.interior import solve_multicut
 from sdexp.engines.interior_problem import Cuts
@@ -119,12 +119,12 @@ def test_a_wide_projection_agrees_with_daqp(monkeypatch, distance, guesses):
     region = region_around(inside, 40, rng)
     x = inside + distance * rng.normal(size=len(inside))
     if not guesses:
-        monkeypatch.setattr(master, "shortest_step", lambda steps: None)
+        monkeypatch.setattr(projection, "shortest_step", lambda steps: None)
     monkeypatch.setattr(master, "_MOST_DENSE_COLUMNS", 0)  # so that DAQP cannot take over
-    nearest = master.project(region, x)
+    nearest = projection.project(region, x)
     monkeypatch.setattr(master, "_QUICK_COLUMNS", 1000)
     assert region.violation(nearest) < 1e-9 * max(distance, 1)
-    assert nearest == pytest.approx(master.project(region, x), abs=max(1e-4 * distance, 1e-5))
+    assert nearest == pytest.approx(projection.project(region, x), abs=max(1e-4 * distance, 1e-5))
 
 
 def test_a_point_outside_by_a_tolerance_needs_no_interior_point_method():
@@ -152,7 +152,7 @@ def test_a_wide_empty_region_is_infeasible():
     region = region_around(inside, 40, rng).with_cuts(np.append(-np.ones(1200), -inside.sum() - 1)[None])
     assert region.cuts.shape == (1, 1201)
     with pytest.raises(InfeasibleError, match="no first-stage decision"):
-        master.project(region, inside)
+        projection.project(region, inside)
 
 
 def test_a_wide_master_takes_little_memory():

@@ -106,7 +106,8 @@ except OutOfTimeError:
 COMMAND = """
 import atexit, os, sys, time
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in
-from sdexp.runtime.native import call_native, run_as_process
+from sdexp.runtime.exiting import run_as_process
+from sdexp.runtime.native import call_native
 
 class Witness:
     def __del__(self, write=os.write):
