@@ -14,21 +14,21 @@ from sdexp.engines.compiled import NONE, inlined, kernel
 from sdexp.engines.scans import bits_of, index_of, list_nonzeros, number_of, rank
 from sdexp.engines.simplex_arrays import FALLS, FREE, PIVOTS, RISES, STAYS, UPDATES, Lp, Work
 from sdexp.engines.simplex_inverse import entering_column, exchange, install, reset
+from sdexp.engines.simplex_tolerances import (
+    CHECK_LENIENCY,
+    COST_ROUNDING,
+    LEAST_PIVOT,
+    RESIDUAL_ROUNDING,
+    STEPS_PER_ROW,
+    TOLERANCE,
+)
 from sdexp.model.types import Floats, Ints
 
-_TOLERANCE = 1e-9  # on bounds and reduced costs, in a standardised problem
-# Rounding grows with the terms of a sum, so each tolerance gains this share of the largest of them.
-_COST_ROUNDING = 1e-13
-_VALUE_ROUNDING = 1e-14
-_RESIDUAL_ROUNDING = 1e-13
-_CHECK_LENIENCY = 10  # the final check allows this many tolerances, for the drift of the pivots before it
-_PRIMAL_OVERSHOOT = 0.1 * _TOLERANCE  # how far a primal step may break a bound, to get a larger pivot
-_LEAST_PIVOT = 1e-7  # dividing by a smaller one would spoil the inverse
+_VALUE_ROUNDING = 1e-14  # as `COST_ROUNDING`, for the bounds
+_PRIMAL_OVERSHOOT = 0.1 * TOLERANCE  # how far a primal step may break a bound, to get a larger pivot
 
 _REBUILD_AFTER = 5000  # updates of the inverse, each of which leaves some rounding in it
 _PRIMAL_ROUNDS = 3  # of pricing afresh and pivoting, before the LP counts as unsolved
-# A method that takes more steps than these allow may be cycling, and gives up.
-_STEPS_PER_ROW = 20
 _SPARE_STEPS = 200
 _GAVE_UP = -1  # in place of a number of steps
 
@@ -62,7 +62,7 @@ def _price(lp: Lp, work: Work, cost: Floats) -> float:
     _combine_rows(lp, work, duals, work.reduced)
     for j in range(len(work.reduced)):
         work.reduced[j] = cost[j] - work.reduced[j]
-    return _TOLERANCE + _COST_ROUNDING * size
+    return TOLERANCE + COST_ROUNDING * size
 
 
 @kernel
@@ -96,7 +96,7 @@ def _rest_on_bounds(lp: Lp, work: Work) -> None:
         elif lower == upper:
             value[j] = lower
             move[j] = STAYS
-        elif lower > -np.inf and (upper == np.inf or reduced[j] >= -_TOLERANCE):
+        elif lower > -np.inf and (upper == np.inf or reduced[j] >= -TOLERANCE):
             bent = max(reduced[j], 0.0) + lp.nudge[j]
             value[j] = lower
             move[j] = RISES
@@ -138,7 +138,7 @@ def _start_dual_feasible(lp: Lp, work: Work, shift: Floats) -> float:
         for k in range(len(rhs)):
             total += work.inverse[i, k] * rhs[k]
         _seat(lp, work, i, np.int64(variable), total)
-    return _TOLERANCE + _VALUE_ROUNDING * size
+    return TOLERANCE + _VALUE_ROUNDING * size
 
 
 @kernel
@@ -182,7 +182,7 @@ def _steepest_violation(work: Work, tolerance: float) -> int:
 @inlined
 def _may_enter(entry: float, move: float, side: float) -> bool:
     """Whether a variable with this entry in the leaving row can move so as to mend that row."""
-    return (side * entry * move > _LEAST_PIVOT) | ((move == FREE) & (abs(entry) > _LEAST_PIVOT))
+    return (side * entry * move > LEAST_PIVOT) | ((move == FREE) & (abs(entry) > LEAST_PIVOT))
 
 
 @inlined
@@ -197,7 +197,7 @@ def _dual_ratio_test(work: Work, side: float) -> int:
     endless = bits_of(np.inf)
     least = endless
     for j in range(len(row)):
-        ratio = bits_of((max(reduced[j] * move[j], 0.0) + _TOLERANCE) / abs(row[j]))
+        ratio = bits_of((max(reduced[j] * move[j], 0.0) + TOLERANCE) / abs(row[j]))
         least = min(least, ratio if _may_enter(row[j], move[j], side) else endless)
     reach = number_of(least)
     best = NONE
@@ -211,7 +211,7 @@ def _dual_ratio_test(work: Work, side: float) -> int:
 @kernel
 def _dual_simplex(lp: Lp, work: Work, tolerance: float) -> bool:
     """Pivot until the basic variables keep their bounds. False if they cannot, or the steps run out."""
-    for _ in range(_STEPS_PER_ROW * len(work.basic) + _SPARE_STEPS):
+    for _ in range(STEPS_PER_ROW * len(work.basic) + _SPARE_STEPS):
         at = _steepest_violation(work, tolerance)
         if at < 0:
             return True
@@ -257,7 +257,7 @@ def _primal_ratio_test(work: Work, sign: float) -> tuple[float, int, float]:
     for second_pass in (False, True):
         for i in range(len(work.basic)):
             rate = abs(work.column[i])
-            if rate > _LEAST_PIVOT:
+            if rate > LEAST_PIVOT:
                 fall = sign * work.column[i]
                 bound = work.floor[i] if fall > 0 else work.ceiling[i]
                 room = max((work.level[i] - bound) * np.sign(fall), 0.0)
@@ -281,7 +281,7 @@ def _flip_bound(lp: Lp, work: Work, entering: int, sign: float, width: float) ->
 @kernel
 def _primal_simplex(lp: Lp, work: Work, tolerance: float) -> int:
     """Return the number of steps to optimality; _GAVE_UP if the LP is unbounded, or the steps run out."""
-    for steps in range(_STEPS_PER_ROW * len(work.basic) + len(work.value) + _SPARE_STEPS):
+    for steps in range(STEPS_PER_ROW * len(work.basic) + len(work.value) + _SPARE_STEPS):
         entering = _best_reduced_cost(work, tolerance)
         if entering < 0:
             return steps
@@ -307,12 +307,12 @@ def _passes_check(lp: Lp, work: Work, shift: Floats, cost_tolerance: float) -> b
     """Whether the rows hold, and the basic variables have no reduced cost and keep their true bounds."""
     residual = work.scratch
     size = _residual(lp, work.value, shift, residual)
-    allowed = _CHECK_LENIENCY * _TOLERANCE + _RESIDUAL_ROUNDING * size
+    allowed = CHECK_LENIENCY * TOLERANCE + RESIDUAL_ROUNDING * size
     for i in range(len(shift)):
         j = work.basic[i]
         if not (  # negated, so that a NaN fails
             abs(residual[i]) <= allowed
-            and abs(work.reduced[j]) <= _CHECK_LENIENCY * cost_tolerance
+            and abs(work.reduced[j]) <= CHECK_LENIENCY * cost_tolerance
             and lp.true_lower[j] - allowed <= work.value[j] <= lp.true_upper[j] + allowed
         ):
             return False

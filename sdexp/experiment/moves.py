@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,3 +47,10 @@ def exists(path: Path) -> bool:
 def is_same_file(first: Path, second: Path) -> bool:
     """Whether both paths exist, and lead to one file or folder."""
     return exists(first) and exists(second) and first.samefile(second)
+
+
+def names_files(path: Path) -> bool:
+    """Whether the path exists, or is the stem of files that do, as for SMPS files and for modules."""
+    if not exists(path.parent):
+        return False
+    return exists(path) or any(glob.iglob(f"{glob.escape(str(path))}.*"))  # noqa: PTH207

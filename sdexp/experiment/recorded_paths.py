@@ -6,7 +6,6 @@ folder is now, tell where the project is now. The record itself is never rewritt
 
 from __future__ import annotations
 
-import glob
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +15,7 @@ import yaml
 
 from sdexp.errors import InputError
 from sdexp.experiment.context import Origin
-from sdexp.experiment.moves import Move, exists, is_same_file
+from sdexp.experiment.moves import Move, exists, is_same_file, names_files
 from sdexp.experiment.record import RunRecord
 from sdexp.experiment.tracking.location import sqlite_path, store_uri, with_database
 from sdexp.reports.files import read_json, write_json
@@ -94,13 +93,13 @@ class RecordedPaths:
         path = Path(os.path.normpath(Path(self._record.origin["directory"]) / node))
         counterpart = self._move.counterpart(path)
         if Path(node).is_absolute():
-            return str(counterpart) if self._move.holds(path) and _names_files(counterpart) else node
-        stayed_outside = not self._move.holds(path) and not _names_files(counterpart) and _names_files(path)
+            return str(counterpart) if self._move.holds(path) and names_files(counterpart) else node
+        stayed_outside = not self._move.holds(path) and not names_files(counterpart) and names_files(path)
         return str(path) if stayed_outside else node
 
     def _stayed_in_project(self, path: Path) -> bool:
         move = self._move
-        return move.holds(path) and not _names_files(move.counterpart(path)) and _names_files(path)
+        return move.holds(path) and not names_files(move.counterpart(path)) and names_files(path)
 
 
 def _noted_place(folder: Path) -> _Place | None:
@@ -162,10 +161,3 @@ def _inputs(node: Any, directory: Path) -> Iterator[Path]:
             yield from _inputs(item, directory)
     elif isinstance(node, str) and not Path(node).is_absolute():
         yield directory / node
-
-
-def _names_files(path: Path) -> bool:
-    """Whether the path exists, or is the stem of files that do, as for SMPS files and for modules."""
-    if not exists(path.parent):
-        return False
-    return exists(path) or any(glob.iglob(f"{glob.escape(str(path))}.*"))  # noqa: PTH207

@@ -12,6 +12,7 @@ from sdexp.model.labels import as_text
 from sdexp.reports.digest import Digest
 from sdexp.reports.numbers import count, interval, number, percent
 from sdexp.reports.tables import Row, Table
+from sdexp.reports.terms import cost_or_profit, minimises, objective_name
 from sdexp.results import Interval, Shown
 
 _PAGE_ROWS = 10
@@ -30,14 +31,6 @@ def digest_of_answer(answer: Shown) -> Digest:
     return _of_crossvalidation(answer)
 
 
-def _noun(answer: Explanation | Comparison | CrossValidation) -> str:
-    return "cost" if answer.instance["sense"] == "min" else "profit"
-
-
-def _objective(answer: Comparison | CrossValidation) -> str:
-    return f"{'risk-adjusted' if answer.risk['weight'] else 'expected'} {_noun(answer)}"
-
-
 def explanation_tables(explanation: Explanation, rows: int = _PAGE_ROWS) -> list[Table]:
     """The worst scenarios, where the expected cost goes, and the dearest rows; each if there is any."""
     tables = [
@@ -50,12 +43,12 @@ def explanation_tables(explanation: Explanation, rows: int = _PAGE_ROWS) -> list
 
 def _worst_scenarios(explanation: Explanation, most: int) -> Table:
     scenarios = explanation.scenarios
-    worst = scenarios.sort_values("total", ascending=_noun(explanation) == "profit", kind="stable").head(most)
+    worst = scenarios.sort_values("total", ascending=not minimises(explanation), kind="stable").head(most)
     rows = [
         Row([as_text(name), percent(probability), number(total) if math.isfinite(total) else "infeasible"])
         for name, probability, total in zip(worst.index, worst["probability"], worst["total"], strict=True)
     ]
-    header = ["scenario", "probability", _noun(explanation)]
+    header = ["scenario", "probability", cost_or_profit(explanation)]
     return Table("The worst scenarios", header, rows, label_columns=1, notes=explanation.notes)
 
 
@@ -73,8 +66,10 @@ def _families(explanation: Explanation, most: int) -> Table:
     if len(rest):
         cells = [f"{len(rest):,} others", "", number(rest["columns"].sum()), number(rest["expected"].sum())]
         rows.append(Row(cells))
-    noun = _noun(explanation)
-    title = "Where the expected cost goes" if noun == "cost" else "Where the expected profit comes from"
+    noun = cost_or_profit(explanation)
+    title = (
+        "Where the expected cost goes" if minimises(explanation) else "Where the expected profit comes from"
+    )
     return Table(title, ["family", "stage", "columns", f"expected {noun}"], rows, label_columns=2)
 
 
@@ -90,8 +85,9 @@ def _dearest_rows(explanation: Explanation, most: int) -> Table:
         binds = percent(weights[own != 0].sum() / weights.sum())
         rows.append(Row([explanation.prices.columns[row], *figures, binds]))
     note = (
-        f"A price is what one more unit on the row's right-hand side adds to the {_noun(explanation)}, "
-        "with the decision as it is. At a kink, such as a closed site's, easing the row may gain less."
+        "A price is what one more unit on the row's right-hand side adds to the "
+        f"{cost_or_profit(explanation)}, with the decision as it is. "
+        "At a kink, such as a closed site's, easing the row may gain less."
     )
     header = ["row", "mean price", "most extreme", "binds in"]
     return Table("The dearest rows", header, rows, label_columns=1, notes=[note])
@@ -102,7 +98,7 @@ def _of_explanation(explanation: Explanation) -> Digest:
     sentences = []
     if scenarios["feasible"].all():
         mean = number(scenarios["probability"] @ scenarios["total"])
-        sentences.append(f"The mean {_noun(explanation)} is {mean}.")
+        sentences.append(f"The mean {cost_or_profit(explanation)} is {mean}.")
     title = f"{explanation.instance['name']}: a decision in {count(len(scenarios), 'scenario')}"
     tables = explanation_tables(explanation, _DIGEST_ROWS)
     notes = [note for table in tables for note in table.notes]
@@ -123,7 +119,7 @@ def _of_comparison(comparison: Comparison) -> Digest:
         )
         figures = [_estimate(row), number(row["worst"])] if row["feasible"] else [f"infeasible {where}", ""]
         rows.append(Row([str(name), *figures]))
-    costs = Table("", ["decision", _objective(comparison), "worst seen"], rows, label_columns=1)
+    costs = Table("", ["decision", objective_name(comparison), "worst seen"], rows, label_columns=1)
     against_first = comparison.differences.head(len(rows) - 1)
     sentences = [_verdict(name, other, row) for (name, other), row in against_first.iterrows()]
     title = f"{comparison.instance['name']}: {count(len(rows), 'decision')} compared"
@@ -150,7 +146,7 @@ def _of_crossvalidation(validation: CrossValidation) -> Digest:
     if validation.excess and validation.seen and validation.seen.mean:
         worse += f" ({percent(validation.excess.mean / abs(validation.seen.mean))})"
     rows = [
-        [f"{_objective(validation)} on the scenarios seen", interval(validation.seen)],
+        [f"{objective_name(validation)} on the scenarios seen", interval(validation.seen)],
         ["on those not seen", interval(validation.unseen)],
         ["worse by", worse],
     ]

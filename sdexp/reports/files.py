@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sdexp.errors import InputError
+from sdexp.runtime.atomic import replace_contents
 
 RESULT = "result.json"
 DECISION = "decision.csv"
@@ -19,14 +20,8 @@ _REPLICATION_COLUMNS = ("sample_size", "bound", "cpu_seconds", "stop_reason", "l
 
 
 def write_whole(path: Path, text: str) -> None:
-    """Write `text` beside `path` and then rename it. An error names `path`, and leaves no partial file."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise OSError(error.errno, error.strerror, str(path)) from error
+    """An error names `path`, and leaves no partial file."""
+    replace_contents(path, text.encode("utf-8", errors="backslashreplace"))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -129,3 +129,8 @@ def interval(estimate: Interval | None) -> str:
         return f"{number(estimate.mean)} ± ?"
     mean = within(estimate.mean, estimate.half_width)
     return f"{mean} {margin(estimate.half_width)}" if estimate.half_width else mean
+
+
+def stage_size(columns: int, rows: int) -> str:
+    """As in "3 columns, 1 row"."""
+    return f"{count(columns, 'column')}, {count(rows, 'row')}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from sdexp.reports.numbers import LARGEST_PLAIN, count
+from sdexp.reports.numbers import LARGEST_PLAIN, count, stage_size
 from sdexp.reports.plain_text import table
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def description(facts: dict[str, Any]) -> list[str]:
 
 
 def _size(stage: Stage) -> str:
-    return f"{count(stage.columns, 'column')}, {count(stage.rows, 'row')}"
+    return stage_size(stage.columns, stage.rows)
 
 
 def _scenario_count(scenarios: int | None) -> str:

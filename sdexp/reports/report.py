@@ -17,6 +17,7 @@ from sdexp.reports.numbers import (
     number,
     percent,
     rough,
+    stage_size,
     within,
 )
 from sdexp.reports.pages import write_page
@@ -152,8 +153,8 @@ def _facts(result: Evaluation) -> dict[str, str]:
     """The small facts at the foot of the page, by their labels. An empty one is left out."""
     instance = result.instance
     facts = {
-        "first stage": _stage_size(instance["first_stage"]),
-        "second stage": _stage_size(instance["second_stage"]),
+        "first stage": stage_size(**instance["first_stage"]),
+        "second stage": stage_size(**instance["second_stage"]),
         "random variables": number(instance["random_variables"]),
         "feasible": verdict.where_feasible(result),
     }
@@ -163,10 +164,6 @@ def _facts(result: Evaluation) -> dict[str, str]:
     facts["time"] = f"{rough(result.cpu_seconds['total'])} s CPU, {rough(result.wall_seconds)} s wall"
     facts["fingerprint"] = instance["fingerprint"][:_FINGERPRINT_LETTERS]
     return {label: text for label, text in facts.items() if text}
-
-
-def _stage_size(size: dict[str, int]) -> str:
-    return f"{count(size['columns'], 'column')}, {count(size['rows'], 'row')}"
 
 
 def _method_facts(result: Result) -> dict[str, str]:

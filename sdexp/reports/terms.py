@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sdexp.results import Evaluation, Interval, Result, ValueResult
+
+if TYPE_CHECKING:
+    from sdexp.answers import Comparison, CrossValidation, Explanation
 
 _METHOD_NAMES = {
     "sd": "SD",
@@ -78,22 +81,22 @@ def method_name(method: str) -> str:
     return _METHOD_NAMES.get(method, method)
 
 
-def minimises(result: Evaluation) -> bool:
+def minimises(result: Evaluation | Explanation | Comparison | CrossValidation) -> bool:
     """Whether the problem, as its user stated it, is a minimisation."""
     return bool(result.instance["sense"] == "min")
 
 
-def cost_or_profit(result: Evaluation) -> str:
+def cost_or_profit(result: Evaluation | Explanation | Comparison | CrossValidation) -> str:
     """What one outcome's total is called."""
     return "cost" if minimises(result) else "profit"
 
 
-def risk_weight(result: Evaluation) -> float:
+def risk_weight(result: Evaluation | Comparison | CrossValidation) -> float:
     """The weight of the CVaR in the objective; 0 if the objective is the plain expectation."""
     return float(result.risk["weight"])
 
 
-def objective_name(result: Evaluation) -> str:
+def objective_name(result: Evaluation | Comparison | CrossValidation) -> str:
     """What the objective is called, as in "expected cost" or "risk-adjusted profit"."""
     kind = "risk-adjusted" if risk_weight(result) else "expected"
     return f"{kind} {cost_or_profit(result)}"

@@ -6,10 +6,8 @@ import io
 import json
 import math
 import os
-import uuid
 import zipfile
 import zlib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from sdexp.errors import CheckpointError
+from sdexp.runtime.atomic import replace_contents
 
 FORMAT = 1
 # Limits on what a checkpoint unpacks to, so that a damaged or hostile one cannot claim any amount of memory.
@@ -140,30 +139,11 @@ def decode(data: bytes) -> dict[str, Any]:
         raise CheckpointError(f"the checkpoint is damaged, or is not one ({error})") from error
 
 
-def _sync_folder(folder: Path) -> None:
-    """Make a renaming in this folder survive a power cut."""
-    with suppress(OSError):  # not every system can sync a folder
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    """Whatever happens, `path` holds either its old contents or all of `data`."""
+    """A checkpoint's file, whole or not at all."""
     path = Path(path)
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
+        replace_contents(path, data)
     except OSError as error:
         raise CheckpointError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
-    _sync_folder(path.parent)

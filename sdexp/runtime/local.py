@@ -29,21 +29,34 @@ def _import_for(call: bytes) -> None:
         pickle.loads(call)
 
 
-class ProcessExecutor(ParallelExecutor):
-    """Every task runs in a worker process. One is started whenever a task finds none free."""
+class LocalExecutor(ParallelExecutor):
+    """So many workers on this machine."""
 
     shares_the_time = True
 
     def __init__(self, workers: int) -> None:
         super().__init__()
         self._limit = workers
-        self._processes: list[ProcessWorker] = []  # all that it has, whether busy or not
-        self._busy: dict[Ticket, Worker] = {}
 
     @property
     def workers(self) -> int:
         """The number that was asked for, however many have been started."""
         return self._limit
+
+    @staticmethod
+    def _first_done(tickets: list[Ticket]) -> Ticket | None:
+        """Wait a moment for one of these tasks, all of which have been sent."""
+        wait([ticket.future for ticket in tickets], _POLL_SECONDS, FIRST_COMPLETED)
+        return next((ticket for ticket in tickets if ticket.future.done()), None)
+
+
+class ProcessExecutor(LocalExecutor):
+    """Every task runs in a worker process. One is started whenever a task finds none free."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self._processes: list[ProcessWorker] = []  # all that it has, whether busy or not
+        self._busy: dict[Ticket, Worker] = {}
 
     def _idle_processes(self) -> list[ProcessWorker]:
         """Those without a task. One that died while idle cost no work, and is dropped.
@@ -91,8 +104,7 @@ class ProcessExecutor(ParallelExecutor):
         if not sent:
             time.sleep(_POLL_SECONDS)
             return None
-        wait([ticket.future for ticket in sent], _POLL_SECONDS, FIRST_COMPLETED)
-        ticket = next((ticket for ticket in sent if ticket.future.done()), None)
+        ticket = self._first_done(sent)
         if ticket is None:
             return None
         reply = ticket.future.result()

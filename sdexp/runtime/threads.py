@@ -7,32 +7,21 @@ to import. That suits many brief rounds of tasks, such as the passes of an exact
 from __future__ import annotations
 
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import contextmanager
 
 from sdexp.runtime import tasks
-from sdexp.runtime.local import ProcessExecutor
-from sdexp.runtime.scheduling import Executor, ParallelExecutor, Ticket
+from sdexp.runtime.local import LocalExecutor, ProcessExecutor
+from sdexp.runtime.scheduling import Executor, Ticket
 from sdexp.runtime.workers import ThreadWorker
 
-_POLL_SECONDS = 0.1  # how soon the caller notices a signal that another thread received
 
-
-class ThreadExecutor(ParallelExecutor):
+class ThreadExecutor(LocalExecutor):
     """Each thread works on a copy of the shared object of its own."""
 
-    shares_the_time = True
-
     def __init__(self, workers: int) -> None:
-        super().__init__()
-        self._limit = workers
+        super().__init__(workers)
         self._idle: list[ThreadWorker] = []
         self._busy: dict[Ticket, ThreadWorker] = {}
-
-    @property
-    def workers(self) -> int:
-        """The number that was asked for, however many have been started."""
-        return self._limit
 
     def _start(self, ticket: Ticket) -> None:
         thread = self._idle.pop() if self._idle else ThreadWorker()
@@ -42,8 +31,7 @@ class ThreadExecutor(ParallelExecutor):
         )
 
     def _collect(self, tickets: list[Ticket]) -> tuple[Ticket, tasks.Reply] | None:
-        wait([ticket.future for ticket in tickets], _POLL_SECONDS, FIRST_COMPLETED)
-        ticket = next((ticket for ticket in tickets if ticket.future.done()), None)
+        ticket = self._first_done(tickets)
         if ticket is None:
             return None
         self._idle.append(self._busy.pop(ticket))

@@ -122,7 +122,8 @@ def test_a_wide_projection_agrees_with_daqp(monkeypatch, distance, guesses):
         monkeypatch.setattr(projection, "shortest_step", lambda steps: None)
     monkeypatch.setattr(master, "_MOST_DENSE_COLUMNS", 0)  # so that DAQP cannot take over
     nearest = projection.project(region, x)
-    monkeypatch.setattr(master, "_QUICK_COLUMNS", 1000)
+    for module in (master, projection):
+        monkeypatch.setattr(module, "QUICK_COLUMNS", 1000)
     assert region.violation(nearest) < 1e-9 * max(distance, 1)
     assert nearest == pytest.approx(projection.project(region, x), abs=max(1e-4 * distance, 1e-5))
 

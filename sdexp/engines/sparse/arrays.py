@@ -30,9 +30,7 @@ OPTIMAL = 0
 INFEASIBLE = 1
 GAVE_UP = 2
 
-TOLERANCE = 1e-9  # on bounds and reduced costs, in a standardised problem
 ZERO = 1e-13  # a smaller entry of a computed vector is rounding, and the work that it would cause is skipped
-LEAST_PIVOT = 1e-7  # dividing by a smaller one would spoil the factors
 
 WORD_SHIFT = 6  # a word of marks has 2⁶ bits
 LAST_BIT = 63

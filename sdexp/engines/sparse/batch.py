@@ -12,6 +12,13 @@ import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel
 from sdexp.engines.simplex_arrays import RISES
+from sdexp.engines.simplex_tolerances import (
+    CHECK_LENIENCY,
+    COST_ROUNDING,
+    RESIDUAL_ROUNDING,
+    STEPS_PER_ROW,
+    TOLERANCE,
+)
 from sdexp.engines.sparse.arrays import (
     GAVE_UP,
     INFEASIBLE,
@@ -19,7 +26,6 @@ from sdexp.engines.sparse.arrays import (
     PIVOTS,
     STEPS_LEFT,
     STOP,
-    TOLERANCE,
     Elimination,
     Factors,
     Matrix,
@@ -41,14 +47,8 @@ from sdexp.model.scaling import FAR
 from sdexp.model.types import Bools, Floats, Ints
 
 _ROUNDS = 4  # of the two methods and the check, before the LP counts as unsolved
-# A method that takes more steps than these allow may be cycling, and gives up.
-_STEPS_PER_ROW = 20
 _SPARE_STEPS = 1000
 
-# Rounding grows with the terms of a sum, so each tolerance gains this share of them.
-_COST_ROUNDING = 1e-13
-_RESIDUAL_ROUNDING = 1e-13
-_CHECK_LENIENCY = 10  # the final check allows this many tolerances, for the drift of the pivots before it
 _TOUCHING = 1e-7  # bounds that cross by less than this meet: it is the master's rounding
 _RAY_ROUNDING = 1e-11  # of a ray's largest entry: a smaller one may press against a missing bound
 
@@ -142,7 +142,7 @@ def _nudge_costs(source: Source, work: Work) -> None:
 @kernel
 def _solve(source: Source, matrix: Matrix, work: Work, factors: Factors, room: Elimination) -> int:
     """Factorise; the dual method on nudged costs; the primal one on the true costs; check."""
-    work.counts[STEPS_LEFT] = _STEPS_PER_ROW * len(factors.basic) + len(work.cost) + _SPARE_STEPS
+    work.counts[STEPS_LEFT] = STEPS_PER_ROW * len(factors.basic) + len(work.cost) + _SPARE_STEPS
     work.value[:] = 0.0
     work.move[:] = RISES
     if not install(matrix, work, factors, room):
@@ -176,16 +176,16 @@ def _cost_tolerance(work: Work) -> float:
     largest = 0.0
     for dual in work.duals:
         largest = max(largest, abs(dual))
-    return TOLERANCE + _COST_ROUNDING * largest
+    return TOLERANCE + COST_ROUNDING * largest
 
 
 @inlined
 def _is_primal_feasible(matrix: Matrix, work: Work) -> bool:
-    allowed = _CHECK_LENIENCY * TOLERANCE
+    allowed = CHECK_LENIENCY * TOLERANCE
     for variable in range(len(work.value)):
         value = work.value[variable]
         excess = max(work.lower[variable] - value, value - work.upper[variable])
-        if not excess <= allowed + _CHECK_LENIENCY * _RESIDUAL_ROUNDING * abs(value):  # so that NaN fails
+        if not excess <= allowed + CHECK_LENIENCY * RESIDUAL_ROUNDING * abs(value):  # so that NaN fails
             return False
     for row in range(len(work.duals)):
         residual = 0.0
@@ -194,7 +194,7 @@ def _is_primal_feasible(matrix: Matrix, work: Work) -> bool:
             term = matrix.row_value[k] * work.value[matrix.row_column[k]]
             residual += term
             size += abs(term)
-        if not abs(residual) <= allowed + _RESIDUAL_ROUNDING * size:
+        if not abs(residual) <= allowed + RESIDUAL_ROUNDING * size:
             return False
     return True
 
@@ -205,7 +205,7 @@ def _is_dual_feasible(work: Work, factors: Factors, tolerance: float) -> bool:
     for variable in range(len(work.value)):
         is_basic = factors.position[variable] >= 0
         error = abs(work.reduced[variable]) if is_basic else gain(work, variable)
-        if not error <= _CHECK_LENIENCY * tolerance:
+        if not error <= CHECK_LENIENCY * tolerance:
             return False
         if is_basic:
             work.reduced[variable] = 0.0

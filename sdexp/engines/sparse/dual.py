@@ -9,14 +9,13 @@ import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel
 from sdexp.engines.simplex_arrays import FALLS, FREE, STAYS
+from sdexp.engines.simplex_tolerances import LEAST_PIVOT, TOLERANCE
 from sdexp.engines.sparse.arrays import (
     ETAS,
     GAVE_UP,
     INFEASIBLE,
-    LEAST_PIVOT,
     OPTIMAL,
     SUSPECTS,
-    TOLERANCE,
     Elimination,
     Factors,
     Matrix,

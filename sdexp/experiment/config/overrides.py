@@ -11,6 +11,7 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
 from sdexp.errors import InputError
+from sdexp.experiment.moves import names_files
 from sdexp.settings import Tolerance
 
 _INSTANCE_FILES = ("instance.path", "instance.core", "instance.time", "instance.stoch")
@@ -139,7 +140,7 @@ def _is_text(key: str, value: str) -> bool:
     if key in _SWEPT_TEXT or key in _WHOLE_TEXT:
         return True
     if "," in value or "${" in value:  # Hydra would see a sweep or an interpolation
-        if _on_disk(value):
+        if names_files(Path(value)):
             return True
         if "(" in value:  # one of Hydra's functions, such as range(1,5)
             return False
@@ -149,7 +150,7 @@ def _is_text(key: str, value: str) -> bool:
 
 def _texts(key: str, value: str, may_sweep: bool) -> list[str]:
     """The one text that a value holds, or the several of a sweep, without their quotes."""
-    if not may_sweep or key in _WHOLE_TEXT or _on_disk(value):
+    if not may_sweep or key in _WHOLE_TEXT or names_files(Path(value)):
         return [unquote(value)]
     return [unquote(part) for part in _SWEPT_VALUE.findall(value)]
 
@@ -171,13 +172,4 @@ def _expand_path(key: str, text: str, absolute: bool) -> str:
 
 def _is_instance_file(key: str, text: str) -> bool:
     """A core, time or stoch file that is not in the current directory may lie beside the others."""
-    return key == "instance.path" or (key in _INSTANCE_FILES and _on_disk(text))
-
-
-def _on_disk(text: str) -> bool:
-    """Whether the text is the path of a file or folder, or the stem of one."""
-    path = Path(text)
-    try:
-        return path.exists() or any(other.name.startswith(f"{path.name}.") for other in path.parent.iterdir())
-    except OSError:
-        return False
+    return key == "instance.path" or (key in _INSTANCE_FILES and names_files(Path(text)))
