@@ -18,8 +18,12 @@ def _sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def replace_contents(path: Path, data: bytes) -> None:
-    """Whatever happens, `path` holds either its old contents or all of `data`. An error names `path`."""
+def replace_contents(path: Path, data: bytes, *, durable: bool = False) -> None:
+    """Leave `path` with either its old contents or all of `data`. An error names `path`.
+
+    `durable` waits for the disk, so that this holds after a power cut too. Checkpoints need that:
+    the other files can be made again from them.
+    """
     if path.is_char_device() or path.is_fifo():  # such as /dev/stdout, which cannot be replaced
         path.write_bytes(data)
         return
@@ -28,12 +32,14 @@ def replace_contents(path: Path, data: bytes) -> None:
     try:
         with temporary.open("xb") as file:
             file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         temporary.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         with suppress(OSError):
             temporary.unlink()
-    _sync_folder(target.parent)
+    if durable:
+        _sync_folder(target.parent)

@@ -144,6 +144,6 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     path = Path(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        replace_contents(path, data)
+        replace_contents(path, data, durable=True)
     except OSError as error:
         raise CheckpointError(f"cannot write {path}: {error.strerror or error}") from error
