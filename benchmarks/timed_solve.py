@@ -31,6 +31,7 @@ class TimedSolve:
     wall_seconds: float
     peak_megabytes: float
     idle_megabytes: float  # the peak before the problem was built: the interpreter and the libraries
+    compiled: bool  # some kernel was not yet in the cache
 
 
 @cache
@@ -38,10 +39,16 @@ def timed_solve(
     case: Case, method: str | None = None, workers: int = 1, time_limit: float | None = None
 ) -> TimedSolve | Unfinished:
     """Solve a case; without `method`, as a call that names none. Tables that share a run make it once."""
-    return in_own_process(_measure, case, method, workers, time_limit)
+    run = in_own_process(_measure, case, method, workers, time_limit)
+    if isinstance(run, TimedSolve) and run.compiled:
+        # The compiler's memory is in that peak. A second process finds the kernels in the cache.
+        return in_own_process(_measure, case, method, workers, time_limit)
+    return run
 
 
 def _measure(case: Case, method: str | None, workers: int, time_limit: float | None) -> TimedSolve:
+    compilations = event.RecordingListener()
+    event.register("numba:compile", compilations)
     named = {} if method is None else {"method": method}
     _warm_up(case, named, workers)
     idle = peak_megabytes()
@@ -63,6 +70,7 @@ def _measure(case: Case, method: str | None, workers: int, time_limit: float | N
         wall_seconds=wall_seconds - compiling.wall_seconds,
         peak_megabytes=peak_megabytes(),
         idle_megabytes=idle,
+        compiled=bool(compilations.buffer),
     )
 
 
