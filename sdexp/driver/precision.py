@@ -43,8 +43,12 @@ class Precision:
     must_enumerate: bool = False  # whatever the support's size
     strata: Strata | None = None  # where a plain sample would miss the outcomes that decide
     stratified_size: int = 0  # of each batch
-    # A run with a target gap stops when the cost looks low, so each look after the first adds to its misses.
     is_a_later_look: bool = False
+
+
+def is_a_later_look(job: Job, level: int) -> bool:
+    """A run with a target gap stops when its bounds look close, so each further look adds to their misses."""
+    return level > 0 and job.settings.target_gap is not None and job.settings.certified
 
 
 def negligible_error(job: Job, units: Units, value: float, paired_gap: float | None) -> float:
@@ -92,7 +96,7 @@ def precision_for_gap(
         must_enumerate=findings[0].whole_support,
         strata=strata,
         stratified_size=stratified_size,
-        is_a_later_look=level > 0 and job.settings.target_gap is not None and job.settings.certified,
+        is_a_later_look=is_a_later_look(job, level),
     )
 
 

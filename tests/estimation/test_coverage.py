@@ -67,7 +67,7 @@ def test_a_target_gap_is_met_by_tightening():
     assert result.tolerance["epsilon"] < 0.01
 
 
-def test_a_later_look_at_a_target_gap_gives_the_wider_interval(monkeypatch):
+def test_a_later_look_at_a_target_gap_gives_wider_intervals(monkeypatch):
     problem = newsvendor(stats.norm(100, 20))
     settings = {"method": "saa", "sample_size": 8, "replications": 4, "target_gap": 2e-3, "workers": 1}
     monkeypatch.setattr("sdexp.driver.run.meets_targets", lambda job, *_: job.options["sample_size"] > 8)
@@ -75,6 +75,7 @@ def test_a_later_look_at_a_target_gap_gives_the_wider_interval(monkeypatch):
     wide = sdexp.solve(problem, **settings)
     monkeypatch.setattr("sdexp.estimation.intervals.Estimate.at_99_percent", lambda estimate: estimate)
     plain = sdexp.solve(problem, **settings)
-    assert wide.objective.mean == plain.objective.mean
-    assert wide.objective.half_width / plain.objective.half_width == pytest.approx(2.576 / 1.96, rel=1e-3)
+    for wider, narrower in ((wide.objective, plain.objective), (wide.lower_bound, plain.lower_bound)):
+        assert wider.mean == narrower.mean
+        assert wider.half_width / narrower.half_width == pytest.approx(2.576 / 1.96, rel=1e-3)
     assert wide.cost.mean == wide.objective
