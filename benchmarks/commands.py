@@ -50,6 +50,7 @@ def command_row(*arguments: str) -> dict[str, Any]:
             for side in ("lower", "upper")
         },
         "gap": percent(result["pessimistic_gap_relative"]),
+        "optimality gap": percent(result["optimality_gap_relative"]),
         "outcomes": f"{result['sample_size']['mean']:,.0f}",
         "CPU s": f"{result['cpu_seconds']['total']:,.0f}",
         "wall s": f"{seconds:,.0f}",

@@ -33,7 +33,8 @@ REPLICATING = Allowance(share=0.9, grace=1.5)
 # The controlled bound and the compromise have plain stand-ins, so they leave most of the time to validation.
 BOUNDING = Allowance(share=0.4, grace=0.5)
 DECIDING = Allowance(share=0.4, grace=0.5)
-APPRAISING = Allowance(share=0.3, grace=0.25)  # so has the paired gap
+APPRAISING = Allowance(share=0.3, grace=0.25)  # so has the paired gap,
+APPRAISING_THE_AIM = Allowance(share=0.75, grace=1.0)  # but a run that aims at it wants that figure first
 VALIDATING = Allowance(share=1.0, grace=2.5)
 VERIFYING = Allowance(share=1.0, grace=0.5)
 

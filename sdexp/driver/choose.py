@@ -36,7 +36,7 @@ _TENDER_PER_SCENARIO = 2
 # ones. An integer decision is the best of theirs and not their average, so there a few more pay.
 _STEERED_REPLICATIONS = 6
 _STEERED_INTEGER_REPLICATIONS = 10
-_FIRST_ENLARGEMENT = 2  # of SD's sample
+_FIRST_ENLARGEMENT = 4  # of SD's sample
 _FIRST_SAMPLE = 1024  # SAA's
 
 

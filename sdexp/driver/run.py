@@ -8,6 +8,7 @@ from typing import Any
 
 from sdexp.driver.allowance import (
     APPRAISING,
+    APPRAISING_THE_AIM,
     BOUNDING,
     DECIDING,
     PREPARING,
@@ -41,6 +42,7 @@ from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
 _REPLICATING_SHARE = 0.8  # of a time limit: the rest is for the bound, the decision and its validation
+_AIMED_REPLICATING_SHARE = 0.65  # for the optimality gap, every sample's LPs are solved once more
 _MOST_DECISIONS = 12  # that are tried in turn while validation finds them infeasible
 
 
@@ -112,11 +114,14 @@ def run_phases(
     form = prepared.form.solved_as(job)
     pricing_share = STEERED_COST_PRICING if settings.is_steered else 1.0
     simulator = Simulator(job, executor, settings.seed, clock, pricing_share)
+    aims_at_paired_gap = settings.aims_at_optimality_gap and not solves_whole_support(job)
+    replicating_share = _AIMED_REPLICATING_SHARE if aims_at_paired_gap else _REPLICATING_SHARE
+    appraising = APPRAISING_THE_AIM if aims_at_paired_gap else APPRAISING
 
     # Replicate: the method solves independent samples. Each gives a decision and a bound.
     with ledger.timed(Account.SOLVE), seeking_a_decision(), REPLICATING.of(clock):
         require_bounded_first_samples(form.given, job, clock)
-        plan = clock.share(_REPLICATING_SHARE)
+        plan = clock.share(replicating_share)
         if METHODS[settings.method].lead:
             replications = lead(job, form.units, prepared.saved, prepared.store, executor, plan, ledger)
         else:
@@ -134,7 +139,7 @@ def run_phases(
         ledger.lp_solves[Account.SOLVE] += decision.lp_solves
 
         # Appraise: on the replications' own samples, how much more than the optimum it can cost.
-        with ledger.timed(Account.VALIDATE), APPRAISING.of(clock):
+        with ledger.timed(Account.VALIDATE), appraising.of(clock):
             paired = appraise(job, replications, decision, simulator, level)
         ledger.lp_solves[Account.VALIDATE] += paired.lp_solves
 

@@ -28,10 +28,14 @@ _TRACE_POINTS = 200
 
 # An option that only the driver sets: the frozen sample is this many times the one that meets the rule.
 ENLARGEMENT = "enlargement"
+# Under a time limit, certifying an outcome is planned to take this many times what SD's LPs took for one.
+_CERTIFYING_COST = 6
 
 # Certification stops at `Settings.sample_epsilon`, or at the first of these.
 _NOISE = 0.02  # a gap this small beside the sample's standard error cannot show in the interval
 _PASSES = 40
+# A steered run's samples are so large that what certification leaves open could be most of its optimality gap.
+_STEERED_REFINEMENT = 4  # so without integers it divides ε by this too
 
 # Outcomes to an iteration. A master costs more than an LP, and more so the larger either has grown.
 _COLUMNS_PER_OUTCOME = 32  # one more for this many first-stage columns
@@ -156,7 +160,7 @@ class _Replication:
         sd = self._sd
         job = self._job
         sufficient = max(len(sd), self._forecast_size)
-        size = min(job.options.get(ENLARGEMENT, 1) * sufficient, job.options["max_samples"])
+        size = min(self._enlargement(sufficient, clock) * sufficient, job.options["max_samples"])
         is_enlarged = size > len(sd) and reason == StopReason.IN_SAMPLE_RULE
         outcomes = _outcomes(job, self._index, size) if is_enlarged else sd.lists.outcomes
         sample = SampleProblem(sd.recourse, sd.pool, sd.region, *merge_repeats(outcomes))
@@ -167,9 +171,7 @@ class _Replication:
             x = self._warm_start["x"]
             bases = self._warm_start["bases"][: len(sample.bases)]
             sample.bases[: len(bases)] = bases
-        noise = 0.0 if job.settings.aims_at_optimality_gap else _NOISE  # in a paired gap, the luck cancels
-        criteria = StoppingCriteria(job.settings.sample_epsilon, _PASSES, noise)
-        solved = job.solve_sample(sample, x, len(outcomes), criteria, clock)
+        solved = job.solve_sample(sample, x, len(outcomes), _criteria(job), clock)
 
         # Running out of passes only leaves the bound a little lower, so it is no limit on the run.
         cut_short = solved.limited and solved.stop_reason != StopReason.PASS_LIMIT
@@ -182,6 +184,26 @@ class _Replication:
             trace=_trace(sd.history),
         )
         return finding, {"x": finding.x, "bases": sample.bases[: sd.most_bases]}
+
+    def _enlargement(self, sufficient: int, clock: Clock) -> int:
+        """The option's, halved until there is time to solve the sample."""
+        factor: int = self._job.options.get(ENLARGEMENT, 1)
+        if self._warm_start is not None:  # a later level, whose growth the driver has fitted to the time
+            return factor
+        seconds_each = _CERTIFYING_COST * self._sd.recourse.seconds / len(self._sd)
+        while factor > 1 and factor * sufficient * seconds_each > clock.remaining:
+            factor //= 2
+        return factor
+
+
+def _criteria(job: Job) -> StoppingCriteria:
+    """When certification stops."""
+    settings = job.settings
+    epsilon = settings.sample_epsilon
+    if settings.is_steered and not job.problem.has_integers:
+        epsilon /= _STEERED_REFINEMENT
+    noise = 0.0 if settings.aims_at_optimality_gap else _NOISE  # in a paired gap, the luck cancels
+    return StoppingCriteria(epsilon, _PASSES, noise)
 
 
 def _batch(job: Job, size: int) -> int:

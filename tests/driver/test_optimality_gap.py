@@ -13,8 +13,9 @@ from sdexp.driver.decide import Decision
 from sdexp.errors import InputError
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.paired import Term, doubt_at, upper_limit
-from sdexp.methods.base import Finding
+from sdexp.methods.base import Finding, Job
 from sdexp.model.arrays import build_problem
+from sdexp.runtime.deadline import seconds_left
 from tests.driver.runs import PROBLEMS as SAMPLED
 from tests.driver.runs import numbers
 from tests.problems import DEMANDS, PROBLEMS, as_maximisation, newsvendor, optimum
@@ -118,6 +119,40 @@ def test_auto_takes_few_large_samples_whatever_the_workers():
     assert result.optimality_gap_relative <= 0.01
     assert numbers(solve(problem, workers=2)) == numbers(result)
     assert len(solve(problem, replications=3).replications) == 3
+
+
+def test_auto_freezes_smaller_samples_when_there_is_no_time_to_solve_large_ones(monkeypatch):
+    unhurried = solve(SAMPLED["feasibility cuts"], time_limit=1e4)
+    monkeypatch.setattr("sdexp.methods.sd._CERTIFYING_COST", 1e15)
+    hurried = solve(SAMPLED["feasibility cuts"], time_limit=1e4)
+    assert unhurried.sample_size.mean == pytest.approx(4 * hurried.sample_size.mean)
+
+
+@pytest.mark.parametrize(("method", "share"), [("auto", 0.75), ("sd", 0.3)])
+def test_a_run_that_aims_at_the_gap_gives_it_most_of_the_time_that_is_left(monkeypatch, method, share):
+    allowed = []
+
+    def timed_appraise(*arguments):
+        allowed.append(seconds_left())
+        return appraise.appraise(*arguments)
+
+    monkeypatch.setattr("sdexp.driver.run.appraise", timed_appraise)
+    solve(method=method, replications=3, time_limit=1e6)
+    assert allowed[0] == pytest.approx(share * 1e6, rel=0.01)
+
+
+@pytest.mark.parametrize(("method", "epsilon"), [("auto", 0.01 / 40), ("sd", 0.01 / 10)])
+def test_auto_certifies_its_large_samples_more_finely(monkeypatch, method, epsilon):
+    asked = []
+    solve_sample = Job.solve_sample
+
+    def recording(job, sample, x, size, criteria, clock):
+        asked.append(criteria.epsilon)
+        return solve_sample(job, sample, x, size, criteria, clock)
+
+    monkeypatch.setattr(Job, "solve_sample", recording)
+    solve(method=method, replications=3)
+    assert asked == pytest.approx([epsilon] * 3)
 
 
 def test_auto_sees_through_rare_surges():
