@@ -34,7 +34,7 @@ _CERTIFYING_COST = 6
 # Certification stops at `Settings.sample_epsilon`, or at the first of these.
 _NOISE = 0.02  # a gap this small beside the sample's standard error cannot show in the interval
 _PASSES = 40
-# A steered run's samples are so large that what certification leaves open could be most of its optimality gap.
+# A steered run's samples are so large that what certification leaves open could be most of its gap,
 _STEERED_REFINEMENT = 4  # so without integers it divides ε by this too
 
 # Outcomes to an iteration. A master costs more than an LP, and more so the larger either has grown.
