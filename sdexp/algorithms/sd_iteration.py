@@ -22,6 +22,7 @@ from sdexp.pools.shortlist import Selection, Shortlist
 from sdexp.settings import Settings
 
 CHUNK = 256  # outcomes are drawn this many at a time, and a replication can pause between chunks
+_LONG_DRAW = 16 * CHUNK  # where that gives the same outcomes: SciPy's laws take long to begin a draw
 _ACCEPTED_SHARE = 0.2  # of the predicted decrease, which a candidate must gain to become the incumbent (3.8)
 _CUT_OFF = 1e-9  # an incumbent further than this outside the region has been cut off by a feasibility cut
 _OLD_SHARE = 0.9  # of the outcomes: the pool's members found up to then are its older ones (3.16)
@@ -41,7 +42,9 @@ _MOST_REJECTIONS = 8  # that one batch counts as, so that a large batch does not
 
 def draw_in_chunks(stream: Stream, size: int) -> list[Floats]:
     """At least `size` outcomes, drawn as SD draws them."""
-    return [stream.draw(CHUNK) for _ in range(-(-size // CHUNK))]
+    total = CHUNK * -(-size // CHUNK)
+    step = CHUNK if stream.depends_on_splits else _LONG_DRAW
+    return [stream.draw(min(step, total - at)) for at in range(0, total, step)]
 
 
 class Iterate(NamedTuple):

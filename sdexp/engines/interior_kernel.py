@@ -41,6 +41,26 @@ def centre_slopes(
 
 
 @kernel
+def sum_groups(by_cut: Floats, starts: Ints, sums: Floats) -> None:
+    """Fill `sums` as `np.add.reduceat` would, which is slow for many groups of a few cuts."""
+    for group in range(len(sums)):
+        total = 0.0
+        for cut in range(starts[group], starts[group + 1]):
+            total += by_cut[cut]
+        sums[group] = total
+
+
+@kernel
+def max_in_groups(by_cut: Floats, starts: Ints, maxima: Floats) -> None:
+    """Fill `maxima` as `np.maximum.reduceat` would, likewise."""
+    for group in range(len(maxima)):
+        largest = -np.inf
+        for cut in range(starts[group], starts[group + 1]):
+            largest = np.maximum(largest, by_cut[cut])
+        maxima[group] = largest
+
+
+@kernel
 def longest_step(values: Floats, changes: Floats) -> float:
     """The largest multiple of `changes`, up to 1,000, that keeps the positive `values` from going below 0."""
     fastest_fall = _SLOWEST_FALL

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines.interior_columns import ColumnSpace
+from sdexp.engines.interior_kernel import max_in_groups, sum_groups
 from sdexp.engines.interior_rows import RowSpace
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
@@ -97,7 +98,6 @@ class StepProblem:
         self.groups = cuts.groups
         self.slopes = cuts.slopes
         self.starts = np.searchsorted(cuts.groups, np.arange(len(weights) + 1))  # of each group's cuts
-        self._firsts = self.starts[:-1]
 
         # The two parts of an array of slacks or duals.
         self.cuts = slice(None, len(cuts.groups))
@@ -129,11 +129,15 @@ class StepProblem:
 
     def group_sums(self, by_cut: Floats) -> Floats:
         """Add up one number for each cut into one for each group."""
-        return np.add.reduceat(by_cut, self._firsts)
+        sums = np.empty(len(self.weights))
+        sum_groups(by_cut, self.starts, sums)
+        return sums
 
     def group_maxima(self, by_cut: Floats) -> Floats:
         """The largest of one number for each cut, in each group."""
-        return np.maximum.reduceat(by_cut, self._firsts)
+        maxima = np.empty(len(self.weights))
+        max_in_groups(by_cut, self.starts, maxima)
+        return maxima
 
     def curve(self, step: Floats) -> Floats:
         """H d."""

@@ -62,6 +62,11 @@ class Stream:
             self._sobol = qmc.Sobol(min(self._blocks, qmc.Sobol.MAXDIM), rng=rng)
             self._plain_blocks -= self._sobol.d
 
+    @property
+    def depends_on_splits(self) -> bool:
+        """Whether two draws give other outcomes than one of both their sizes."""
+        return self._sampler == "lhs"
+
     def skip(self, count: int) -> None:
         """Pass over outcomes of an `mc` or `sobol` stream without forming them."""
         if self._sobol is not None and count:

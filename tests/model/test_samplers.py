@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sdexp.algorithms.sd_iteration import CHUNK, draw_in_chunks
 from sdexp.model.distributions import Continuous, Discrete, Distribution
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator, merge_repeats
 
@@ -27,6 +28,14 @@ def test_splitting_and_skipping_leave_the_outcomes_alone(sampler):
     np.testing.assert_array_equal(skipping.draw(7), whole[13:20])
     skipping.skip(31)
     np.testing.assert_array_equal(skipping.draw(49), whole[51:])
+
+
+@pytest.mark.parametrize("sampler", ["mc", "lhs", "sobol"])
+def test_a_sample_drawn_again_is_the_one_that_sd_drew_chunk_by_chunk(sampler):
+    source = stream(sampler)
+    chunks = [source.draw(CHUNK) for _ in range(20)]
+    again = draw_in_chunks(stream(sampler), 20 * CHUNK - 5)
+    np.testing.assert_array_equal(np.vstack(again), np.vstack(chunks))
 
 
 @pytest.mark.parametrize("sampler", ["lhs", "sobol"])
