@@ -99,9 +99,7 @@ def _with_costly_tails(problem: Problem, asked: _Attempt, clock: Clock) -> _Atte
         return None
     weighted = replace(settings, method="saa", options={})
     options = METHODS["saa"].settle_options(weighted) | first_samples(problem, "saa")
-    note = (
-        "Very rare outcomes make up a real part of the cost, so SAA ran, on weighted samples that hold them."
-    )
+    note = "Very rare outcomes make up a real part of the cost, so SAA ran instead, on weighted samples."
     return _Attempt(weighted, options | {STRATIFIED: Strata.OUTLIERS.value}, asked.checkpointing, [note])
 
 
