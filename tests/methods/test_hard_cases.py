@@ -107,9 +107,11 @@ def test_units_sense_and_constant_change_the_answer_only_as_they_should(method, 
         assert result.sample_size == base.sample_size
         assert (result.objective.mean - constant) / cost == pytest.approx(base.objective.mean, rel=1e-5)
         assert (bound.mean - constant) / cost == pytest.approx(base.lower_bound.mean, rel=1e-4)
-        assert np.array([*result.decision.values()]) / columns == pytest.approx(
-            [*base.decision.values()], rel=1e-3
+        # The compromise rests on tangents at kinks, where the last bit picks the side. The average does not.
+        assert np.array([*result.average_decision.values()]) / columns == pytest.approx(
+            [*base.average_decision.values()], rel=1e-3
         )
+        assert result.decision in (result.compromise_decision, result.average_decision)
 
 
 def test_an_optimum_of_zero_still_converges():
