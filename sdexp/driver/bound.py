@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdexp.driver.precision import STEERED_BOUND_PRICING, is_a_later_look, negligible_error
+from sdexp.driver.precision import STEERED_BOUND_PRICING, negligible_error
 from sdexp.driver.replicate import Replications
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import Estimate, mean_of
@@ -29,6 +29,10 @@ class LowerBound:
     lp_solves: int = 0
     notes: tuple[str, ...] = ()
 
+    def at_99_percent(self) -> LowerBound:
+        """With the interval that misses once in a hundred."""
+        return self if self.estimate is None else replace(self, estimate=self.estimate.at_99_percent())
+
 
 def bound(
     job: Job,
@@ -39,20 +43,6 @@ def bound(
     level: int,
 ) -> LowerBound:
     """The mean of the replications' bounds: under `certified`, with each sample's luck taken out."""
-    lower = _mean_bound(job, replications, units, paired_gap, simulator, level)
-    if is_a_later_look(job, level) and lower.estimate is not None:
-        return replace(lower, estimate=lower.estimate.at_99_percent())
-    return lower
-
-
-def _mean_bound(
-    job: Job,
-    replications: Replications,
-    units: Units,
-    paired_gap: float | None,
-    simulator: Simulator,
-    level: int,
-) -> LowerBound:
     if replications.is_only_the_start:
         return LowerBound(None)
     findings = replications.findings

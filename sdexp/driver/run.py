@@ -23,7 +23,7 @@ from sdexp.driver.bound import bound
 from sdexp.driver.decide import common_region, decide, mended_region
 from sdexp.driver.lead import lead
 from sdexp.driver.ledger import Account, Ledger
-from sdexp.driver.precision import STEERED_COST_PRICING, precision_for_gap
+from sdexp.driver.precision import STEERED_COST_PRICING, is_a_later_look, precision_for_gap
 from sdexp.driver.prepare import Prepared, prepare, prepare_again, solves_whole_support
 from sdexp.driver.replicate import replicate
 from sdexp.driver.runaway import require_bounded_findings, require_bounded_first_samples
@@ -148,6 +148,8 @@ def run_phases(
             with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
                 lower = bound(job, replications, form.units, paired.gap, simulator, level)
             ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
+            if is_a_later_look(job, level):
+                lower = lower.at_99_percent()
             precision = precision_for_gap(
                 job, replications.findings, lower.estimate, form.units, paired.gap, level
             )
