@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from sdexp.algorithms.start import measure_start
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import BATCHES
-from sdexp.estimation.intervals import Estimate
+from sdexp.estimation.intervals import DOUBT, Estimate
 from sdexp.methods.base import Finding, Job
 from sdexp.methods.saa import strata_of
 from sdexp.model.scaling import Units
@@ -31,6 +31,9 @@ _LEAST_STRATIFIED = 64  # outcomes in a batch, whatever the budget
 # only this share of the usual work: some for the decision's cost, and little for the bound on the optimum.
 STEERED_COST_PRICING = 0.25
 STEERED_BOUND_PRICING = 0.04
+# Its validation therefore stops early, as soon as the interval looks narrow. That favours samples which
+# understate their spread, above all where rare outcomes make up the cost. So it allows half of the doubt.
+_STEERED_STOPPING_DOUBT = DOUBT / 2
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Precision:
     strata: Strata | None = None  # where a plain sample would miss the outcomes that decide
     stratified_size: int = 0  # of each batch
     is_a_later_look: bool = False
+    stopping_doubt: float = DOUBT  # of an interval that ends the sampling by being narrow enough
 
 
 def is_a_later_look(job: Job, level: int) -> bool:
@@ -97,6 +101,7 @@ def precision_for_gap(
         strata=strata,
         stratified_size=stratified_size,
         is_a_later_look=is_a_later_look(job, level),
+        stopping_doubt=_STEERED_STOPPING_DOUBT if job.settings.is_steered else DOUBT,
     )
 
 

@@ -47,7 +47,7 @@ Key = tuple[int, ...]
 _COST = 0
 _RISK_OBJECTIVE = 1
 _SPREAD = 2
-_FIRST_ATTEMPT = 2  # the lower bound's two controls have the keys (level, 0) and (level, 1)
+_FIRST_ATTEMPT = 2  # another number would give every seed other outcomes
 
 
 def attempt_key(level: int, attempt: int) -> Key:
@@ -226,9 +226,8 @@ def _enumerate_or_sample(
 
     least = least_size(settings.risk_level)
     if settings.certified:
-        return validate_controlled(
-            simulator, x, vertices, precision.wanted, least, precision.most_solves, *key
-        )
+        wanted, most_solves, doubt = precision.wanted, precision.most_solves, precision.stopping_doubt
+        return validate_controlled(simulator, x, vertices, wanted, least, most_solves, doubt, *key)
 
     share = min(_CLASSIC_WIDTH / 2, (settings.target_gap or 1.0) / _CLASSIC_HALF_WIDTHS)
     sampled = validate_plainly(simulator, x, lambda mean: share * precision.magnitude(mean), least, *key)

@@ -12,9 +12,9 @@ from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.results import Interval
 
-_UPPER_LEVEL = 0.975  # leaves 2.5% on either side
+DOUBT = 0.05  # the probability that an interval misses
+_UPPER_LEVEL = 1 - DOUBT / 2
 NORMAL_QUANTILE = float(ndtri(_UPPER_LEVEL))
-_WIDE_QUANTILE = float(ndtri(0.995))
 _SKEWNESS_VARIANCE = 6  # of n normal values' skewness, times n
 
 
@@ -32,9 +32,13 @@ class Estimate(NamedTuple):
         """The estimate of a positive multiple."""
         return Estimate(share * self.mean, share * self.half_width)
 
+    def with_doubt(self, doubt: float) -> Estimate:
+        """With the interval that misses this often, in place of `DOUBT`."""
+        return Estimate(self.mean, self.half_width * (float(ndtri(1 - doubt / 2)) / NORMAL_QUANTILE))
+
     def at_99_percent(self) -> Estimate:
         """With the interval that misses once in a hundred."""
-        return Estimate(self.mean, self.half_width * _WIDE_QUANTILE / NORMAL_QUANTILE)
+        return self.with_doubt(0.01)
 
     def in_units(self, units: Units) -> Interval:
         """In the user's own sense and units."""

@@ -15,6 +15,8 @@ from sdexp.estimation.control_mean import ControlMean
 from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.model.types import Floats
 
+_FOLDS = 3  # the fewest in which no two need judge each other
+_PRICING_BUDGETS = 2  # for all the controls' expectations together
 _CAP_QUANTILE = 0.75  # of the samples' dearest prices: a quarter of the samples hold an outcome that dear
 
 
@@ -26,12 +28,16 @@ def controlled_bound(
     sample_of: Callable[[int], Floats],
     negligible: float,
     key: int,
+    by_halves: bool = False,
 ) -> tuple[Estimate, int]:
     """Take each sample's luck out of its bound. Returns the estimate, and the LPs that it took.
 
     The luck is how much cheaper or dearer the sample is than the distribution, as a control variate prices
-    it. Each half of the replications is judged by a control built from the other half, so the correction
-    has mean zero. The error in each control's expectation is part of the half-width.
+    it. The replications are dealt into folds, and each is judged by a control built from the next, so the
+    correction has mean zero. The error in each control's expectation is part of the half-width.
+
+    No two folds judge each other. Where their samples happened to be alike, both would be corrected too far
+    in the same direction, which the spread between them cannot show.
 
     The control is capped at the dearest price that samples commonly hold. Uncapped, it would charge every
     replication for a rare disaster that none of them saw, and so none could hedge against: the bounds would
@@ -42,29 +48,35 @@ def controlled_bound(
         sample_of: draws a replication's sample again, given its position.
         negligible: an error in the controls' expectations that is not worth refining.
         key: names the outcomes from which those expectations are estimated.
+        by_halves: let two folds judge each other after all, to repeat a bound of release 0.1.0.
     """
-    halves = np.arange(len(bounds)) % 2
+    fold_count = 2 if by_halves else min(_FOLDS, len(bounds))
+    fold_of = np.arange(len(bounds)) % fold_count
+    pricing = replace(simulator, pricing_share=simulator.pricing_share * _PRICING_BUDGETS / fold_count)
     residuals = bounds.copy()  # each bound, less its sample's mean price
     means = []
     lp_solves = 0
-    for half in (0, 1):
-        others = np.flatnonzero(halves != half).tolist()
-        vertices = [exported for index in others if (exported := exports[index]) is not None]
-        control = build_control(simulator, decisions[others].mean(axis=0), vertices, key, half)
-        dearest = [control.price(sample_of(index))[1].max() for index in others]
+    for fold in range(fold_count):
+        judges = np.flatnonzero(fold_of == (fold + 1) % fold_count).tolist()
+        vertices = [exported for index in judges if (exported := exports[index]) is not None]
+        if len(bounds) == 2 and fold == 1 and not by_halves:  # its judge is judged by it: a pilot stands in
+            vertices = []
+        control = build_control(simulator, decisions[judges].mean(axis=0), vertices, key, fold)
+        dearest = [control.price(sample_of(index))[1].max() for index in judges]
         control = replace(control, cap=float(np.quantile(dearest, _CAP_QUANTILE, method="lower")))
-        for index in np.flatnonzero(halves == half).tolist():
+        for index in np.flatnonzero(fold_of == fold).tolist():
             residuals[index] -= control.price(sample_of(index))[1].mean()
-        means.append(ControlMean(simulator, control, key, half))
+        means.append(ControlMean(pricing, control, key, fold))
         lp_solves += control.lp_solves
 
-    shares = np.bincount(halves) / len(halves)
+    shares = np.bincount(fold_of) / len(fold_of)
     while True:
-        corrected = mean_of(residuals + np.array([mean.estimate.mean for mean in means])[halves])
-        expectation = means[0].estimate.times(shares[0]).plus(means[1].estimate.times(shares[1]))
-        if not expectation.half_width > max(0.5 * corrected.half_width, negligible):
+        corrected = mean_of(residuals + np.array([mean.estimate.mean for mean in means])[fold_of])
+        errors = shares * [mean.estimate.half_width for mean in means]
+        expectation_error = math.hypot(*errors)
+        if not expectation_error > max(0.5 * corrected.half_width, negligible):
             break
         refined = [mean.refine() for mean in means]
         if not any(refined):
             break
-    return Estimate(corrected.mean, math.hypot(corrected.half_width, expectation.half_width)), lp_solves
+    return Estimate(corrected.mean, math.hypot(corrected.half_width, expectation_error)), lp_solves

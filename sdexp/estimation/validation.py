@@ -135,9 +135,13 @@ def validate_controlled(
     wanted: Callable[[float], float],
     least: int,
     most_solves: int,
+    stopping_doubt: float,
     *key: int,
 ) -> Validation:
-    """f(x) = c·x + E g + E(h − g), from batches of `least`, refined to the half-width `wanted(estimate)`."""
+    """f(x) = c·x + E g + E(h − g), from batches of `least`, refined to the half-width `wanted(estimate)`.
+
+    The interval that ends the sampling by being narrow enough is the one that misses with `stopping_doubt`.
+    """
     control = build_control(simulator, x, exports, *key)
     measure = RecourseCost(x, control)
     batches = Batches(simulator, measure, "sobol", Purpose.VALIDATION, *key)
@@ -153,7 +157,8 @@ def validate_controlled(
             return _conclude(simulator, x, batches, None, other_solves)
         residual = batches.estimate(batches.values[..., 0] - batches.values[..., 1])
         cost = first_cost.plus(control_mean.estimate).plus(residual)
-        if cost.half_width <= wanted(cost.mean):
+        if (final := cost.with_doubt(stopping_doubt)).half_width <= wanted(cost.mean):
+            cost = final
             break
         # The control's expectation is far cheaper than LPs, so its error is kept the smaller.
         if control_mean.estimate.half_width > 0.5 * residual.half_width and control_mean.refine():

@@ -87,6 +87,7 @@ class Finding:
     costs: Floats | None = None  # of every scenario's recourse at x, where its last pass has found them
     method: str | None = None  # that found it, if the one that was asked has handed over to another
     note: str = ""  # a sentence for the user
+    is_from_first_release: bool = False  # 0.1.0, whose checkpoints lack this field
 
     @classmethod
     def of(cls, sample: SampleProblem, found: Certificate, size: int) -> Finding:
@@ -147,6 +148,7 @@ class Finding:
     def restored(cls, state: State) -> Finding:
         """The finding that a checkpoint kept."""
         finding = cls(**state)
+        finding.is_from_first_release = state.get("is_from_first_release", True)
         finding.stop_reason, _, certification = finding.stop_reason.partition(_CERTIFICATION)
         finding.certification = certification or None
         return finding

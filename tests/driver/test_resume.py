@@ -11,6 +11,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
+import sdexp
 from sdexp.driver import replicate, store
 from sdexp.errors import CheckpointError, SdexpWarning
 from sdexp.reports import write_report
@@ -191,3 +192,15 @@ def test_a_tilde_means_the_home_folder_for_all_of_a_run(tmp_path, monkeypatch):
     solve(TINY, folder="~/run", **TINY_SETTINGS)
     assert [path.name for path in tmp_path.iterdir()] == ["home"]
     assert solve_counting(TINY, resume="~/run", **TINY_SETTINGS)[1] == set()
+
+
+def test_the_first_releases_lower_bound_has_a_warning_until_a_replication_is_added(tmp_path):
+    def warnings_of(replications, resume, folder):
+        settings = {"replications": replications, "resume": resume, "folder": folder, "workers": 1}
+        result = sdexp.solve(sdexp.generators.baa(), "sd", "loose", **settings)
+        return [note for note in result.notes if "can be too narrow" in note]
+
+    assert warnings_of(3, Path(__file__).parents[1] / "release/stored/sd", tmp_path / "same")
+    assert warnings_of(3, tmp_path / "same", None)
+    assert not warnings_of(4, tmp_path / "same", tmp_path / "more")
+    assert not warnings_of(4, tmp_path / "more", None)

@@ -79,3 +79,12 @@ def test_a_later_look_at_a_target_gap_gives_wider_intervals(monkeypatch):
         assert wider.mean == narrower.mean
         assert wider.half_width / narrower.half_width == pytest.approx(2.576 / 1.96, rel=1e-3)
     assert wide.cost.mean == wide.objective
+
+
+def test_auto_allows_for_stopping_when_its_interval_looks_narrow(monkeypatch):
+    problem = newsvendor(stats.norm(100, 20))
+    cautious = sdexp.solve(problem, tol="loose", workers=1).objective
+    monkeypatch.setattr("sdexp.driver.precision._STEERED_STOPPING_DOUBT", 0.05)
+    plain = sdexp.solve(problem, tol="loose", workers=1).objective
+    assert cautious.mean == plain.mean
+    assert cautious.half_width / plain.half_width == pytest.approx(2.241 / 1.96, rel=1e-3)
