@@ -90,6 +90,7 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
     bound_entries = matrix.indptr[bound_rows]
     bound_arcs = arc[matrix.indices[bound_entries]]
     special = np.union1d(np.flatnonzero((lower != 0) | (upper != np.inf)), bound_arcs)
+    special_counts = np.diff(np.searchsorted(special, piece_start))
     return Graph(
         tail=np.append(tail[order], at_root).astype(np.uint32),
         head=np.append(head[order], at_root).astype(np.uint32),
@@ -98,6 +99,7 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
         upper=upper,
         piece_start=piece_start.astype(np.uint64),
         piece_kind=piece_kind,
+        piece_is_plain=special_counts == 0,
         variable=variable,
         arc=arc,
         special=special,

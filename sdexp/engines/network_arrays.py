@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.model.types import Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints
 
 # The values of `Tree.state`. The first two are the sign of the flow's possible change, and are multiplied by.
 ON_LOWER = 1
@@ -39,6 +39,7 @@ class Graph(NamedTuple):
     # The pieces in which the real arcs are priced.
     piece_start: Ints  # (pieces + 1,)
     piece_kind: Ints
+    piece_is_plain: Bools  # it has no special arc, so only a negative reduced cost can be a gain
     # Between the arcs and the LP's variables, which are its columns and then its rows' slacks.
     variable: Ints  # (real arcs,) the variable behind each
     arc: Ints  # (variables,) and back, or −1 for a bound row's slack

@@ -22,7 +22,7 @@ from sdexp.engines.network_arrays import (
     Tree,
 )
 from sdexp.engines.network_tree import attach, detach, rehang, relabel, span
-from sdexp.engines.scans import index_of, rank
+from sdexp.engines.scans import bits_of, index_of, rank
 from sdexp.model.types import Floats, Ints
 
 _TOLERANCE = 1e-9  # on flows and reduced costs, in a standardised problem
@@ -244,6 +244,18 @@ def _best_of_scattered(graph: Graph, tree: Tree, piece: int, tolerance: float) -
 
 
 @inlined
+def _has_cheap_arc(graph: Graph, tree: Tree, piece: int, at_hub: float, rim: int, margin: float) -> bool:
+    """Is any reduced cost of this fan below −`margin`? The union of their sign bits tells, at little cost."""
+    first = graph.piece_start[piece]
+    direction = graph.piece_kind[piece]
+    level = direction * at_hub - margin
+    signs = np.int64(0)
+    for k in range(np.uint64(0), graph.piece_start[piece + 1] - first):
+        signs |= bits_of(graph.cost[first + k] + direction * tree.potential[rim + k] - level)
+    return bool(signs < 0)
+
+
+@inlined
 def _best_of_fan(graph: Graph, tree: Tree, piece: int, tolerance: float) -> int:
     """The same for a fan."""
     first = graph.piece_start[piece]
@@ -252,6 +264,9 @@ def _best_of_fan(graph: Graph, tree: Tree, piece: int, tolerance: float) -> int:
     rim = graph.head[first] if direction == FANS_OUT else graph.tail[first]
     at_hub = tree.potential[hub]
     best = NONE
+    # Near the optimum most fans have nothing to offer. Half the tolerance leaves room for rounding.
+    if graph.piece_is_plain[piece] and not _has_cheap_arc(graph, tree, piece, at_hub, rim, 0.5 * tolerance):
+        return best
     for k in range(np.uint64(0), graph.piece_start[piece + 1] - first):
         reduced = graph.cost[first + k] + direction * (tree.potential[rim + k] - at_hub)
         gain = -np.float64(tree.state[first + k]) * reduced

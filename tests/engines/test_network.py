@@ -40,25 +40,26 @@ def test_a_network_of_bounds_alone():
     assert solved.duals[0] == pytest.approx([1.5, 1])
 
 
-def transportation(sources, sinks, rng):
-    """Nearly every source serves every sink, some routes have a capacity, and a shortage is dear."""
+def transportation(sources, sinks, rng, limited=0.5):
+    """Nearly every source serves every sink, a share of routes has a capacity, and a shortage is dear."""
     routes = np.argwhere(rng.random((sources, sinks)) < 0.97)
     matrix = np.zeros((sources + sinks, len(routes) + sinks))
     matrix[routes[:, 0], np.arange(len(routes))] = -1
     matrix[sources + routes[:, 1], np.arange(len(routes))] = 1
     matrix[sources:, len(routes) :] = np.eye(sinks)
     costs = np.append(rng.uniform(1, 9, len(routes)), np.full(sinks, 20.0))
-    capacities = np.append(rng.choice([0.3, np.inf], len(routes)), np.full(sinks, np.inf))
+    capacities = np.append(np.where(rng.random(len(routes)) < limited, 0.3, np.inf), np.full(sinks, np.inf))
     needs = np.append(np.zeros(sources), rng.uniform(1, 4, sinks))
     technology = np.eye(sources + sinks, sources)
     bounds = [(0, capacity) for capacity in capacities]
     return build_problem(np.ones(sources), costs, technology, matrix, needs, second_bounds=bounds)
 
 
+@pytest.mark.parametrize("limited", [0, 0.03, 0.5, 1])
 @pytest.mark.parametrize(("sources", "sinks"), [(6, 70), (70, 6), (3, 300), (40, 40)])
-def test_a_transportation_problem_is_priced_in_fans(sources, sinks):
+def test_a_transportation_problem_is_priced_in_fans(sources, sinks, limited):
     rng = np.random.default_rng(0)
-    problem = transportation(sources, sinks, rng)
+    problem = transportation(sources, sinks, rng, limited)
     recourse = Recourse(problem, "network")
     assert (recourse.compiled._graph.piece_kind != SCATTERED).any()
     outcome = np.zeros(0)
