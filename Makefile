@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 LOWEST_VENV ?= .venv-lowest
+NEWEST_VENV ?= .venv-newest
+NEWEST_PYTHON ?= python3.13
 PYTEST_ARGS ?= -n 2
 
-.PHONY: demo test test-lowest lint install
+.PHONY: demo test test-lowest test-newest lint install
 
 demo: install
 	$(VENV)/bin/python -m sdexp
@@ -17,6 +19,13 @@ test-lowest:
 	NUMBA_CACHE_DIR="$$(mkdir -p $(LOWEST_VENV) && cd $(LOWEST_VENV) && pwd)/numba-cache" \
 		$(MAKE) test VENV=$(LOWEST_VENV) CONSTRAINTS=tests/lowest_versions.py \
 		PYTHON="$$(python3.11 -c '' 2>/dev/null && echo python3.11 || echo $(PYTHON))"
+
+# The tests that use a modelling library, with the newest release of each. PuLP 4 needs Python 3.12 or later.
+test-newest:
+	$(MAKE) install VENV=$(NEWEST_VENV) PYTHON=$(NEWEST_PYTHON)
+	$(NEWEST_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --upgrade pulp pyomo linopy highspy
+	$(NEWEST_VENV)/bin/python -m pytest $(PYTEST_ARGS) tests/formats/scenarios tests/formats/lp_mps \
+		tests/formats/model_file tests/test_examples.py
 
 lint: install
 	$(VENV)/bin/ruff check .

@@ -14,6 +14,8 @@ from sdexp.errors import InputError
 from sdexp.formats.numerals import INFINITY
 from sdexp.model.types import Bools, Floats, Ints, Sense
 
+_INTEGRALITY = 1e-5  # the loosest of the usual solvers' tolerances
+
 
 class Columns(NamedTuple):
     """A missing bound is ±inf."""
@@ -54,9 +56,9 @@ class Objective(NamedTuple):
     constant: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class Snapshot:
-    """It is checked as it is made."""
+    """As it is made, it is checked, rows of one name are numbered, and fixed integers are rounded."""
 
     columns: Columns
     rows: Rows
@@ -67,8 +69,7 @@ class Snapshot:
     def __post_init__(self) -> None:
         columns = self.columns
         rows = self.rows
-        _require_distinct("columns", columns.names)
-        _require_distinct("rows", rows.names)
+        _require_distinct(columns.names)
         _require_bounds("column", columns.names, columns.lower, columns.upper)
         _require_bounds("row", rows.names, rows.lower, rows.upper)
         if not math.isfinite(self.objective.constant):
@@ -80,6 +81,8 @@ class Snapshot:
         for k in np.flatnonzero(~np.isfinite(entries.values)):
             place = f"column {columns.names[entries.columns[k]]!r} in row {rows.names[entries.rows[k]]!r}"
             raise InputError(f"the entry of {place} is {entries.values[k]}")
+        self.columns = _with_whole_fixed_values(columns)
+        self.rows = rows._replace(names=_numbered(rows.names))
 
 
 def bounds(given: Iterable[Any], missing: float) -> Floats:
@@ -90,10 +93,43 @@ def bounds(given: Iterable[Any], missing: float) -> Floats:
     return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
 
 
-def _require_distinct(what: str, names: list[str]) -> None:
+def is_whole(values: Floats) -> Bools:
+    """Whether a solver could have returned each for an integer column."""
+    return np.isclose(values, np.round(values), rtol=0.0, atol=_INTEGRALITY)
+
+
+def _with_whole_fixed_values(columns: Columns) -> Columns:
+    """An integer column is often fixed at what a solver returned for it, such as 0.9999999."""
+    is_rounded = columns.integer & (columns.lower == columns.upper) & is_whole(columns.lower)
+    whole = np.round(columns.lower) + 0.0  # adding zero turns −0 into 0
+    return columns._replace(
+        lower=np.where(is_rounded, whole, columns.lower), upper=np.where(is_rounded, whole, columns.upper)
+    )
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """A second row named `need` becomes `need#2`. No solver minds what rows are called."""
+    taken = set(names)
+    if len(taken) == len(names):
+        return names
+    last: dict[str, int] = {}
+    distinct = []
+    for name in names:
+        number = last.get(name, 0) + 1
+        while number > 1 and f"{name}#{number}" in taken:
+            number += 1
+        last[name] = number
+        distinct.append(name if number == 1 else f"{name}#{number}")
+    return distinct
+
+
+def _require_distinct(names: list[str]) -> None:
     if len(set(names)) < len(names):
         [(name, _)] = Counter(names).most_common(1)
-        raise InputError(f"there are two {what} named {name!r}")
+        raise InputError(
+            f"there are two columns named {name!r}, as the modelling library spells them. Scenarios are "
+            "matched by name, so give each variable its own"
+        )
 
 
 def _require_bounds(what: str, names: list[str], lower: Floats, upper: Floats) -> None:

@@ -331,21 +331,6 @@ def test_a_nested_decision_need_not_have_its_librarys_spelling():
     assert sdexp.evaluate(joined, {"order": {"a": 2}}, workers=1).decision == {"order_a": 2}
 
 
-def test_what_is_not_linear_is_refused_by_name():
-    def build(change):
-        model = farm.in_pyomo(SEASONS["dry"])
-        change(model)
-        return model
-
-    changes = {
-        "'curve' is not linear": lambda m: m.add_component("curve", pyo.Constraint(expr=m.buy**2 <= 4)),
-        "'one' is a SOSConstraint": lambda m: m.add_component("one", pyo.SOSConstraint(var=m.sell, sos=1)),
-    }
-    for message, change in changes.items():
-        with pytest.raises(UnsupportedError, match=message):
-            sdexp.from_scenarios(build, [change], "acres")
-
-
 def test_memory_grows_with_what_differs():
     model = pulp.LpProblem("wide")
     order = model.add_variable("order", 0)

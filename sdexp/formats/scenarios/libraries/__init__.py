@@ -12,7 +12,7 @@ from typing import Any
 
 from sdexp.errors import InputError
 from sdexp.formats.scenarios.libraries.files import read_file
-from sdexp.formats.scenarios.libraries.from_highspy import read_highspy
+from sdexp.formats.scenarios.libraries.from_highspy import read_highs, read_highspy
 from sdexp.formats.scenarios.libraries.from_linopy import read_linopy
 from sdexp.formats.scenarios.libraries.from_pulp import read_pulp
 from sdexp.formats.scenarios.libraries.from_pyomo import read_pyomo
@@ -29,8 +29,10 @@ class ModelReader:
         self._readers: dict[tuple[str, str], Callable[[Any], Snapshot]] = {
             ("pulp", "LpProblem"): read_pulp,
             ("pyomo", "BlockData"): lambda model: read_pyomo(model, names),
+            ("pyomo", "_BlockData"): lambda model: read_pyomo(model, names),  # before 6.7.2
+            ("pyomo", "IBlock"): lambda model: read_pyomo(model, names),  # of pyomo.kernel
             ("linopy", "Model"): lambda model: read_linopy(model, names),
-            ("highspy", "Highs"): lambda highs: read_highspy(highs.getModel()),
+            ("highspy", "Highs"): read_highs,
             ("highspy", "HighsModel"): read_highspy,
             ("highspy", "HighsLp"): read_highspy,
         }

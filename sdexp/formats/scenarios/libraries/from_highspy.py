@@ -2,18 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sdexp.errors import UnsupportedError
+from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import add_product
 from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
+from sdexp.model.types import Bools
+
+_INTEGER_KINDS = ("kInteger", "kImplicitInteger")
+
+
+def read_highs(highs: Any) -> Snapshot:
+    """From a `Highs`, which keeps some of what it would solve outside its model."""
+    if highs.cbMipDefineLazyConstraints.callbacks:
+        raise UnsupportedError("the model has a callback for lazy constraints; add them as ordinary rows")
+    model = read_highspy(highs.getModel())
+    options = highs.getOptions()
+    if options.solve_relaxation:
+        model = replace(model, columns=model.columns._replace(integer=np.zeros_like(model.columns.integer)))
+    added = [highs.getLinearObjective(k) for k in range(highs.getNumLinearObjectives())]
+    if added:
+        objective = _added_objective(added, options.blend_multi_objectives, len(model.columns.names))
+        model = replace(model, objective=objective)
+    return model
+
+
+def _added_objective(added: list[Any], is_blended: bool, columns: int) -> Objective:
+    """Those of `addLinearObjective` take the place of the model's own costs, constant and sense."""
+    for each in added:
+        _require_length("an added objective's coefficients", each.coefficients, columns)
+    costs = np.array([each.coefficients for each in added], float)
+    offsets = np.array([each.offset for each in added], float)
+    weights = np.array([each.weight for each in added], float)
+    if is_blended:
+        return Objective("min", weights @ costs, float(weights @ offsets))
+    if len(added) > 1:
+        raise UnsupportedError(
+            f"the model has {len(added)} lexicographic objectives, and only one can be averaged over the "
+            "scenarios; give them weights, and leave the option blend_multi_objectives on"
+        )
+    return Objective("min" if weights[0] > 0 else "max", costs[0], float(offsets[0]))
 
 
 def read_highspy(model: Any) -> Snapshot:
     """From a `HighsModel` or a `HighsLp`. What has no name goes by its place: `c0`, `r0` and so on."""
     lp = getattr(model, "lp_", model)
+    for field in ("col_cost_", "col_lower_", "col_upper_", "row_lower_", "row_upper_"):
+        _require_length(field, getattr(lp, field), lp.num_col_ if field.startswith("col") else lp.num_row_)
     names = _named(lp.col_names_, "c", lp.num_col_)
     columns = Columns(
         names=names,
@@ -39,13 +78,21 @@ def _named(given: list[str], stem: str, count: int) -> list[str]:
     return [name or f"{stem}{position}" for position, name in enumerate(padded)]
 
 
-def _integer(kinds: list[Any], names: list[str]) -> Any:
+def _require_length(what: str, values: Sized, count: int) -> None:
+    if len(values) != count:
+        raise InputError(f"there are {len(values):,} numbers in {what}, but the model needs {count:,}")
+
+
+def _integer(kinds: list[Any], names: list[str]) -> Bools:
     integer = np.zeros(len(names), bool)
     for position, kind in enumerate(kinds):
-        if not kind.value:  # continuous
+        if not kind.value:  # continuous, which is quicker to ask than its name
             continue
-        if kind.name.startswith("kSemi"):
-            raise UnsupportedError(f"column {names[position]!r} is semi-continuous; use a binary column")
+        if kind.name not in _INTEGER_KINDS:
+            raise UnsupportedError(
+                f"column {names[position]!r} is of the type {kind.name}, and only continuous and integer "
+                "columns are supported; switch a semi-continuous one on with a binary"
+            )
         integer[position] = True
     return integer
 

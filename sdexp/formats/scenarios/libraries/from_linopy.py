@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from sdexp.errors import UnsupportedError
+from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import add_product
 from sdexp.formats.scenarios.libraries.indexed_names import IndexedNames
+from sdexp.formats.scenarios.libraries.ordered_sets import OrderedSet, with_ordered_sets
 from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
 from sdexp.model.types import Floats, Ints
 
 _TERM = "_term"
 _FACTOR = "_factor"
+_KINDS = ("binary", "integer")  # linopy marks a variable's kind by an attribute that is True
 
 
 def read_linopy(model: Any, names: IndexedNames) -> Snapshot:
     """Names are a family's own with its coordinates, as in `ship[north,3]`."""
+    if not model.objective.expression.nterm:
+        raise InputError("the model has no objective; give it one with add_objective")
     columns, positions = _columns(model, names)
     rows, entries = _rows(model, names, positions)
     cost, quadratic = _objective(model.objective.expression.data, positions, len(columns.names))
     constant = float(np.nansum(model.objective.expression.data["const"].values))
     objective = Objective("max" if model.objective.sense == "max" else "min", cost, constant)
-    return Snapshot(columns, rows, entries, objective, quadratic)
+    snapshot = Snapshot(columns, rows, entries, objective, quadratic)
+    return with_ordered_sets(snapshot, _ordered_sets(model, positions))
 
 
 def _flat(data: Any, key: str, *more_dimensions: str) -> Any:
@@ -61,14 +67,16 @@ def _columns(model: Any, names: IndexedNames) -> tuple[Columns, Ints]:
     parts = []
     for family, variable in model.variables.items():
         data = variable.data
-        if data.attrs.get("semi_continuous") or data.attrs.get("sos_type"):
-            raise UnsupportedError(
-                f"the variable {family!r} is semi-continuous or a special ordered set; use binary columns"
-            )
+        for kind, value in data.attrs.items():
+            if kind not in _KINDS and (value is True or (kind == "semi_continuous" and value)):
+                raise UnsupportedError(
+                    f"the variable {family!r} is {kind}, and only continuous, integer and binary ones are "
+                    "supported; switch a semi-continuous one on with a binary"
+                )
         labels = _flat(data, "labels")
         spelt += itertools.compress(_members(family, data, "column", names), labels >= 0)
         lower = _flat(data, "lower")
-        upper = _flat(data, "upper")
+        upper = np.minimum(_flat(data, "upper"), data.attrs.get("big_m_upper", np.inf))  # an ordered set's
         is_binary = data.attrs.get("binary", False)
         if is_binary:
             lower = np.maximum(lower, 0)
@@ -79,6 +87,30 @@ def _columns(model: Any, names: IndexedNames) -> tuple[Columns, Ints]:
     positions = np.full(int(labels.max(initial=0)) + 1, -1)
     positions[labels.astype(int)] = np.arange(len(labels))
     return Columns(spelt, bounds(lower, -np.inf), bounds(upper, np.inf), integer > 0), positions
+
+
+def _placed(labels: Ints, positions: Ints, user: str) -> Ints:
+    """The columns of the variables that `user` has."""
+    if labels.max(initial=0) >= len(positions) or (positions[labels] < 0).any():
+        raise InputError(f"{user} uses a variable that is no part of this model")
+    return positions[labels]
+
+
+def _ordered_sets(model: Any, positions: Ints) -> Iterator[OrderedSet]:
+    """A family has one along its `sos_dim` for each place in its other dimensions."""
+    for family, variable in model.variables.items():
+        kind = int(variable.attrs.get("sos_type", 0))
+        if not kind:
+            continue
+        labels = variable.labels.transpose(..., variable.attrs["sos_dim"]).values
+        for members in labels.reshape(-1, labels.shape[-1]):
+            places = np.flatnonzero(members >= 0)
+            if kind > 1 and (np.diff(places) > 1).any():
+                raise UnsupportedError(
+                    f"the special ordered set {family!r} has a masked member between two others, and "
+                    "linopy's solvers disagree on whether those are neighbours; mask only at its ends"
+                )
+            yield OrderedSet(f"{family}_sos", kind, positions[members[places]].tolist())
 
 
 def _rows(model: Any, names: IndexedNames, positions: Ints) -> tuple[Rows, Entries]:
@@ -92,7 +124,10 @@ def _rows(model: Any, names: IndexedNames, positions: Ints) -> tuple[Rows, Entri
         is_unmasked = _flat(data, "labels") >= 0
         shape = (len(is_unmasked), data.sizes[_TERM])
         all_labels = _flat(data, "vars", _TERM).reshape(shape)
-        is_present = is_unmasked & (all_labels >= 0).any(axis=1)  # linopy drops a row with no variable
+        # linopy drops a row with no variable. It has masked those when it froze a family, so a frozen row
+        # with none is a row of zeros, and counts.
+        is_frozen = type(constraint).__name__ == "CSRConstraint"
+        is_present = is_unmasked & (is_frozen | (all_labels >= 0).any(axis=1))
         signs = _flat(data, "sign")[is_present]
         rhs = _flat(data, "rhs")[is_present]
         sides.append(np.array([np.where(signs == "<=", -np.inf, rhs), np.where(signs == ">=", np.inf, rhs)]))
@@ -100,7 +135,8 @@ def _rows(model: Any, names: IndexedNames, positions: Ints) -> tuple[Rows, Entri
         labels = all_labels[is_present]
         values = _flat(data, "coeffs", _TERM).reshape(shape)[is_present]
         rows, places = np.nonzero(labels >= 0)
-        terms.append(np.array([len(spelt) + rows, positions[labels[rows, places]], values[rows, places]]))
+        columns = _placed(labels[rows, places], positions, f"the constraint {family!r}")
+        terms.append(np.array([len(spelt) + rows, columns, values[rows, places]]))
         spelt += itertools.compress(_members(family, data, "row", names), is_present)
     lower, upper = np.hstack(sides)
     entry_rows, entry_columns, entry_values = np.hstack(terms)
@@ -116,6 +152,7 @@ def _objective(data: Any, positions: Ints, columns: int) -> tuple[Floats, dict[t
         factors = labels.transpose(_FACTOR, ...).values.reshape(2, -1).astype(int)
     else:
         factors = np.array([labels.values.ravel(), np.full(len(values), -1)], int)
+    _placed(factors[factors >= 0], positions, "the objective")
     degrees = (factors >= 0).sum(axis=0)
     cost = np.bincount(positions[factors.max(axis=0)[degrees == 1]], values[degrees == 1], columns)
     quadratic: dict[tuple[int, int], float] = {}

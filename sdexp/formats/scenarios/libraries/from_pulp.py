@@ -7,24 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.errors import UnsupportedError
+from sdexp.errors import InputError
+from sdexp.formats.scenarios.libraries.ordered_sets import OrderedSet, with_ordered_sets
 from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
+from sdexp.model.types import Sense
 
-_MAXIMISE = -1
+_SENSES: dict[object, Sense] = {1: "min", -1: "max"}
 _DUMMY = "__dummy"  # a column that PuLP adds to an objective or a row that has none, when it solves or writes
 
 
 def read_pulp(model: Any) -> Snapshot:
-    """Names are as PuLP has them, with underscores for spaces and brackets."""
-    if getattr(model, "sos1", None) or getattr(model, "sos2", None):
-        raise UnsupportedError("the model has special ordered sets; write them with binary columns")
-    variables = [variable for variable in model.variables() if variable.name != _DUMMY]
-    columns = Columns(
-        names=[variable.name for variable in variables],
-        lower=bounds([variable.lowBound for variable in variables], -np.inf),
-        upper=bounds([variable.upBound for variable in variables], np.inf),
-        integer=np.array([variable.cat != "Continuous" for variable in variables], bool),
-    )
+    """Names are as PuLP has them: with underscores for spaces, and before PuLP 4 for brackets too."""
+    sets = _sets(model)
+    # PuLP 3 does not list a variable that is in a set only. Its variables hash by identity.
+    members = (variable for _, _, weighted in sets for variable, _ in weighted)
+    listed = {hash(variable): variable for variable in itertools.chain(model.variables(), members)}
+    columns = _columns([variable for variable in listed.values() if variable.name != _DUMMY])
     positions = {name: position for position, name in enumerate(columns.names)}
 
     constraints = model.constraints() if callable(model.constraints) else list(model.constraints.values())
@@ -34,14 +32,48 @@ def read_pulp(model: Any) -> Snapshot:
         upper=bounds([constraint.getUb() for constraint in constraints], np.inf),
     )
     terms = [constraint.items() for constraint in constraints]
-    if getattr(model, "dummyVar", None) is not None:
+    if len(listed) > len(columns.names):
         terms = [[term for term in row if term[0].name != _DUMMY] for row in terms]
     entries = Entries.by_rows(
         lengths=[len(row) for row in terms],
         columns=[positions[variable.name] for row in terms for variable, _ in row],
         values=[value for row in terms for _, value in row],
     )
-    return Snapshot(columns, rows, entries, _objective(model, positions))
+    return with_ordered_sets(
+        Snapshot(columns, rows, entries, _objective(model, positions, len(columns.names))),
+        (
+            OrderedSet.by_weights(name, kind, ((positions[each.name], weight) for each, weight in weighted))
+            for name, kind, weighted in sets
+        ),
+    )
+
+
+def _columns(variables: list[Any]) -> Columns:
+    """PuLP solves any category but "Integer" as continuous. A new binary is an integer from 0 to 1."""
+    kinds = [variable.cat for variable in variables]
+    if "Binary" in kinds:  # integer in an LP file, but continuous in an MPS file
+        raise InputError(
+            f"the cat of {variables[kinds.index('Binary')].name!r} was changed to 'Binary', on which PuLP's "
+            "solvers disagree; give that category when you make the variable"
+        )
+    return Columns(
+        names=[variable.name for variable in variables],
+        lower=bounds([variable.lowBound for variable in variables], -np.inf),
+        upper=bounds([variable.upBound for variable in variables], np.inf),
+        integer=np.array([kind == "Integer" for kind in kinds], bool),
+    )
+
+
+def _sets(model: Any) -> list[tuple[str, int, list[tuple[Any, float]]]]:
+    """Each special ordered set's name, type, and members with their weights."""
+    if hasattr(model, "has_sos"):  # PuLP 4, whose own export loses a set that shares its key with another
+        variables = model.variables() if model.has_sos() else []
+        return [
+            (key or f"sos{kind}", kind, [(variables[number], weight) for number, weight in members])
+            for kind, key, members in model._model.sos_export()
+        ]
+    groups = {1: model.sos1, 2: model.sos2}
+    return [(str(key), kind, list(each.items())) for kind in groups for key, each in groups[kind].items()]
 
 
 def _row_names(constraints: list[Any]) -> list[str]:
@@ -52,12 +84,14 @@ def _row_names(constraints: list[Any]) -> list[str]:
     return [constraint.name or next(free) for constraint in constraints]
 
 
-def _objective(model: Any, positions: dict[str, int]) -> Objective:
-    cost = np.zeros(len(positions))
+def _objective(model: Any, positions: dict[str, int], columns: int) -> Objective:
+    if model.sense not in _SENSES:
+        raise InputError(f"the model's sense is {model.sense!r}; give pulp.LpMinimize or pulp.LpMaximize")
+    cost = np.zeros(columns)
     constant = 0.0
     if model.objective is not None:
         constant = float(model.objective.constant)
         for variable, value in model.objective.items():
             if variable.name != _DUMMY:
-                cost[positions[variable.name]] += value
-    return Objective("max" if model.sense == _MAXIMISE else "min", cost, constant)
+                cost[positions[variable.name]] += float(value)
+    return Objective(_SENSES[model.sense], cost, constant)

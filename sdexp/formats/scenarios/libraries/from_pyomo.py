@@ -1,4 +1,4 @@
-"""A concrete Pyomo model, with its active blocks and constraints.
+"""A concrete Pyomo model, or a block of `pyomo.kernel`: what is active in it, as Pyomo's writers see that.
 
 Pyomo's own way to a row's coefficients takes longer than building the row did. So the usual sums and products
 are taken apart here, and only the rest goes to `generate_standard_repn`.
@@ -6,7 +6,6 @@ are taken apart here, and only the rest goes to `generate_standard_repn`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,58 +13,99 @@ import numpy as np
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import add_product
 from sdexp.formats.scenarios.libraries.indexed_names import IndexedNames
-from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
+from sdexp.formats.scenarios.libraries.ordered_sets import OrderedSet, with_ordered_sets
+from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds, is_whole
 
-# Components that restrict the model in a way that no linear row shows.
-_NOT_LINEAR = ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity", "Arc")
+# The kinds of component that are read, or that restrict nothing. Those of the kernel begin with I.
+_KNOWN = {
+    *("Block", "Constraint", "Objective", "SOSConstraint", "Suffix"),
+    *("IBlock", "IConstraint", "IObjective", "ISOS", "ISuffix", "IVariable", "IParameter", "IExpression"),
+}
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "Complementarity": "mpec.simple_disjunction",
+    "Arc": "network.expand_arcs",
+    "DerivativeVar": "dae.finite_difference",
+}
 
 
 def read_pyomo(model: Any, names: IndexedNames) -> Snapshot:
     """Names are Pyomo's own, as in `ship[north,3]`. A fixed variable is a column with equal bounds."""
-    from pyomo.core import Constraint, Var
+    from pyomo.core import Constraint, SOSConstraint, Var
 
-    if not model.is_constructed():
+    if not _is_kernel(model) and not model.is_constructed():
         raise InputError("build returned an AbstractModel; return what its create_instance gives")
-    _require_linear_components(model)
-    variables, column_names = _members(model, Var, names)
-    constraints, row_names = _members(model, Constraint, names)
-    active = [k for k, constraint in enumerate(constraints) if constraint.active]
-
-    terms = _Terms({id(variable): position for position, variable in enumerate(variables)})
-    sides = [terms.add_row(constraints[k], row_names[k]) for k in active]
+    _require_known_components(model)
+    # A deactivated block's variables may still be used by the others.
+    terms = _Terms(*_members(model, Var, None, names))
+    for variable in terms.variables:
+        if variable.fixed and variable.value is None:
+            raise InputError(f"{variable.name!r} is fixed, but has no value")
+    constraints, row_names = _members(model, Constraint, True, names)
+    sides = [terms.add_row(*row) for row in zip(constraints, row_names, strict=True)]
     rows = Rows(
-        names=[row_names[k] for k in active],
+        names=row_names,
         lower=bounds([lower for lower, _ in sides], -np.inf),
         upper=bounds([upper for _, upper in sides], np.inf),
     )
     entries = Entries.by_rows(terms.lengths, terms.columns, terms.values)
-    objective, quadratic = _objective(model, terms.positions)
-    return Snapshot(_columns(variables, column_names), rows, entries, objective, quadratic)
+    sets = [_ordered_set(each, terms) for each in model.component_data_objects(SOSConstraint, active=True)]
+    objective, quadratic = _objective(model, terms)
+    columns = _columns(terms.variables, terms.names)
+    return with_ordered_sets(Snapshot(columns, rows, entries, objective, quadratic), sets)
 
 
-def _require_linear_components(model: Any) -> None:
-    for kind in model.collect_ctypes(active=True):
-        if kind.__name__ in _NOT_LINEAR:
-            name = next(model.component_objects(kind, active=True)).name
+def _is_kernel(model: Any) -> bool:
+    return model.ctype.__name__ == "IBlock"
+
+
+def _require_known_components(model: Any) -> None:
+    """As in Pyomo's writers, a component that cannot be deactivated, such as a set, restricts nothing."""
+    from pyomo.core import Suffix
+
+    for kind in sorted(model.collect_ctypes(active=True), key=lambda kind: kind.__name__):
+        if kind.__name__ not in _KNOWN and hasattr(kind, "deactivate"):
+            raise _untransformed(next(model.component_data_objects(kind, active=True)))
+    for suffix in model.component_data_objects(Suffix, active=True):
+        if suffix.local_name == "sosno" and len(suffix):
             raise UnsupportedError(
-                f"{name!r} is a {kind.__name__}; have build transform the model to linear constraints first"
+                f"the suffix {suffix.name!r} declares special ordered sets to only some of Pyomo's solvers; "
+                "use SOSConstraint"
             )
 
 
-def _members(model: Any, kind: Any, names: IndexedNames) -> tuple[list[Any], list[str]]:
+def _untransformed(component: Any) -> UnsupportedError:
+    kind = component.ctype.__name__
+    how = f", as with TransformationFactory({_TRANSFORMATIONS[kind]!r})" if kind in _TRANSFORMATIONS else ""
+    return UnsupportedError(
+        f"{component.name!r} is of the type {kind}; have build transform the model to linear constraints "
+        f"first{how}"
+    )
+
+
+def _members(model: Any, kind: Any, active: bool | None, names: IndexedNames) -> tuple[list[Any], list[str]]:
     """Every variable or constraint once, though a reference may show it twice; and their names."""
-    members: list[Any] = []
+    if _is_kernel(model):
+        members = list(model.component_data_objects(kind, active=active))
+        return members, [member.name for member in members]
+    members = []
     spelt: list[str] = []
-    # A deactivated block's variables may still be used by the others.
-    for component in model.component_objects(kind, active=True if kind.__name__ == "Constraint" else None):
-        if component.is_reference():
-            continue
-        items = list(component.items())
+    referred = {}
+    for component in model.component_objects(kind, active=active):
+        items = [item for item in component.items() if not active or item[1].active]
         own = [member for _, member in items]
+        if component.is_reference():
+            referred.update({id(member): member for member in own})
+            continue
         indices = [index for index, _ in items]
         members += own
         spelt += names.of(component.name, indices, lambda own=own: [member.name for member in own])  # type: ignore[misc]
-    return members, spelt
+    # A reference keeps a constraint of a deactivated block in force.
+    known = set(map(id, members)) if referred else set()
+    others = [member for key, member in referred.items() if key not in known]
+    return members + others, spelt + [member.name for member in others]
 
 
 def _columns(variables: list[Any], names: list[str]) -> Columns:
@@ -73,7 +113,11 @@ def _columns(variables: list[Any], names: list[str]) -> Columns:
     is_integer: dict[int, bool] = {}  # by domain, since asking each variable is slow
     integer = []
     for position, variable in enumerate(variables):
-        domain = id(variable.domain)
+        if variable.fixed:  # then Pyomo takes it for a number, whatever its domain
+            limits[position] = (variable.value, variable.value)
+            integer.append(variable.is_integer() and is_whole(np.array(variable.value, float)))
+            continue
+        domain = id(variable.domain_type if hasattr(variable, "domain_type") else variable.domain)
         if domain not in is_integer:
             if not (variable.is_integer() or variable.is_continuous()):
                 raise UnsupportedError(
@@ -81,10 +125,6 @@ def _columns(variables: list[Any], names: list[str]) -> Columns:
                 )
             is_integer[domain] = variable.is_integer()
         integer.append(is_integer[domain])
-        if variable.fixed:
-            if variable.value is None:
-                raise InputError(f"{names[position]!r} is fixed, but has no value")
-            limits[position] = (variable.value, variable.value)
     return Columns(
         names=names,
         lower=bounds([lower for lower, _ in limits], -np.inf),
@@ -93,20 +133,45 @@ def _columns(variables: list[Any], names: list[str]) -> Columns:
     )
 
 
-class _Terms:
-    """The coefficients of one row after another. `positions` gives a variable's column, by its `id`."""
+def _ordered_set(constraint: Any, terms: _Terms) -> OrderedSet:
+    from pyomo.core import value
 
-    def __init__(self, positions: dict[int, int]) -> None:
+    members = constraint.items() if hasattr(constraint, "weights") else constraint.get_items()
+    weighted = [(terms.column_of(variable), value(weight)) for variable, weight in members]
+    return OrderedSet.by_weights(constraint.name, constraint.level, weighted)
+
+
+class _NotLinear(Exception):
+    """Of the row that is being read."""
+
+
+class _Terms:
+    """The coefficients of one row after another, and the variables that are their columns."""
+
+    def __init__(self, variables: list[Any], names: list[str]) -> None:
         from pyomo.core import expr
         from pyomo.repn import generate_standard_repn
 
         self._expr = expr
         self._standard_form = generate_standard_repn
         self._sums = (expr.LinearExpression, expr.SumExpression)
-        self.positions = positions
+        self.variables = variables
+        self.names = names
+        self._positions = {id(variable): position for position, variable in enumerate(variables)}
         self.lengths: list[int] = []
         self.columns: list[int] = []
         self.values: list[float] = []
+
+    def column_of(self, variable: Any) -> int:
+        """Pyomo solves for any variable that is used, such as one in a disjunct, or outside the model."""
+        position = self._positions.get(id(variable))
+        if position is None:
+            if variable.ctype.__name__ not in ("Var", "IVariable"):
+                raise _untransformed(variable)
+            position = self._positions[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+            self.names.append(variable.name)
+        return position
 
     def add_row(self, constraint: Any, name: str) -> tuple[float | None, float | None]:
         """Returns its bounds, with any constant moved into them."""
@@ -124,8 +189,8 @@ class _Terms:
                     None if lower is None else lower - constant,
                     None if upper is None else upper - constant,
                 )
-        except UnsupportedError as error:
-            raise UnsupportedError(f"the constraint {name!r} {error}") from None
+        except _NotLinear:
+            raise UnsupportedError(f"the constraint {name!r} is not linear") from None
         self.lengths.append(len(self.columns) - before)
         return sides
 
@@ -141,7 +206,7 @@ class _Terms:
     def _add(self, node: Any, factor: float) -> float:
         """Add the terms of factor × node. Returns its constant."""
         expr = self._expr
-        positions = self.positions
+        positions = self._positions
         constant = 0.0
         for term in node.args if node.__class__ in self._sums else (node,):
             kind = term.__class__
@@ -166,16 +231,13 @@ class _Terms:
         return constant
 
     def _add_term(self, variable: Any, value: float) -> None:
-        position = self.positions.get(id(variable))
-        if position is None:
-            raise UnsupportedError(f"uses the variable {variable.name!r}, which is no part of this model")
-        self.columns.append(position)
+        self.columns.append(self.column_of(variable))
         self.values.append(value)
 
     def _add_by_pyomo(self, term: Any, factor: float) -> float:
         form = self._standard_form(term, quadratic=False)
         if not form.is_linear():
-            raise UnsupportedError("is not linear")
+            raise _NotLinear
         for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
             self._add_term(variable, factor * coefficient)
         return float(factor * form.constant)
@@ -190,7 +252,7 @@ def _is_number(node: Any) -> bool:
     )
 
 
-def _objective(model: Any, positions: dict[int, int]) -> tuple[Objective, dict[tuple[int, int], float]]:
+def _objective(model: Any, terms: _Terms) -> tuple[Objective, dict[tuple[int, int], float]]:
     from pyomo.core import Objective as PyomoObjective
     from pyomo.repn import generate_standard_repn
 
@@ -202,16 +264,10 @@ def _objective(model: Any, positions: dict[int, int]) -> tuple[Objective, dict[t
     if form.nonlinear_expr is not None:
         raise UnsupportedError(f"the objective {objective.name!r} is neither linear nor quadratic")
 
-    def columns_of(variables: Any) -> Iterator[int]:
-        for variable in variables:
-            if id(variable) not in positions:
-                raise InputError(f"the objective uses {variable.name!r}, which is no part of this model")
-            yield positions[id(variable)]
-
-    cost = np.zeros(len(positions))
-    cost[list(columns_of(form.linear_vars))] = form.linear_coefs
     quadratic: dict[tuple[int, int], float] = {}
-    for pair, coefficient in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
-        first, second = columns_of(pair)
-        add_product(quadratic, first, second, coefficient)
+    for (first, second), coefficient in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
+        add_product(quadratic, terms.column_of(first), terms.column_of(second), coefficient)
+    columns = [terms.column_of(variable) for variable in form.linear_vars]
+    cost = np.zeros(len(terms.variables))
+    cost[columns] = form.linear_coefs
     return Objective("min" if objective.is_minimizing() else "max", cost, float(form.constant)), quadratic
