@@ -56,7 +56,7 @@ def test_a_plan_gives_the_users_own_columns_and_must_respect_the_set():
     problem = sdexp.from_scenarios(one_of_five, [2, 6], "part")
     plan = dict.fromkeys(range(MEMBERS), 0) | {1: 3}
     assert sdexp.evaluate(problem, {"part": plan}, workers=1).objective.mean == pytest.approx(3 + 3 * 1.5)
-    assert sdexp.evaluate(problem, {"part": plan | {2: 1}}, workers=1).status == "infeasible"
+    assert sdexp.evaluate(problem, {"part": plan | {2: 1}}, workers=1).objective is None
 
 
 def test_a_member_that_nothing_bounds_is_refused_by_name():

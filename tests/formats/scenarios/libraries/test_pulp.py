@@ -51,7 +51,7 @@ def own_optimum(model):
 
 def constants(model, own, hired):
     model.setObjective(model.objective + 11)
-    model += own + 1 <= 2 * hired - 3 + own / 2
+    model += own + 1 <= 2 * hired - 3 + 0.5 * own
 
 
 def maximised(model, own, hired):
