@@ -2,3 +2,4 @@
 _target_: sdexp.formats.read_model
 path: ???
 sense: null  # min or max, in place of the file's own
+probabilities: null  # equal, or a header, for each table whose entry says nothing of them

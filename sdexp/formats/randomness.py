@@ -9,19 +9,12 @@ from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.messages import warn
-from sdexp.model.blocks import SILENT_SUM_ERROR
 from sdexp.model.distributions import Block, Discrete
 from sdexp.model.types import Floats
-
-# One this near is normalised with a warning. One further off is not down to rounding, and is refused.
-_LARGEST_SUM_ERROR = 0.02
-# This keeps a sum that lies exactly on one of those limits within it, whatever its last bits.
-_FLOATING_POINT_SLACK = 1e-12
 
 
 class Mode(StrEnum):
@@ -133,26 +126,6 @@ class Randomness:
 def _as_key(values: Floats) -> bytes:
     """Equal arrays give equal keys, because adding 0 turns -0 into 0."""
     return (values + 0.0).tobytes()
-
-
-def check_probabilities(probabilities: ArrayLike, of: str, where: str) -> None:
-    """Refuse a sum far from 1. `Discrete` will normalise it, which is right only if it is off by rounding."""
-    total = float(np.sum(probabilities))
-    error = abs(total - 1)
-    finding = f"the probabilities of {of} sum to {total:.6g}"
-    if error > _LARGEST_SUM_ERROR + _FLOATING_POINT_SLACK:
-        raise InputError(f"{finding}; they must sum to 1, within {_LARGEST_SUM_ERROR:.0%}")
-    if error > SILENT_SUM_ERROR + _FLOATING_POINT_SLACK:
-        warn(f"{where}: {finding}, and were normalised")
-
-
-def check_weights(weights: Floats, what: str) -> None:
-    """Weights may be counts, so a sum far from 1 is only warned of. `what` names them, and where they are."""
-    total = weights.sum()
-    if total == 0:
-        raise InputError(f"{what} are all 0")
-    if abs(total - 1) > SILENT_SUM_ERROR + _FLOATING_POINT_SLACK:
-        warn(f"{what} sum to {total:.6g}, and were normalised")
 
 
 def extremes(blocks: Sequence[Block], constant: float, terms: Terms) -> tuple[float, float]:

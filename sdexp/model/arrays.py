@@ -14,8 +14,16 @@ from sdexp.errors import InputError
 from sdexp.model.blocks import as_floats, block_of_law
 from sdexp.model.distributions import Discrete, Distribution
 from sdexp.model.labels import Labels
+from sdexp.model.probabilities import (
+    EQUAL,
+    check_field,
+    check_weights,
+    is_probability_header,
+    probability_field,
+)
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.targets import Source, with_random
+from sdexp.model.totals import columns_of, find_total
 from sdexp.model.types import Floats, Sense
 
 if TYPE_CHECKING:
@@ -56,6 +64,8 @@ def build_problem(
     outcomes: Any = None,
     columns: Mapping[Any, Any] | None = None,
     weight: Hashable | None = None,
+    probabilities: Hashable | None = None,
+    check_totals: bool = True,
     first_matrix: Any = None,
     first_rhs: ArrayLike | None = None,
     first_senses: str | Sequence[str] = "<=",
@@ -85,16 +95,20 @@ def build_problem(
 
     `random` maps targets to independent laws: a frozen `scipy.stats` distribution, a mapping of values
     to probabilities, or a list of equally likely values. `outcomes` is a DataFrame with one joint outcome
-    to a row. `columns` maps its labels to targets; without that, the labels are the targets. `weight`
-    labels its column of probabilities.
+    to a row. `columns` maps its labels to targets; without that, the labels are the targets.
+    `probabilities`, or `weight`, labels its column of probabilities, or is "equal"; by default that is a
+    column `probability` or `prob`. A row that looks like a total is refused, unless `check_totals` is off.
 
     >>> build_problem([1], [3], [[1]], [[1]], random={0: stats.norm(100, 20)})
     <Problem 'model': min, 1 + 1 columns, 0 + 1 rows, 1 random variables>
     """
     if (first_matrix is None) != (first_rhs is None):
         raise InputError("first_matrix and first_rhs go together; give both or neither")
+    if weight is not None and probabilities is not None:
+        raise InputError("weight and probabilities mean the same; give one")
+    weight = probabilities if weight is None else weight
     if outcomes is None and (columns is not None or weight is not None):
-        raise InputError("columns and weight describe outcomes, which is not given")
+        raise InputError("columns, weight and probabilities describe outcomes, which is not given")
 
     first = _stage(
         _FIRST,
@@ -132,7 +146,8 @@ def build_problem(
     )
     sources = [_independent_source(target, law) for target, law in (random or {}).items()]
     if outcomes is not None:
-        sources.append(_joint_source(outcomes, columns, weight))
+        rows = first.row_names + second.row_names
+        sources.append(_joint_source(outcomes, columns, weight, rows, check_totals))
     return with_random(
         certain,
         sources,
@@ -233,20 +248,40 @@ def _independent_source(target: object, law: Any) -> Source:
 # The table of joint outcomes
 
 
-def _joint_source(outcomes: Any, columns: Mapping[Any, Any] | None, weight: Hashable | None) -> Source:
+def _joint_source(
+    outcomes: Any, columns: Mapping[Any, Any] | None, weight: Any, rows: Sequence[str], check_totals: bool
+) -> Source:
     import pandas as pd  # slow to import, and needed only for a table
 
     if not isinstance(outcomes, pd.DataFrame):
         raise InputError("outcomes must be a pandas DataFrame, with one joint outcome to a row")
+    if not isinstance(weight, Hashable):
+        raise InputError(f"probabilities takes the label of a column of outcomes, or {EQUAL!r}")
+    targets = rows if columns is None else columns
+    spare = [label for label in outcomes.columns if label not in targets and is_probability_header(label)]
+    is_asked = weight is not None
+    if not is_asked:
+        weight = probability_field(spare)
+    elif weight == EQUAL and EQUAL not in outcomes.columns:
+        weight = None
     if columns is None:
-        columns = {label: label for label in outcomes.columns if label != weight}
+        columns = {label: label for label in outcomes.columns if label != weight and label not in spare}
     if not columns:
         raise InputError("outcomes has no column of values")
     positions: dict[Any, list[int]] = {}
     for position, label in enumerate(outcomes.columns):
         positions.setdefault(label, []).append(position)
     values = np.column_stack([_column_of_numbers(outcomes, label, positions) for label in columns])
-    probabilities = None if weight is None else _column_of_numbers(outcomes, weight, positions)
+    probabilities = None
+    try:
+        if weight is not None:
+            probabilities = _column_of_numbers(outcomes, weight, positions)
+            if not is_asked:
+                check_field(probabilities, weight)
+            check_weights(probabilities, f"the probabilities under {weight!r}")
+    finally:  # a total spoils the probabilities too, and is then the fault to name
+        if check_totals and (total := find_total(*columns_of(outcomes, list(columns)), probabilities)):
+            raise InputError(f"row {outcomes.index[total.row]} of outcomes: {total.refusal()}")
     return Source(list(columns.values()), Discrete(values, probabilities, _row_labels(outcomes)))
 
 

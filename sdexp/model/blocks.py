@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from sdexp.errors import InputError, SdexpWarning
+from sdexp.errors import InputError
 from sdexp.model.distributions import Block, Continuous, Discrete
+from sdexp.model.probabilities import check_weights, is_probability_header, sums_to_one
 from sdexp.model.types import Floats
 
 # A larger table of scenarios is refused before it fills the memory.
@@ -20,8 +20,6 @@ MAX_TABLE_NUMBERS = 100_000_000
 _TAIL_MASS = 1e-12
 # A law on the integers that needs more values than about this is sampled through its quantiles, not listed.
 _MAX_TABULATED = 100_000
-# Probabilities whose sum is this near to 1 are taken to be rounded, and are normalised.
-SILENT_SUM_ERROR = 1e-4
 
 
 def as_floats(key: str, given: Any) -> Floats:
@@ -41,10 +39,11 @@ def block_of_law(law: Any) -> Block:
 
 def _block_of_probabilities(law: Mapping[Any, Any]) -> Discrete:
     probabilities = as_floats("probabilities", list(law.values()))
-    total = probabilities.sum()
-    if abs(total - 1) > SILENT_SUM_ERROR:
-        raise InputError(f"the probabilities sum to {total:.6g}, not to 1")
-    return Discrete(as_floats("values", list(law)), probabilities)
+    values = as_floats("values", list(law))
+    check_weights(probabilities, "the probabilities")
+    if not sums_to_one(probabilities) and values.max() < 1 and sums_to_one(values):
+        raise InputError("the keys sum to 1 and the probabilities do not; give {value: probability}")
+    return Discrete(values, probabilities)
 
 
 def _block_of_values(given: Any) -> Discrete:
@@ -52,12 +51,14 @@ def _block_of_values(given: Any) -> Discrete:
     if values.ndim != 1:
         raise InputError("a list of values must be flat; give probabilities as {value: probability}")
     is_labelled = hasattr(given, "iloc") and list(given.index) != list(range(len(values)))
-    if is_labelled and (values >= 0).all() and abs(values.sum() - 1) <= SILENT_SUM_ERROR:
-        warnings.warn(
-            "a Series is read as equally likely values, but this one sums to 1. If it holds probabilities, "
-            "pass its .to_dict(); if not, its .tolist()",
-            SdexpWarning,
-            stacklevel=2,
+    name = getattr(given, "name", None)
+    is_tally = is_labelled and name == "count" and given.index.dtype.kind in "iuf"  # from value_counts
+    if is_tally or (
+        is_labelled and (is_probability_header(name) or (values.sum() < 2 and sums_to_one(values)))
+    ):
+        raise InputError(
+            "this Series may hold probabilities or counts by value, or equally likely values. "
+            "For the first, pass its .to_dict(); for the second, its .tolist()"
         )
     return Discrete(values)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
-from sdexp.errors import InputError, SdexpWarning
+from sdexp.errors import InputError
 from sdexp.model.arrays import build_problem
 from sdexp.model.problem import Entry
 from tests.formats.support import OPTIMUM, optimum
@@ -110,6 +110,6 @@ def test_faults(options, message):
         newsvendor(**options)
 
 
-def test_a_series_that_looks_like_probabilities_is_warned_of():
-    with pytest.warns(SdexpWarning, match="to_dict"):
+def test_a_series_that_looks_like_probabilities_is_refused():
+    with pytest.raises(InputError, match="to_dict"):
         newsvendor(random={"demand": pd.Series({30: 0.8, 70: 0.2})})

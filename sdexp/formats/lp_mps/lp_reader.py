@@ -11,7 +11,7 @@ from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import Core, add_product
 from sdexp.formats.lp_mps.lp_sections import split_sections
 from sdexp.formats.lp_mps.lp_tokens import PAST_THE_END, SIGNS, Section, Tokens, is_value
-from sdexp.formats.messages import Place, located, shown, warn
+from sdexp.formats.messages import Place, located, shown
 from sdexp.formats.numerals import parse_bound, parse_finite
 from sdexp.formats.text import read_text
 
@@ -19,6 +19,8 @@ _ROW_TYPES = {"<": "L", "<=": "L", "=<": "L", ">": "G", ">=": "G", "=>": "G", "=
 _MIRRORED = {"L": "G", "G": "L", "E": "E"}
 _LONGEST_SIDE = 100  # tokens in a sum of numbers to the left of a relation; looking further ahead is slow
 # GLPK's own reader takes no constant in the objective, so its writer puts that in a comment.
+# HiGHS and linopy list their unused integer columns too, and misspell nothing.
+_WRITTEN_BY_LIBRARY = re.compile(r"\\ File written by HiGHS|(?:min|max)\n\nobj:\n\n")
 _GLPK_CONSTANT = re.compile(r"\\\*[ \t]*constant term[ \t]*=[ \t]*([^\s*]+)[ \t]*\*\\")
 
 
@@ -41,7 +43,8 @@ def read_lp(path: Path) -> Core:
         for tokens in sections:
             _read_section(tokens, core, binary)
         _read_commented_constant(text, core, place)
-    _warn_of_stray_integers(core, path)
+    if not _WRITTEN_BY_LIBRARY.match(text):
+        _refuse_stray_integers(core, path)
     _confine_to_unit_interval(core, binary)
     negative = core.negative_uppers_without_lower()
     if negative:
@@ -72,7 +75,7 @@ def _read_section(tokens: Tokens, core: Core, binary: set[int]) -> None:
 
 
 def _read_commented_constant(text: str, core: Core, place: Place) -> None:
-    """Take GLPK's constant term, unless someone has since written a constant into the objective itself."""
+    """Take GLPK's constant term, unless someone has since written it into the objective itself."""
     comment = _GLPK_CONSTANT.search(text)
     if comment is None:
         return
@@ -82,10 +85,12 @@ def _read_commented_constant(text: str, core: Core, place: Place) -> None:
     if not written:
         core.constant = constant
     elif written != constant:
-        warn(f"{place}: the objective has the constant {written:g}, so this comment's is not added")
+        raise InputError(
+            f"this comment gives the constant {constant:g}, and the objective {written:g}; keep one"
+        )
 
 
-def _warn_of_stray_integers(core: Core, path: Path) -> None:
+def _refuse_stray_integers(core: Core, path: Path) -> None:
     """A misspelt name or header among the integer columns would pass for one more of them."""
     if not core.integer:
         return
@@ -93,7 +98,10 @@ def _warn_of_stray_integers(core: Core, path: Path) -> None:
     stray = core.integer - used - core.lower.keys() - core.upper.keys()
     if stray:
         name = core.column_name(min(stray))
-        warn(f"{path}: {shown(name)} is listed as an integer or binary column, but appears nowhere else")
+        raise InputError(
+            f"{path}: {shown(name)} is listed as an integer or binary column, but appears nowhere else; "
+            "correct its spelling, or remove it"
+        )
 
 
 def _confine_to_unit_interval(core: Core, columns: set[int]) -> None:

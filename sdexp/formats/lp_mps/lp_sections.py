@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.lp_mps.lp_tokens import PAST_THE_END, SIGNS, Section, Token, Tokens, is_value, tokenise
-from sdexp.formats.messages import Place, shown, warn
+from sdexp.formats.messages import Place, shown
 from sdexp.formats.sense import parse_sense
 from sdexp.model.types import Sense
 
@@ -42,6 +42,11 @@ class _Keyword(NamedTuple):
 
 _KEYWORDS = [_Keyword(section, text.split()) for section, texts in _SPELLINGS.items() for text in texts]
 _FIRST_WORDS = {keyword.words[0] for keyword in _KEYWORDS}
+_PART_OF_MODEL = re.compile(
+    r"(?=.*[^\W\d]).*[<>=]\s*[-+]?\s*(?:[\d.]+(?:e[-+]?\d+)?|inf\w*)|.*[<>]=.*|\S+ free|"
+    rf"(?:{'|'.join(sorted(map(re.escape, _FIRST_WORDS - {'end', 'such', 'user'})))})(?:[\s:].*)?",
+    re.IGNORECASE,
+)
 
 
 class LpText(NamedTuple):
@@ -100,7 +105,7 @@ class _Splitter:
             if keyword is None or not self._is_header(keyword):
                 self._add(token)
             elif keyword.section is Section.END:
-                self._warn_of_unread()
+                self._refuse_more_of_the_model()
                 return self.sections
             else:
                 self._start_section(keyword)
@@ -121,10 +126,13 @@ class _Splitter:
             self.headers_have_colons = True
             self.position += 1
 
-    def _warn_of_unread(self) -> None:
-        self.place.line = self._at(0).line
-        if self._at(1).kind != PAST_THE_END:
-            warn(f"{self.place}: the text after End is not read")
+    def _refuse_more_of_the_model(self) -> None:
+        """A remark may follow End. A row, a bound or a section would be lost there."""
+        for token in self.tokens[self.position + 1 :]:
+            line = self.lines[token.line].strip()
+            if token.line != self._at(0).line and _PART_OF_MODEL.fullmatch(line):
+                self.place.line = token.line
+                raise InputError(f"{shown(line)} stands after End; move it before that, or remove it")
 
     # The tokens round the current one
 

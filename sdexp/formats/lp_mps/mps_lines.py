@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sdexp.errors import InputError
-from sdexp.formats.lp_mps.keywords import END_WORDS
-from sdexp.formats.messages import Place, shown, warn
+from sdexp.formats.lp_mps.keywords import END_WORDS, MPS_SECTIONS, STOCH_SECTIONS, UNSUPPORTED_MPS_SECTIONS
+from sdexp.formats.messages import Place, shown
+from sdexp.formats.numerals import is_number
 from sdexp.formats.text import read_text
 
 # Fixed MPS has six fields in set places, with blanks between them and after them.
@@ -24,6 +25,7 @@ _FIXED_GAPS = (
 # Fields padded to these widths, two spaces apart, start in those places. Any further one is as the last.
 _WRITTEN_WIDTHS = (8, 8, 13, 8)
 _WRITTEN_INFINITY = 1e30
+_SECTIONS = {*MPS_SECTIONS, *UNSUPPORTED_MPS_SECTIONS, *STOCH_SECTIONS}
 
 # A line of entries is a name, and then one or two pairs of another name and a value.
 FIELDS_WITH_ONE_PAIR = 3
@@ -48,18 +50,25 @@ class MpsLines(Place):
             if not fields or line[0] == "*" or fields[0] == "*":
                 continue
             if len(fields) <= 2 and fields[0].upper() in END_WORDS:
-                self._warn_of_unread(lines)
+                self._refuse_more_of_the_model(lines)
                 return
             at_margin = not line[0].isspace()
             yield fields, at_margin
         cause = "ends without ENDATA, so it may be cut short" if self.text.strip() else "is empty"
         raise InputError(f"the file {cause}")
 
-    def _warn_of_unread(self, rest: Iterator[tuple[int, str]]) -> None:
+    def _refuse_more_of_the_model(self, rest: Iterator[tuple[int, str]]) -> None:
+        """A remark may follow ENDATA. A section or a line of data would be lost there."""
         for number, line in rest:
-            if line.strip() and not line.lstrip().startswith("*"):
-                warn(f"{self.path}, line {number}: the text after ENDATA is not read")
-                return
+            fields = line.split()
+            if not fields or fields[0].startswith("*"):
+                continue
+            is_data = line[0].isspace() and len(fields) > 2 and any(map(is_number, fields[-2:]))
+            if is_data or (fields[0].upper() in _SECTIONS and len(fields) <= 3):
+                self.line = number
+                raise InputError(
+                    f"{shown_line(fields)} stands after ENDATA; move it before that, or remove it"
+                )
 
 
 def _fixed_fields(line: str) -> list[str]:

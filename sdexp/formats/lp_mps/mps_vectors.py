@@ -2,7 +2,7 @@
 
 A section may hold several. Some writers mean them as parts of one, and name each after its column or row.
 Others mean them as alternatives, of which the first is the model's. So a vector counts unless it conflicts
-with those before it.
+with those before it. A file in which some later vectors conflict and others add is neither, and is refused.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.messages import shown
 
@@ -58,6 +59,12 @@ class Vectors:
             if vector.name:
                 core.vector_names.setdefault(self.section, vector.name)
                 core.vector_targets[self.section][vector.name.casefold()] = vector.values.keys()
+        if conflicts and taken != self.first.values:
+            name, target = conflicts[0]
+            raise InputError(
+                f"the {self.section} vector {shown(name)} conflicts with an earlier one over "
+                f"{core.label(target)}, while others add to the first; keep only the vectors of one model"
+            )
         for target, value in taken.items():
             core.set(target, value)
         warnings = [

@@ -12,9 +12,9 @@ from sdexp.errors import InputError
 from sdexp.formats.laws import family_law, placing_parameters, scipy_families, shape_parameters, smps_law
 from sdexp.formats.messages import located, unknown
 from sdexp.formats.model_file.yaml_tree import Node
-from sdexp.formats.randomness import check_probabilities
 from sdexp.model.blocks import block_of
 from sdexp.model.distributions import Block, Discrete
+from sdexp.model.probabilities import EQUAL, check_weights
 
 
 class _Family(NamedTuple):
@@ -129,11 +129,13 @@ def _read_discrete(entry: Node, other_keys: Collection[str]) -> Block:
     entry.check_keys(needed=["distribution", "values"], optional=["probabilities", *other_keys])
     fields = entry.fields()
     values = _numbers(fields["values"])
-    probabilities = _numbers(fields["probabilities"]) if "probabilities" in fields else None
+    given = fields.get("probabilities")
+    is_equal = given is None or [item.text().lower() for item in given.items()] == [EQUAL]
+    probabilities = None if is_equal else _numbers(fields["probabilities"])
     with located(entry):
         law = Discrete(values, probabilities)
         if probabilities is not None:
-            check_probabilities(probabilities, of="this entry", where=str(entry))
+            check_weights(probabilities, "the probabilities of this entry")
     return law
 
 

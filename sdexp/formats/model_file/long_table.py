@@ -14,6 +14,7 @@ from sdexp.formats.tables.reader import Column, Table, normalised
 from sdexp.formats.tables.sheets import is_blank
 from sdexp.formats.tables.unsaved_formulas import UnsavedFormula
 from sdexp.model.labels import as_text
+from sdexp.model.probabilities import sums_to_one
 from sdexp.model.types import Floats, Ints
 
 
@@ -66,6 +67,12 @@ class LongTable:
     def _place(self, row: int) -> str:
         scenario = f"scenario {self.names[self._scenarios[row]]!r}"
         return f"{scenario} with {self._keys_in_words(row)}" if self._keys else scenario
+
+    def weights(self, header: str, values: Floats) -> Floats:
+        """Each scenario's: the one in all of its rows, or their sum if the whole column sums to 1."""
+        if sums_to_one(values) and not sums_to_one(values[self._rows[:, 0]]):
+            return values[self._rows].sum(axis=1) / values.sum()
+        return self.variables(header, values, [])[0][:, 0]
 
     def variables(
         self, header: str, values: Floats, keys: Sequence[Column]

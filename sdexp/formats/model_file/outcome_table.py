@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
+from sdexp.errors import InputError
+from sdexp.formats.messages import located
 from sdexp.formats.model_file.long_table import LongTable
 from sdexp.formats.model_file.patterns import Filling
 from sdexp.formats.model_file.sources import Source, find_sources, key_headers
+from sdexp.formats.model_file.totals import refuse_total_rows, refuse_total_scenarios
 from sdexp.formats.model_file.yaml_tree import Node
-from sdexp.formats.randomness import check_weights
 from sdexp.formats.tables.cell_numbers import DECIMAL_MARKS, read_numbers
-from sdexp.formats.tables.reader import Table, normalised, sheets_in, table_in
-from sdexp.formats.tables.sheets import has_no_value
+from sdexp.formats.tables.reader import Column, Table, normalised, sheets_in, table_in
 from sdexp.model.distributions import Discrete
 from sdexp.model.labels import Labels
+from sdexp.model.probabilities import EQUAL, check_field, check_weights, probability_field
 from sdexp.model.types import Floats
 
-_WORD_FOR_TOTAL = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt", re.IGNORECASE)
+_OPTION = "`probabilities: {}`"
 
 
 class Feed(NamedTuple):
@@ -30,13 +31,18 @@ class Feed(NamedTuple):
     filling: Filling | None
 
 
-def read_outcome_table(entry: Node) -> tuple[Discrete, list[Feed]]:
+def read_outcome_table(entry: Node, probabilities: str | None) -> tuple[Discrete, list[Feed]]:
     """The joint law of the entry's `columns`, in its `table`, and what each variable feeds.
 
-    The entry may also name a `scenario` column, a `weight` column, a `sheet` and a `decimal` mark.
+    The entry may also name a `scenario` column, one of `probabilities`, a `sheet` and a `decimal` mark.
+    `probabilities` holds for an entry that names none.
     """
     fields = entry.fields()
-    weight = _optional_text(fields, "weight")
+    if "weight" in fields and "probabilities" in fields:
+        raise entry.error("weight and probabilities mean the same; give one")
+    asked = _optional_text(fields, "weight") or _optional_text(fields, "probabilities") or probabilities
+    weight = None if asked is None or asked.lower() == EQUAL else asked
+    check_totals = "check_totals" not in fields or fields["check_totals"].truth()
     scenario = _optional_text(fields, "scenario")
     mark = _optional_text(fields, "decimal")
     if mark is not None and mark not in DECIMAL_MARKS:
@@ -49,30 +55,67 @@ def read_outcome_table(entry: Node) -> tuple[Discrete, list[Feed]]:
     sheets = sheets_in(path, _optional_text(fields, "sheet"))
     reserved = [header for header in (weight, scenario) if header is not None]
     sources = find_sources(path, sheets, uses_by_header, reserved, is_long=scenario is not None)
-    numeric = [source.header for source in sources] + ([] if weight is None else [weight])
+    numeric = [source.header for source in sources]
     keys = (
         []
         if scenario is None
         else _distinct([key for each in sources for key in key_headers(each, *each.uses)])
     )
-    table = table_in(path, sheets, numeric + ([] if scenario is None else [scenario, *keys]))
-    _check_no_totals(table)
+    table = table_in(path, sheets, [*numeric, *reserved, *keys])
+    used = table.columns[: len(numeric) + (weight is not None)]
+    naming = table.columns[len(used) :]
     remedy = f'add decimal: "." or decimal: "," to the entry at {entry}'
-    values = read_numbers(table, table.columns[: len(numeric)], mark, remedy)
-    weights = None if weight is None else _not_negative(table, values[:, -1])
+    found = _unasked_probabilities(table, entry) if asked is None else None
+    weights = None
+    try:
+        values = read_numbers(table, used, mark, remedy)
+        if found is not None:
+            unless = f"unless you add {_OPTION.format(EQUAL)}"
+            with located(f"{entry}: {found.header!r} is taken for the probabilities, {unless}"):
+                weights = read_numbers(table, [found], mark, remedy)[:, 0]
+        elif weight is not None:
+            weights = _not_negative(table, values[:, -1])
+    except InputError:  # a row of totals may have blanks, and is then the fault to name
+        if check_totals and scenario is None:
+            refuse_total_rows(table, used, None, None)
+        raise
 
-    if scenario is not None:
-        return _from_long_table(table, sources, values, weights)
-    feeds = [Feed(k, use, source.filling) for k, source in enumerate(sources) for use in source.uses]
-    return Discrete(values[:, : len(sources)], _normalisable(table, weights), table.labels()), feeds
+    if scenario is None:
+        if check_totals:
+            refuse_total_rows(table, used, values, weights)
+        values = values[:, : len(sources)]
+        labels = table.labels()
+        feeds = [Feed(k, use, source.filling) for k, source in enumerate(sources) for use in source.uses]
+    else:
+        long = LongTable(table, naming[0], naming[1:])
+        values, feeds = _from_long_table(long, naming[1:], sources, values)
+        labels = Labels.of_scenarios(long.names)
+        if weights is not None:
+            with located(entry):
+                weights = long.weights((found or used[-1]).header, weights)
+        if check_totals:
+            refuse_total_scenarios(table, long.names, values, weights)
+    if weights is not None:
+        if found is not None:
+            with located(f"{entry}: {table.where}"):
+                check_field(weights, found.header, _OPTION)
+        check_weights(weights, f"{table.where}: the weights")
+    return Discrete(values, weights, labels), feeds
+
+
+def _unasked_probabilities(table: Table, entry: Node) -> Column | None:
+    """The column that is headed so, unless the entry gives it another use."""
+    taken = {column.position for column in table.columns}
+    spare = {str(cell): position for position, cell in enumerate(table.headers) if position not in taken}
+    with located(f"{entry}: {table.where}"):
+        header = probability_field(spare, _OPTION)
+    return None if header is None else Column(header.strip(), spare[header])
 
 
 def _from_long_table(
-    table: Table, sources: list[Source], values: Floats, weights: Floats | None
-) -> tuple[Discrete, list[Feed]]:
-    scenario, *keys = table.columns[values.shape[1] :]
+    long: LongTable, keys: list[Column], sources: list[Source], values: Floats
+) -> tuple[Floats, list[Feed]]:
     by_header = {normalised(column.header): column for column in keys}
-    long = LongTable(table, scenario, keys)
     blocks = []
     feeds: list[Feed] = []
     for source, column in zip(sources, values.T, strict=False):
@@ -82,9 +125,7 @@ def _from_long_table(
             blocks.append(block)
             for filling in fillings:
                 feeds.append(Feed(len(feeds), use, {**(source.filling or {}), **filling}))
-    if weights is not None:
-        weights = long.variables(table.columns[len(sources)].header, weights, [])[0][:, 0]
-    return Discrete(np.hstack(blocks), _normalisable(table, weights), Labels.of_scenarios(long.names)), feeds
+    return np.hstack(blocks), feeds
 
 
 def _optional_text(fields: dict[str, Node], key: str) -> str | None:
@@ -95,22 +136,8 @@ def _distinct(headers: list[str]) -> list[str]:
     return list({normalised(header): header for header in headers}.values())
 
 
-def _check_no_totals(table: Table) -> None:
-    """A row of totals under the data would pass for one more outcome."""
-    last = table.rows[-1]
-    word = next((str(cell).strip(" :") for cell in last.cells if cell and not has_no_value(cell)), "")
-    if _WORD_FOR_TOTAL.fullmatch(word):
-        raise table.error(last, f"{word!r} looks like a sum, not an outcome; remove or rename the row")
-
-
 def _not_negative(table: Table, weights: Floats) -> Floats:
     is_negative = weights < 0
     if is_negative.any():
         raise table.error(table.rows[is_negative.argmax()], "the weight is negative")
-    return weights
-
-
-def _normalisable(table: Table, weights: Floats | None) -> Floats | None:
-    if weights is not None:
-        check_weights(weights, f"{table.where}: the weights")
     return weights

@@ -8,37 +8,44 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from sdexp.errors import InputError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import ListedValues
-from sdexp.formats.messages import located, warn
+from sdexp.formats.messages import located
 from sdexp.formats.model_file.distributions import read_distribution
-from sdexp.formats.model_file.outcome_table import read_outcome_table
+from sdexp.formats.model_file.outcome_table import Feed, read_outcome_table
 from sdexp.formats.model_file.patterns import Filling, blanks, filled, with_plain_numbers
 from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.formats.name_lookup import NameLookup
-from sdexp.formats.randomness import Affine, Mode, Randomness
+from sdexp.formats.randomness import Affine, Mode, Randomness, extremes
+from sdexp.model.distributions import Discrete
 
 _TARGET_KEYS = ("rhs", "cost", "row", "column", "lower", "upper", "range", "constant")
 _USE_KEYS = (*_TARGET_KEYS, "apply", "factor")
+_TABLE_KEYS = ("scenario", "probabilities", "weight", "check_totals", "sheet", "decimal")
+_NO_SIGN = 0.25  # standard deviations: a law on both sides of 0, with a mean this near, has no sign
 
 
-def read_random_entries(entries: Node, core: Core, columns: NameLookup) -> Randomness:
+def read_random_entries(
+    entries: Node, core: Core, columns: NameLookup, probabilities: str | None
+) -> Randomness:
     """What the list `entries` makes random in the core, whose columns are found through `columns`."""
-    reader = _EntryReader(core, columns)
+    reader = _EntryReader(core, columns, probabilities)
     for entry in entries.items():
         reader.read(entry)
     return reader.randomness
 
 
 class _EntryReader:
-    def __init__(self, core: Core, columns: NameLookup) -> None:
+    def __init__(self, core: Core, columns: NameLookup, probabilities: str | None) -> None:
+        self.probabilities = probabilities
         self.core = core
         self.rows = NameLookup(core, core.rows)
         self.columns = columns
         self.randomness = Randomness(core)
         self.listed = ListedValues()
-        self._warned: set[int] = set()  # uses: one with blanks stands for many, and one warning will do
 
     def read(self, entry: Node) -> None:
         fields = entry.fields()
@@ -49,6 +56,7 @@ class _EntryReader:
             with located(entry):
                 self.listed.count(law)
             [variable] = self.randomness.include(law)
+            self._check_multiplies(entry, [None])
             self._read_use(entry, variable)
         else:
             keys = ", ".join(map(repr, fields))
@@ -56,14 +64,30 @@ class _EntryReader:
 
     def _read_table(self, entry: Node) -> None:
         """Under `columns`, each header has one use or a list of them."""
-        entry.check_keys(needed=["table", "columns"], optional=["scenario", "weight", "sheet", "decimal"])
+        entry.check_keys(needed=["table", "columns"], optional=_TABLE_KEYS)
         for uses in entry.fields()["columns"].mapping().values():
             for use in uses.items() or [uses]:  # an empty one goes on, to be refused
                 use.check_keys(needed=[], optional=_USE_KEYS)
-        law, feeds = read_outcome_table(entry)
+        law, feeds = read_outcome_table(entry, self.probabilities)
         variables = self.randomness.include(law)
+        by_use: dict[int, list[Feed]] = {}
+        for feed in feeds:
+            by_use.setdefault(id(feed.use.node), []).append(feed)
+        for group in by_use.values():
+            self._check_multiplies(group[0].use, [feed.filling for feed in group])
         for feed in feeds:
             self._read_use(feed.use, variables[feed.variable], feed.filling)
+
+    def _check_multiplies(self, use: Node, fillings: list[Filling | None]) -> None:
+        """Some of a pattern's numbers may be 0, as the sun is at night. If all are, the law would be lost."""
+        fields = use.fields()
+        if "apply" in fields and _read_mode(fields["apply"]) is Mode.MULTIPLY:
+            targets = [self._target(use, filling) for filling in fillings]
+            if not any(map(self.core.get, targets)):
+                raise use.error(
+                    f"{self.core.label(targets[0])} is 0 in the core, so multiplying leaves it 0; "
+                    "give it its value there, or leave `apply` out to replace it"
+                )
 
     def _read_use(self, use: Node, variable: Affine, filling: Filling | None = None) -> None:
         """Feed the variable to the target that `use` names."""
@@ -78,7 +102,7 @@ class _EntryReader:
         if "factor" in fields:
             variable = variable.times(fields["factor"].number())
         elif mode is Mode.REPLACE and "constant" not in fields:
-            self._warn_of_turned_sign(use, target, variable)
+            self._check_sign(use, target, variable)
         if "constant" in fields and mode is not Mode.MULTIPLY:
             variable = variable.times(-1.0)  # the core holds the constant negated
         with located(use):
@@ -111,18 +135,26 @@ class _EntryReader:
         if name.text().lower() != "objective" and _find(self.rows, name, None) != self.core.objective:
             raise name.error("constant takes the objective; for any other row, use rhs")
 
-    def _warn_of_turned_sign(self, use: Node, target: Target, variable: Affine) -> None:
+    def _check_sign(self, use: Node, target: Target, variable: Affine) -> None:
         """Modelling libraries move terms across the inequality, which turns their sign."""
-        blocks = self.randomness.blocks
-        mean = variable.constant + sum(
-            weight * float(blocks[block].mean[position])
-            for (block, position), weight in variable.terms.items()
-        )
         stored = self.core.get(target)
-        if math.isfinite(stored) and stored * mean < 0 and id(use.node) not in self._warned:
-            self._warned.add(id(use.node))
-            warn(
-                f"{use}: {self.core.label(target)} is {stored:g} in the core, but its mean is {mean:g}; "
+        blocks = self.randomness.blocks
+        mean = variable.constant
+        spread = 0.0
+        is_outcome = False
+        for (block, position), weight in variable.terms.items():  # at most one
+            law = blocks[block]
+            mean += weight * float(law.mean[position])
+            spread = float(law.std[position])
+            if isinstance(law, Discrete) and stored * mean < 0:
+                outcomes = weight * law.values[:, position]
+                is_outcome = any(np.isclose(outcomes, stored)) and not any(np.isclose(outcomes, -stored))
+        if not math.isfinite(stored) or stored * mean >= 0 or is_outcome:
+            return
+        least, greatest = extremes(blocks, *variable)
+        if not (least < 0 < greatest and abs(mean) <= _NO_SIGN * spread):
+            raise use.error(
+                f"{self.core.label(target)} is {stored:g} in the core, but its mean is {mean:g}; "
                 "add `factor: -1` if the core has it on the other side, or `factor: 1` if this is meant"
             )
 

@@ -10,7 +10,7 @@ from sdexp.errors import InputError
 from sdexp.formats.core import Core
 from sdexp.formats.first_stage import require_both_stages, split_at
 from sdexp.formats.lp_mps import read_core
-from sdexp.formats.messages import located
+from sdexp.formats.messages import located, shown
 from sdexp.formats.model_file.random_entries import read_random_entries
 from sdexp.formats.model_file.yaml_tree import Node, read_yaml
 from sdexp.formats.name_lookup import NameLookup
@@ -23,14 +23,17 @@ from sdexp.model.types import Bools
 _ENDINGS_GIVEN_BY_MISTAKE = (".lp", ".mps", ".csv", ".xlsx")  # of the files that a model file names
 
 
-def read_model(path: PathLike, *, sense: str | None = None) -> Problem:
+def read_model(path: PathLike, *, sense: str | None = None, probabilities: str | None = None) -> Problem:
     """Read a YAML model file, with the core and the tables that it names. Paths are relative to it.
 
     `sense` is "min" or "max". It takes the place of the core's, which is "min" if the file states none.
+    `probabilities` is "equal" or a header, for each table whose entry says nothing of them.
     """
     file = Path(path).expanduser()
     if file.suffix.lower() in _ENDINGS_GIVEN_BY_MISTAKE:
         raise InputError(f"{file} is no model file; give the YAML file that names it, as `core` or a `table`")
+    if not isinstance(probabilities, str | None):
+        raise InputError(f"probabilities takes 'equal' or a header, not {shown(probabilities)}")
     root = read_yaml(file)
     root.check_keys(needed=["core", "first_stage", "random"], optional=["name"])
     fields = root.fields()
@@ -41,7 +44,7 @@ def read_model(path: PathLike, *, sense: str | None = None) -> Problem:
     core.name = fields["name"].text() if "name" in fields else file.stem
     columns = NameLookup(core, core.columns)
     is_first = _first_stage_columns(core, columns, fields["first_stage"])
-    randomness = read_random_entries(fields["random"], core, columns)
+    randomness = read_random_entries(fields["random"], core, columns, probabilities)
     return assemble(randomness, split_at(randomness, is_first), source=file)
 
 

@@ -53,6 +53,13 @@ class Node:
         except InputError as error:
             raise self.error(f"{self.label}: {error}") from None
 
+    def truth(self) -> bool:
+        """The value as true or false."""
+        word = self.text().strip().lower()
+        if word not in ("true", "yes", "false", "no"):
+            raise self.error(f"{self.label} accepts true or false")
+        return word in ("true", "yes")
+
     def items(self) -> list[Node]:
         """The members of a list. A lone value counts as a list of one, and no value as an empty one."""
         if isinstance(self.node, yaml.SequenceNode):

@@ -53,7 +53,8 @@ def read_scenarios(
     patterns = _common_first_stage(nonants) if first_stage is None else patterns_of(first_stage)
     if probabilities is None and any(each.probability is not None for each in nonants):
         probabilities = [_probability(each) for each in nonants]
-    weights = weights_of(list(files), probabilities)
+    with located(folder):
+        weights = weights_of(list(files), probabilities)
 
     labels = Labels.of_scenarios(list(files))
     merger = Merger()

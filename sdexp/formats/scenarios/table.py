@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from sdexp.errors import InputError
-from sdexp.formats.messages import shown, warn
+from sdexp.formats.messages import shown
 from sdexp.formats.scenarios.assembly import (
     Builder,
     name_of,
     patterns_of,
     problem_of_table,
 )
-from sdexp.formats.scenarios.blanks import Blanks, fault_in
+from sdexp.formats.scenarios.blanks import Blanks
+from sdexp.formats.scenarios.fields import is_frame
+from sdexp.formats.scenarios.totals import refuse_totals
 from sdexp.formats.scenarios.weights import weights_of
 from sdexp.model.labels import Labels
+from sdexp.model.probabilities import is_probability_header
 from sdexp.model.problem import Problem
-
-_PROBABILITY_HEADERS = ("probability", "probabilities", "prob")
+from sdexp.model.totals import is_missing
 
 
 def from_scenarios(
@@ -30,6 +33,7 @@ def from_scenarios(
     probabilities: Any = None,
     *,
     name: str | None = None,
+    check_totals: bool = True,
 ) -> Problem:
     """Build the model for each scenario, and find what differs between them.
 
@@ -40,50 +44,54 @@ def from_scenarios(
             row for each, named by its index; or a grouped DataFrame, with a group for each.
         first_stage: the columns that are decided before the scenario is known. `*` and `?` are wildcards, and
             an indexed variable's own name stands for all of its members.
-        probabilities: by name, in the scenarios' order, or as the header of a DataFrame's column. By default
-            they are equal.
+        probabilities: by name, in the scenarios' order, as the header of a field of theirs, or "equal". By
+            default they are in the field `probability` or `prob`, and equal if there is none.
+        check_totals: whether to refuse a scenario that looks like a total or an average of others.
     """
     problem_name = name_of(build, name)
     patterns = patterns_of(first_stage)
     if isinstance(scenarios, Mapping) and any(hasattr(each, "rvs") for each in scenarios.values()):
         raise InputError("these are laws, not scenarios; from_function takes those")
     names, data = _listed(scenarios)
-    if probabilities is None:
-        _warn_of_unused_probabilities(scenarios)
-    if isinstance(probabilities, str):
-        probabilities = _column(scenarios, probabilities)
-    weights = weights_of(names, probabilities)
+    weights = None
+    try:
+        weights = weights_of(names, probabilities, data, by_position=not _has_names(scenarios))
+    finally:  # a total spoils the probabilities too, and is then the fault to name
+        if check_totals:
+            refuse_totals(scenarios, names, data, weights)
     labels = Labels.of_scenarios(names)
 
+    if is_frame(scenarios) and _mixes_numbers(scenarios):
+        build = partial(_with_row_of_numbers, build)
     builder = Builder()
-    blanks = Blanks()
+    blanks = Blanks(build, data)
     for label, one in zip(labels, data, strict=True):
-        blanks.look_at(one, label)
-        try:
-            builder.add(partial(build, one), label)
-        except InputError as error:
-            if fault := fault_in(one):
-                raise InputError(f"{error}; its data has {fault}") from None
-            raise
-    blanks.warn_of_any()
+        blanks.add(builder, one, label)
     return problem_of_table(builder.merger, labels, weights, patterns, problem_name)
 
 
-def _listed(scenarios: Any) -> tuple[list[Hashable], Iterable[Any]]:
+def _has_names(scenarios: Any) -> bool:
+    return hasattr(scenarios, "ngroups") or hasattr(scenarios, "items")
+
+
+def _listed(scenarios: Any) -> tuple[list[Hashable], list[Any]]:
     """Their names, and their data in the same order."""
-    if hasattr(scenarios, "iterrows"):  # a DataFrame
+    if is_frame(scenarios):
         names = list(scenarios.index)
-        data: Iterable[Any] = (row for _, row in scenarios.iterrows())
+        frame = scenarios.astype(object) if _mixes_numbers(scenarios) else scenarios
+        data = [row for _, row in frame.iterrows()]
     elif hasattr(scenarios, "ngroups"):  # a grouped one
         groups = list(scenarios)
         names = [name[0] if isinstance(name, tuple) and len(name) == 1 else name for name, _ in groups]
         data = [group for _, group in groups]
+        names, data = _with_keys(scenarios.obj, names, data)
     elif hasattr(scenarios, "items"):
         pairs = list(scenarios.items())
         names = [name for name, _ in pairs]
         data = [one for _, one in pairs]
     elif isinstance(scenarios, Iterable) and not isinstance(scenarios, str | bytes):
-        data = list(scenarios)
+        # A DataFrame of Polars would give its columns.
+        data = list(scenarios.iter_rows(named=True) if hasattr(scenarios, "iter_rows") else scenarios)
         names = list(range(len(data)))
     else:
         raise InputError(f"scenarios is {shown(scenarios)}; give a mapping, a sequence or a DataFrame")
@@ -95,18 +103,45 @@ def _listed(scenarios: Any) -> tuple[list[Hashable], Iterable[Any]]:
             f"{count} scenarios are named {commonest!r}; if those rows make one scenario together, "
             "pass the DataFrame grouped, as in frame.groupby(level=0)"
         )
+    for header in filter(is_probability_header, names):
+        raise InputError(
+            f"one scenario is named {header!r}, as a field would be; give a DataFrame with a row for each "
+            "scenario, or a mapping of each one's name to its data"
+        )
     return names, data
 
 
-def _warn_of_unused_probabilities(scenarios: Any) -> None:
-    for header in getattr(scenarios, "columns", ()):
-        if str(header).strip().casefold() in _PROBABILITY_HEADERS and scenarios[header].nunique() > 1:
-            warn(f"the scenarios count as equally likely; to weight them, pass probabilities={header!r}")
+def _with_keys(frame: Any, names: list[Hashable], groups: list[Any]) -> tuple[list[Hashable], list[Any]]:
+    """pandas leaves a row with a blank key out of every group, or else makes one group of all such rows."""
+    keyed = {}
+    for name, group in zip(names, groups, strict=True):
+        if not len(group):
+            raise InputError(f"scenario {name!r} has no rows; leave it out, as groupby(observed=True) does")
+        if not any(map(is_missing, name if isinstance(name, tuple) else [name])):
+            keyed[name] = group
+    if sum(map(len, keyed.values())) < len(frame):
+        lost = Counter(frame.dropna(how="all").index)  # a row that is blank throughout is no loss
+        for group in keyed.values():
+            lost.subtract(group.dropna(how="all").index)
+        for row in +lost:
+            raise InputError(
+                f"row {row} has a blank where the table is grouped, so it belongs to no scenario; "
+                "fill that in, or remove the row if it is a total"
+            )
+    return list(keyed), list(keyed.values())
 
 
-def _column(scenarios: Any, header: str) -> Any:
-    if header not in getattr(scenarios, "columns", ()):
-        raise InputError(
-            f"probabilities is {header!r}, but the scenarios are no DataFrame with such a column"
-        )
-    return scenarios[header]
+def _mixes_numbers(frame: Any) -> bool:
+    """Whether pandas would turn the integers of a row into floats."""
+    kinds = {dtype.kind for dtype in frame.dtypes}
+    return "f" in kinds and len(kinds) > 1 and kinds <= set("iuf")
+
+
+def _with_row_of_numbers(build: Callable[[Any], Any], row: Any) -> Any:
+    """A row keeps its integers only as objects, which NumPy's functions refuse. Those get it as floats."""
+    try:
+        return build(row.copy())
+    except Exception:
+        with contextlib.suppress(Exception):
+            return build(row.astype(float))
+        raise

@@ -172,7 +172,7 @@ class _Folder:
             if role not in files:
                 files[role] = self._only(self._candidates(role, files), role)
             if role not in known:
-                self._warn_of_passed_over(role, files)
+                self._refuse_stand_in(role, files)
         return files
 
     def _of_role(self, role: str) -> list[Path]:
@@ -221,14 +221,17 @@ class _Folder:
             )
         return candidates[0]
 
-    def _warn_of_passed_over(self, role: str, files: _ByRole) -> None:
+    def _refuse_stand_in(self, role: str, files: _ByRole) -> None:
         """An empty file with the right stem may be one whose writing failed, and the other not meant."""
         stems = self._stems({other: file for other, file in files.items() if other != role})
         if _stem(files[role]) in stems:
             return
         for file in _of_first_stem(self._of_role(role), stems):
             if not may_have_role(file, role):
-                warn(f"{file} holds no {role} file's sections, so {files[role].name} is read in its place")
+                raise InputError(
+                    f"{file} holds no {role} file's sections; to read {files[role].name} in its place, "
+                    f"name that with `{role}`"
+                )
 
 
 def _likeliest(files: list[Path], stems: list[str]) -> list[Path]:

@@ -15,9 +15,10 @@ from sdexp.formats.core import Core, Target
 from sdexp.formats.laws import check_variance
 from sdexp.formats.lifted_bounds import as_row, is_lifted_bound, no_bound
 from sdexp.formats.names import Names
-from sdexp.formats.randomness import Affine, Mode, Randomness, Terms, Variable, check_probabilities
+from sdexp.formats.randomness import Affine, Mode, Randomness, Terms, Variable
 from sdexp.model.distributions import Block, Continuous, Discrete
 from sdexp.model.labels import Labels
+from sdexp.model.probabilities import sums_to_one
 from sdexp.model.types import Floats
 
 MAX_CELLS = 50_000_000  # outcomes times random entries, in one joint distribution
@@ -70,7 +71,11 @@ class DiscreteJoint:
 
     def add_to(self, randomness: Randomness) -> None:
         """Add the outcomes as one discrete block, with a variable for each target."""
-        check_probabilities(self.probabilities, self.label, self.where)
+        if not sums_to_one(self.probabilities):
+            raise InputError(
+                f"the probabilities of {self.label} sum to {sum(self.probabilities):.6g}; "
+                "they must sum to 1, but for their rounding"
+            )
         if not self.positions:
             return
         self._check_size()

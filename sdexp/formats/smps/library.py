@@ -11,7 +11,7 @@ from typing import NamedTuple
 import yaml
 
 from sdexp.errors import InputError
-from sdexp.formats.messages import unknown, warn
+from sdexp.formats.messages import unknown
 from sdexp.formats.smps.reader import read_smps
 from sdexp.formats.text import read_bytes
 from sdexp.model.problem import Problem
@@ -75,8 +75,10 @@ def _local_folder(published: _PublishedProblem) -> Path | None:
         return None
     for file in published.files:
         path = folder / file.name
-        if hashlib.sha256(read_bytes(path)).hexdigest() != file.sha256:
-            warn(f"{path} differs from the published file; it is used as it is")
+        content = read_bytes(path)
+        forms = (content, content.replace(b"\r\n", b"\n"))  # git may have changed the ends of its lines
+        if all(hashlib.sha256(form).hexdigest() != file.sha256 for form in forms):
+            raise InputError(f"{path} differs from the published file; restore it, or read it with read_smps")
     return folder
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdexp.errors import InputError
-from sdexp.formats.messages import shown, warn
+from sdexp.formats.messages import shown
 from sdexp.formats.numerals import INFINITY
 from sdexp.formats.tables.reader import Column, Table
 from sdexp.formats.tables.sheets import Row, is_blank
@@ -65,17 +65,18 @@ def read_numbers(table: Table, columns: Sequence[Column], mark: str | None, reme
     if mark is None:
         _check_point_is_safe(table, columns, values, remedy)
         mark = "."
-    _warn_of_doubtful_zeros(table, columns, values[mark])
+    _refuse_doubtful_zeros(table, columns, values[mark])
     return values[mark]
 
 
-def _warn_of_doubtful_zeros(table: Table, columns: Sequence[Column], values: Floats) -> None:
+def _refuse_doubtful_zeros(table: Table, columns: Sequence[Column], values: Floats) -> None:
     is_all_zero = ~values.any(axis=0)
     if table.sheet.has_doubtful_zeros and is_all_zero.any():
         header = columns[int(is_all_zero.argmax())].header
-        warn(
+        raise InputError(
             f"{table.where}: every cell under {header!r} is 0, as is every "
-            f"formula of the sheet; if they were never calculated, {RECALCULATE}"
+            f"formula of the sheet. If they were never calculated, {RECALCULATE}; "
+            "if they really are 0, write values in their place"
         )
 
 

@@ -39,6 +39,7 @@ class Sheet(NamedTuple):
     delimiter: str  # empty for a worksheet
     rows: Callable[[], Iterator[Row]]  # those that are not blank, from the top at each call
     has_doubtful_zeros: bool = False  # as the results of its formulas
+    sums: Sequence[tuple[int, int]] = ()  # by row and column, from 1: formulas that sum up other rows
 
 
 def is_blank(cell: object) -> bool:
@@ -123,6 +124,7 @@ def _read_worksheet(worksheet: Any, formulas: Formulas, path: Path) -> Sheet:
         delimiter="",
         rows=lambda: iter(rows),
         has_doubtful_zeros=formulas.may_be_placeholders,
+        sums=formulas.sums,
     )
 
 

@@ -1,4 +1,4 @@
-"""Find the formulas of a workbook that were never calculated.
+"""Find the formulas of a workbook that were never calculated, and those that sum up other rows.
 
 An xlsx file keeps each formula's last result beside it. A library that writes one calculates nothing: it
 leaves the result out, as openpyxl does, or stores 0 and asks for a recalculation on opening, as XlsxWriter
@@ -19,6 +19,8 @@ from zipfile import ZipFile
 
 # Most worksheets have no formula, and this finds that out without parsing them. It allows a namespace prefix.
 _FORMULA_TAG = re.compile(rb"[<:]f[\s/>]")
+# A sum or an average down one column, of a range or of a named table.
+_DOWN_A_COLUMN = re.compile(r"\b(?:SUM|AVERAGE)\(\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)(?:,\d\))?$|^SUBTOTAL\(")
 _TRUE = ("1", "true")
 _FALSE = ("0", "false")
 
@@ -56,6 +58,7 @@ class Formulas(NamedTuple):
     # LibreOffice saves a writer's placeholders as results unless it is told to recalculate. All that shows
     # of it is that every formula gives 0, which may also be true.
     may_be_placeholders: bool
+    sums: list[tuple[int, int]]  # by row and column
 
 
 class _Link(NamedTuple):
@@ -84,6 +87,7 @@ def check_formulas(archive: ZipFile) -> dict[str, Formulas]:
         found[sheet.get("name", "")] = Formulas(
             unsaved=list(_unsaved_in(worksheet, is_calculated)) if has_formulas else [],
             may_be_placeholders=has_formulas and is_from_libreoffice and _gives_only_zeros(worksheet),
+            sums=list(_sums_in(worksheet)) if has_formulas else [],
         )
     return found
 
@@ -123,6 +127,23 @@ def _unsaved_in(worksheet: bytes, is_calculated: bool) -> Iterator[UnsavedFormul
         if formula is not None and formula.get("t") == "array":
             _, _, last_column, last_row = range_boundaries(formula.get("ref", "A1"))
             filled_down_to |= dict.fromkeys(range(column, (last_column or column) + 1), last_row or row)
+
+
+def _sums_in(worksheet: bytes) -> Iterator[tuple[int, int]]:
+    """The cells that sum or average their own column. A formula that cells share is written in the first."""
+    from openpyxl.utils import get_column_letter
+
+    shared: set[str | None] = set()
+    for row, column, cell in _cells(worksheet):
+        formula = cell.find("{*}f")
+        if formula is None:
+            continue
+        match = _DOWN_A_COLUMN.search(formula.text or "")
+        if match and match[1] in (None, get_column_letter(column)):
+            shared.add(formula.get("si"))
+            yield row, column
+        elif formula.get("si", "") in shared:
+            yield row, column
 
 
 def _gives_only_zeros(worksheet: bytes) -> bool:

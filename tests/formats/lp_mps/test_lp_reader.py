@@ -6,7 +6,7 @@ from math import inf
 import pulp
 import pytest
 
-from sdexp.errors import SdexpError, SdexpWarning
+from sdexp.errors import SdexpError
 from sdexp.formats.lp_mps.lp_reader import read_lp
 from sdexp.formats.lp_mps.mps_reader import read_mps
 from tests.formats.model_file.support import model as read_model_file
@@ -214,9 +214,24 @@ def test_a_column_or_a_row_may_be_named_like_a_keyword(tmp_path, name, indent):
     assert content(parse(tmp_path, f"Minimize\n{text}End")) == ("min", 0, {name: 1, "y": 2}, rows, columns)
 
 
-def test_a_misspelt_header_among_the_integers_is_pointed_out(tmp_path):
-    with pytest.warns(SdexpWarning, match="'Genral' is listed as an integer or binary column, but appears"):
+def test_a_misspelt_header_among_the_integers_is_refused(tmp_path):
+    with pytest.raises(SdexpError, match="'Genral' is listed as an integer or binary column, but appears"):
         parse(tmp_path, "min n + b\nst\n n + b >= 3\nBinary b\nGenral n\nend")
+    by_linopy = "min\n\nobj:\n\n+1.0 x0\n\ns.t.\n\nc0:\n+1.0 x0\n>= 1.0\n\nbinary\n\n x1\nend\n"
+    assert content(parse(tmp_path, by_linopy))[4]["x1"] == (0, 1, True)
+
+
+@pytest.mark.parametrize("rest", ["cap: x <= 4", "Generals\n x", "x free"])
+def test_only_a_remark_may_follow_the_end(tmp_path, rest):
+    text = "min x\nst\n x >= 3\nend\n"
+    assert content(parse(tmp_path, f"{text}Written in May")) == content(parse(tmp_path, text))
+    with pytest.raises(SdexpError, match=r"line 5: .* stands after End"):
+        parse(tmp_path, text + rest)
+
+
+def test_two_constants_are_refused(tmp_path):
+    with pytest.raises(SdexpError, match="the constant 7, and the objective 5"):
+        parse(tmp_path, "Maximize\n obj: + x + 5\n\\* constant term = 7 *\\\nEnd\n")
 
 
 @pytest.mark.parametrize(

@@ -107,6 +107,18 @@ def test_a_vector_named_only_after_its_keyword(tmp_path):
     assert read(tmp_path, "INDEP DISCRETE\n RIGHT DEMAND 4 1", core).second.row_lower[1] == 4
 
 
+@pytest.mark.parametrize("rest", ["QUADOBJ\n X X 1", " UP BND X 4"])
+def test_only_a_remark_may_follow_the_end(tmp_path, rest):
+    assert optimum(read(tmp_path, core=f"{CORE}Written in May 2020\n")) == pytest.approx(OPTIMUM)
+    with pytest.raises(SdexpError, match=r"line 17: .* stands after ENDATA"):
+        read(tmp_path, core=CORE + rest)
+
+
+def test_vectors_are_parts_or_alternatives_but_not_both(tmp_path):
+    with pytest.raises(SdexpError, match=r"'OTHER' conflicts .* while others add"):
+        read(tmp_path, core=CORE.replace("BOUNDS", " OTHER CAP 1\n THIRD STOCK 2\nBOUNDS"))
+
+
 def test_extra_free_rows_and_vectors(tmp_path):
     core = CORE.replace(" L  STOCK", " N  IDLE\n L  STOCK").replace("RHS\n", " S IDLE 9\nRHS  RIGHT\n")
     with pytest.warns(SdexpWarning, match="RHS vector 'OTHER' is not used: it conflicts .* row 'CAP'"):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sdexp
-from sdexp.errors import InputError, SdexpWarning
+from sdexp.errors import InputError
 
 NAMES = ["need(North,1)", "need(North,2)", "need(New_York,1)", "need(New_York,2)"]
 LONG = pd.DataFrame(
@@ -142,10 +142,9 @@ def test_a_fault_is_refused_by_its_place(read, frame, entry, message):
         read(frame, entry)
 
 
-def test_a_turned_sign_is_warned_of_once(read):
-    with pytest.warns(SdexpWarning, match="factor: -1") as warned:
+def test_a_turned_sign_is_refused(read):
+    with pytest.raises(InputError, match="factor: -1"):
         read(LONG.assign(Load=-LONG["Load"]))
-    assert len(warned) == 1
 
 
 WIDE = pd.DataFrame(LOADS, [f"Load {site} d{day}" for site in ("North", "New York") for day in (1, 2)]).T

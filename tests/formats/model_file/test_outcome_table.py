@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from sdexp.errors import SdexpError, SdexpWarning
+from sdexp.errors import SdexpError
 from sdexp.formats import text
 from sdexp.model.problem import Entry
 from tests.formats.model_file.support import model
@@ -57,8 +57,7 @@ def test_workbooks(tmp_path, monkeypatch):
 def test_weights(tmp_path):
     entry = ONE_COLUMN.replace("columns", "weight: P, columns")
     assert optimum(model(tmp_path, entry, "D,P\n10,75%\n20,25%\n99,0")) == pytest.approx(OPTIMUM)
-    with pytest.warns(SdexpWarning, match="sum to 4, and were normalised"):
-        assert optimum(model(tmp_path, entry, "D,P\n10,3\n20,1")) == pytest.approx(OPTIMUM)
+    assert optimum(model(tmp_path, entry, "D,P\n10,3\n20,1")) == pytest.approx(OPTIMUM)
     with pytest.raises(SdexpError, match="row 3: the weight is negative"):
         model(tmp_path, entry, "D,P\n10,3\n20,-1")
 
@@ -87,7 +86,7 @@ def test_a_table_of_100_000_outcomes(tmp_path):
         ("Größe;Price\n1,5;2\n1.5;3\n", "row 3: .*decimal mark is a comma in row 2"),
         ("Größe,Prices\n1,2\n", "unknown column 'Price'; the nearest is 'Prices'"),
         ("Größe,Price,Price\n1,2,3\n", "2 columns headed 'Price'"),
-        ("Day,Größe,Price\n1,1,2\n2,3,4\nTotal,4,6\n", "row 4: 'Total' looks like a sum"),
+        ("Day,Größe,Price\n1,1,2\n2,3,4\nTotal,4,6\n", "row 4: it is labelled 'Total', and is the sum"),
         ('Größe,Price,Note\n1,2,"oops\n3,4,\n', "row 2: a quotation mark is never closed"),
         ("Größe,Price\n", "no rows"),
         ("", "is empty"),

@@ -5,7 +5,7 @@ import runpy
 import numpy as np
 import pytest
 
-from sdexp.errors import SdexpError, SdexpWarning
+from sdexp.errors import SdexpError
 from sdexp.formats import read_model
 from sdexp.formats.smps.library import INSTANCES
 from tests.formats.model_file.support import LP, model
@@ -68,9 +68,21 @@ def test_laws(tmp_path, law, mean, std):
 def test_a_sign_that_the_core_has_turned(tmp_path):
     core = LP.replace("x[1] + short >= 10", "- x[1] - short <= -10")
     entry = "{rhs: demand, distribution: discrete, values: [10, 10, 10, 20]}"
-    with pytest.warns(SdexpWarning, match="is -10 in the core, but its mean is 12.5; add `factor: -1`"):
+    with pytest.raises(SdexpError, match=r"is -10 in the core, but its mean is 12\.5; add `factor: -1`"):
         model(tmp_path, entry, core=core)
     assert optimum(model(tmp_path, entry.replace("}", ", factor: -1}"), core=core)) == pytest.approx(OPTIMUM)
+    assert optimum(model(tmp_path, entry.replace("}", ", factor: 1}"), core=core)) == 0
+
+
+@pytest.mark.parametrize("values", [[10, -30, -40], [-21, 20]], ids=["the core's is one", "round zero"])
+def test_a_law_of_both_signs_need_not_contradict_the_core(tmp_path, values):
+    problem = model(tmp_path, f"{{rhs: demand, distribution: discrete, values: {values}}}")
+    assert problem.distribution.mean == pytest.approx([sum(values) / len(values)])
+
+
+def test_multiplying_what_the_core_lacks_is_refused(tmp_path):
+    with pytest.raises(SdexpError, match="is 0 in the core, so multiplying"):
+        model(tmp_path, "{lower: short, apply: multiply, distribution: uniform, low: 1, high: 2}")
 
 
 @pytest.mark.parametrize(

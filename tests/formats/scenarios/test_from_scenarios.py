@@ -188,7 +188,7 @@ def test_a_first_stage_cost_is_averaged_and_a_bound_holds_in_every_scenario():
         ({}, {"probabilities": [1.0]}, "2 scenarios, but 1 probabilities"),
         ({}, {"probabilities": {"s0": 1.0}}, "none for scenario 's1'"),
         ({}, {"probabilities": [1.5, -0.5]}, "scenario 's1' is -0.5"),
-        ({}, {"probabilities": "p"}, "no DataFrame with such a column"),
+        ({}, {"probabilities": "p"}, "unknown field 'p'"),
     ],
 )
 def test_what_has_no_plain_meaning_is_refused_by_name(changes, arguments, message):
@@ -212,18 +212,6 @@ def test_a_scenario_keeps_its_name_in_messages():
 def test_an_infinite_field_is_named():
     with pytest.raises(InputError, match="its data has inf under 'corn'"):
         sdexp.from_scenarios(farm.in_pyomo, [SEASONS["dry"] | {"corn": np.inf}], "acres")
-
-
-def test_a_blank_that_build_swallows_is_warned_of():
-    days = pd.DataFrame({"remark": [np.nan, "wet"], "demand": [5, np.nan]}, index=["Mon", "Tue"])
-    with pytest.warns(SdexpWarning, match="scenario 'Tue' has no value under 'demand'"):
-        sdexp.from_scenarios(lambda day: vendor(max(0, day["demand"])), days, "order")
-
-
-def test_probabilities_that_are_not_passed_are_warned_of():
-    days = pd.DataFrame({"demand": [5, 7], "Probability": [0.2, 0.8]})
-    with pytest.warns(SdexpWarning, match="pass probabilities='Probability'"):
-        sdexp.from_scenarios(lambda day: vendor(day["demand"]), days, "order")
 
 
 def test_a_build_that_ignores_its_data_is_warned_of():

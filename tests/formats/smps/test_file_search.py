@@ -78,11 +78,12 @@ def test_an_empty_list_stands_for_the_files_of_its_stem(tmp_path):
     assert read_smps(tmp_path / "news").fingerprint == expected
 
 
-def test_an_empty_file_is_not_replaced_in_silence(tmp_path):
+def test_an_empty_file_is_not_replaced(tmp_path):
     (write(tmp_path) / "news.sto").rename(tmp_path / "old.sto")
     (tmp_path / "news.sto").touch()
-    with pytest.warns(SdexpWarning, match="news.sto holds no stoch file's sections, so old.sto is read"):
-        assert optimum(read_smps(tmp_path)) == pytest.approx(OPTIMUM)
+    with pytest.raises(SdexpError, match=r"news\.sto holds no stoch file's sections; to read old\.sto"):
+        read_smps(tmp_path)
+    assert optimum(read_smps(tmp_path, stoch=tmp_path / "old.sto")) == pytest.approx(OPTIMUM)
     for path in ("news.sto", "news"):
         with pytest.raises(SdexpError, match=r"news\.sto.* is empty"):
             read_smps(tmp_path / path)

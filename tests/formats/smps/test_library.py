@@ -11,7 +11,7 @@ import pooch
 import pytest
 import yaml
 
-from sdexp.errors import InputError, SdexpWarning
+from sdexp.errors import InputError
 from sdexp.formats import load_library
 from sdexp.formats.smps import library
 from tests.formats.support import OPTIMUM, optimum, write
@@ -77,9 +77,11 @@ def test_a_failed_download_says_what_to_put_where(server, tmp_path):
 
 
 def test_local_files_come_first(server, tmp_path, monkeypatch):
-    monkeypatch.setenv("SDEXP_DATA", str(write(server, stoch="").parent))
-    with pytest.warns(SdexpWarning, match="differs from the published file"):
-        assert load_library("news").entries == ()
+    monkeypatch.setenv("SDEXP_DATA", str(server.parent))
+    assert len(load_library("news").entries) == 1
+    write(server, stoch="")
+    with pytest.raises(InputError, match="differs from the published file"):
+        load_library("news")
     assert not (tmp_path / "cache").exists()
 
 

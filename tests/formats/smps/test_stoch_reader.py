@@ -162,10 +162,11 @@ def test_what_never_varies_is_data(tmp_path):
     assert problem.constant == 1
 
 
-def test_probabilities_near_one_are_normalised(tmp_path):
-    with pytest.warns(SdexpWarning, match="line 3: .* sum to 0.988"):
-        problem = read(tmp_path, "INDEP DISCRETE\n RHS DEMAND 10 0.741\n RHS DEMAND 20 0.247")
-    assert optimum(problem) == pytest.approx(OPTIMUM)
+def test_probabilities_may_miss_one_only_by_their_rounding(tmp_path):
+    with pytest.raises(SdexpError, match=r"line 3: .* sum to 0\.988"):
+        read(tmp_path, "INDEP DISCRETE\n RHS DEMAND 10 0.741\n RHS DEMAND 20 0.247")
+    problem = read(tmp_path, "INDEP DISCRETE" + "".join(f"\n RHS DEMAND {d} 0.33" for d in (10, 20, 60)))
+    assert problem.distribution.mean == pytest.approx([30])
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from sdexp.errors import InputError, SdexpWarning
+from sdexp.errors import InputError
 from sdexp.formats import read_decision
 from tests.formats.model_file.support import model
 
@@ -106,8 +106,8 @@ def test_a_header_that_is_a_formula(tmp_path):
         demands(tmp_path, [["A", ZERO], [1, 5]])
 
 
-def test_placeholders_that_libreoffice_may_have_kept_are_warned_of(tmp_path):
-    with pytest.warns(SdexpWarning, match="every cell under 'D' is 0.* recalculate"):
+def test_placeholders_that_libreoffice_may_have_kept_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"every cell under 'D' is 0.* recalculate"):
         demands(tmp_path, [["D"], [ZERO], [ZERO]], LIBREOFFICE)
     assert demands(tmp_path, [["A", "D"], [ZERO, 5], [ZERO, 9]], LIBREOFFICE) == [5, 9]
 
@@ -130,3 +130,10 @@ def test_a_decision_of_two_columns_may_have_formulas_beside_it(tmp_path):
         "x": 1,
         "y": 2,
     }
+
+
+def test_a_formula_down_its_column_gives_a_total_away(tmp_path):
+    with pytest.raises(InputError, match="row 4: it holds a formula that sums"):
+        demands(tmp_path, [["D"], [1], [2], ["<c><f>SUM(A2:A3)</f><v>3</v></c>"]], EXCEL)
+    across = "<c><f>SUM(B4:C4)</f><v>3</v></c>"
+    assert demands(tmp_path, [["D"], [1], [2], [across, 1, 2]], EXCEL) == [1, 2, 3]
