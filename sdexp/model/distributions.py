@@ -202,8 +202,11 @@ class Distribution:
         """Each call has a cost of its own, so blocks that can share one do."""
         guided: dict[int, QuantileFunction] = {}
         alike: dict[tuple[bool, int], list[int]] = {}
+        members: dict[Any, dict[int, int]] = {}  # of a law whose parameters are arrays: positions by block
         for number, block in enumerate(self.blocks):
-            if isinstance(block, Continuous):
+            if isinstance(block, Continuous) and getattr(block.law, "position", None) is not None:
+                members.setdefault(block.law.whole, {})[number] = block.law.position
+            elif isinstance(block, Continuous):
                 alike.setdefault((True, id(block.law)), []).append(number)
             elif block.dimension == 1 and len(block.values) <= MOST_OUTCOMES:
                 guided[number] = block.quantile_function
@@ -215,6 +218,8 @@ class Distribution:
             return _Batch(np.array(numbers), places, transform)
 
         batches = [batch(each, partial(_by_one_block, self.blocks[each[0]])) for each in alike.values()]
+        for law, positions in members.items():
+            batches.append(batch(list(positions), partial(law.quantiles_of, list(positions.values()))))
         if guided:
             batches.append(batch(list(guided), GuideTable(list(guided.values())).transform))
         return batches

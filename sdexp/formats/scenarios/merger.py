@@ -6,6 +6,7 @@ exactly what that version says.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -160,7 +161,7 @@ class Merger:
                     "once for all scenarios, so each needs its columns, under the same names"
                 )
 
-    def merged(self, name: str) -> Merged:
+    def merged(self, name: str, patterns: Sequence[str] = ()) -> Merged:
         """All versions so far. Each call gives a core of its own."""
         merged = Merged(self._empty_core(name), {})
         places, table = self._numbers.table()

@@ -1,4 +1,7 @@
-"""A model that is built from random arguments: what is affine is learnt, and the rest is refused."""
+"""A model that is built from random arguments: it is learnt exactly, or refused."""
+
+import itertools
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -84,7 +87,7 @@ def test_a_joint_normal_keeps_its_correlation():
     np.testing.assert_allclose(covariance, law.cov)
 
 
-@pytest.mark.parametrize(("mix", "most_builds"), [(lambda needs: 2 * needs[::-1] + 1, 30), (np.cumsum, 100)])
+@pytest.mark.parametrize(("mix", "most_builds"), [(lambda needs: 2 * needs[::-1] + 1, 320), (np.cumsum, 380)])
 def test_many_laws_need_few_builds_unless_they_mix(mix, most_builds):
     builds = []
     means = np.arange(60.0)
@@ -114,10 +117,121 @@ def test_what_is_not_affine_is_refused_by_its_coefficient(build, culprit):
     assert culprit in str(raised.value)
 
 
-def test_a_rare_listed_value_is_tried_too():
-    with pytest.raises(UnsupportedError, match="at a = 2 it is 7"):
-        laws = {"a": {0: 0.499, 2: 0.002, 5: 0.499}}
-        sdexp.from_function(lambda a: vendor([7 if a == 2 else a]), laws, "order")
+def shaped(month, sky, units):
+    """An `if` may change a number, a bound, a row's sense, or which rows and columns there are."""
+    model = vendor([units * (3 if sky == "storm" else 1) + sum(range(month))], price=max(2, month / 3))
+    order, short = model.variables()
+    if month == 7:
+        hire = model.add_variable("hire", 0, 2 if sky == "fair" else None)
+        model.objective += 0.5 * hire
+        model += order + hire >= 60, "fair"
+    model += (short <= 5 if month == 2 else short >= 0), "patience"
+    return model
+
+
+def test_a_small_support_is_built_outcome_by_outcome():
+    skies = {"fair": 0.9, "storm": 0.1}
+    problem = sdexp.from_function(
+        shaped, {"month": range(1, 13), "sky": skies, "units": [10, 20, 10]}, "order"
+    )
+    outcomes = list(itertools.product(range(1, 13), skies, [10, 20, 10]))
+    chances = [skies[sky] / 36 for _, sky, _ in outcomes]
+    listed = sdexp.from_scenarios(lambda outcome: shaped(*outcome), outcomes, "order", chances)
+    assert optimum(problem) == pytest.approx(optimum(listed))
+    assert problem.distribution.blocks[0].labels[1] == "month = 2, sky = 'fair', units = 10"
+
+
+@pytest.mark.parametrize(
+    ("law", "peak", "mean"),
+    [
+        ({0: 0.499, 2: 0.002, 5: 0.499}, 2, 0.002 * 900),
+        (range(365), 358, 900 / 365),
+        (stats.poisson(20), 41, 900 * stats.poisson(20).pmf(41)),
+        (stats.Binomial(n=30, p=0.5), 4, 900 * stats.binom(30, 0.5).pmf(4)),
+        (["a", "b", "c", "b"], "b", 450),
+    ],
+)
+def test_an_if_on_any_value_is_kept_beside_a_continuous_law(law, peak, mean):
+    laws = {"day": law, "base": stats.norm(100, 5)}
+    problem = sdexp.from_function(lambda day, base: vendor([2 * base + 900 * (day == peak)]), laws, "order")
+    [found], [[variance]] = sides(problem)
+    assert found == pytest.approx(200 + mean)
+    assert variance == pytest.approx(100 + mean * (900 - mean))
+
+
+def test_only_the_laws_at_fault_are_tabulated():
+    def build(hour, month, calls):
+        return vendor([calls.sum() + 576 * (hour == 18 and month == 2), max(calls[0], 2), calls[1] ** 2])
+
+    laws = {"hour": range(24), "month": range(12), "calls": [[1, 2, 6]] * 9}
+    mean, _ = sides(sdexp.from_function(build, laws, "order"))
+    assert mean == pytest.approx([27 + 2, 10 / 3, 41 / 3])
+
+
+@pytest.mark.parametrize(
+    ("kind", "start"), [("alone", 0.0001), ("alone", 0.5021), ("array", 0.9913), ("joint", 0.183)]
+)
+def test_no_band_of_half_a_percent_escapes(kind, start):
+    low, high = stats.norm(50, 3).ppf([start, start + 0.005])
+    law = {
+        "alone": [stats.norm(50, 3)],
+        "array": stats.Normal(mu=[1, 2, 50], sigma=3),
+        "joint": stats.multivariate_normal([1, 2, 50], 4 + 5 * np.eye(3)),
+    }[kind]
+    with pytest.raises(UnsupportedError, match=r"row 'need_00' is not an affine .* at needs"):
+        sdexp.from_function(
+            lambda needs: vendor([needs.sum() + (low < needs[-1] < high)]), {"needs": law}, "order"
+        )
+
+
+def test_a_refusal_names_the_arguments_at_fault():
+    def build(idle, month, base):
+        return vendor([idle.sum() + base + 50 * (month == 2 and 100 < base < 105)])
+
+    laws = {"idle": stats.norm(np.zeros(4)), "month": range(12), "base": stats.norm(100, 20)}
+    with pytest.raises(UnsupportedError, match=r"at month = 2, base = 10.* base has too many values"):
+        sdexp.from_function(build, laws, "order")
+
+
+def test_a_build_with_randomness_of_its_own_is_refused():
+    noise = np.random.default_rng(0)
+    with pytest.raises(InputError, match="row 'need_00' differs between two calls"):
+        sdexp.from_function(lambda need: vendor([need + noise.random()]), {"need": [1, 2]}, "order")
+
+
+NEWER_LAWS = {
+    "normal": (stats.Normal(mu=90, sigma=5), stats.norm(90, 5)),
+    "uniform": (stats.Uniform(a=3, b=8), stats.uniform(3, 5)),
+    "far from its cut": (stats.truncate(stats.Normal(mu=1e4, sigma=10), lb=0), stats.norm(1e4, 10)),
+    "scaled": (2 * stats.make_distribution(stats.gamma)(a=3) + 1, stats.gamma(3, 1, 2)),
+    "exponential": (stats.exp(stats.Normal(mu=1, sigma=0.5)), stats.lognorm(0.5, scale=np.e)),
+    "mixture": (
+        stats.Mixture([stats.Uniform(a=0, b=1), stats.Uniform(a=1, b=4)], weights=[0.25, 0.75]),
+        stats.uniform(0, 4),
+    ),
+    "arrays": (stats.truncate(stats.Normal(mu=[0, 9]), lb=0), stats.truncnorm([0, -9], np.inf, [0, 9])),
+    "counts": (stats.Binomial(n=[4, 9], p=0.3), stats.binom([4, 9], 0.3)),
+}
+
+
+@pytest.mark.parametrize("name", NEWER_LAWS)
+def test_a_newer_law_is_its_frozen_twin_on_a_worker_too(name):
+    problem, twin = (
+        sdexp.from_function(lambda needs: vendor(np.ravel(needs)), {"needs": law}, "order")
+        for law in NEWER_LAWS[name]
+    )
+    copy = pickle.loads(pickle.dumps(problem))
+    levels = np.random.default_rng(0).random((50, twin.distribution.dimension))
+    np.testing.assert_allclose(copy.distribution.transform(levels), twin.distribution.transform(levels), 1e-5)
+    np.testing.assert_allclose(copy.distribution.mean, twin.distribution.mean)
+    np.testing.assert_allclose(copy.distribution.std, twin.distribution.std)
+    assert copy.fingerprint == problem.fingerprint
+
+
+def test_smps_refuses_a_law_that_has_no_name(tmp_path):
+    problem = sdexp.from_function(lambda need: vendor([need]), {"need": NEWER_LAWS["mixture"][0]}, "order")
+    with pytest.raises(UnsupportedError, match="neither in SMPS"):
+        sdexp.write_smps(problem, tmp_path / "vendor")
 
 
 @pytest.mark.parametrize(
@@ -129,6 +243,8 @@ def test_a_rare_listed_value_is_tried_too():
         ({"needs": pd.Series([4.0, 6.0])}, "needs is a Series of numbers"),
         ({"needs": pd.DataFrame([[4.0, 6.0]])}, "use from_scenarios"),
         ({"needs": stats.dirichlet([1, 2])}, "only multivariate_normal"),
+        ({"needs": stats.Normal}, "needs its parameters"),
+        ({"needs": {"dry": 3, "wet": 7}}, "these sum to 10"),
     ],
 )
 def test_what_is_no_law_is_refused(laws, message):
@@ -137,8 +253,15 @@ def test_what_is_no_law_is_refused(laws, message):
 
 
 def test_a_law_that_moves_nothing_is_warned_of():
+    with pytest.warns(SdexpWarning, match=r"does not depend on idle;"):
+        sdexp.from_function(
+            lambda need, idle: vendor([need**2]), {"need": [1, 2, 3], "idle": [1, 2]}, "order"
+        )
+
+
+def test_joint_outcomes_are_not_taken_for_laws():
     joint_outcomes = np.arange(10.0).reshape(5, 2)
-    with pytest.warns(SdexpWarning, match=r"does not depend on needs\[2\], nor on 2 more"):
+    with pytest.raises(InputError, match=r"does not depend on needs\[2\]. If the rows are outcomes"):
         sdexp.from_function(lambda needs: vendor(needs[:2]), {"needs": joint_outcomes}, "order")
 
 
