@@ -120,8 +120,8 @@ def test_what_pulp_and_highs_write(tmp_path):
     model += x - z == -1
     model.writeLP(str(tmp_path / "pulp.lp"))
     model.writeMPS(str(tmp_path / "pulp.mps"))
-    highs = highs_read(tmp_path / "pulp.mps")
-    highs.changeObjectiveSense(type(highs.getLp().sense_).kMaximize)
+    model.writeMPS(str(tmp_path / "stated.mps"), with_objsense=True)
+    highs = highs_read(tmp_path / "stated.mps")
     for ending, reader in (("lp", read_lp), ("mps", read_mps)):
         highs.writeModel(str(tmp_path / f"highs.{ending}"))
         for writer in ("pulp", "highs"):

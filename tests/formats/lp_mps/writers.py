@@ -1,5 +1,6 @@
 """Have other programs write an LP or MPS file. Each writer returns the program that its file should hold."""
 
+import operator
 from math import isfinite
 
 import highspy
@@ -61,9 +62,9 @@ def by_pulp(program, path):
         for name, (lower, upper, integer) in program.columns.items()
     }
     model += _objective(program, variables)
-    senses = {"<=": pulp.LpConstraintLE, "=": pulp.LpConstraintEQ, ">=": pulp.LpConstraintGE}
+    relations = {"<=": operator.le, "=": operator.eq, ">=": operator.ge}
     for name, terms, relation, rhs in _one_sided(program.rows):
-        model += pulp.LpConstraint(_sum(terms, variables), senses[relation], name, rhs)
+        model += relations[relation](_sum(terms, variables), rhs), name
     if path.suffix == ".lp":
         model.writeLP(str(path))
     else:

@@ -176,13 +176,14 @@ def test_special_ordered_sets():
 def test_a_decision_has_the_variables_own_names():
     def build(need):
         model = pulp.LpProblem("named")
-        build.ahead = variable(model, "ahead[north-east 1]", 0)
-        model += build.ahead + 0
-        model += build.ahead + variable(model, "own", 0, 1) >= need
+        ahead = variable(model, "ahead[north-east 1]", 0)
+        build.name = ahead.name
+        model += ahead + 0
+        model += ahead + variable(model, "own", 0, 1) >= need
         return model
 
     result = sdexp.solve(sdexp.from_scenarios(build, NEEDS, "ahead*"), workers=1)
-    assert result.decision == {build.ahead.name: pytest.approx(max(NEEDS) - 1)}
+    assert result.decision == {build.name: pytest.approx(max(NEEDS) - 1)}
 
 
 def twins(model, own, hired):
