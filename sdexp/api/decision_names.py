@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 from sdexp.errors import InputError
@@ -11,50 +15,148 @@ from sdexp.model.problem import Problem
 from sdexp.results import Evaluation
 
 Decision = Mapping[str, Any] | Evaluation
+Path = tuple[Any, ...]  # a variable's name, and then its labels
+Spelling = Callable[[str], str]
+Entries = list[tuple[Path, Any]]
+
+_MIDNIGHT = re.compile(r"[ T_]00:00:00")
+_MARK = re.compile(r"\W")
 
 
 def entries_of(decision: Decision, problem: Problem) -> dict[str, float]:
-    """Its columns' values, by name."""
+    """Its columns' values, by name. A name that is no column's is passed on, to be refused."""
     if isinstance(decision, Evaluation):
         return decision.decision
-    if not hasattr(decision, "keys"):
+    if not _is_labelled(decision):
         raise InputError("the decision must map the first-stage columns' names to their values")
-    quoted = _by_name_without_quotes(problem)
-    entries = {}
-    members = {}  # of indexed variables
-    for name, value in dict(decision).items():
-        if hasattr(value, "keys"):
-            members.update({_member(name, index): each for index, each in dict(value).items()})
-        else:
-            entries[quoted.get(name, name)] = value
-    return entries | _as_spelt_in(problem, members) if members else entries
+    columns = _Columns(problem)
+    entries: dict[str, float] = {}
+    for path, value in columns.entries_of_plan(decision):
+        name = columns.find(path) or _member(path)
+        if name in entries:
+            raise InputError(f"the decision has two values for {name!r}")
+        entries[name] = value
+    return entries
 
 
-def _by_name_without_quotes(problem: Problem) -> dict[str, str]:
-    """Pyomo quotes an index that holds a comma or a bracket, which its user need not know."""
-    columns = problem.first.column_names
-    bare = {column.replace("'", ""): column for column in columns if "'" in column}
-    return {name: bare[name] for name in bare.keys() - columns}
+def _is_labelled(value: object) -> bool:
+    return hasattr(value, "keys") or hasattr(value, "dims")
 
 
-def _member(family: str, index: object) -> str:
+def _labels(key: object) -> Path:
+    return tuple(label for part in key for label in _labels(part)) if isinstance(key, tuple) else (key,)
+
+
+def _member(path: Path) -> str:
     """As linopy's columns are named."""
-    indices = index if isinstance(index, tuple) else (index,)
-    return f"{family}[{','.join(map(str, indices))}]"
+    return f"{path[0]}[{','.join(map(str, path[1:]))}]" if len(path) > 1 else str(*path)
 
 
-def _as_spelt_in(problem: Problem, members: dict[str, float]) -> dict[str, float]:
-    """Pyomo quotes some indices, and PuLP joins them with underscores."""
+def _unquoted(name: str) -> str:
+    """Pyomo quotes some indices, which its user need not know."""
+    return name.replace("'", "")
+
+
+def _underscored(name: str) -> str:
+    """PuLP has underscores for most punctuation."""
+    return _MARK.sub("_", name.removesuffix("]"))
+
+
+def _loosely(name: str) -> str:
     from sdexp.formats.name_lookup import words_of
 
-    unclaimed = defaultdict(list)
-    for column in problem.first.column_names:
-        if column not in members:
-            unclaimed[words_of(column)].append(column)
-    columns = set(problem.first.column_names)
+    return words_of(_MIDNIGHT.sub("", name))
 
-    def spelt(name: str) -> str:
-        alike = [] if name in columns else unclaimed[words_of(name)]
-        return alike.pop() if len(alike) == 1 else name
 
-    return {spelt(name): value for name, value in members.items()}
+class _Columns:
+    """Finds the first-stage columns by the labels of a plan."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._names = set(problem.first.column_names)
+
+    @cached_property
+    def _by_spelling(self) -> dict[tuple[Spelling, str], list[str]]:
+        found = defaultdict(list)
+        for name, spelling in itertools.product(self._names, (_unquoted, _underscored, _loosely)):
+            found[spelling, spelling(name)].append(name)
+        return dict(found)
+
+    def find(self, path: Path) -> str | None:
+        """By the strictest spelling that fits, if that fits only one."""
+        name = _member(path)
+        if name in self._names:
+            return name
+        tries: list[tuple[Spelling, str]] = [(_unquoted, name)]
+        if len(path) > 1:
+            whole = tuple(int(key) if isinstance(key, float) and key.is_integer() else key for key in path)
+            tries += [
+                (_underscored, name),
+                (_underscored, f"{path[0]}_{path[1:]}"),
+                (_loosely, _member(whole)),
+            ]
+        for spelling, text in tries:
+            alike = self._by_spelling.get((spelling, spelling(text)), [])
+            if len(alike) == 1:
+                return alike[0]
+        return None
+
+    def entries_of_plan(self, plan: Any) -> Entries:
+        """A Series, DataFrame or DataArray may be one variable's: that of its name, or else the only one."""
+        if not hasattr(plan, "ndim"):
+            return self._entries((), plan)
+        families = _families(self._names)
+        starts = [(), (getattr(plan, "name", None),), *([tuple(families)] if len(families) == 1 else [])]
+        return self._likeliest(self._entries(start, plan) for start in starts if start != (None,))
+
+    def _entries(self, path: Path, value: Any) -> Entries:
+        if not _is_labelled(value):
+            return [(path, value)]
+        if hasattr(value, "data_vars"):  # a Dataset: a whole solution, with the second stage too
+            first, second = _families(self._names), _families(self._problem.second.column_names)
+            wanted = [name for name in value if name in first or name not in second]
+            entries = [each for name in wanted for each in self._entries((*path, name), value[name])]
+            return [each for each in entries if each[0][0] not in second or self.find(each[0])]
+        if hasattr(value, "dims"):  # a DataArray, whose dimensions may be in any order
+            if not value.dims:
+                return [(path, value.item())] if path else []
+            orders = itertools.permutations(value.dims)
+            return self._likeliest(
+                self._entries(path, value.transpose(*order).to_series()) for order in orders
+            )
+        if hasattr(value, "columns"):
+            return self._likeliest(map(self._without_gaps, _readings(path, value)))
+        entries = [each for key, item in value.items() for each in self._entries(path + _labels(key), item)]
+        return self._without_gaps(entries) if hasattr(value, "ndim") else entries
+
+    def _without_gaps(self, entries: Entries) -> Entries:
+        """A table has NaN where the variable has no member."""
+        return [(path, value) for path, value in entries if not _is_nan(value) or self.find(path)]
+
+    def _likeliest(self, readings: Iterable[Entries]) -> Entries:
+        """The first in which every label is known, or else the one that knows most."""
+        tried = []
+        for entries in readings:
+            known = sum(self.find(path) is not None for path, _ in entries)
+            if known == len(entries) > 0:
+                return entries
+            tried.append((known, entries))
+        return max(tried, key=lambda each: each[0])[1]
+
+
+def _families(names: Iterable[str]) -> set[str]:
+    return {name.partition("[")[0] for name in names}
+
+
+def _readings(path: Path, frame: Any) -> Iterator[Entries]:
+    """A DataFrame is rows by columns, or columns by rows, or one column of values under any header."""
+    cells = [(_labels(r), _labels(c), cell) for c, column in frame.items() for r, cell in column.items()]
+    if path:  # or else its headers are the variables
+        yield [(path + row + column, cell) for row, column, cell in cells]
+    yield [(path + column + row, cell) for row, column, cell in cells]
+    if frame.shape[1] == 1:
+        yield [(path + row, cell) for row, _, cell in cells]
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and math.isnan(value)

@@ -156,7 +156,7 @@ def _moment_about(law: Any, centre: Any, order: int) -> Any:
     return np.where(found.error <= _MOMENT_ERROR * size, found.integral, np.nan)
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):
     """Left to itself, every `stats.Normal` is unpickled as the standard one, and local classes not at all."""
 
     def reducer_override(self, obj: Any) -> Any:

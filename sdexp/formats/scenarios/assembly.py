@@ -61,11 +61,7 @@ class Builder:
 def first_stage_columns(merged: Merged, patterns: Sequence[str]) -> Bools:
     """Whether each column is named as one of the first stage."""
     core = merged.core
-    lookup = NameLookup(core, core.columns)
-    is_first = np.zeros(len(core.columns), bool)
-    with located("first_stage"):
-        for pattern in patterns:
-            is_first[lookup.matching(pattern)] = True
+    is_first = NameLookup(core, core.columns).first_stage(dict.fromkeys(patterns, "first_stage"))
     require_both_stages(is_first)
     return is_first
 
@@ -81,7 +77,7 @@ def problem_of_table(
     merger: Merger, labels: Labels, weights: Floats, patterns: Sequence[str], name: str
 ) -> Problem:
     """The merged versions are the scenarios."""
-    merged = merger.merged(name)
+    merged = merger.merged(name, patterns)
     first_stage_columns(merged, patterns)  # so that a misspelt name is refused before anything else
     randomness = Randomness(merged.core)
     if merged.varying:

@@ -1,12 +1,13 @@
 """Many versions of one model, merged by their names into a core and a table of what differs.
 
 A version that lacks a row, a column or an entry has zeros there. So the merged model says, for each version,
-exactly what that version says.
+exactly what that version says. Versions with labels of their own in their names first get common ones.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -15,13 +16,18 @@ import numpy as np
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import Core, Target
 from sdexp.formats.lifted_bounds import as_row, no_bound
+from sdexp.formats.messages import located
+from sdexp.formats.name_lookup import names_matching
 from sdexp.formats.scenarios.differences import Differences
+from sdexp.formats.scenarios.relabelling import Listing, common_names
 from sdexp.formats.scenarios.snapshot import Columns, Rows, Snapshot
 from sdexp.model.blocks import MAX_TABLE_NUMBERS
 from sdexp.model.types import Bools, Floats, Ints, Sense
 
 _PLACE_BITS = 30  # a number's key is its kind, its row and its column, side by side
 _WIDTH_ROUNDING = 1e-13  # of a row's bounds: a width that varies by less is constant
+
+_MOST_WAITING = 20_000_000  # entries and names, of versions that are kept whole
 
 _OBJECTIVE = 0  # its row
 # A row's shape says which of its bounds are finite: 1 for the lower, plus 2 for the upper.
@@ -67,9 +73,49 @@ class Merger:
         self._sightings = np.zeros(0, int)  # of each column
         self._lacking: dict[int, str] = {}  # a version that lacks the column, if one does
         self._rows: dict[tuple[str, int], int] = {("objective", _FREE): _OBJECTIVE}  # by name and shape
+        # From the first version that has some new names and lacks some old ones, all wait to be compared.
+        self._waiting: list[tuple[Snapshot, str]] = []
+        self._waiting_size = 0
+        self._row_names: dict[str, None] = {}
+        self._renamed: dict[
+            str, tuple[str, str]
+        ] = {}  # a column's name in some version, and that one's label
 
     def add(self, model: Snapshot, label: str) -> None:
         """`label` is what messages call this version, such as "scenario 'dry'"."""
+        if not self._waiting and not self._has_other_names(model):
+            self._merge(model, label)
+            return
+        self._waiting.append((model, label))
+        self._waiting_size += len(model.entries.values) + len(model.columns.names) + len(model.rows.names)
+        if self._waiting_size > _MOST_WAITING:
+            self._merge_waiting(())
+
+    def _has_other_names(self, model: Snapshot) -> bool:
+        columns, rows = set(model.columns.names), set(model.rows.names)
+        return _each_has_more(columns, self._columns.keys()) or _each_has_more(rows, self._row_names.keys())
+
+    def _merge_waiting(self, patterns: Sequence[str]) -> None:
+        """The columns that the first stage's patterns take keep their names."""
+        waiting, self._waiting, self._waiting_size = self._waiting, [], 0
+        columns = [Listing(self._labels[0], list(self._columns), self._integer.tolist())]
+        rows = [Listing(self._labels[0], list(self._row_names), [None] * len(self._row_names))]
+        for model, label in waiting:
+            columns.append(Listing(label, model.columns.names, model.columns.integer.tolist()))
+            rows.append(Listing(label, model.rows.names, [None] * len(model.rows.names)))
+        kept = names_matching(patterns, {name for listing in columns for name in listing.names})
+        renamed = zip(common_names(columns, kept)[1:], common_names(rows, ())[1:], strict=True)
+        for (model, label), (column_names, row_names) in zip(waiting, renamed, strict=True):
+            pairs = zip(model.columns.names, column_names, strict=True)
+            self._renamed.update((new, (old, label)) for old, new in pairs if old != new)
+            own_columns = model.columns._replace(names=column_names)
+            with located(label):
+                self._merge(
+                    replace(model, columns=own_columns, rows=model.rows._replace(names=row_names)), label
+                )
+
+    def _merge(self, model: Snapshot, label: str) -> None:
+        self._row_names.update(dict.fromkeys(model.rows.names))
         columns = self._find_columns(model.columns, label)
         rows = self._find_rows(model.rows)
         self._require_same_aim(model, columns)
@@ -153,6 +199,12 @@ class Merger:
         It is decided once for all. If it has a cost, or only one version knows it, the names are amiss.
         """
         core = merged.core
+        for name, (own_name, label) in self._renamed.items():
+            if is_first[self._columns[name]]:
+                raise InputError(
+                    f"{label} has {own_name!r} in place of the first-stage column {name!r}. That stage is "
+                    "decided once for all scenarios, so each needs its columns, under the same names"
+                )
         for column, label in self._lacking.items():
             has_cost = Target("coefficient", _OBJECTIVE, column) in merged.varying
             if is_first[column] and (has_cost or self._sightings[column] == 1):
@@ -162,7 +214,9 @@ class Merger:
                 )
 
     def merged(self, name: str, patterns: Sequence[str] = ()) -> Merged:
-        """All versions so far. Each call gives a core of its own."""
+        """All versions so far. Each call gives a core of its own. `patterns` are the first stage's."""
+        if self._waiting:
+            self._merge_waiting(patterns)
         merged = Merged(self._empty_core(name), {})
         places, table = self._numbers.table()
         values: list[float | Floats] = [*self._numbers.usual.tolist()]
@@ -211,6 +265,10 @@ class Merger:
             _put(merged, Target("range", row), widths)
         elif widths[0]:
             _put(merged, Target("range", row), float(widths[0]))
+
+
+def _each_has_more(first: Set[str], second: Set[str]) -> bool:
+    return not (first <= second or second <= first)
 
 
 def _put(merged: Merged, target: Target, value: float | Floats) -> None:

@@ -101,9 +101,8 @@ class Probes:
             stepped_together = [free[(np.arange(len(free)) + 1) & bit > 0] for bit in bits]
         else:
             stepped_together = list(free[:, None])
-        steps = self.visit(
-            np.where(np.isin(np.arange(count), each), self.stepped, self.base) for each in stepped_together
-        )
+        is_stepped = (np.isin(np.arange(count), each) for each in stepped_together)
+        steps = self.visit(np.asarray(np.where(each, self.stepped, self.base)) for each in is_stepped)
         outcomes = [self.joint_outcomes(group, self.base) for group in groups]
         places = [self.visit(points) for points, _ in outcomes]
 
