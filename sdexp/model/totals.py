@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from decimal import Decimal
 from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
@@ -34,7 +35,7 @@ _STATISTICS: dict[str, tuple[re.Pattern[str], Callable[..., Any]]] = {
     "median": (_words("median"), np.median),
     "least": (_words("min|minimum"), np.min),
     "greatest": (_words("max|maximum"), np.max),
-    "standard deviation": (_words("std|stdev|standard deviation"), partial(np.std, ddof=1)),
+    "standard deviation": (_words("std|stdev|deviation"), partial(np.std, ddof=1)),
 }
 _ANY_STATISTIC = re.compile("|".join(words.pattern for words, _ in _STATISTICS.values()), re.IGNORECASE)
 # Beside these, "total" and "all" are degrees; and beside grades, "average" is one.
@@ -72,6 +73,11 @@ def is_missing(cell: object) -> bool:
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
 
 
+def _is_number(cell: Any) -> bool:
+    """A huge integer is a seed or a key."""
+    return abs(cell) < 2**63 if isinstance(cell, int) else isinstance(cell, Real | Decimal)
+
+
 def split_columns(columns: Iterable[Any]) -> tuple[list[Floats], list[Any], int]:
     """Those of numbers, and those of labels, of which so many stand before the first full one of numbers."""
     numbers: list[Floats] = []
@@ -79,7 +85,7 @@ def split_columns(columns: Iterable[Any]) -> tuple[list[Floats], list[Any], int]
     leading = None
     for column in columns:
         cells = np.asarray(column) if hasattr(column, "dtype") else np.fromiter(column, object)
-        if cells.dtype == object and all(isinstance(cell, Real) or is_missing(cell) for cell in cells):
+        if cells.dtype == object and all(_is_number(cell) or is_missing(cell) for cell in cells):
             cells = np.array([np.nan if is_missing(cell) else cell for cell in cells], float)
         if cells.dtype.kind in "iuf":
             numbers.append(cells.astype(float))
@@ -134,6 +140,14 @@ def _texts(column: Sequence[Any]) -> list[str]:
     ]
 
 
+def _mentions(column: list[str]) -> list[int]:
+    """The rows that speak of a statistic. A long column has few words, so those are searched first."""
+    words = " ".join(set(re.findall(r"[^\W\d_]+", " ".join(column))))
+    if not _ANY_STATISTIC.search(words):
+        return []
+    return [row for row, text in enumerate(column) if _ANY_STATISTIC.search(text)]
+
+
 def _is_vouched(row: int, weights: Floats | None) -> bool:
     """A row that was given a probability of its own is a scenario. A total of counts has half of them."""
     if weights is None:
@@ -145,7 +159,7 @@ def _is_vouched(row: int, weights: Floats | None) -> bool:
 def _by_label(columns: list[list[str]]) -> Iterator[Total]:
     """These are totals even if they are out of date, or of rows that were filtered away."""
     for column in columns:
-        rows = [row for row, text in enumerate(column) if _SURELY_TOTAL.fullmatch(text)]
+        rows = [row for row in _mentions(column) if _SURELY_TOTAL.fullmatch(column[row])]
         if column[-1] == "All":  # pandas' margin
             rows.append(len(column) - 1)
         if 0 < len(rows) < len(column) and not any(map(_DEGREE.search, column)):
@@ -158,13 +172,15 @@ def _by_label_and_arithmetic(
     """A row that is called a statistic, or lacks its name, and is that statistic of the rows round it."""
     suspects: dict[str, dict[int, list[str]]] = {}  # by what they are called: each row's column of labels
     for column in texts:
-        rows = [row for row, text in enumerate(column) if _ANY_STATISTIC.search(text)]
+        rows = _mentions(column)
         if len(column) - len(rows) < 2:
             continue
         for row in rows:
             kind = next(kind for kind, (words, _) in _STATISTICS.items() if words.search(column[row]))
             suspects.setdefault(kind, {})[row] = column
     for column in names if has_leading else []:
+        if "" not in column and len(set(column)) == len(column):  # it names every row
+            break
         suspects.setdefault("", {}).update({row: column for row, text in enumerate(column) if not text})
 
     for kind, columns in suspects.items():
@@ -185,7 +201,7 @@ def _summaries(values: Floats, kind: str, columns: dict[int, list[str]], marked:
         place = int(np.searchsorted(marked, row))
         runs = np.arange(ends[place] + 1, row), np.arange(row + 1, ends[place + 2])
         for span in (whole, *(_Span(values, run, kinds) for run in runs if kind in ("", "sum", "average"))):
-            match = span.match(values[row])
+            match = span.match(values[row], is_bare=bool(_ANY_STATISTIC.fullmatch(column[row])))
             if match and not _is_level(values, row, span.rows, column, match):
                 label = f"it is labelled {column[row]!r}" if column[row] else "it has no label"
                 yield Total(row, f"{label}, and is the {match} of {len(span.rows):,} other rows")
@@ -203,17 +219,24 @@ class _Span:
         self._ranges = (self._terms.min(axis=0), self._terms.max(axis=0)) if is_enough else None
         self._unit = _unit(self._terms).min(axis=0, initial=1.0)
 
-    def match(self, row: Floats) -> str:
-        """The statistic that the row is, as rounded, in at least half of the columns that tell rows apart."""
+    def match(self, row: Floats, is_bare: bool) -> str:
+        """The statistic that the row is, as rounded, in at least half of the columns that tell rows apart.
+
+        If its label `is_bare`, as "Average" is and "average year" is not, it may be rounded more coarsely.
+        """
         if self._ranges is None:
             return ""
         low, high = self._ranges
         tells = np.isfinite(row + low) & ((low != row) | (high != row))
         matches = {}
         for kind, result in self._results.items():
-            rounding = np.minimum(_unit(row) / 2, np.abs(row) / 100)
+            rounding = _unit(row) / 2
             if kind == "sum":  # of terms that were rounded too
                 rounding = np.minimum(rounding + self._unit * np.sqrt(len(self.rows)), np.abs(row) / 100)
+            elif kind == "average" and is_bare:
+                rounding = np.maximum(rounding, (high - low) / 20)
+            else:
+                rounding = np.minimum(rounding, (high - low) / 100)
             matches[kind] = tells & (np.abs(row - result) <= rounding + _EXACT * np.abs(row))
             if kind == "sum":
                 matches[kind] &= (row != low) & (row != high)  # a sum of one term and zeros shows nothing

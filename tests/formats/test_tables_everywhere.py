@@ -283,7 +283,9 @@ def test_other_blanks_are_passed_over():
     assert mean(scenarios(days)) == MEAN
     assert mean(scenarios(days.to_dict("records"), lambda day: day.pop("load"))) == MEAN
     assert mean(scenarios(days.groupby(level=0), lambda group: group["load"].sum())) == MEAN
-    settings = [{"load": load, "scale": None} for load in (30, 50)]
+    named = pd.DataFrame({"note": ["wet", "dry", None], "load": [10, 20, 30]}, index=["a", "b", "c"])
+    assert mean(scenarios(named)) == 20
+    settings = [{"load": load, "scale": None, "module": np, "seed": 2**2000} for load in (30, 50)]
     assert mean(scenarios(settings, lambda day: day["load"] * (day["scale"] or 1))) == 40
 
 

@@ -75,19 +75,19 @@ def read_outcome_table(entry: Node, probabilities: str | None) -> tuple[Discrete
                 weights = read_numbers(table, [found], mark, remedy)[:, 0]
         elif weight is not None:
             weights = _not_negative(table, values[:, -1])
+        long = None if scenario is None else LongTable(table, naming[0], naming[1:])
     except InputError:  # a row of totals may have blanks, and is then the fault to name
-        if check_totals and scenario is None:
+        if check_totals:
             refuse_total_rows(table, used, None, None)
         raise
 
-    if scenario is None:
+    if long is None:
         if check_totals:
             refuse_total_rows(table, used, values, weights)
         values = values[:, : len(sources)]
         labels = table.labels()
         feeds = [Feed(k, use, source.filling) for k, source in enumerate(sources) for use in source.uses]
     else:
-        long = LongTable(table, naming[0], naming[1:])
         values, feeds = _from_long_table(long, naming[1:], sources, values)
         labels = Labels.of_scenarios(long.names)
         if weights is not None:

@@ -17,7 +17,7 @@ _OPTION = "add `check_totals: false` to the table's entry"
 def refuse_total_rows(
     table: Table, used: Sequence[Column], values: Floats | None, weights: Floats | None
 ) -> None:
-    """In a wide table, whose `used` columns hold `values`, if they could be read. The others are labels."""
+    """The `used` columns hold `values`, if they could be read. The others are labels."""
     taken = {column.position for column in used}
     others = [position for position in range(len(table.headers)) if position not in taken]
     labels = [

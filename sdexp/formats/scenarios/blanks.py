@@ -7,7 +7,6 @@ data. So it is called again with the gaps filled. If the model changes, it depen
 from __future__ import annotations
 
 import contextlib
-import copy
 import itertools
 import math
 import warnings
@@ -16,6 +15,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import is_dataclass
 from functools import cache
 from numbers import Real
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,10 @@ from sdexp.model.types import Bools
 Place = tuple[Hashable, ...]  # the keys that lead to a value, a column or an array
 
 _DEEPEST = 6  # containers within containers
-_FILLINGS = 3  # that are tried for a gap
-_THOROUGH = 8  # scenarios with the same gaps; if all fillings left their models alone, later ones try one
+_FILLINGS = 8  # at most, that are tried for a gap
+_THOROUGH = 4  # scenarios with the same gaps; if all fillings left their models alone, later ones try one
 _EXAMPLES = 100  # values of a field that its fillings are chosen from
+_KEPT = object()  # as a filling, it leaves the gap
 
 
 class Blanks:
@@ -50,7 +51,7 @@ class Blanks:
     def add(self, builder: Builder, data: Any, label: str) -> None:
         """Give the builder one scenario."""
         places = [place for place in _gaps(data) if self._fillings(place)]
-        untouched = copy.deepcopy(data) if places else None  # `build` may change what it is given
+        untouched = _filled(data, dict.fromkeys(places, _KEPT)) if places else None  # `build` may change it
         built: list[Any] = []
 
         def build() -> Any:
@@ -84,7 +85,7 @@ class Blanks:
             fillings = {place: self._fillings(place)[k % len(self._fillings(place))] for place in places}
             model = None
             with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-                model = self._reader.read(self._build(_filled(copy.deepcopy(data), fillings)))
+                model = self._reader.read(self._build(_filled(data, fillings)))
             yield model
 
     def _needed(self, data: Any, places: list[Place], model: Snapshot, tries: int) -> Iterator[Place]:
@@ -125,15 +126,17 @@ class Blanks:
             known = [np.datetime64("2000-01-01")] if str(blank) == "NaT" else [1.0]
         if all(isinstance(cell, Real) and not isinstance(cell, bool) for cell in known):
             finite = [cell for cell in known if math.isfinite(cell)] or [1]
-            far = 10 * max(map(abs, finite)) + 1
+            far = 10 * max(map(abs, finite)) + 1000
             return [far, -far, max(finite)]
         if isinstance(known[0], bool | np.bool_):
             return [True, False]
-        return list({repr(cell): cell for cell in known}.values())[:_FILLINGS]
+        distinct = sorted({repr(cell): cell for cell in known}.values(), key=str, reverse=True)
+        return [*distinct[:-1][: _FILLINGS - 1], distinct[-1]]
 
 
 def _is_array(data: Any) -> bool:
-    return hasattr(data, "dtype") and np.ndim(data) > 0 and not getattr(data.dtype, "names", None)
+    is_typed = hasattr(data, "dtype") and not isinstance(data, type | ModuleType)
+    return is_typed and np.ndim(data) > 0 and not getattr(data.dtype, "names", None)
 
 
 def _missing(array: Any) -> Bools:
@@ -154,7 +157,7 @@ def _gaps(data: Any, place: Place = ()) -> Iterator[Place]:
     elif is_frame(data):
         yield from ((*place, key) for key in data.columns[data.isna().to_numpy().any(axis=0)].unique())
     elif len(place) < _DEEPEST:
-        for key, value in fields_of(data).items():
+        for key, value in fields_of(data, len(place)).items():
             yield from _gaps(value, (*place, key))
 
 
@@ -176,6 +179,7 @@ def _cells(data: Any, place: Place) -> list[Any]:
 
 
 def _filled(data: Any, fillings: dict[Place, Any]) -> Any:
+    """A copy of the data, as far down as these places."""
     if () not in fillings:
         by_key: dict[Hashable, dict[Place, Any]] = {}
         for (key, *rest), value in fillings.items():
@@ -183,7 +187,9 @@ def _filled(data: Any, fillings: dict[Place, Any]) -> Any:
         fields = fields_of(data)
         return with_fields(data, {key: _filled(fields[key], inner) for key, inner in by_key.items()})
     if not _is_array(data):
-        return fillings[()]
+        return data if fillings[()] is _KEPT else fillings[()]
+    if fillings[()] is _KEPT:
+        return data.copy()
     if hasattr(data, "fillna"):
         with contextlib.suppress(TypeError, ValueError):  # its type may not hold the filling
             return data.fillna(fillings[()])

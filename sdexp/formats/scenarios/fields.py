@@ -5,14 +5,18 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Hashable, Mapping, MutableMapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 
-def fields_of(data: Any) -> dict[Hashable, Any]:
-    """By key, header, attribute or position. A single value has none, and nor has an array of numbers."""
-    if isinstance(data, str | int | float | None):
+def fields_of(data: Any, depth: int = 0) -> dict[Hashable, Any]:
+    """By key, header, attribute or position. A single value has none, and nor has an array of numbers.
+
+    Nor has an ordinary object at some `depth` within the data, since it may lead to the whole program.
+    """
+    if isinstance(data, str | int | float | type | ModuleType | None):
         return {}
     if isinstance(data, Mapping) or hasattr(data, "iloc"):
         return dict(data.items())
@@ -22,7 +26,7 @@ def fields_of(data: Any) -> dict[Hashable, Any]:
         return {name: data[name] for name in getattr(data.dtype, "names", None) or ()}
     if dataclasses.is_dataclass(data):
         return {field.name: getattr(data, field.name, None) for field in dataclasses.fields(data)}
-    if callable(data) or type(data).__module__.partition(".")[0] in ("pulp", "pyomo", "linopy"):
+    if depth > 1 or type(data).__module__.partition(".")[0] in ("pulp", "pyomo", "linopy"):
         return {}
     names = [*getattr(data, "__dict__", ()), *getattr(data, "__slots__", ())]
     return {name: getattr(data, name, None) for name in names if not name.startswith("_")}

@@ -64,7 +64,7 @@ def _cells(data: Any, place: tuple[Hashable, ...]) -> Iterator[tuple[Hashable, A
     elif isinstance(data, np.ndarray) and data.dtype.kind in "iuf":
         cells = data.ravel().tolist() if data.size <= _MOST_FIELDS else [np.nansum(data)]
         yield from (((*place, k), cell) for k, cell in enumerate(cells))
-    elif fields := fields_of(data):
+    elif fields := fields_of(data, len(place)):
         if len(fields) > _MOST_FIELDS and all(isinstance(each, int | float) for each in fields.values()):
             yield place, np.nansum(list(fields.values()))
         elif len(place) < _DEEPEST:

@@ -78,7 +78,9 @@ def _field(data: Sequence[Any], header: Hashable) -> Floats:
     fields: list[Any] = [
         one.get(header) if hasattr(one, "iloc") else fields_of(one).get(header) for one in data
     ]
-    groups = [[_number(cell) for cell in np.ravel(field) if not is_missing(cell)] for field in fields]
+    groups = [
+        [_number(cell) for cell in np.array(each, object).flat if not is_missing(cell)] for each in fields
+    ]
     shared = np.array([group[0] if len(set(group)) == 1 else np.nan for group in groups])
     cells = np.concatenate(groups)
     may_be_counts = np.isfinite(shared).all() and cells.sum() > 2  # that sum to 100 by chance
