@@ -45,6 +45,7 @@ _GRADE = _words(
     r"good|bad|best|worst|below|above|(?:pess|opt)imistic|quiet|busy|peak|boom|bust|bear|bull|up|down|"
     r"light|heavy|harsh|severe|extreme|drought|niedrig|hoch"
 )
+_MIDDLE = _words("mid|middle|medium|moderate|base|baseline|normal|nominal|usual|typical|central|mittel")
 
 # How unlikely a sum must be to hold by chance, for a row whose label says nothing.
 _CHANCE_IF_UNLABELLED = 0.1
@@ -254,7 +255,8 @@ def _is_level(values: Floats, row: int, others: Ints, column: list[str], match: 
     is_central = not signs.sum(axis=0).any() and signs.any(axis=1).all()
     is_between = len(others) == 2 and others[0] < row < others[1]
     is_graded = bool(column[row]) and 2 * sum(bool(_GRADE.search(column[k])) for k in others) >= len(others)
-    return bool(is_between or (is_central and is_graded))
+    lacks_middle = 0 < row < len(values) - 1 and not any(_MIDDLE.search(column[k]) for k in others)
+    return bool(is_between or (is_graded and (is_central or lacks_middle)))
 
 
 def _by_arithmetic(values: Floats, names: list[list[str]]) -> Iterator[Total]:

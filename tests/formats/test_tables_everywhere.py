@@ -222,6 +222,7 @@ def test_nor_in_a_table_without_labels(way, text, tmp_path):
     "text",
     [
         "low 30, average 50, high 70",
+        "low 20, average 50, high 60, extreme 70",
         "average 50, good 70, bad 30",
         "very dry year 10, dry year 30, average year 50, wet year 70, very wet year 90",
         "1990 30, 1991 50, average year 45, 1992 90",

@@ -115,13 +115,13 @@ class Blanks:
         return places
 
     def _find_fillings(self, place: Place) -> list[Any]:
-        """Values like the field's others, and numbers beyond those. A field that is always None is no gap."""
+        """Values like the field's others, and numbers beyond. A setting that is always None is no gap."""
         cells = (cell for data in self._scenarios for cell in _cells(data, place))
         known = list(itertools.islice((cell for cell in cells if not is_missing(cell)), _EXAMPLES))
         if not known:
             blanks = (cell for data in self._scenarios for cell in _cells(data, place))
             blank = next((cell for cell in blanks if cell is not None), None)
-            if blank is None:
+            if blank is None and not hasattr(self._scenarios[0], "iloc"):
                 return []
             known = [np.datetime64("2000-01-01")] if str(blank) == "NaT" else [1.0]
         if all(isinstance(cell, Real) and not isinstance(cell, bool) for cell in known):
