@@ -29,7 +29,7 @@ class Answer(Shown):
         """Write each table as NAME.csv, and return the paths. No name in them can run as a formula."""
         from sdexp.reports.files import write_frames
 
-        return write_frames(Path(folder).expanduser(), self.tables)
+        return write_frames(Path(folder).expanduser(), self.tables, type(self).__name__)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

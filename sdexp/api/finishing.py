@@ -1,18 +1,22 @@
-"""The last step of every call that gives a result."""
+"""The last step of every call that gives a result, and the folder in which it ends."""
 
 from __future__ import annotations
 
-import warnings
+import tempfile
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from sdexp.api.calls import Folder
 from sdexp.api.decisions import explain
-from sdexp.errors import SdexpError, SdexpWarning
+from sdexp.errors import CheckpointError, SdexpError
 from sdexp.model.problem import Problem
+from sdexp.reports.files import write_result
 from sdexp.results import Evaluation
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in
 from sdexp.settings import Settings
+from sdexp.storage.runs import RunFolder, checkpoints, latest
+from sdexp.storage.signatures import Kind
 
 if TYPE_CHECKING:
     from sdexp.answers import Explanation
@@ -26,8 +30,41 @@ _OVERRUN = 5  # times that plan, after which it is given up
 _LATE_SECONDS = 0.5  # that it gets once the run's time limit is spent
 
 
+class NotSavedError(SdexpError):
+    """A run has finished, but its result could not be written to its folder. `result` holds it."""
+
+    result: Evaluation
+
+
+def claim(folder: Folder, kind: Kind) -> RunFolder | None:
+    """The user's `folder`, if a run may end there. None also if the caller has claimed it, and will save."""
+    if folder is None or isinstance(folder, RunFolder):
+        return None
+    path = Path(folder).expanduser().absolute()  # the working directory may change while the run goes on
+    run = RunFolder(path, kind)
+    if checkpoints(path) or checkpoints(latest(path)):
+        raise CheckpointError(
+            f"{folder} holds another run's checkpoints. Give this run a new folder; to go on from the "
+            "other one, name it as resume"
+        )
+    return run
+
+
+def not_saved(result: Evaluation, folder: Path, cause: Exception) -> NotSavedError:
+    """The error for a result that cannot be saved. A script that ends on it still leaves a copy."""
+    message = f"the result was not saved in {folder}: {cause}"
+    with suppress(OSError):
+        spare = Path(tempfile.mkdtemp(prefix="sdexp-result-"))
+        write_result(spare, result.to_dict())
+        message += f". It is in {spare} instead"
+    error = NotSavedError(message)
+    error.add_note("The result is also this error's attribute `result`.")
+    error.result = result
+    return error
+
+
 def finished(
-    result: _AnyResult, problem: Problem, settings: Settings, limit: float, folder: Folder
+    result: _AnyResult, problem: Problem, settings: Settings, limit: float, folder: RunFolder | None
 ) -> _AnyResult:
     """Save it if there is a folder, and let it explain its decision when its report is written."""
 
@@ -52,7 +89,8 @@ def finished(
     object.__setattr__(result, "explainer", explainer)
     if folder is not None:
         try:
-            result.save(folder)
-        except OSError as error:
-            warnings.warn(f"the result was not saved: {error}", SdexpWarning, stacklevel=3)
+            write_result(folder.work, result.to_dict())
+            folder.move_up()
+        except (OSError, SdexpError) as error:
+            raise not_saved(result, folder.folder, error) from error
     return result

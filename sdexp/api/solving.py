@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
 from collections import Counter
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, working
-from sdexp.api.finishing import finished
+from sdexp.api.finishing import claim, finished
 from sdexp.driver.choose import choose, plan
 from sdexp.driver.diagnose import run_with_diagnosis
 from sdexp.driver.instance import summarise
@@ -21,6 +23,8 @@ from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.problem import Problem
 from sdexp.results import Result, ValueResult
 from sdexp.settings import AUTO, Settings, Tolerance, check_choice, check_number, unnamed_method
+from sdexp.storage.runs import RunFolder, latest
+from sdexp.storage.signatures import Kind
 
 _CHECKPOINT_SECONDS = 30.0  # the most work that a kill costs a replication, against the time spent saving
 _SOLVING_SHARE = 0.7  # of the time limit of `value`: the rest is for the values
@@ -34,8 +38,14 @@ class _DefaultCount(int):
     """Likewise, for the number of replications."""
 
 
+class _DefaultNumber(float):
+    """Likewise, for the weight and the level of the CVaR."""
+
+
 _UNNAMED = _DefaultName(AUTO)
 _USUAL_REPLICATIONS = _DefaultCount(Settings.replications)
+_NO_WEIGHT = _DefaultNumber(Settings.risk_weight)
+_USUAL_LEVEL = _DefaultNumber(Settings.risk_level)
 
 
 def solve(
@@ -51,8 +61,8 @@ def solve(
     time_limit: float | None = None,
     target_gap: float | None = None,
     target_optimality_gap: float | None = None,
-    risk_weight: float = 0.0,
-    risk_level: float = Settings.risk_level,
+    risk_weight: float = _NO_WEIGHT,
+    risk_level: float = _USUAL_LEVEL,
     master_solver: str = "auto",
     recourse_solver: str = "auto",
     folder: Folder = None,
@@ -77,9 +87,10 @@ def solve(
         target_gap: go on until the relative pessimistic gap is below this; the L-shaped method stops there.
         target_optimality_gap: likewise for the relative optimality gap. Where "auto" samples, it aims at
             the tolerance's ε, within a budget of work. This takes the place of both.
-        risk_weight: minimise (1 − weight)·mean + weight·CVaR at `risk_level`.
+        risk_weight: minimise (1 − weight)·mean + weight·CVaR at `risk_level`, which needs a weight beside it.
         folder: write checkpoints here, every `checkpoint_seconds`, and at the end the result, for
-            `load_result`. Without it nothing is written.
+            `load_result`. Without it nothing is written. If the result cannot be saved, the error that
+            is raised has it as `result`.
         resume: an earlier run's folder to go on from. It is left as it was.
         progress: True shows a bar, in a terminal or a notebook. A function is called with a `Progress`.
 
@@ -91,8 +102,8 @@ def solve(
     require_problem(problem)
     check_choice("method", method, METHODS)
     check_number("checkpoint_seconds", checkpoint_seconds, 0, ends="[)")
-    folder = None if folder is None else Path(folder).expanduser()
-    resume = None if resume is None else Path(resume).expanduser()
+    _check_keywords(options, method)
+    resume = None if resume is None else latest(Path(resume).expanduser())
     keeps_replications = replications is not _USUAL_REPLICATIONS
     if method is _UNNAMED:
         method = unnamed_method(
@@ -110,13 +121,20 @@ def solve(
         seed=seed,
         target_gap=target_gap,
         target_optimality_gap=target_optimality_gap,
-        risk_weight=risk_weight,
-        risk_level=risk_level,
+        risk_weight=0.0 if risk_weight is _NO_WEIGHT else risk_weight,
+        risk_level=Settings.risk_level if risk_level is _USUAL_LEVEL else risk_level,
         master_solver=master_solver,
         recourse_solver=recourse_solver,
         options=options,
     )
-    checkpointing = Checkpointing(folder=folder, resume=resume, seconds=checkpoint_seconds)
+    if risk_level is not _USUAL_LEVEL and risk_weight is _NO_WEIGHT:
+        raise InputError(
+            f"risk_level={risk_level:g} does not change the decision without risk_weight. Give the CVaR a "
+            "weight, such as risk_weight=0.5; or risk_weight=0 to only report it at that level"
+        )
+    own = claim(folder, Kind.SOLVE)
+    run = folder if isinstance(folder, RunFolder) else own
+    checkpointing = Checkpointing(folder=run.work if run else None, resume=resume, seconds=checkpoint_seconds)
     if target_optimality_gap is not None and not asked.certified:
         raise InputError("target_optimality_gap needs protocol=certified: classic proves no bounds")
     solved = problem if risk_weight else at_mean_costs(problem)
@@ -124,8 +142,25 @@ def solve(
     require_accepted(METHODS[settings.method], solved, settled_options)
     seconds = seconds_of(time_limit)
     with working(workers, address, seconds, progress) as work:
+        if run:
+            run.begin()
         result = run_with_diagnosis(problem, settings, settled_options, checkpointing, *work)
-    return finished(replace(result, notes=[*notes, *result.notes]), problem, settings, seconds, folder)
+    return finished(replace(result, notes=[*notes, *result.notes]), problem, settings, seconds, own)
+
+
+def _check_keywords(options: dict[str, Any], method: str) -> None:
+    """Refuse a keyword that no method takes; or, where none is named, one that only a named method does."""
+    known = {
+        *inspect.signature(solve).parameters,
+        *(key for each in METHODS.values() for key in each.options),
+    }
+    for key in options:
+        owners = [name for name, each in METHODS.items() if key in each.options]
+        if not owners:
+            near = get_close_matches(key, known - {"options"}, n=1)
+            raise InputError(f"unknown keyword {key}" + (f" (did you mean {near[0]}?)" if near else ""))
+        if method is _UNNAMED and "sd" not in owners and options[key] is not None:
+            raise InputError(f"{key} is an option of method={' or '.join(owners)}, so name the method")
 
 
 def value(
@@ -147,6 +182,8 @@ def value(
     if problem.quadratic is not None and problem.first.integer.any():
         raise UnsupportedError("task=value does not take a quadratic cost together with integer columns")
     seconds = seconds_of(time_limit)
+    folder = settings.pop("folder", None)
+    own = claim(folder, Kind.VALUE)
     result = solve(
         problem,
         method,
@@ -155,6 +192,7 @@ def value(
         address=address,
         time_limit=None if time_limit is None else _SOLVING_SHARE * seconds,
         recourse_solver=recourse_solver,
+        folder=own or folder,
         progress=progress,
         **settings,
     )
@@ -162,7 +200,7 @@ def value(
     with working(workers, address, seconds - result.wall_seconds, progress) as work:
         work.ledger.carry_over(result)
         valued = value_of_uncertainty(problem, valuing, result, *work)
-    return finished(valued, problem, valuing, seconds, settings.get("folder"))
+    return finished(valued, problem, valuing, seconds, own)
 
 
 def describe(problem: Problem) -> dict[str, Any]:

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sdexp.errors import CheckpointError, SdexpWarning
+from sdexp.errors import CheckpointError, SdexpError, SdexpWarning
 from sdexp.results import CHECKPOINTS
 from sdexp.runtime.checkpoints import decode, write_atomically
+from sdexp.storage.ownership import require_free
+from sdexp.storage.runs import checkpoints
 
 RUN = "run.ckpt"
 
@@ -22,7 +24,7 @@ def replication_file(index: int) -> str:
 
 def stored_method(resume: Path) -> str | None:
     """The method of an earlier run, from the first of its checkpoints that can be read."""
-    paths = sorted((resume / CHECKPOINTS).glob("*.ckpt"), key=lambda path: path.name != RUN)
+    paths = sorted(checkpoints(resume), key=lambda path: path.name != RUN)
     for path in paths:
         with suppress(CheckpointError, OSError, KeyError, TypeError):
             return str(decode(path.read_bytes())["identity"]["method"])
@@ -78,7 +80,7 @@ class Store:
 
     def _open_earlier(self, resume: Path) -> Path:
         source = resume / CHECKPOINTS
-        if not any(source.glob("*.ckpt")):
+        if not checkpoints(resume):
             if not source.is_dir() and not (resume / ".hydra").is_dir():
                 raise CheckpointError(
                     f"resume: {resume} is not the folder of an earlier run: it has no checkpoints"
@@ -133,8 +135,9 @@ class Store:
         if self._target is None:
             return
         try:
+            require_free([self._target / name])
             write_atomically(self._target / name, data)
-        except (CheckpointError, OSError) as error:
+        except (SdexpError, OSError) as error:
             if not self._has_failed:
                 self._warn(
                     f"A checkpoint was not saved ({error}). The run goes on, and earlier ones are intact."
@@ -144,11 +147,6 @@ class Store:
 
 def _open_own(folder: Path) -> Path:
     target = folder / CHECKPOINTS
-    if any(target.glob("*.ckpt")):
-        raise CheckpointError(
-            f"{folder} holds another run's checkpoints. Give this run a new folder; to go on from the "
-            "other one, name it as resume"
-        )
     with suppress(OSError):  # it marks a run's folder from the start; `save` tells of a failure
         target.mkdir(parents=True, exist_ok=True)
     return target

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sdexp
-from sdexp.answers import Answer
 from sdexp.errors import InputError
 from sdexp.experiment import console
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
-from sdexp.experiment.folder import REPORT
 from sdexp.experiment.instances import build_instance
 from sdexp.experiment.library_arguments import pricing_arguments, solving_arguments, working_arguments
 from sdexp.model.problem import Problem
-from sdexp.reports import problem_lines, write_report
+from sdexp.reports import problem_lines
+from sdexp.reports.files import write_frames
+from sdexp.storage.runs import DECISION, REPORT, finished_file
+
+if TYPE_CHECKING:
+    from sdexp.answers import Answer
 
 # Of the time limit of `explain`: for the cost in its report, which comes first.
 _EVALUATING_SHARE = 0.3
@@ -26,7 +29,9 @@ _LEAST_SOLVING_SHARE = 0.2  # of the limit, however late it is
 
 def explain(config: Config, context: RunContext) -> None:
     """Write a decision's scenarios, recourse and prices, and its report."""
-    decision = sdexp.read_decision(config.task.decision)
+    from sdexp.reports.report import report_page  # which a solve need not wait for
+
+    decision = decision_in(config.task.decision)
     problem = _begin(f"Explaining {config.task.decision} on", config, context)
     pricing = pricing_arguments(config, context)
     working = working_arguments(config, context)
@@ -44,16 +49,13 @@ def explain(config: Config, context: RunContext) -> None:
         explanation = sdexp.explain(
             problem, decision, sample_size=config.task.scenarios, progress=show_progress, **working
         )
-    paths = explanation.save(context.folder)
-    write_report(evaluation, context.folder / REPORT, explanation)
-    _show(explanation, [*paths, context.folder / REPORT])
+    report = {context.folder / REPORT: report_page(evaluation, explanation)}
+    _show(explanation, write_frames(context.folder, explanation.tables, "Explanation", report))
 
 
 def compare(config: Config, context: RunContext) -> None:
     """Write the decisions' costs and their differences."""
-    decisions = {
-        name: sdexp.read_decision(path) for name, path in _named_paths(config.task.decisions).items()
-    }
+    decisions = {name: decision_in(path) for name, path in _named_paths(config.task.decisions).items()}
     problem = _begin(f"Comparing {len(decisions)} decisions on", config, context)
     with console.progress(context.prefix) as show_progress:
         comparison = sdexp.compare(
@@ -78,6 +80,12 @@ def crossvalidate(config: Config, context: RunContext) -> None:
             **solving_arguments(config, context),
         )
     _show(validation, validation.save(context.folder))
+
+
+def decision_in(given: str) -> dict[str, float]:
+    """From a table, or from the folder of a run that has finished."""
+    path = Path(given).expanduser()
+    return sdexp.read_decision(finished_file(path, DECISION) if path.is_dir() else path)
 
 
 def _begin(verb: str, config: Config, context: RunContext) -> Problem:

@@ -6,9 +6,11 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from sdexp import __version__
 from sdexp.experiment.config.files import options
+from sdexp.experiment.tracking import passwords
 
 _EXAMPLES = """Solve a two-stage stochastic linear program, with bounds on how good the decision is.
 
@@ -62,9 +64,15 @@ def _groups_and_keys() -> str:
     return "\n".join([*lines, "", _KEYS])
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """The message quotes the words that were not understood."""
+        super().error(passwords.hide_password(message))
+
+
 def _parser() -> argparse.ArgumentParser:
     """The flags are Hydra's own, with their usual meanings."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="sdexp",
         usage="sdexp [-m] [GROUP=OPTION ...] [KEY=VALUE ...]",
         description=_EXAMPLES,
@@ -119,3 +127,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         except Exception as error:
             console.complain(f"error: {explain(error)}")
             return 1
+        finally:
+            passwords.forget()

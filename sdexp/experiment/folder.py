@@ -1,20 +1,68 @@
-"""The files of a run's folder."""
+"""The files that each task writes to its folder, and the check that it may."""
 
 from __future__ import annotations
 
-import shutil
+from collections.abc import Iterable
+from dataclasses import fields
 from pathlib import Path
 
-from sdexp.reports.files import DECISION, REPLICATIONS, RESULT
-from sdexp.results import CHECKPOINTS
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
 
-REPORT = "report.html"
-# All that a finished run may have to show. MLflow keeps a copy of each.
-ARTIFACTS = (RESULT, DECISION, REPLICATIONS, REPORT)
+from sdexp.errors import InputError
+from sdexp.experiment.record import RunRecord
+from sdexp.reports.files import text_file
+from sdexp.storage.ownership import require_free
+from sdexp.storage.runs import HYDRA_FILES, PLACE, REPORT, RUN_RECORD, RunFolder, holds_run
+from sdexp.storage.signatures import Kind
+
+DESCRIPTION = "description.json"
+
+_RESULT_KINDS = {"solve": Kind.SOLVE, "value": Kind.VALUE, "evaluate": Kind.EVALUATION}
 
 
-def clear_results(folder: Path) -> None:
-    """Remove what an earlier run left in a folder that is used again."""
-    for name in ARTIFACTS:
-        (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / CHECKPOINTS, ignore_errors=True)
+def hydra_names(subfolder: str | None) -> list[str]:
+    """Hydra's files, if `hydra.output_subdir` asks for them."""
+    return [] if subfolder is None else [f"{subfolder}/{name}" for name in HYDRA_FILES]
+
+
+def hydra_files(composed: DictConfig, subfolder: str | None) -> dict[str, bytes]:
+    """What Hydra would save of the current run. It is not left to, since it would overwrite anything."""
+    parts = (composed, HydraConfig.instance().cfg, HydraConfig.get().overrides.task)
+    texts = (text_file(OmegaConf.to_yaml(part)) for part in parts)
+    return dict(zip(hydra_names(subfolder), texts, strict=False))
+
+
+def claim(task: object, folder: Path, hydras: Iterable[str]) -> RunFolder | None:
+    """Refuse a folder that the task could not write to. Returns it if the task ends in a result."""
+    if task in _RESULT_KINDS:
+        return RunFolder(folder, _RESULT_KINDS[str(task)], [REPORT, RUN_RECORD, PLACE, *hydras])
+    if task == "explain" and holds_run(folder):
+        raise InputError(
+            f"{folder} holds a run, with a {REPORT} of its own. Give task=explain another folder"
+        )
+    kind, paths = outputs(task, folder)
+    require_free([*paths, *(folder / name for name in hydras if not is_a_runs(folder))], kind)
+    return None
+
+
+def is_a_runs(folder: Path) -> bool:
+    """If so, Hydra's files there describe that run, and a task without a result leaves them."""
+    return holds_run(folder) or RunRecord.exists(folder)
+
+
+def outputs(task: object, folder: Path) -> tuple[Kind, list[Path]]:
+    """What a task without a result writes. An export's names depend on its format and problem."""
+    if task == "describe":
+        return Kind.ANY, [folder / DESCRIPTION]
+    if task == "report":
+        from sdexp.reports.comparison import COMPARISON_FILES
+
+        return Kind.ANY, [folder / name for name in COMPARISON_FILES]
+    if task not in ("explain", "compare", "crossvalidate"):
+        return Kind.ANY, []
+    from sdexp.answers import Comparison, CrossValidation, Explanation  # which need pandas
+
+    answer = {"explain": Explanation, "compare": Comparison, "crossvalidate": CrossValidation}[str(task)]
+    paths = [folder / f"{field.name}.csv" for field in fields(answer) if "DataFrame" in str(field.type)]
+    return Kind[answer.__name__.upper()], [*paths, folder / REPORT] if task == "explain" else paths

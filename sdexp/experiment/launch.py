@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import os
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from hydra._internal.hydra import Hydra
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
 
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
@@ -17,12 +20,18 @@ from sdexp.experiment.config.composer import compose_sweep, open_hydra, planned_
 from sdexp.experiment.config.default_method import with_method_named
 from sdexp.experiment.config.overrides import escape, prepare_overrides, quote, split, unquote
 from sdexp.experiment.config.resume import register_earlier_run
+from sdexp.experiment.config.risk import require_weight_with_level
 from sdexp.experiment.context import Origin
+from sdexp.experiment.folder import claim, hydra_names
 from sdexp.experiment.lifecycle import conduct_run
 from sdexp.experiment.lineage import require_another_folder
 from sdexp.experiment.record import RunStatus
 from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
+from sdexp.storage import ownership
+from sdexp.storage.runs import set_aside
+
+_SWEEP_CONFIG = "multirun.yaml"
 
 
 @dataclass(frozen=True)
@@ -105,12 +114,12 @@ def _compose_if_sweep(command: _Command) -> DictConfig | None:
 
 
 def _pin_folder(config: DictConfig, key: str, name: str) -> list[str]:
-    """Overrides that hold `key` to the folder `name`: Hydra's pattern gives a new name each time."""
+    """Overrides that hold `key` to the folder `name`: Hydra's pattern gives a new name each time.
+
+    They also keep Hydra from saving its files there, which the run does in its place.
+    """
     require_another_folder(config.get("resume"), Path(name), key)
-    overrides = [f"{key}={quote(escape(name))}"]
-    if "${" in str(Path(name).absolute()):  # Hydra would read it as an interpolation when it saves its files
-        overrides.append("hydra.output_subdir=null")
-    return overrides
+    return [f"{key}={quote(escape(name))}", "hydra.output_subdir=null"]
 
 
 def _run_once(command: _Command) -> None:
@@ -118,12 +127,13 @@ def _run_once(command: _Command) -> None:
     # Checked before Hydra makes the folder, so that a refused command leaves none behind.
     checked = schema.check(schema.plain_values(config))
     store_uri(checked.tracking.uri)
+    require_weight_with_level(config, command.origin)
     pinned = _pin_folder(config, "hydra.run.dir", str(config.hydra.run.dir))
     errors: list[Exception] = []
 
     def task_function(composed: DictConfig) -> None:
         try:
-            conduct_run(composed, origin=command.origin)
+            conduct_run(composed, origin=command.origin, hydra_subfolder=config.hydra.output_subdir)
         except Exception as error:  # kept from Hydra, which would add a line of its own to the message
             errors.append(error)
 
@@ -136,7 +146,7 @@ def _run_sweep(command: _Command, config: DictConfig) -> int:
     """Plan the runs, hand them to Hydra's launcher, and sum up. The exit status is 1 if any run failed."""
     # Imported here so that a single run does not load them.
     from sdexp.experiment.sweep import child_processes, end_local_runs, plan_sweep
-    from sdexp.experiment.sweep_summary import summarise_sweep
+    from sdexp.experiment.sweep_summary import SUMMARY_FILES, summarise_sweep
 
     folder_name = str(config.hydra.sweep.dir)
     folder = Path(folder_name).absolute()
@@ -144,14 +154,26 @@ def _run_sweep(command: _Command, config: DictConfig) -> int:
     launcher = config.hydra.launcher
     runs = planned_runs(command.hydra, config, command.overrides)
     sweep = plan_sweep(launcher, runs, folder)
+    own_files = [folder / name for name in (*SUMMARY_FILES, _SWEEP_CONFIG)]
+    ownership.require_free(own_files)
+    _check_runs(command, config, runs, folder)
+    overrides = [*with_first_options(command.hydra, config, overrides), "hydra.mode=MULTIRUN"]
+    whole = command.hydra.compose_config(command.config_name, overrides, RunMode.MULTIRUN)
+
+    replaced = ownership.own(own_files)
+    earlier_summary = set_aside(folder, replaced)  # until every job has succeeded
+    # Hydra saves this itself. With the same contents it is on record as sdexp's, whenever the sweep ends.
+    ownership.write_files(
+        {folder / _SWEEP_CONFIG: OmegaConf.to_yaml(whole).replace("\n", os.linesep).encode()}
+    )
     size = f" of {len(runs)} jobs" if len(runs) > 1 else ""
     console.say(f"Sweep{size} in {folder}")
 
     earlier_children = child_processes()
     try:
-        task_function = partial(conduct_run, origin=command.origin, sweep=sweep)
-        overrides = with_first_options(command.hydra, config, overrides)
-        command.hydra.multirun(command.config_name, task_function, [*overrides, "hydra.mode=MULTIRUN"])
+        subfolder = config.hydra.output_subdir
+        task_function = partial(conduct_run, origin=command.origin, hydra_subfolder=subfolder, sweep=sweep)
+        command.hydra.multirun(command.config_name, task_function, overrides)
     except BaseException as error:
         end_local_runs(spared=earlier_children)
         unended = RunStatus.KILLED if isinstance(error, KeyboardInterrupt) else RunStatus.FAILED
@@ -163,4 +185,18 @@ def _run_sweep(command: _Command, config: DictConfig) -> int:
             summarise_sweep(sweep, folder, unended=unended)
         raise
     succeeded = summarise_sweep(sweep, folder, unended=RunStatus.FAILED)
+    if succeeded and earlier_summary and all(path.exists() for path in replaced):
+        ownership.remove_folder(earlier_summary)
     return 0 if succeeded else 1
+
+
+def _check_runs(command: _Command, config: DictConfig, runs: list[list[str]], folder: Path) -> None:
+    """Refuse the whole sweep if one of its runs has a folder that it could not write to, or an idle level."""
+    for number, overrides in enumerate(runs):
+        run = command.hydra.config_loader.load_sweep_config(config, list(overrides))
+        require_weight_with_level(run, command.origin)
+        with open_dict(run):
+            run.hydra.job.num = number
+        with suppress(OmegaConfBaseException):  # a name that only the launcher can give is checked in the run
+            subfolder = folder / str(run.hydra.sweep.subdir)
+            claim(OmegaConf.select(run, "task.name"), subfolder, hydra_names(config.hydra.output_subdir))

@@ -5,7 +5,6 @@ The library takes seconds to import. So it is imported inside functions here, af
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
-from sdexp.errors import SdexpWarning
+from sdexp.errors import SdexpError
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
 from sdexp.experiment.config.default_method import settle_method
 from sdexp.experiment.config.resume import ORIGIN_KEY
 from sdexp.experiment.context import Origin, RunContext, Sweep
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import clear_results
+from sdexp.experiment.folder import claim, hydra_files, is_a_runs, outputs
 from sdexp.experiment.lineage import require_another_folder, resume_command
 from sdexp.experiment.record import RunEnding, RunRecord, RunStatus
 from sdexp.experiment.recorded_paths import note_place
@@ -29,15 +28,18 @@ from sdexp.experiment.tracking.location import store_uri
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.runtime.imports import importing
 from sdexp.settings import check_choice
+from sdexp.storage.ownership import write_files
+from sdexp.storage.runs import RunFolder, set_aside
 
 if TYPE_CHECKING:
     from sdexp.model.problem import Problem
 
-_RESULT_TASKS = ("solve", "value", "evaluate")
 _TASKS_ON_THE_STORE = ("report", "log")
 
 
-def conduct_run(composed: DictConfig, *, origin: Origin, sweep: Sweep | None = None) -> float | None:
+def conduct_run(
+    composed: DictConfig, *, origin: Origin, hydra_subfolder: str | None, sweep: Sweep | None = None
+) -> float | None:
     """Hydra's task function. It returns the objective, which is what an optimising sweeper asks for.
 
     In a sweep it raises no error, because Hydra would report only the first. It leaves a `RunEnding` instead.
@@ -46,7 +48,9 @@ def conduct_run(composed: DictConfig, *, origin: Origin, sweep: Sweep | None = N
     hydra_config: Any = OmegaConf.to_container(HydraConfig.get())
     folder = Path(hydra_config["runtime"]["output_dir"])
     number = int(hydra_config["job"]["num"]) if sweep else 0
+    hydras = hydra_files(composed, hydra_subfolder)
 
+    claimed: RunFolder | None = None
     run: _RecordedRun | None = None
     objective: float | None = None
     failure: str | None = None
@@ -54,9 +58,9 @@ def conduct_run(composed: DictConfig, *, origin: Origin, sweep: Sweep | None = N
         try:
             if sweep:
                 console.say("", f"Job {number}: {sweep.label(number)}")
+                require_another_folder(composed.get("resume"), folder, "hydra.sweep.dir")
+            claimed = claim(OmegaConf.select(composed, "task.name"), folder, hydras)
             values = schema.plain_values(composed)
-            if sweep:  # a job's folder is not known before it starts
-                require_another_folder(values["resume"], folder, "hydra.sweep.dir")
             settle_method(values, hydra_config["overrides"]["task"])
             context = RunContext(
                 folder=folder,
@@ -65,29 +69,46 @@ def conduct_run(composed: DictConfig, *, origin: Origin, sweep: Sweep | None = N
                 sweep=sweep,
                 number=number,
             )
-            if values["task"]["name"] in _RESULT_TASKS:
-                run = _RecordedRun(values, context)
+            if claimed:
+                record = _new_record(
+                    values, context, hydra_config["job"]["config_name"], origin["config_dir"]
+                )
+                run = _RecordedRun(record, context, claimed, hydras)
                 objective = run.conduct()
             else:
-                _do_utility_task(values, context)
+                _do_utility_task(values, context, hydras)
         except Exception as error:
             if sweep is None:
                 raise
             failure = explain(error)
             console.complain(f"error in job {number}: {failure}")
+            if claimed and run is None:
+                _make_way(claimed)
     if sweep:
         viewing_line = run.viewing_line if run else None
-        RunEnding(sweep=sweep.name, job=number, error=failure, viewing=viewing_line).write(folder)
+        with suppress(OSError, SdexpError):  # the summary then does without
+            RunEnding(sweep=sweep.name, job=number, error=failure, viewing=viewing_line).write(folder)
     return objective
+
+
+def _make_way(folder: RunFolder) -> None:
+    """A sweep's folders are read together. So a job without a result sets an earlier one's aside."""
+    with suppress(OSError, SdexpError):
+        folder.begin()
+        if aside := folder.move_up(keep_earlier=True):
+            console.complain(f"The run that was in {folder.folder} is now in {aside}")
 
 
 class _RecordedRun:
     """A run whose task ends in a result. However it ends, its record and MLflow say so."""
 
-    def __init__(self, values: dict[str, Any], context: RunContext) -> None:
+    def __init__(
+        self, record: RunRecord, context: RunContext, folder: RunFolder, hydras: dict[str, bytes]
+    ) -> None:
+        self._record = record
         self._context = context
-        self._record = _new_record(values, context)
-        self._replaces_another = RunRecord.exists(context.folder)
+        self._folder = folder
+        self._hydras = hydras
         # A single command that is refused for its input is no run; in a sweep it is a failed one.
         self._counts_as_run = context.sweep is not None
         self.viewing_line: str | None = None  # how to look at it in MLflow, once it has ended
@@ -98,14 +119,13 @@ class _RecordedRun:
         try:
             result = self._do_task()
         except KeyboardInterrupt:
-            if context.sweep is None:
+            if context.sweep is None and self._folder.has_begun:
                 console.complain(f"\nTo go on from here:\n  {resume_command(context.folder)}")
             self._end(RunStatus.KILLED)
             raise
         except Exception as error:
             self._end(RunStatus.FAILED, explain(error))
             raise
-        console.say("", f"{context.prefix}Files:  {context.folder}")
         self._end(RunStatus.FINISHED)
         if self.viewing_line and context.sweep is None:
             console.say(f"MLflow: {self.viewing_line}")
@@ -114,10 +134,9 @@ class _RecordedRun:
 
     def _do_task(self) -> dict[str, Any]:
         context = self._context
+        if self._counts_as_run or not self._folder.replaces_another:
+            self._move_in()  # before the slow imports: from here on it can be resumed
         config = schema.check(self._record.config)
-        if not self._replaces_another:
-            note_place(context.folder)
-            self._record.write(context.folder)  # before the slow imports: from here on it can be resumed
 
         # The recorder and the workers do their own importing while this process does.
         if self._record.store is not None:
@@ -131,17 +150,23 @@ class _RecordedRun:
 
         _check_method(config)
         problem = build_instance(config.instance, context.origin)
-        library_call = result_tasks.prepare(config, context, problem)
+        library_call = result_tasks.prepare(config, context, problem, self._folder)
         self._begin(config, problem)
-        return result_tasks.carry_out(library_call, context)
+        return result_tasks.carry_out(library_call, context, self._folder)
+
+    def _move_in(self) -> None:
+        """From here on the folder stands for this run, though any earlier one's files are still there."""
+        folder = self._folder
+        folder.begin()
+        note_place(folder.folder)
+        self._record.write(folder.folder)
+        write_files({folder.work / name: content for name, content in self._hydras.items()})
 
     def _begin(self, config: schema.Config, problem: Problem) -> None:
-        """The input has been read: take the folder over, complete the record, and show the run in MLflow."""
+        """The input has been read: complete the record, and show the run in MLflow."""
         folder = self._context.folder
-        if self._replaces_another:
-            warnings.warn(f"this run replaces the one in {folder}", SdexpWarning, stacklevel=2)
-            clear_results(folder)
-            note_place(folder)
+        if not self._folder.has_begun:
+            self._move_in()
         self._record.name = _run_name(problem.name, config, self._context)
         self._record.fingerprint = problem.fingerprint
         self._record.write(folder)
@@ -149,16 +174,32 @@ class _RecordedRun:
         RECORDER.begin(folder, self._record)
 
     def _end(self, status: RunStatus, error: str | None = None) -> None:
-        """A command that is no run stays out of MLflow, and leaves an earlier run's record as it was."""
+        """A command that is no run stays out of MLflow, and leaves an earlier run's folder as it was."""
         folder = self._context.folder
-        if self._counts_as_run or not self._replaces_another:
-            with suppress(OSError):  # a full disk must not hide the reason for the end
-                self._record.end(folder, status, error)
-        if self._counts_as_run:
-            self.viewing_line = RECORDER.finish(folder, self._record)
+        if not self._folder.has_begun:
+            return
+        with suppress(OSError, SdexpError):  # a full disk must not hide the reason for the end
+            self._record.end(folder, status, error)
+        try:
+            if status is RunStatus.FINISHED:
+                self._take_over()
+            elif self._context.sweep:
+                _make_way(self._folder)
+        finally:
+            if self._counts_as_run:
+                self.viewing_line = RECORDER.finish(folder, self._record)
+
+    def _take_over(self) -> None:
+        try:
+            self._folder.move_up()
+        except (OSError, SdexpError) as error:
+            raise SdexpError(f"{explain(error)}. This run's result is in {self._folder.work}") from error
+        console.say("", f"{self._context.prefix}Files:  {self._folder.folder}")
 
 
-def _new_record(values: dict[str, Any], context: RunContext) -> RunRecord:
+def _new_record(
+    values: dict[str, Any], context: RunContext, config_name: str, config_dir: str | None
+) -> RunRecord:
     """The record as far as it is known before the problem is built."""
     tracking = values["tracking"]
     resume = values["resume"]
@@ -172,6 +213,8 @@ def _new_record(values: dict[str, Any], context: RunContext) -> RunRecord:
         resumed=str(Path(resume).absolute()) if resume else None,
         sweep=context.sweep.name if context.sweep else None,
         job=context.number if context.sweep else None,
+        config_name=config_name,
+        config_dir=config_dir,
     )
 
 
@@ -196,14 +239,22 @@ def _check_method(config: schema.Config) -> None:
     schema.check_keys("method.", config.method_options, method.options)
 
 
-def _do_utility_task(values: dict[str, Any], context: RunContext) -> None:
+def _do_utility_task(values: dict[str, Any], context: RunContext, hydras: dict[str, bytes]) -> None:
     """Do a task that has no result, and so needs neither a record nor tracking."""
-    config = schema.check(values)
-    if config.task.name in _TASKS_ON_THE_STORE:
-        RECORDER.start()
-    else:
-        _check_method(config)
+    folder = context.folder
+    try:
+        config = schema.check(values)
+        if config.task.name in _TASKS_ON_THE_STORE:
+            RECORDER.start()
+        else:
+            _check_method(config)
 
-    from sdexp.experiment.utility_tasks import TASKS
+        from sdexp.experiment.utility_tasks import TASKS
 
-    TASKS[config.task.name](config, context)
+        TASKS[config.task.name](config, context)
+    except BaseException:
+        if context.sweep:
+            set_aside(folder, outputs(values["task"]["name"], folder)[1])
+        raise
+    if not is_a_runs(folder):
+        write_files({folder / name: content for name, content in hydras.items()})

@@ -10,7 +10,7 @@ from sdexp.errors import InputError, SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.record import RunRecord
 from sdexp.experiment.recorded_paths import RecordedPaths
-from sdexp.results import CHECKPOINTS
+from sdexp.storage.runs import checkpoints, latest
 
 
 def resume_command(folder: Path) -> str:
@@ -20,7 +20,7 @@ def resume_command(folder: Path) -> str:
 
 def checkpoint_source(resume: str) -> Path | None:
     """The folder to go on from. A run that died before its first checkpoint stands for what it resumed."""
-    for folder in _lineage(Path(resume)):
+    for folder in lineage(Path(resume)):
         if has_checkpoints(folder) or not RunRecord.exists(folder):
             return folder
     warnings.warn(f"{resume} holds no checkpoint, so the run starts afresh", SdexpWarning, stacklevel=2)
@@ -41,7 +41,7 @@ def _rests_on(resume: Path, folder: Path) -> bool:
     if not folder.exists():
         return False
     handed_down: set[str] = set()
-    for earlier in _lineage(resume):
+    for earlier in lineage(resume):
         names = _checkpoint_names(earlier)
         if earlier.exists() and earlier.samefile(folder):
             return not handed_down or not names <= handed_down
@@ -49,7 +49,7 @@ def _rests_on(resume: Path, folder: Path) -> bool:
     return False
 
 
-def _lineage(folder: Path) -> Iterator[Path]:
+def lineage(folder: Path) -> Iterator[Path]:
     """The folder, that of the run which it resumed, and so on back."""
     seen = set()
     while folder not in seen:
@@ -76,7 +76,7 @@ def _forerunner(folder: Path) -> Path | None:
 
 
 def _checkpoint_names(folder: Path) -> set[str]:
-    return {path.name for path in (folder / CHECKPOINTS).glob("[!.]*")}  # hidden files are unfinished writes
+    return {path.name for path in checkpoints(latest(folder))}
 
 
 def has_checkpoints(folder: Path) -> bool:

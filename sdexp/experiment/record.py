@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import secrets
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -15,9 +16,9 @@ from typing import Any
 from sdexp.errors import InputError
 from sdexp.experiment.context import Origin
 from sdexp.reports.files import read_json, write_json
+from sdexp.storage.runs import RUN_RECORD, is_set_aside, latest
 
 RECORD_FORMAT = 1
-_RECORD_FILE = "run.json"
 _ENDING_FORMAT = 1
 _ENDING_FILE = ".job.json"
 # An id has to be unique among all the runs of an MLflow store, whichever machines they came from.
@@ -52,6 +53,8 @@ class RunRecord:
     started: float = field(default_factory=time.time)
     ended: float | None = None
     id: str = field(default_factory=lambda: secrets.token_hex(_ID_BYTES))
+    config_name: str = "config"  # with the overrides and `config_dir`, this is its command
+    config_dir: str | None = None
     format: int = RECORD_FORMAT
 
     @property
@@ -67,12 +70,12 @@ class RunRecord:
     @staticmethod
     def exists(folder: Path) -> bool:
         """Whether the folder is that of a run from the command line. The library writes no record."""
-        return (folder / _RECORD_FILE).is_file()
+        return (latest(folder) / RUN_RECORD).is_file()
 
     @classmethod
     def read(cls, folder: Path) -> RunRecord:
         """The folder's record, or an InputError if it is damaged or of another format."""
-        path = folder / _RECORD_FILE
+        path = latest(folder) / RUN_RECORD
         stored = read_json(path, RECORD_FORMAT)
         try:
             record = cls(**stored)
@@ -84,7 +87,7 @@ class RunRecord:
     def write(self, folder: Path) -> None:
         """Write the record, or replace the one that is there."""
         # Not strict, because a generator's argument may be infinite.
-        write_json(folder / _RECORD_FILE, asdict(self), strict=False)
+        write_json(latest(folder) / RUN_RECORD, asdict(self), strict=False)
 
     def end(self, folder: Path, status: RunStatus, error: str | None = None) -> None:
         """Note how and when the run ended, and write the record."""
@@ -96,9 +99,13 @@ class RunRecord:
 
 def run_folders(folder: Path) -> list[Path]:
     """The folder itself if it is a run's; else those of the runs below it."""
-    if RunRecord.exists(folder):
-        return [folder]
-    return sorted(path.parent for path in folder.rglob(_RECORD_FILE))
+    return [folder] if RunRecord.exists(folder) else runs_below(folder)
+
+
+def runs_below(folder: Path) -> list[Path]:
+    """The folders that have a record, without those of the runs that were set aside for another."""
+    places = {path.parent for path in folder.rglob(RUN_RECORD) if not is_set_aside(path.parent)}
+    return sorted({place.parent if latest(place.parent) == place else place for place in places})
 
 
 @dataclass(frozen=True)
@@ -118,4 +125,8 @@ class RunEnding:
 
 def read_endings(folder: Path) -> dict[Path, RunEnding]:
     """The endings that were left below a sweep's folder, by the folder of their run."""
-    return {path.parent: RunEnding(**read_json(path, _ENDING_FORMAT)) for path in folder.rglob(_ENDING_FILE)}
+    endings = {}
+    for path in folder.rglob(_ENDING_FILE):
+        with suppress(InputError, TypeError):  # a file of the user's
+            endings[path.parent] = RunEnding(**read_json(path, _ENDING_FORMAT))
+    return endings

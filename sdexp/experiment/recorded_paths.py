@@ -19,8 +19,8 @@ from sdexp.experiment.moves import Move, exists, is_same_file, names_files
 from sdexp.experiment.record import RunRecord
 from sdexp.experiment.tracking.location import sqlite_path, store_uri, with_database
 from sdexp.reports.files import read_json, write_json
+from sdexp.storage.runs import PLACE, latest
 
-_PLACE_FILE = ".place.json"
 _PLACE_FORMAT = 1
 _HYDRA_FILE = ".hydra/hydra.yaml"
 # By default, runs' folders lie somewhere below this folder of their project.
@@ -37,7 +37,7 @@ class _Place(NamedTuple):
 def note_place(folder: Path) -> None:
     """Leave a hidden file in a new run's folder that says where it is, and where it was started."""
     place = {"format": _PLACE_FORMAT, "project": str(Path.cwd()), "folder": str(folder)}
-    write_json(folder / _PLACE_FILE, place)
+    write_json(latest(folder) / PLACE, place)
 
 
 class RecordedPaths:
@@ -81,6 +81,11 @@ class RecordedPaths:
         config_dir = origin["config_dir"] and str(self._move.follow(Path(origin["config_dir"])))
         return Origin(directory=str(directory), config_dir=config_dir)
 
+    def config_dir(self) -> str | None:
+        """The `--config-dir` of the run's own command."""
+        typed = self._record.config_dir
+        return typed and str(self._move.follow(Path(typed)))
+
     def arguments(self, node: Any) -> Any:
         """A part of the configuration, in which each text that names a file still leads to that file."""
         if isinstance(node, dict):
@@ -104,7 +109,7 @@ class RecordedPaths:
 
 def _noted_place(folder: Path) -> _Place | None:
     try:
-        place = read_json(folder / _PLACE_FILE, _PLACE_FORMAT)
+        place = read_json(latest(folder) / PLACE, _PLACE_FORMAT)
         return _Place(project=Path(place["project"]), folder=Path(place["folder"]))
     except (InputError, KeyError, OSError, TypeError):
         return None

@@ -8,47 +8,53 @@ from pathlib import Path
 from typing import Any
 
 from sdexp import api
-from sdexp.errors import SdexpWarning
+from sdexp.api.finishing import not_saved
+from sdexp.errors import SdexpError, SdexpWarning
 from sdexp.experiment import console
+from sdexp.experiment.answer_tasks import decision_in
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
 from sdexp.experiment.failures import explain
-from sdexp.experiment.folder import REPORT
 from sdexp.experiment.library_arguments import pricing_arguments, solving_arguments
 from sdexp.experiment.lineage import checkpoint_source
-from sdexp.formats import read_decision
 from sdexp.model.problem import Problem
 from sdexp.reports import problem_lines, summary
+from sdexp.reports.files import write_result
 from sdexp.reports.progress import ShowProgress
 from sdexp.results import Evaluation
+from sdexp.storage.runs import REPORT, RunFolder
 
 # A call of `sdexp.api` that has every argument but `progress`.
 LibraryCall = Callable[[ShowProgress], Evaluation]
 
 
-def prepare(config: Config, context: RunContext, problem: Problem) -> LibraryCall:
+def prepare(config: Config, context: RunContext, problem: Problem, folder: RunFolder) -> LibraryCall:
     """Read the task's input, say what is about to be done, and return the call that does it.
 
     Nothing is written yet, so the input may come from a folder that this run is about to replace.
     """
     if config.task.name == "evaluate":
         return _prepare_evaluation(config, context, problem)
-    return _prepare_solution(config, context, problem)
+    return _prepare_solution(config, context, problem, folder)
 
 
-def carry_out(library_call: LibraryCall, context: RunContext) -> dict[str, Any]:
+def carry_out(library_call: LibraryCall, context: RunContext, folder: RunFolder) -> dict[str, Any]:
     """Make the call; write and show its result, and return that as plain data."""
     with console.progress(context.prefix) as show_progress:
         result = library_call(show_progress)
     try:
-        result.save(context.folder)
-        _write_report(result, context.folder / REPORT)
+        write_result(folder.work, result.to_dict())
+        _write_report(result, folder.work / REPORT)
+    except (OSError, SdexpError) as error:
+        raise not_saved(result, folder.folder, error) from error
     finally:  # on a full disk, the screen is all that the user gets
         console.say(*(context.prefix + line for line in summary.result_lines(result)))
     return result.to_dict()
 
 
-def _prepare_solution(config: Config, context: RunContext, problem: Problem) -> LibraryCall:
+def _prepare_solution(
+    config: Config, context: RunContext, problem: Problem, folder: RunFolder
+) -> LibraryCall:
     """For solve and value, which take the same arguments."""
     arguments = solving_arguments(config, context)
     details = f": method={arguments['method']} {_main_settings(config)}"
@@ -62,7 +68,7 @@ def _prepare_solution(config: Config, context: RunContext, problem: Problem) -> 
         entry_point = api.value if config.task.name == "value" else api.solve
         return entry_point(
             problem,
-            folder=context.folder,
+            folder=folder,
             resume=resume,
             checkpoint_seconds=config.checkpoint_seconds,
             progress=show_progress,
@@ -74,7 +80,7 @@ def _prepare_solution(config: Config, context: RunContext, problem: Problem) -> 
 
 def _prepare_evaluation(config: Config, context: RunContext, problem: Problem) -> LibraryCall:
     arguments = pricing_arguments(config, context)
-    decision = read_decision(Path(config.task.decision))
+    decision = decision_in(config.task.decision)
     verb = f"{context.prefix}Evaluating {config.task.decision} on"
     console.say(*problem_lines.heading(verb, problem, f": {_main_settings(config)}"))
 

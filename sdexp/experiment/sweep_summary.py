@@ -7,18 +7,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sdexp.errors import SdexpWarning
+from sdexp.errors import InputError, SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.context import Sweep
 from sdexp.experiment.failures import explain
 from sdexp.experiment.lineage import resume_command
-from sdexp.experiment.record import RunRecord, RunStatus, read_endings, run_folders
+from sdexp.experiment.record import RunRecord, RunStatus, read_endings, runs_below
 from sdexp.experiment.tracking.content import metrics, parameters
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.reports import plain_text, summary
-from sdexp.reports.files import RESULT, read_json, write_csv
+from sdexp.reports.comparison import COMPARISON_FILES, write_comparison
+from sdexp.reports.files import csv_file, read_json
 from sdexp.results import RESULT_FORMAT
+from sdexp.storage.ownership import write_files
+from sdexp.storage.runs import RESULT, latest
 
+_TABLE = "summary.csv"
+SUMMARY_FILES = (_TABLE, *COMPARISON_FILES)
 _FIGURE_HEADINGS = ("lower bound", "upper bound", "gap", "samples", "CPU s")
 # The figures of `summary.csv`, under the names that they have in MLflow.
 _CSV_METRICS = (
@@ -100,8 +105,11 @@ def _gather(sweep: Sweep, folder: Path, unended: RunStatus) -> list[_Row]:
                 viewing_line=ending.viewing,
             )
 
-    for run_folder in run_folders(folder):
-        record = RunRecord.read(run_folder)
+    for run_folder in runs_below(folder):
+        try:
+            record = RunRecord.read(run_folder)
+        except InputError:  # a file of the user's
+            continue
         if record.sweep != sweep.name or record.job is None:
             continue
         row = rows.setdefault(record.job, _Row(record.job, label=""))
@@ -110,10 +118,10 @@ def _gather(sweep: Sweep, folder: Path, unended: RunStatus) -> list[_Row]:
             row.viewing_line = _end_lost_run(run_folder, record, unended)
         row.folder = run_folder
         row.record = record
-        row.status = record.status
-        row.error = record.error
-        if record.status is RunStatus.FINISHED:
-            row.result = read_json(run_folder / RESULT, RESULT_FORMAT)
+        row.status = RunStatus.FAILED if row.error else record.status
+        row.error = row.error or record.error
+        if row.status is RunStatus.FINISHED:
+            row.result = read_json(latest(run_folder) / RESULT, RESULT_FORMAT)
 
     return [rows[number] for number in sorted(rows)]
 
@@ -146,9 +154,9 @@ def _unfinished_lines(rows: list[_Row]) -> list[str]:
 
 
 def _write_summary_csv(rows: list[_Row], folder: Path) -> Path:
-    path = folder / "summary.csv"
+    path = folder / _TABLE
     header = ["job", "overrides", "instance", "method", "status", *_CSV_METRICS, "folder", "error"]
-    write_csv(path, header, [_csv_cells(row) for row in rows])
+    write_files({path: csv_file(header, map(_csv_cells, rows))})
     return path
 
 
@@ -174,8 +182,6 @@ def _write_comparison(rows: list[_Row], folder: Path) -> list[Path]:
     if not runs:
         return []
     try:
-        from sdexp.reports import write_comparison
-
         return write_comparison(runs, folder, runs[0]["params"]["tracking.experiment"])
     except Exception as error:
         warnings.warn(f"the comparison was not written: {explain(error)}", SdexpWarning, stacklevel=2)

@@ -10,8 +10,10 @@ import sdexp
 from sdexp.errors import InputError
 from sdexp.experiment import answer_tasks, console
 from sdexp.experiment.config.overrides import split
+from sdexp.experiment.config.resume import recall_password
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
+from sdexp.experiment.folder import DESCRIPTION
 from sdexp.experiment.instances import build_instance
 from sdexp.experiment.record import RunRecord, run_folders
 from sdexp.experiment.recorded_paths import RecordedPaths
@@ -36,7 +38,7 @@ def describe(config: Config, context: RunContext) -> None:
     description["scenarios_log10"] = None if scenarios is None else math.log10(scenarios)
     if scenarios is not None and scenarios >= _TOO_LARGE_FOR_JSON:
         description["scenarios"] = None
-    path = context.folder / "description.json"
+    path = context.folder / DESCRIPTION
     write_json(path, description)
     console.say(*console.files_written([path]))
 
@@ -80,6 +82,7 @@ def log(config: Config, context: RunContext) -> None:
     for folder in folders:
         record = RunRecord.read(folder)
         uri = store_uri(config.tracking.uri or RecordedPaths(folder, record).store())
+        recall_password(folder, uri)
         experiment = config.tracking.experiment if "tracking.experiment" in typed else record.experiment
         viewing_line = RECORDER.log(folder, status=record.final_status, uri=uri, experiment=experiment)
         console.say(f"Logged {folder} as {record.final_status}")

@@ -9,7 +9,8 @@ import os
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sdexp.errors import InputError
@@ -151,12 +152,15 @@ def _decode_legacy(content: bytes, path: Path) -> str:
     return content.decode("utf-8", "surrogateescape").translate(_ESCAPES_TO_WINDOWS_1252)
 
 
-def write_lines(path: Path, lines: Iterable[str]) -> Path:
-    """Write the lines as UTF-8, making the folder if need be, and return `path`."""
+def encoded_lines(lines: Iterable[str]) -> Iterable[bytes]:
+    """The lines as the pieces of a UTF-8 file."""
+    return (f"{line}\n".encode(errors="replace") for line in lines)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Within this context, a failure of the file system is an InputError."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-            file.writelines(f"{line}\n" for line in lines)
+        yield
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}") from None
-    return path
+        raise InputError(f"{error.filename or path} cannot be written: {error.strerror}") from None

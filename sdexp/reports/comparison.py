@@ -8,14 +8,16 @@ from typing import Any
 
 from sdexp.errors import InputError
 from sdexp.reports.compared_runs import RunsByProblem, all_runs, by_problem
-from sdexp.reports.comparison_csv import write_comparison_csv
+from sdexp.reports.comparison_csv import comparison_csv
 from sdexp.reports.comparison_plots import comparison_charts
 from sdexp.reports.comparison_tables import comparison_tables
-from sdexp.reports.files import write_whole
 from sdexp.reports.numbers import count
-from sdexp.reports.pages import write_page
+from sdexp.reports.pages import page
 from sdexp.reports.published import credit
 from sdexp.reports.tables import latex_fragment
+from sdexp.storage.ownership import write_files
+
+COMPARISON_FILES = ("comparison.html", "comparison.csv", "comparison.tex")
 
 
 def write_comparison(runs: Sequence[Mapping[str, Any]], folder: str | Path, title: str) -> list[Path]:
@@ -31,23 +33,14 @@ def write_comparison(runs: Sequence[Mapping[str, Any]], folder: str | Path, titl
     charts = comparison_charts(problems)
     notes = _notes(problems)
 
-    folder = Path(folder).expanduser()
-    folder.mkdir(parents=True, exist_ok=True)
-    page_path = folder / "comparison.html"
-    csv_path = folder / "comparison.csv"
-    latex_path = folder / "comparison.tex"
-    write_page(
-        page_path,
-        "comparison.html",
-        title=title,
-        subtitle=_subtitle(problems),
-        tables=tables,
-        charts=charts,
-        notes=notes,
-    )
-    write_comparison_csv(csv_path, problems)
-    write_whole(latex_path, latex_fragment(title, tables, notes).encode(errors="replace").decode())
-    return [page_path, csv_path, latex_path]
+    subtitle = _subtitle(problems)
+    contents = [
+        page("comparison.html", title=title, subtitle=subtitle, tables=tables, charts=charts, notes=notes),
+        comparison_csv(problems),
+        latex_fragment(title, tables, notes).encode(errors="replace"),
+    ]
+    paths = [Path(folder).expanduser() / name for name in COMPARISON_FILES]
+    return write_files(dict(zip(paths, contents, strict=True)))
 
 
 def _subtitle(problems: RunsByProblem) -> str:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from sdexp.reports.compared_runs import ComparedRun, RunsByProblem
-from sdexp.reports.files import write_csv
+from sdexp.reports.files import csv_file
 from sdexp.reports.numbers import finite
 from sdexp.reports.terms import VALUE_NAMES, Side, bound, value_estimates
 from sdexp.results import Interval, Result
@@ -13,10 +11,10 @@ from sdexp.results import Interval, Result
 _Cells = dict[str, str | float | None]  # by column, in the file's order; None is an empty cell
 
 
-def write_comparison_csv(path: Path, problems: RunsByProblem) -> None:
+def comparison_csv(problems: RunsByProblem) -> bytes:
     """Every row has every column, whatever the kind of its result. There must be at least one run."""
     rows = [_row(problem, run) for problem, runs in problems.items() for run in runs]
-    write_csv(path, header=list(rows[0]), rows=[list(row.values()) for row in rows])
+    return csv_file(header=list(rows[0]), rows=[list(row.values()) for row in rows])
 
 
 def _row(problem: str, run: ComparedRun) -> _Cells:

@@ -10,6 +10,9 @@ from sdexp.reports.files import write_result
 from sdexp.reports.pages import fill
 from sdexp.reports.plain_text import printable, table
 from sdexp.results import Evaluation, Shown
+from sdexp.storage.ownership import require_free_file
+from sdexp.storage.runs import RUN_RECORD, RunFolder, checkpoints, mark_of, stored_mark
+from sdexp.storage.signatures import Kind
 
 _NO_SCENARIOS = (
     "This page is of a stored result, which keeps no scenarios. For the worst of them, and for where the "
@@ -35,16 +38,23 @@ def as_html(shown: Shown) -> str:
 
 
 def save(result: Evaluation, folder: Path) -> None:
-    """The files that `load_result` reads."""
-    folder.mkdir(parents=True, exist_ok=True)
-    write_result(folder, result.to_dict())
+    """The files that `load_result` reads. Another run with checkpoints or a record there is set aside."""
+    stored = result.to_dict()
+    run = RunFolder(folder, Kind.of_result(stored))
+    if stored_mark(folder) == mark_of(stored):  # the other files there are this result's own
+        write_result(folder, stored)
+        run.drop_unfinished()
+        return
+    run.begin()
+    write_result(run.work, stored)
+    run.move_up(keep_earlier=bool(checkpoints(folder)) or (folder / RUN_RECORD).exists())
 
 
 def report(result: Evaluation, path: Path) -> None:
     """Its page, with the scenarios if it still knows its problem."""
     from sdexp.reports.report import write_report
 
-    path.parent.mkdir(parents=True, exist_ok=True)
+    require_free_file(path)
     if result.explainer is None:
         write_report(replace(result, notes=[*result.notes, _NO_SCENARIOS]), path)
     else:

@@ -10,22 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from sdexp.errors import InputError
-from sdexp.runtime.atomic import replace_contents
-
-RESULT = "result.json"
-DECISION = "decision.csv"
-REPLICATIONS = "replications.csv"
+from sdexp.storage.ownership import write_files
+from sdexp.storage.runs import DECISION, REPLICATIONS, RESULT
+from sdexp.storage.signatures import Kind
 
 _REPLICATION_COLUMNS = ("sample_size", "bound", "cpu_seconds", "stop_reason", "lp_solves")
 
 
-def write_whole(path: Path, text: str) -> None:
-    """An error names `path`, and leaves no partial file."""
-    replace_contents(path, text.encode("utf-8", errors="backslashreplace"))
+def text_file(text: str) -> bytes:
+    """UTF-8, with what that cannot hold spelled out."""
+    return text.encode("utf-8", errors="backslashreplace")
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write a CSV file in which no text is one that a spreadsheet would run as a formula."""
+def csv_file(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """A CSV file in which no text is one that a spreadsheet would run as a formula."""
     # This loads NumPy and SciPy, which a refused command never needs.
     from sdexp.formats.tables.formula_guard import text_cell
 
@@ -33,27 +31,35 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
     writer = csv.writer(text)
     for row in [header, *rows]:
         writer.writerow([text_cell(cell) if isinstance(cell, str) else cell for cell in row])
-    write_whole(path, text.getvalue())
+    return text_file(text.getvalue())
 
 
-def write_frames(folder: Path, frames: Mapping[str, Any]) -> list[Path]:
-    """Write each DataFrame as NAME.csv, with its index first. A missing number is an empty cell."""
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = []
+def write_frames(
+    folder: Path, frames: Mapping[str, Any], kind: str, others: Mapping[Path, bytes] | None = None
+) -> list[Path]:
+    """Write each DataFrame as NAME.csv, with its index first, together with any `others`.
+
+    A missing number is an empty cell.
+    """
+    files = {}
     for name, frame in frames.items():
         keys = frame.index if frame.index.nlevels > 1 else ((key,) for key in frame.index)
         rows = (
             [*map(str, key), *(cell if cell == cell else None for cell in cells)]
             for key, cells in zip(keys, frame.to_numpy(object).tolist(), strict=True)
         )
-        paths.append(folder / f"{name}.csv")
-        write_csv(paths[-1], [*frame.index.names, *frame.columns], rows)
-    return paths
+        files[folder / f"{name}.csv"] = csv_file([*frame.index.names, *frame.columns], rows)
+    return write_files({**files, **(others or {})}, Kind[kind.upper()])
+
+
+def json_file(values: dict[str, Any], strict: bool = True) -> bytes:
+    """`strict` refuses NaN and infinity, which JSON does not have."""
+    return text_file(json.dumps(values, indent=1, ensure_ascii=False, allow_nan=not strict) + "\n")
 
 
 def write_json(path: Path, values: dict[str, Any], strict: bool = True) -> None:
-    """Write the whole file or none of it. `strict` refuses NaN and infinity, which JSON does not have."""
-    write_whole(path, json.dumps(values, indent=1, ensure_ascii=False, allow_nan=not strict) + "\n")
+    """Write the whole file or none of it."""
+    write_files({path: json_file(values, strict)})
 
 
 def read_json(path: Path, expected_format: int) -> dict[str, Any]:
@@ -70,12 +76,11 @@ def read_json(path: Path, expected_format: int) -> dict[str, Any]:
 
 def write_result(folder: Path, result: dict[str, Any]) -> None:
     """Write a result's `to_dict()` as JSON, and its decision and any replications as tables."""
-    write_json(folder / RESULT, result)
-    write_csv(folder / DECISION, ["name", "value"], result["decision"].items())
-    if "replications" not in result:
-        return
-    rows = []
-    for index, replication in enumerate(result["replications"]):
-        figures = [replication[column] for column in _REPLICATION_COLUMNS]
-        rows.append([index, *figures])
-    write_csv(folder / REPLICATIONS, ["replication", *_REPLICATION_COLUMNS], rows)
+    files = {folder / DECISION: csv_file(["name", "value"], result["decision"].items())}
+    if "replications" in result:
+        rows = [
+            [index, *(replication[column] for column in _REPLICATION_COLUMNS)]
+            for index, replication in enumerate(result["replications"])
+        ]
+        files[folder / REPLICATIONS] = csv_file(["replication", *_REPLICATION_COLUMNS], rows)
+    write_files({**files, folder / RESULT: json_file(result)}, Kind.of_result(result))

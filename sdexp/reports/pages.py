@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from sdexp.reports.files import write_whole
+from sdexp.reports.files import text_file
 from sdexp.version import __version__
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -41,7 +41,7 @@ def fill(template: str, **content: Any) -> str:
     return _environment().get_template(template).render(**content)
 
 
-def write_page(path: Path, template: str, **content: Any) -> None:
-    """Write a whole page, with its style sheet."""
+def page(template: str, mark: str = "", **content: Any) -> bytes:
+    """A whole page, with its style sheet. `mark` is a comment for its last line."""
     text = fill(template, version=__version__, style_sheet=_style_sheet(), **content)
-    write_whole(path, text)
+    return text_file(f"{text}\n{mark}")

@@ -12,11 +12,15 @@ from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from sdexp.errors import InputError
-from sdexp.reports.files import RESULT, read_json
-from sdexp.results import CHECKPOINTS, RESULT_FORMAT, Evaluation, Result, Status, ValueResult
+from sdexp.reports.files import read_json
+from sdexp.results import RESULT_FORMAT, Evaluation, Result, Status, ValueResult
+from sdexp.storage.runs import RESULT, finished_file
+from sdexp.storage.signatures import Kind
 
 # An `Evaluation`, a `Result` or a `ValueResult`; or the dictionary that `result.json` holds.
 AnyResult = Evaluation | Mapping[str, Any]
+
+_CLASSES = {Kind.EVALUATION: Evaluation, Kind.SOLVE: Result, Kind.VALUE: ValueResult}
 
 
 def as_record(result: AnyResult) -> Evaluation:
@@ -30,31 +34,21 @@ def as_record(result: AnyResult) -> Evaluation:
         raise InputError(
             f"a report needs a result or the contents of result.json, not a {type(result).__name__}"
         )
-    return _record(_kind_of(stored), stored)
+    return _record(_CLASSES[Kind.of_result(stored)], stored)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Evaluation:
     """The `Result`, `ValueResult` or `Evaluation` that a run has left in its folder, or in this file."""
     path = Path(folder).expanduser()
     is_folder = path.is_dir() if path.exists() else path.suffix != ".json"
-    file = path / RESULT if is_folder else path
+    file = finished_file(path, RESULT) if is_folder else path
     if not file.is_file():
-        advice = "; an unfinished run can be resumed" if (path / CHECKPOINTS).is_dir() else ""
-        raise InputError(f"there is no {file}{advice}")
+        raise InputError(f"there is no {file}")
     stored = read_json(file, RESULT_FORMAT)
     try:
         return as_record(stored)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-
-
-def _kind_of(stored: Mapping[str, Any]) -> type[Evaluation]:
-    """The file does not name its kind, but each kind has a field that the simpler ones lack."""
-    if "vss" in stored:
-        return ValueResult
-    if "method" in stored:
-        return Result
-    return Evaluation
 
 
 @cache

@@ -20,11 +20,13 @@ from sdexp.reports.numbers import (
     stage_size,
     within,
 )
-from sdexp.reports.pages import write_page
+from sdexp.reports.pages import page
 from sdexp.reports.plots import run_charts
 from sdexp.reports.reading import AnyResult, as_record
 from sdexp.reports.tables import Row, Table
 from sdexp.results import CostProfile, Evaluation, Interval, Result, ValueResult
+from sdexp.storage.ownership import write_file
+from sdexp.storage.runs import mark_of
 
 if TYPE_CHECKING:
     from sdexp.answers import Explanation
@@ -45,15 +47,20 @@ class Card(NamedTuple):
 
 
 def write_report(result: AnyResult, path: str | Path, explanation: Explanation | None = None) -> None:
-    """Write the page of one result to `path`, in a folder that exists.
+    """Write the page of one result to `path`.
 
     `result` is an `Evaluation`, a `Result`, a `ValueResult`, or the dictionary that `result.json` holds.
     The `explanation` of its decision adds the worst scenarios, the costs by family and the dearest rows.
     """
+    write_file(Path(path).expanduser(), report_page(result, explanation))
+
+
+def report_page(result: AnyResult, explanation: Explanation | None) -> bytes:
+    """What `write_report` writes."""
     record = as_record(result)
-    write_page(
-        Path(path).expanduser(),
+    return page(
         "report.html",
+        mark_of(record.to_dict()),
         title=record.instance["name"],
         subtitle=_subtitle(record),
         alerts=verdict.alerts(record),

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from sdexp.errors import CheckpointError
-from sdexp.runtime.atomic import replace_contents
+from sdexp.storage.atomic import replace_durably
 
 FORMAT = 1
 # Limits on what a checkpoint unpacks to, so that a damaged or hostile one cannot claim any amount of memory.
@@ -144,6 +144,6 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     path = Path(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        replace_contents(path, data, durable=True)
+        replace_durably(path, data)
     except OSError as error:
         raise CheckpointError(f"cannot write {path}: {error.strerror or error}") from error

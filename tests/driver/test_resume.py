@@ -152,7 +152,7 @@ def test_a_full_disk_costs_neither_the_result_nor_earlier_checkpoints(writes, tm
         patch.setattr(os, "fsync", sync)
         first = solve(folder=tmp_path)
     assert len(caught) == 1
-    assert {path.suffix for path in contents(tmp_path)} == {".ckpt", ".csv", ".json"}  # none half written
+    assert {path.suffix for path in contents(tmp_path)} == {"", ".ckpt", ".csv", ".json"}  # none half done
     resumed, worked = solve_counting(resume=tmp_path)
     assert numbers(first) == numbers(resumed) == numbers(solve())
     assert worked == {1, 2}

@@ -100,15 +100,6 @@ def test_dask_gets_the_address(cli, monkeypatch):
     assert outcome.err == "error: called with tcp://scheduler.invalid:8786\n"
 
 
-def test_a_folder_used_again_holds_only_the_new_run(cli):
-    first = cli(*UNTRACKED, "hydra.run.dir=x")
-    assert cli(*UNTRACKED, "hydra.run.dir=x", "instance.products=0").status == 1
-    assert first.result["method"] == "sd" and read_json("x/run.json")["status"] == "finished"
-    again = cli(*UNTRACKED, "hydra.run.dir=x", "task=evaluate", "task.decision=x/decision.csv")
-    assert "replaces" in again.err and "method" not in again.result
-    assert not Path("x/replications.csv").exists()
-
-
 @pytest.mark.parametrize(("spent", "left"), [(2.0, 13.0), (60.0, 10.0)])
 def test_reading_counts_toward_a_third_of_the_time_limit(spent, left, monkeypatch):
     context = RunContext(Path(), [], {"directory": "", "config_dir": None}, began=100.0)

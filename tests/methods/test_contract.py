@@ -120,7 +120,7 @@ def test_a_sample_limit_is_reported():
         ({"method": "simplex"}, "method is 'simplex'; it accepts"),
         ({"replications": 0}, "replications is 0; it accepts a whole number of at least 1"),
         ({"tol": -0.1}, "tol is -0.1"),
-        ({"max_itr": 3}, "method.max_itr is no option of sd"),
+        ({"max_itr": 3}, "unknown keyword max_itr"),
         ({"method": "saa", "sample_size": 2.5}, "method.sample_size is 2.5"),
         ({"sampler": "halton"}, "method.sampler is 'halton'; it accepts mc, lhs, sobol"),
         ({"risk_level": 1}, r"risk.level is 1; it accepts a number in \[0, 1\)"),

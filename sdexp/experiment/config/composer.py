@@ -7,7 +7,6 @@ tells its caller nothing about a sweep. The dependency is pinned to the 1.3 seri
 from __future__ import annotations
 
 import secrets
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +14,6 @@ from pathlib import Path
 from hydra import version
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
@@ -26,8 +23,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 from yaml import YAMLError
 
-from sdexp.errors import InputError, SdexpWarning
-from sdexp.experiment.config.files import CONFIG_FOLDER
+from sdexp.errors import InputError
+from sdexp.experiment.config.loader import Loader
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import unknown_key
 
@@ -48,27 +45,16 @@ def open_hydra(config_dir: str | None) -> Iterator[Hydra]:
     OmegaConf.register_new_resolver(
         "token", lambda: secrets.token_hex(_TOKEN_BYTES), use_cache=True, replace=True
     )
-    search_path = create_config_search_path(str(CONFIG_FOLDER))
-    if config_dir is not None:
-        _check_config_dir(config_dir)
-        search_path.prepend("command-line", f"file://{config_dir}", SearchPathQuery("schema"))
+    if config_dir is not None and not Path(config_dir).is_dir():
+        raise InputError(f"--config-dir {config_dir} is not a folder")
     try:
-        yield Hydra.create_main_hydra2("sdexp", search_path)
+        hydra = Hydra("sdexp", Loader(config_dir))
+        GlobalHydra.instance().initialize(hydra)
+        yield hydra
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise _as_input_error(error) from error
     finally:
         GlobalHydra.instance().clear()
-
-
-def _check_config_dir(config_dir: str) -> None:
-    """Refuse what is no folder, and warn of each file in it that Hydra would never read."""
-    if not Path(config_dir).is_dir():
-        raise InputError(f"--config-dir {config_dir} is not a folder")
-    for path in Path(config_dir).glob("*/*.yaml"):
-        built_in = CONFIG_FOLDER / path.relative_to(config_dir)
-        if built_in.exists() and not built_in.samefile(path):
-            message = f"{path} is hidden by the built-in file of that name; rename it"
-            warnings.warn(message, SdexpWarning, stacklevel=2)
 
 
 def _as_input_error(error: Exception) -> InputError:

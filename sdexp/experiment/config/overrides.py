@@ -9,16 +9,18 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
+from omegaconf import OmegaConf
 
 from sdexp.errors import InputError
 from sdexp.experiment.moves import names_files
+from sdexp.experiment.tracking.passwords import conceal, secrets_of
 from sdexp.settings import Tolerance
 
 _INSTANCE_FILES = ("instance.path", "instance.core", "instance.time", "instance.stoch")
 # Keys that hold text, in which a sweep takes a comma to part one value from the next.
 _SWEPT_TEXT = (*_INSTANCE_FILES, "instance.name", "task.decision")
 # Keys that hold one text, commas and all.
-_WHOLE_TEXT = ("resume", "task.folder", "tracking.uri", "tracking.experiment", "parallel.address")
+_WHOLE_TEXT = ("resume", "task.folder", "tracking.experiment", "parallel.address")
 # Keys that keep their ${...}.
 _FOLDER_PATTERNS = ("hydra.run.dir", "hydra.sweep.dir")
 # Keys that need no `+` even where the configuration lacks them, as an earlier run's or a user's own may.
@@ -57,6 +59,8 @@ def prepare_overrides(typed: list[str], *, may_sweep: bool, absolute_paths: bool
             prepared.append(f"++{key}={value}")
         elif key in _TEXT_LISTS and value != "null" and not value.startswith("{"):
             prepared.append(f"{signed_key}=[{','.join(quote(escape(text)) for text in _listed(value))}]")
+        elif key.startswith("tracking.u") and value != "null":  # a misspelt key has a password too
+            prepared.append(f"{signed_key}={quote(_tracking_uri(unquote(value)))}")
         elif key in _FOLDER_PATTERNS:
             prepared.append(f"{signed_key}={quote(unquote(value))}")
         elif value != "null" and _is_text(key, value):
@@ -133,6 +137,14 @@ def _tolerance_overrides(value: str) -> list[str]:
         f"tol.window={tolerance.window}",
         f"tol.name={tolerance.name}",
     ]
+
+
+def _tracking_uri(typed: str) -> str:
+    """One text, without its password. It may read the environment, as a resumed run can then do again."""
+    if "${oc.env:" not in typed:
+        return escape(conceal(_expand_path("tracking.uri", typed, absolute=False)))
+    uri = str(OmegaConf.create({"tracking": {"uri": typed}}).tracking.uri)
+    return escape(conceal(uri)) if any(secret in typed for secret in secrets_of(uri)) else typed
 
 
 def _is_text(key: str, value: str) -> bool:

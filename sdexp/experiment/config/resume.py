@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 from sdexp.errors import InputError
+from sdexp.experiment.config.loader import Loader
 from sdexp.experiment.config.overrides import escape
-from sdexp.experiment.lineage import (
-    has_checkpoints,
-)
+from sdexp.experiment.lineage import has_checkpoints, lineage
 from sdexp.experiment.record import RunRecord, run_folders
 from sdexp.experiment.recorded_paths import RecordedPaths
+from sdexp.experiment.tracking.passwords import conceal, is_lacking
 
 # A resumed instance carries its `Origin` under this key, so that choosing another instance drops it.
 ORIGIN_KEY = "_origin_"
@@ -46,9 +51,25 @@ def _saved_configuration(folder: Path) -> dict[str, Any]:
     saved: dict[str, Any] = {**record.config, "resume": None}
     saved["instance"] = {**paths.arguments(saved["instance"]), ORIGIN_KEY: paths.origin()}
     saved["task"] = paths.arguments(saved["task"])
-    if saved["tracking"]["uri"] and record.store:
-        saved["tracking"] = {**saved["tracking"], "uri": paths.store()}
+    if uri := saved["tracking"]["uri"]:
+        recall_password(folder, uri)
+        saved["tracking"] = {**saved["tracking"], "uri": conceal(paths.store() or uri)}
     return saved
+
+
+def recall_password(folder: Path, uri: str) -> None:
+    """Look for the password of a run's store where its command found it: in a config file or the environment.
+
+    Composing that command again is enough, since the loader conceals what it reads.
+    """
+    with suppress(InputError):
+        for earlier in filter(RunRecord.exists, lineage(folder)):
+            if not is_lacking(uri):
+                return
+            record = RunRecord.read(earlier)
+            with suppress(HydraException, OmegaConfBaseException, OSError, YAMLError):
+                loader = Loader(RecordedPaths(earlier, record).config_dir())
+                loader.load_configuration(record.config_name, record.overrides, RunMode.RUN)
 
 
 def _register(saved: dict[str, Any]) -> None:

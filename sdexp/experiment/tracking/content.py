@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from sdexp import __version__
 from sdexp.experiment.record import RunRecord
+from sdexp.experiment.tracking.passwords import hide_password, masked
 
 TRACKING_FORMAT = "1"  # raise it when a stored name or its meaning changes
 FORMAT_TAG = "sdexp.format"
@@ -46,8 +47,6 @@ _REPLICATION_FIGURES = ("bound", "sample_size", "cpu_seconds", "lp_solves")
 _LONGEST_KEY = 250
 _LONGEST_VALUE = 5000
 _OUTSIDE_KEY_ALPHABET = re.compile(r"[^\w.\- ]")
-# `://user:password@`, where the password may itself hold an `@`.
-_USER_AND_PASSWORD = re.compile(r"(://[^/:@\s]*):[^/\s]*@")
 
 
 class MetricPoint(NamedTuple):
@@ -67,14 +66,16 @@ def versions() -> dict[str, str]:
     return found
 
 
-def hide_password(text: str) -> str:
-    """The text, with `***` for the password of each URL in it."""
-    return _USER_AND_PASSWORD.sub(r"\1:***@", text)
-
-
 def parameters(record: RunRecord) -> dict[str, str]:
     """The run's whole configuration, under dotted keys such as `tol.epsilon`."""
-    return _storable(record.config)
+    uri = record.config["tracking"]["uri"]  # release 0.1.0 recorded it whole
+    return _storable(record.config | {"tracking": record.config["tracking"] | {"uri": uri and masked(uri)}})
+
+
+def _masked_override(override: str) -> str:
+    """It is whole here, so its password is found even if that holds spaces."""
+    key, equals, value = override.partition("=")
+    return key + equals + masked(value) if key.endswith("tracking.uri") else override
 
 
 def tags(record: RunRecord, folder: Path, result: dict[str, Any] | None) -> dict[str, str]:
@@ -88,7 +89,7 @@ def tags(record: RunRecord, folder: Path, result: dict[str, Any] | None) -> dict
         "fingerprint": record.fingerprint,
         "version": record.versions,
         "folder": folder,
-        "overrides": " ".join(record.overrides),
+        "overrides": " ".join(map(_masked_override, record.overrides)),
         "sweep": record.sweep,
         "resumed": record.resumed,
         "error": record.error,

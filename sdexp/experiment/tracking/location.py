@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from sdexp.errors import InputError
 from sdexp.experiment.console import shell_command
-from sdexp.experiment.tracking.content import hide_password
+from sdexp.experiment.tracking.passwords import masked
 
 _SQLITE = "sqlite:///"
 _DEFAULT_DATABASE = Path("outputs/mlflow.db")
@@ -40,6 +40,20 @@ def with_database(uri: str, database: Path) -> str:
     return sqlite_uri(database) + mark + query
 
 
+def engine_uri(uri: str) -> str:
+    """The URL as the installed SQLAlchemy needs it. Before 2.1, only SQLite itself decodes a path."""
+    database = sqlite_path(uri)
+    if database is None or "%" not in uri:
+        return uri
+    from sqlalchemy import make_url  # slow, and seldom needed
+
+    if make_url(uri).database == database.as_posix():
+        return uri
+    options = uri.partition("?")[2]
+    # With the driver named, MLflow does not take `file:` for the start of a folder that it should make.
+    return f"sqlite+pysqlite:///{database.absolute().as_uri()}?uri=true&{options}".removesuffix("&")
+
+
 def store_uri(given: str | None) -> str:
     """`tracking.uri` in a form that means the same from any directory, or an InputError."""
     if given is None:
@@ -61,7 +75,7 @@ def store_uri(given: str | None) -> str:
 
 def viewing_line(uri: str, experiment_id: str) -> str:
     """The address of the experiment on a server, or the command that starts one for a database."""
-    shown_uri = hide_password(uri)
+    shown_uri = masked(engine_uri(uri))
     if uri.startswith(("http://", "https://")):
         return f"{shown_uri.rstrip('/')}/#/experiments/{experiment_id}/runs"
     return shell_command(*_mlflow_program(), "ui", "--backend-store-uri", shown_uri, "--workers", "1")

@@ -10,15 +10,16 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sdexp.errors import SdexpError, SdexpWarning
 from sdexp.experiment import console
 from sdexp.experiment.record import RunRecord, RunStatus
-from sdexp.experiment.tracking.content import hide_password
 from sdexp.experiment.tracking.location import sqlite_path, viewing_line
 from sdexp.experiment.tracking.messages import FetchRequest, LogRequest, Request, encode
+from sdexp.experiment.tracking.passwords import is_lacking, masked, reveal
 
 # Seconds to wait for a reply. A file is slow only on a busy machine, so it is worth a long wait.
 _FILE_WAIT = 180.0
@@ -30,6 +31,8 @@ _INTERRUPTED_WAIT = 10.0
 _INTERRUPTED_FILE_WAIT = 90.0
 # A fetch downloads the result of every run of an experiment.
 _FETCH_WAIT = 600.0
+
+_LACKING = ". Its password is never stored: give the whole URI as tracking.uri, or in MLFLOW_TRACKING_URI"
 
 
 class TrackingError(SdexpError):
@@ -135,7 +138,7 @@ class Recorder:
         assert self._process is not None and self._process.stdin is not None
         self._unanswered += 1
         with suppress(OSError):  # a dead process shows as the end of its replies
-            print(encode(request), file=self._process.stdin, flush=True)
+            print(encode(replace(request, uri=reveal(request.uri))), file=self._process.stdin, flush=True)
 
     def _ask(self, request: Request, wait: float) -> dict[str, Any]:
         """The reply to this request. Those to earlier ones, which nobody waited for, are dropped."""
@@ -144,7 +147,8 @@ class Recorder:
         while self._unanswered:
             reply = self._next_reply(wait)
         if "error" in reply:
-            raise TrackingError(hide_password(f"MLflow at {request.uri}: {reply['error']}"))
+            advice = _LACKING if is_lacking(request.uri) else ""
+            raise TrackingError(f"MLflow at {masked(request.uri)}: {reply['error']}{advice}")
         return reply
 
     def _next_reply(self, wait: float) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from typing import Any, TextIO
 from sdexp.errors import SdexpError
 from sdexp.experiment.record import RunRecord, RunStatus
 from sdexp.experiment.tracking.messages import LogRequest, Request, decode
+from sdexp.experiment.tracking.passwords import without_secrets
 from sdexp.runtime.imports import importing
 
 # The user's own environment goes before these.
@@ -58,7 +59,7 @@ def _answer_requests(answer: _Answer, replies: TextIO) -> list[LogRequest]:
         try:
             reply = answer(request)
         except Exception as error:
-            reply = {"error": _reason(error)}
+            reply = {"error": _reason(error, request.uri)}
         if isinstance(request, LogRequest):
             running.pop(request.folder, None)
             if request.status is RunStatus.RUNNING and "error" not in reply:
@@ -76,14 +77,14 @@ def _end_runs(answer: _Answer, left_running: Iterable[LogRequest]) -> None:
             answer(replace(request, status=record.final_status))
 
 
-def _reason(error: BaseException) -> str:
+def _reason(error: BaseException, uri: str) -> str:
     """The first line of the innermost cause: MLflow and its HTTP libraries wrap it in paragraphs."""
     while not isinstance(error, SdexpError):
         inner = error.__cause__ or error.__context__
         if not inner:
             break
         error = inner
-    first_line = str(error).strip().partition("\n")[0]
+    first_line = without_secrets(str(error), uri).strip().partition("\n")[0]
     return first_line[:_LONGEST_REASON] or type(error).__name__
 
 

@@ -11,7 +11,7 @@ from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
 from sdexp.errors import SdexpError
-from sdexp.experiment.tracking.location import sqlite_path, sqlite_uri
+from sdexp.experiment.tracking.location import engine_uri, sqlite_path, sqlite_uri
 from sdexp.experiment.tracking.relocation import PLACEMENT_TAG, artifact_root, relocate
 
 # Without this, the UI opens the experiment on its pages for language models, and not on the runs.
@@ -28,7 +28,7 @@ def open_store(uri: str, *, reading: bool = False) -> MlflowClient:
         return MlflowClient(uri)
     if not _is_made(database):
         _create_database(database)
-    client = MlflowClient(uri)  # first, so that MLflow has checked its tables
+    client = MlflowClient(engine_uri(uri))  # first, so that MLflow has checked its tables
     try:
         relocate(database)
     except sqlite3.OperationalError as error:
@@ -63,7 +63,7 @@ def _create_database(database: Path) -> None:
     database.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".mlflow-draft-", dir=database.parent) as scratch:
         draft = Path(scratch) / database.name
-        store = SqlAlchemyStore(sqlite_uri(draft), artifact_root(database).as_uri())
+        store = SqlAlchemyStore(engine_uri(sqlite_uri(draft)), artifact_root(database).as_uri())
         store.engine.dispose()
         try:
             os.link(draft, database)

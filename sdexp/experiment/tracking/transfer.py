@@ -12,7 +12,6 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from sdexp.errors import InputError
-from sdexp.experiment.folder import ARTIFACTS
 from sdexp.experiment.record import RunRecord, RunStatus
 from sdexp.experiment.recorded_paths import RecordedPaths
 from sdexp.experiment.tracking import content
@@ -20,8 +19,10 @@ from sdexp.experiment.tracking.location import sqlite_path
 from sdexp.experiment.tracking.messages import FetchRequest, LogRequest, Request
 from sdexp.experiment.tracking.relocation import artifact_root
 from sdexp.experiment.tracking.store import ensure_experiment, open_store
-from sdexp.reports.files import RESULT, read_json
+from sdexp.reports.files import read_json
 from sdexp.results import RESULT_FORMAT
+from sdexp.storage.runs import REPORT, RESULT, latest, result_files
+from sdexp.storage.signatures import Kind
 
 # MLflow counts time in milliseconds.
 _MILLISECONDS_PER_SECOND = 1000
@@ -39,7 +40,8 @@ def _log(request: LogRequest) -> dict[str, Any]:
     folder = Path(request.folder)
     record = RunRecord.read(folder)
     record.resumed = RecordedPaths(folder, record).resumed()
-    result = read_json(folder / RESULT, RESULT_FORMAT) if request.status is RunStatus.FINISHED else None
+    files = latest(folder)
+    result = read_json(files / RESULT, RESULT_FORMAT) if request.status is RunStatus.FINISHED else None
     tags = content.tags(record, folder, result)
 
     client = open_store(request.uri)
@@ -49,7 +51,7 @@ def _log(request: LogRequest) -> dict[str, Any]:
         run_id = run.info.run_id
         _log_values(client, run_id, record, result, tags)
         if result:
-            _log_artifacts(client, run, folder)
+            _log_artifacts(client, run, files, Kind.of_result(result))
         if request.status is not RunStatus.RUNNING:
             end_time = _timestamp(record.ended) if record.ended else None
             client.set_terminated(run_id, request.status.value.upper(), end_time)
@@ -83,9 +85,9 @@ def _log_values(
     )
 
 
-def _log_artifacts(client: MlflowClient, run: entities.Run, folder: Path) -> None:
+def _log_artifacts(client: MlflowClient, run: entities.Run, folder: Path, kind: Kind) -> None:
     location = run.info.artifact_uri
-    for name in ARTIFACTS:
+    for name in (*result_files(kind), REPORT):
         if not (folder / name).is_file():
             continue
         # The client remembers a location by the run's id, which a store shares with its copies.

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from sdexp.errors import UnsupportedError
 from sdexp.formats.lp_mps.mps_writer import core_lines, to_core
-from sdexp.formats.text import PathLike, write_lines
+from sdexp.formats.text import PathLike, encoded_lines, writing
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator, merge_repeats
 from sdexp.settings import SAMPLERS, check_choice, check_count
+from sdexp.storage.ownership import require_free_file, write_file
 
 MAX_SIZE = 20_000_000  # rows, columns and matrix entries together
 
@@ -27,6 +28,9 @@ def write_extensive(
     check_count("sample_size", sample_size)
     check_choice("sampler", sampler, SAMPLERS)
     check_count("seed", seed, 0)
+    file = Path(path).expanduser()
+    with writing(file):
+        require_free_file(file)
     problem = at_mean_costs(problem)
     distribution = problem.distribution
     scenarios = distribution.scenarios
@@ -45,7 +49,9 @@ def write_extensive(
         column_names=[*problem.first.column_names, *_copies(problem.second.column_names, len(outcomes))],
         row_names=[*problem.first.row_names, *_copies(problem.second.row_names, len(outcomes))],
     )
-    return write_lines(Path(path).expanduser(), core_lines(core, f"{comment}\n{problem.note}"))
+    with writing(file):
+        write_file(file, encoded_lines(core_lines(core, f"{comment}\n{problem.note}")))
+    return file
 
 
 def _check_size(problem: Problem, outcomes: int) -> None:

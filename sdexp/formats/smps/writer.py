@@ -23,9 +23,10 @@ from sdexp.formats.smps.stoch_writer import stoch_lines
 from sdexp.formats.smps.time_writer import (
     time_lines,
 )
-from sdexp.formats.text import PathLike, write_lines
+from sdexp.formats.text import PathLike, encoded_lines, writing
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Entry, Problem
+from sdexp.storage.ownership import write_files
 
 _LONGEST_STEM = 50  # characters of the problem's name that go into its files' names
 _CROSSING_TOLERANCE = 1e-9  # a row's bounds that cross by less than this are taken to meet
@@ -54,11 +55,11 @@ def write_smps(problem: Problem, folder: PathLike) -> list[Path]:
     stoch = stoch_lines(core, problem.distribution.blocks, _random_targets(problem, core, moves))
     directory = Path(folder).expanduser()
     stem = re.sub(r"[^\w-]+", "_", problem.name)[:_LONGEST_STEM].strip("_-") or "problem"
-    return [
-        write_lines(directory / f"{stem}.cor", core_lines(core, problem.note)),
-        write_lines(directory / f"{stem}.tim", time_lines(problem, core)),
-        write_lines(directory / f"{stem}.sto", stoch),
-    ]
+    lines = {"cor": core_lines(core, problem.note), "tim": time_lines(problem, core), "sto": stoch}
+    with writing(directory):
+        return write_files(
+            {directory / f"{stem}.{end}": b"".join(encoded_lines(lines[end])) for end in lines}
+        )
 
 
 def _plus(terms: Terms, others: Terms, sign: float = 1.0) -> Terms:

@@ -101,10 +101,12 @@ def test_a_users_generator_plugs_in(cli):
     assert "missing a required argument: 'label'" in cli(*own, "~instance.label", "task=describe").err
 
 
-def test_a_hidden_config_file_is_pointed_out(cli):
+def test_a_hidden_config_file_is_refused_where_it_is_chosen(cli):
     Path("mine/tol").mkdir(parents=True)
     Path("mine/tol/loose.yaml").write_text("name: mine\n")
-    assert "loose.yaml is hidden" in cli("--config-dir", "mine", "--cfg", "job").err
+    refused = cli("--config-dir", "mine", "tol=loose")
+    assert refused.status == 1 and "loose.yaml is hidden" in refused.err
+    assert cli("--config-dir", "mine", "--cfg", "job").err == ""
 
 
 def test_a_broken_config_file_is_named(cli):

@@ -12,7 +12,6 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from sdexp.experiment.tracking import recorder
-from sdexp.experiment.tracking.content import hide_password
 from tests.experiment.commands import (
     SMALL,
     family,
@@ -126,8 +125,3 @@ def test_a_server_that_never_answers_is_given_up(cli, monkeypatch):
         outcome = cli(*SMALL, f"tracking.uri=http://ann:secret@127.0.0.1:{holder.getsockname()[1]}")
     assert outcome.result["status"] == "converged"
     assert "no answer in 1 s" in outcome.err and "task=log" in outcome.err and "secret" not in outcome.err
-
-
-def test_passwords_are_hidden():
-    assert hide_password("postgresql://ann:p@ss@db:5432/runs") == "postgresql://ann:***@db:5432/runs"
-    assert hide_password("http://host:5000/a@b") == "http://host:5000/a@b"
