@@ -24,8 +24,8 @@ test-lowest:
 test-newest:
 	$(MAKE) install VENV=$(NEWEST_VENV) PYTHON=$(NEWEST_PYTHON)
 	$(NEWEST_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --upgrade pulp pyomo linopy highspy
-	$(NEWEST_VENV)/bin/python -m pytest $(PYTEST_ARGS) tests/formats/scenarios tests/formats/lp_mps \
-		tests/formats/model_file tests/test_examples.py
+	$(NEWEST_VENV)/bin/python -m pytest $(PYTEST_ARGS) "tests/test_docs.py::test_the_python_examples_run[README.md]" \
+		$$(grep -rliE "pulp|pyomo|linopy" tests --include="test_*.py")
 
 lint: install
 	$(VENV)/bin/ruff check .
