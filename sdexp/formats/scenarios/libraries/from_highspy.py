@@ -11,7 +11,7 @@ import numpy as np
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.core import add_product
 from sdexp.formats.scenarios.snapshot import Columns, Entries, Objective, Rows, Snapshot, bounds
-from sdexp.model.types import Bools
+from sdexp.model.types import Bools, Floats
 
 _INTEGER_KINDS = ("kInteger", "kImplicitInteger")
 
@@ -51,31 +51,37 @@ def _added_objective(added: list[Any], is_blended: bool, columns: int) -> Object
 def read_highspy(model: Any) -> Snapshot:
     """From a `HighsModel` or a `HighsLp`. What has no name goes by its place: `c0`, `r0` and so on."""
     lp = getattr(model, "lp_", model)
-    for field in ("col_cost_", "col_lower_", "col_upper_", "row_lower_", "row_upper_"):
-        _require_length(field, getattr(lp, field), lp.num_col_ if field.startswith("col") else lp.num_row_)
     names = _named(lp.col_names_, "c", lp.num_col_)
     columns = Columns(
         names=names,
-        lower=bounds(np.array(lp.col_lower_), -np.inf),
-        upper=bounds(np.array(lp.col_upper_), np.inf),
+        lower=bounds(_array(lp, "col_lower_"), -np.inf),
+        upper=bounds(_array(lp, "col_upper_"), np.inf),
         integer=_integer(lp.integrality_, names),
     )
     rows = Rows(
         names=_named(lp.row_names_, "r", lp.num_row_),
-        lower=bounds(np.array(lp.row_lower_), -np.inf),
-        upper=bounds(np.array(lp.row_upper_), np.inf),
+        lower=bounds(_array(lp, "row_lower_"), -np.inf),
+        upper=bounds(_array(lp, "row_upper_"), np.inf),
     )
     entries = _entries(lp.a_matrix_)
     if lp.a_matrix_.format_.name == "kColwise":
         entries = Entries(entries.columns, entries.rows, entries.values)
     sense = lp.sense_.name
-    objective = Objective("max" if sense == "kMaximize" else "min", np.array(lp.col_cost_), float(lp.offset_))
+    objective = Objective(
+        "max" if sense == "kMaximize" else "min", _array(lp, "col_cost_"), float(lp.offset_)
+    )
     return Snapshot(columns, rows, entries, objective, _quadratic(getattr(model, "hessian_", None)))
 
 
 def _named(given: list[str], stem: str, count: int) -> list[str]:
     padded = [*given, *[""] * (count - len(given))]
     return [name or f"{stem}{position}" for position, name in enumerate(padded)]
+
+
+def _array(lp: Any, field: str) -> Floats:
+    values = np.array(getattr(lp, field), float)
+    _require_length(field, values, lp.num_col_ if field.startswith("col") else lp.num_row_)
+    return values
 
 
 def _require_length(what: str, values: Sized, count: int) -> None:

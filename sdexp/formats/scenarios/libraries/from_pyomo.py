@@ -53,7 +53,7 @@ def read_pyomo(model: Any, names: IndexedNames) -> Snapshot:
     entries = Entries.by_rows(terms.lengths, terms.columns, terms.values)
     sets = [_ordered_set(each, terms) for each in model.component_data_objects(SOSConstraint, active=True)]
     objective, quadratic = _objective(model, terms)
-    columns = _columns(terms.variables, terms.names)
+    columns = _columns(terms.variables, terms.names, "domain_type" if _is_kernel(model) else "domain")
     return with_ordered_sets(Snapshot(columns, rows, entries, objective, quadratic), sets)
 
 
@@ -94,7 +94,7 @@ def _members(model: Any, kind: Any, active: bool | None, names: IndexedNames) ->
     spelt: list[str] = []
     referred = {}
     for component in model.component_objects(kind, active=active):
-        items = [item for item in component.items() if not active or item[1].active]
+        items = [item for item in component.items() if item[1].active] if active else list(component.items())
         own = [member for _, member in items]
         if component.is_reference():
             referred.update({id(member): member for member in own})
@@ -108,7 +108,7 @@ def _members(model: Any, kind: Any, active: bool | None, names: IndexedNames) ->
     return members + others, spelt + [member.name for member in others]
 
 
-def _columns(variables: list[Any], names: list[str]) -> Columns:
+def _columns(variables: list[Any], names: list[str], domain_field: str) -> Columns:
     limits = [variable.bounds for variable in variables]
     is_integer: dict[int, bool] = {}  # by domain, since asking each variable is slow
     integer = []
@@ -117,7 +117,7 @@ def _columns(variables: list[Any], names: list[str]) -> Columns:
             limits[position] = (variable.value, variable.value)
             integer.append(variable.is_integer() and is_whole(np.array(variable.value, float)))
             continue
-        domain = id(variable.domain_type if hasattr(variable, "domain_type") else variable.domain)
+        domain = id(getattr(variable, domain_field))
         if domain not in is_integer:
             if not (variable.is_integer() or variable.is_continuous()):
                 raise UnsupportedError(
