@@ -141,7 +141,9 @@ def _not_affine(probes: Probes, fit: Fit, culprits: Ints, point: Floats) -> Unsu
     sign = -1 if target.kind == "rhs" and target.row == core.objective else 1
     arguments = probes.arguments
     endless = [variable for variable in culprits if arguments.blocks[variable].size is None]
-    cause = f"{arguments.names[endless[0]]} has too many values" if endless else "there are too many outcomes"
+    cause = (
+        f"{arguments.names[endless[0]]} takes too many values" if endless else "there are too many outcomes"
+    )
     return UnsupportedError(
         f"{core.label(target)} is not an affine function of the random arguments: at "
         f"{arguments.in_words(point, culprits[:NAMED_VARIABLES])} it is "

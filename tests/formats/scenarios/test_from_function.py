@@ -189,7 +189,7 @@ def test_a_refusal_names_the_arguments_at_fault():
         return vendor([idle.sum() + base + 50 * (month == 2 and 100 < base < 105)])
 
     laws = {"idle": stats.norm(np.zeros(4)), "month": range(12), "base": stats.norm(100, 20)}
-    with pytest.raises(UnsupportedError, match=r"at month = 2, base = 10.* base has too many values"):
+    with pytest.raises(UnsupportedError, match=r"at month = 2, base = 10.* base takes too many values"):
         sdexp.from_function(build, laws, "order")
 
 
