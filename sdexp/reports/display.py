@@ -10,7 +10,7 @@ from sdexp.reports.files import write_result
 from sdexp.reports.pages import fill
 from sdexp.reports.plain_text import printable, table
 from sdexp.results import Evaluation, Shown
-from sdexp.storage.ownership import require_free_file
+from sdexp.storage.ownership import own, require_free_file
 from sdexp.storage.runs import RUN_RECORD, RunFolder, checkpoints, mark_of, stored_mark
 from sdexp.storage.signatures import Kind
 
@@ -47,7 +47,7 @@ def save(result: Evaluation, folder: Path) -> None:
         return
     run.begin()
     write_result(run.work, stored)
-    run.move_up(keep_earlier=bool(checkpoints(folder)) or (folder / RUN_RECORD).exists())
+    run.move_up(keep_earlier=bool(own([folder / RUN_RECORD, *checkpoints(folder)])))
 
 
 def report(result: Evaluation, path: Path) -> None:

@@ -10,9 +10,10 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 from sdexp.errors import InputError
@@ -32,7 +33,9 @@ def kind_of(path: Path) -> Kind | None:
     if is_checkpoint(path):
         return Kind.ANY
     versions = _recorded(path)
-    return versions.get(_digest(path)) if versions else released_kind(path)
+    if not versions:
+        return released_kind(path)
+    return Kind.__members__.get(versions.get(_digest(path).encode(), b"").decode())
 
 
 def require_free(paths: Iterable[Path], kind: Kind = Kind.ANY) -> None:
@@ -142,21 +145,19 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _recorded(path: Path) -> dict[str, Kind]:
-    """The digest and the kind of each file that sdexp has written under this name."""
-    versions = {}
-    with suppress(FileNotFoundError):
-        for line in path.with_name(RECORD).read_bytes().splitlines():
-            with suppress(TypeError, ValueError):  # a full disk may have cut a line short
-                name, digest, kind = json.loads(line)
-                if name == path.name:
-                    versions[digest] = Kind(kind)
-    return versions
+def _recorded(path: Path) -> dict[bytes, bytes]:
+    """The kind of each file that sdexp has written under this name, by its digest."""
+    try:
+        record = path.with_name(RECORD).read_bytes()
+    except FileNotFoundError:
+        return {}
+    return dict(re.findall(rb"\n%b (\w+) (\w+);" % re.escape(json.dumps(path.name).encode()), record))
 
 
 def _record(path: Path, draft: Path, kind: Kind) -> None:
+    """A line begins with its break and has an end mark, so one that is cut short spoils no other."""
     with path.with_name(RECORD).open("ab") as record:
-        record.write(b"\n" + json.dumps([path.name, _digest(draft), kind]).encode())
+        record.write(f"\n{json.dumps(path.name)} {_digest(draft)} {kind.name};".encode())
 
 
 def _copy_if_unrecorded(path: Path) -> None:

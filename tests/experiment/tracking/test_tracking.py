@@ -26,8 +26,8 @@ from tests.experiment.commands import (
 
 
 def test_a_run_is_logged_whole(cli, monkeypatch):
-    Path("é ${x} 100%?").mkdir()
-    monkeypatch.chdir("é ${x} 100%?")
+    Path("é ${x} #%41 100%?").mkdir()
+    monkeypatch.chdir("é ${x} #%41 100%?")
     outcome = cli(*SMALL, "seed=5", "instance.name=<b>[=1+1]", "tracking.experiment=a, b")
     result = outcome.result
     command = shlex.split(outcome.after("MLflow:"))
