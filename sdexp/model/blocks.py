@@ -11,6 +11,7 @@ from scipy import stats
 from sdexp.errors import InputError
 from sdexp.model.distributions import Block, Continuous, Discrete
 from sdexp.model.probabilities import check_weights, is_probability_header, sums_to_one
+from sdexp.model.random_variables import as_frozen
 from sdexp.model.types import Floats
 
 # A larger table of scenarios is refused before it fills the memory.
@@ -64,7 +65,8 @@ def _block_of_values(given: Any) -> Discrete:
 
 
 def block_of(law: Any) -> Block:
-    """A frozen `scipy.stats` distribution as a block. One on the integers is tabulated if it is short."""
+    """A `scipy.stats` distribution as a block. One on the integers is tabulated if it is short."""
+    law = as_frozen(law)
     family = getattr(law, "dist", law)  # a law that is not frozen is its own family
     if not all(hasattr(law, method) for method in ("ppf", "mean", "std", "support")):
         raise InputError("a law must be of one variable and have a `ppf`, as scipy.stats.norm(100, 20) does")

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-import numpy as np
-
 from sdexp.errors import InputError
-from sdexp.formats.core import Core
 from sdexp.formats.first_stage import require_both_stages, split_at
 from sdexp.formats.lp_mps import read_core
 from sdexp.formats.messages import located, shown
@@ -43,18 +40,14 @@ def read_model(path: PathLike, *, sense: str | None = None, probabilities: str |
     impose_sense(core, sense, source=core_file)
     core.name = fields["name"].text() if "name" in fields else file.stem
     columns = NameLookup(core, core.columns)
-    is_first = _first_stage_columns(core, columns, fields["first_stage"])
+    is_first = _first_stage_columns(columns, fields["first_stage"])
     randomness = read_random_entries(fields["random"], core, columns, probabilities)
     return assemble(randomness, split_at(randomness, is_first), source=file)
 
 
-def _first_stage_columns(core: Core, columns: NameLookup, patterns: Node) -> Bools:
+def _first_stage_columns(columns: NameLookup, patterns: Node) -> Bools:
     """Whether each column of the core is named as one of the first stage."""
-    is_first = np.zeros(len(core.columns), dtype=bool)
-    for pattern in patterns.items():
-        text = pattern.text()
-        with located(pattern):
-            is_first[columns.matching(text)] = True
+    is_first = columns.first_stage({pattern.text(): pattern for pattern in patterns.items()})
     with located(patterns):
         require_both_stages(is_first)
     return is_first

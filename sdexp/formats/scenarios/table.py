@@ -23,6 +23,7 @@ from sdexp.formats.scenarios.weights import weights_of
 from sdexp.model.labels import Labels
 from sdexp.model.probabilities import is_probability_header
 from sdexp.model.problem import Problem
+from sdexp.model.random_variables import is_law
 from sdexp.model.totals import is_missing
 
 
@@ -43,14 +44,14 @@ def from_scenarios(
         scenarios: a mapping of names to data; a sequence, whose names are 0, 1 and so on; a DataFrame with a
             row for each, named by its index; or a grouped DataFrame, with a group for each.
         first_stage: the columns that are decided before the scenario is known. `*` and `?` are wildcards, and
-            an indexed variable's own name stands for all of its members.
+            a variable's or a block's name stands for all of its members. `!` before one leaves it out.
         probabilities: by name, in the scenarios' order, as the header of a field of theirs, or "equal". By
             default they are in the field `probability` or `prob`, and equal if there is none.
         check_totals: whether to refuse a scenario that looks like a total or an average of others.
     """
     problem_name = name_of(build, name)
     patterns = patterns_of(first_stage)
-    if isinstance(scenarios, Mapping) and any(hasattr(each, "rvs") for each in scenarios.values()):
+    if isinstance(scenarios, Mapping) and any(map(is_law, scenarios.values())):
         raise InputError("these are laws, not scenarios; from_function takes those")
     names, data = _listed(scenarios)
     weights = None

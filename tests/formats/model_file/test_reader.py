@@ -142,7 +142,7 @@ def test_one_parameter_does_not_stand_for_two(tmp_path, given, missing):
 @pytest.mark.parametrize(
     ("pattern", "names"),
     [
-        ("a1*", ("a1", "a10_x")),
+        ("a1*', '!A1y", ("a1", "a10_x")),
         ("*_x", ("a10_x", "b_x")),
         ("a?", ("a1", "a2")),
         ("B*X", ("b_x",)),

@@ -12,7 +12,7 @@ from scipy import stats
 import sdexp
 from sdexp.errors import InputError, SdexpWarning, UnsupportedError
 from tests.formats.scenarios import farm
-from tests.problems import optimum
+from tests.problems import newsvendor, optimum
 
 
 def vendor(needs, price=3.0, crop=1.0, rent=0.0):
@@ -289,3 +289,10 @@ def test_rows_without_names_are_numbered_as_pulp_numbers_them():
         return model
 
     assert sdexp.from_function(build, {"need": [2, 3]}, "order").second.row_names == ("need_00", "_C1")
+
+
+def test_a_newer_law_is_known_wherever_a_frozen_one_is():
+    law, twin = NEWER_LAWS["scaled"]
+    assert newsvendor(law).distribution.mean == pytest.approx(twin.mean())
+    with pytest.raises(InputError, match="from_function takes those"):
+        sdexp.from_scenarios(lambda day: vendor([day]), {"demand": law}, "order")

@@ -206,3 +206,13 @@ def test_linopys_solution_is_a_plan():
     usual.solve("highs", output_flag=False)
     problem = sdexp.from_scenarios(build, [5, 7], ["size", "spare"])
     assert sdexp.evaluate(problem, usual.solution, workers=1).objective.mean == pytest.approx(6 + 10)
+
+
+def test_a_model_file_asks_about_a_twin_too(tmp_path):
+    covering(["build_a", "Build_b"], 1).writeModel(str(tmp_path / "core.mps"))
+    text = "core: core.mps\nfirst_stage: [{}]\nrandom: [{{rhs: need, distribution: poisson, mean: 2}}]\n"
+    (tmp_path / "m.yaml").write_text(text.format("'build_*'"))
+    with pytest.raises(InputError, match=r"line 2.* but not 'Build_b'"):
+        sdexp.read_model(tmp_path / "m.yaml")
+    (tmp_path / "m.yaml").write_text(text.format("'build_*', '!Build_b'"))
+    assert sdexp.read_model(tmp_path / "m.yaml").first.column_names == ("build_a",)
