@@ -25,7 +25,7 @@ test-newest:
 	$(MAKE) install VENV=$(NEWEST_VENV) PYTHON=$(NEWEST_PYTHON)
 	$(NEWEST_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --upgrade pulp pyomo linopy highspy
 	$(NEWEST_VENV)/bin/python -m pytest $(PYTEST_ARGS) "tests/test_docs.py::test_the_python_examples_run[README.md]" \
-		$$(grep -rliE "pulp|pyomo|linopy" tests --include="test_*.py")
+		$$(grep -rliE "pulp|pyomo|linopy|scenarios.libraries" tests --include="test_*.py")
 
 lint: install
 	$(VENV)/bin/ruff check .

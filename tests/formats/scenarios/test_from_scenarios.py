@@ -324,9 +324,9 @@ def test_memory_grows_with_what_differs():
     order = model.add_variable("order", 0)
     shorts = [model.add_variable(f"short{k}", 0) for k in range(300)]
     model += order + pulp.lpSum(shorts)
-    rows = [order + short >= 1 for short in shorts]
-    for row in rows:
-        model += row
+    for short in shorts:
+        model += order + short >= 1
+    rows = model.constraints()
 
     def peak(scenarios):
         tracemalloc.start()
