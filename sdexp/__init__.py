@@ -9,7 +9,9 @@ from sdexp.moved import forward_moved_modules
 from sdexp.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from sdexp import errors as errors
     from sdexp import generators as generators
+    from sdexp import reports as reports
     from sdexp.answers import Comparison as Comparison
     from sdexp.answers import CrossValidation as CrossValidation
     from sdexp.answers import Explanation as Explanation
@@ -61,14 +63,15 @@ _HOMES = {
     "results": ("Evaluation", "Interval", "Result", "ValueResult"),
     "settings": ("Tolerance",),
 }
-__all__ = ["generators", *(name for names in _HOMES.values() for name in names)]
+_MODULES = ("errors", "generators", "reports")
+__all__ = [*_MODULES, *(name for names in _HOMES.values() for name in names)]
 
 forward_moved_modules()
 
 
 def __getattr__(name: str) -> Any:
-    if name == "generators":
-        return import_module("sdexp.generators")
+    if name in _MODULES:
+        return import_module(f"sdexp.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"sdexp.{home}"), name)

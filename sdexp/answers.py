@@ -39,8 +39,9 @@ class Explanation(Answer):
     decision: dict[str, float]
     scenarios: pd.DataFrame  # probability; total, with the first stage and the constant; feasible
     recourse: pd.DataFrame  # the value of each second-stage column
-    prices: pd.DataFrame  # what one more unit on a row's right-hand side adds to that scenario's total
+    prices: pd.DataFrame  # each row's shadow price in each scenario; a note says of which problem
     families: pd.DataFrame  # by stage and family of columns: how many columns, and their expected cost
+    bound_rows: list[str]  # those that only bound one column, and so are never among the dearest
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -19,6 +19,7 @@ MASTER_SOLVERS = ("auto", "daqp", "highs", "osqp")
 RECOURSE_SOLVERS = ("auto", "highs", "network", "simplex", "sparse")
 
 _EPSILON_DIVISOR = 10
+_MOST_REPLICATIONS = 100_000
 
 
 def check_choice(key: str, value: object, choices: Collection[str]) -> None:
@@ -104,6 +105,7 @@ class Settings:
     def __post_init__(self) -> None:
         check_choice("protocol", self.protocol, PROTOCOLS)
         check_count("replications", self.replications)
+        check_number("replications", self.replications, 1, _MOST_REPLICATIONS, "[]")
         check_count("seed", self.seed, 0)
         if self.target_gap is not None:
             check_number("target_gap", self.target_gap, 0)

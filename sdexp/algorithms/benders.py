@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,9 +19,9 @@ from sdexp.algorithms.master_parts import (
     with_quadratic_tangent,
 )
 from sdexp.algorithms.start import Start
+from sdexp.engines.big_m import without_leaks
 from sdexp.engines.feasibility import require_feasible
 from sdexp.engines.highs import Answer, Model, SolverStatus
-from sdexp.engines.rounding import LeakGuard
 from sdexp.errors import InfeasibleError, SolverError
 from sdexp.model.extensive import Program
 from sdexp.model.types import Floats
@@ -100,9 +99,7 @@ class BendersMaster:
         self._epigraph_costs = np.append(group_weights, 1.0)
         self._epigraph = np.full(len(self._epigraph_costs), -np.inf)  # in the last answer
 
-        program = self._without_cuts()
-        self._model = Model(program, **_MASTER_TOLERANCES, **options)
-        self._guard = LeakGuard(self._model, program)
+        self._model = Model(self._without_cuts(), **_MASTER_TOLERANCES, **options)
         self._seen_cuts = SeenCuts()
         self._seen_cuts.take_new(sample.region)  # the program has these
         self.add_cuts(first)
@@ -120,10 +117,6 @@ class BendersMaster:
             integer=np.append(stage.integer, np.zeros(count, bool)),
         )
 
-    def _add_rows(self, rows: Any, lower: Floats, upper: Floats) -> None:
-        self._model.add_rows(rows, lower, upper)
-        self._guard.watch(rows)
-
     def add_cuts(self, tangents: Tangents) -> int:
         """Add the cuts that the master's last answer breaks, and return how many."""
         added = self._add_feasibility_cuts()
@@ -134,7 +127,7 @@ class BendersMaster:
     def _add_feasibility_cuts(self) -> int:
         cuts = self._seen_cuts.take_new(self._sample.region)
         if len(cuts):
-            self._add_rows(cuts[:, :-1], np.full(len(cuts), -np.inf), cuts[:, -1].copy())
+            self._model.add_rows(cuts[:, :-1], np.full(len(cuts), -np.inf), cuts[:, -1].copy())
         return len(cuts)
 
     def _add_optimality_cuts(self, tangents: Tangents) -> int:
@@ -148,7 +141,7 @@ class BendersMaster:
 
         epigraph = sparse.eye_array(len(offsets), format="csr")[broken]
         rows = sparse.hstack([sparse.csr_array(-slopes[broken]), epigraph])
-        self._add_rows(rows, offsets[broken], np.full(len(broken), np.inf))
+        self._model.add_rows(rows, offsets[broken], np.full(len(broken), np.inf))
         self._epigraph = np.full(len(offsets), -np.inf)
         return len(broken)
 
@@ -161,7 +154,7 @@ class BendersMaster:
         answer = self._solve_once(clock)
         if must_decide and answer.status == SolverStatus.LIMIT and answer.x is None and clock.expired:
             answer = self._model.first_point()
-        answer = self._guard.mend(answer, region.lower, region.upper, max(clock.remaining, _LEAST_SECONDS))
+        answer = without_leaks(self._model, answer, max(clock.remaining, _LEAST_SECONDS))
         bound = answer.bound
         if answer.status == SolverStatus.UNBOUNDED:
             answer = self._solve_in_box(answer, clock)

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdexp.algorithms.oversight import LEAST_SHOWN_SHARE, Oversight, Standing
+from sdexp.engines.big_m import solve_milp, without_leaks
 from sdexp.engines.highs import Answer, Model, SolverStatus
 from sdexp.engines.mip_watch import MipWatch
-from sdexp.engines.rounding import LeakGuard
 from sdexp.engines.workspace import open_recourse
 from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError
+from sdexp.model.big_m import big_switches
 from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.repeats import without_repeats
+from sdexp.model.risk import RiskProblem
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.deadline import OutOfTimeError
@@ -25,6 +27,8 @@ EXACT = 1e-8  # the relative gap that counts as none
 _SIMPLEX_ROWS = 5000  # on an LP with more, the interior-point method is usually faster, and often ten times
 # Tighter than HiGHS's own, because the answer is reported as exact.
 _TOLERANCES = {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_HUGE_PENALTY = 1e5  # in standard units: a column that dear earns a lot a little below zero,
+_TIGHTEST = 1e-10  # unless the bounds are kept as closely as HiGHS can
 
 
 class Known(NamedTuple):
@@ -68,6 +72,8 @@ class ExtensiveSolve:
         if problem.second.integer.any():
             self._program, self._columns = without_repeats(problem, outcomes, self._program)
         self._model = Model(self._program, **_TOLERANCES, solver=_faster_solver(self._program))
+        if (problem.plain if isinstance(problem, RiskProblem) else problem).second.cost.max() > _HUGE_PENALTY:
+            self._model.set(primal_feasibility_tolerance=_TIGHTEST)
         self._watch = MipWatch(problem.first.columns, self._is_enough)
         self._shown: Standing | None = None
 
@@ -86,8 +92,8 @@ class ExtensiveSolve:
         )
         if answer.status == SolverStatus.OPTIMAL or self._is_closed(found.value, found.bound):
             return found, StopReason.OPTIMAL
-        has_budget = self._request.nodes is not None and not self._oversight.clock.expired
-        return found, StopReason.SEARCH_BUDGET if has_budget else StopReason.TIME_LIMIT
+        is_late = self._oversight.clock.expired or not is_integer
+        return found, StopReason.TIME_LIMIT if is_late else StopReason.SEARCH_BUDGET
 
     def _search(self) -> Answer:
         model = self._model
@@ -100,6 +106,8 @@ class ExtensiveSolve:
         model.set(mip_rel_gap=gap)
         if request.nodes is not None:
             model.set(mip_max_nodes=request.nodes)
+        if len(big_switches(self._program).rows):
+            return solve_milp(model, clock.remaining)
         if request.known.x is not None:
             self._begin_from(request.known.x)
 
@@ -109,9 +117,7 @@ class ExtensiveSolve:
             needs_point = self._problem.first.integer.any() or not clock.expired  # or else the start will do
             if answer.status == SolverStatus.LIMIT and self._known().x is None and needs_point:
                 answer = model.first_point()
-        return LeakGuard(model, self._program).mend(
-            answer, self._program.lower, self._program.upper, clock.remaining
-        )
+        return without_leaks(model, answer, clock.remaining)
 
     def _begin_from(self, x: Floats) -> None:
         """Give HiGHS the whole point. From the decision alone it would search for the rest, unwatched."""

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -42,6 +42,17 @@ def seconds_of(time_limit: float | None) -> float:
         return math.inf
     check_number("time_limit", time_limit, 0)
     return time_limit
+
+
+def risk_of(weight: float | None, level: float | None) -> dict[str, Any]:
+    """The settings of an objective. A level alone would change nothing, which its user cannot have meant."""
+    if weight is None and level is not None:
+        raise InputError(
+            f"risk_level={level} does not change the decision without risk_weight. Give the CVaR a "
+            "weight, such as risk_weight=0.5; or risk_weight=0 to only report it at that level"
+        )
+    given = {"risk_weight": weight, "risk_level": level}
+    return {key: value for key, value in given.items() if value is not None}
 
 
 @cache

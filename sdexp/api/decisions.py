@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from sdexp.api.calls import Callback, require_problem, seconds_of, working
+from sdexp.api.calls import Callback, require_problem, risk_of, seconds_of, working
 from sdexp.api.decision_names import Decision, entries_of
 from sdexp.driver.diagnose import naming_the_recourse_ray
 from sdexp.errors import InputError
 from sdexp.model.problem import Problem
 from sdexp.model.table import ScenarioTable, tables_of
-from sdexp.results import Result
+from sdexp.results import Evaluation, Result
 from sdexp.settings import Settings, Tolerance, check_count
 
 if TYPE_CHECKING:
@@ -30,13 +30,16 @@ def explain(
     workers: int | None = None,
     address: str | None = None,
     time_limit: float | None = None,
+    risk_weight: float | None = None,
+    risk_level: float | None = None,
     recourse_solver: str = "auto",
     progress: Callback = None,
 ) -> Explanation:
     """What a decision leads to in each scenario: its total cost, the second stage's values, the rows' prices.
 
     A table is listed whole if it fits in memory, as are up to 10,000 outcomes of laws. Of more, 1,024 are
-    sampled. `sample_size` takes the place of both figures. The other arguments are `evaluate`'s.
+    sampled. `sample_size` takes the place of both figures. The prices are those of the objective with
+    this risk, which by default is the result's own. The other arguments are `evaluate`'s.
     """
     from sdexp.driver.explain import explain_decision  # which needs pandas
 
@@ -44,7 +47,13 @@ def explain(
     given = entries_of(decision, problem)
     if sample_size is not None:
         check_count("sample_size", sample_size)
-    settings = Settings(seed=seed, recourse_solver=recourse_solver)
+    risk = decision.risk if isinstance(decision, Evaluation) else Settings().risk
+    settings = Settings(
+        seed=seed,
+        risk_weight=risk["weight"] if risk_weight is None else risk_weight,
+        risk_level=risk["level"] if risk_level is None else risk_level,
+        recourse_solver=recourse_solver,
+    )
     seconds = seconds_of(time_limit)
     with (
         working(workers, address, seconds, progress) as work,
@@ -63,8 +72,8 @@ def compare(
     workers: int | None = None,
     address: str | None = None,
     time_limit: float | None = None,
-    risk_weight: float = 0.0,
-    risk_level: float = Settings.risk_level,
+    risk_weight: float | None = None,
+    risk_level: float | None = None,
     recourse_solver: str = "auto",
     progress: Callback = None,
 ) -> Comparison:
@@ -82,8 +91,7 @@ def compare(
     settings = Settings(
         tolerance=Tolerance.of(tol),
         seed=seed,
-        risk_weight=risk_weight,
-        risk_level=risk_level,
+        **risk_of(risk_weight, risk_level),
         recourse_solver=recourse_solver,
     )
     seconds = seconds_of(time_limit)

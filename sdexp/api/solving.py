@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from sdexp.api.calls import Callback, Folder, require_problem, seconds_of, working
+from sdexp.api.calls import Callback, Folder, require_problem, risk_of, seconds_of, working
 from sdexp.api.finishing import claim, finished
 from sdexp.driver.choose import choose, plan
 from sdexp.driver.diagnose import run_with_diagnosis
@@ -38,14 +38,8 @@ class _DefaultCount(int):
     """Likewise, for the number of replications."""
 
 
-class _DefaultNumber(float):
-    """Likewise, for the weight and the level of the CVaR."""
-
-
 _UNNAMED = _DefaultName(AUTO)
 _USUAL_REPLICATIONS = _DefaultCount(Settings.replications)
-_NO_WEIGHT = _DefaultNumber(Settings.risk_weight)
-_USUAL_LEVEL = _DefaultNumber(Settings.risk_level)
 
 
 def solve(
@@ -61,8 +55,8 @@ def solve(
     time_limit: float | None = None,
     target_gap: float | None = None,
     target_optimality_gap: float | None = None,
-    risk_weight: float = _NO_WEIGHT,
-    risk_level: float = _USUAL_LEVEL,
+    risk_weight: float | None = None,
+    risk_level: float | None = None,
     master_solver: str = "auto",
     recourse_solver: str = "auto",
     folder: Folder = None,
@@ -121,17 +115,11 @@ def solve(
         seed=seed,
         target_gap=target_gap,
         target_optimality_gap=target_optimality_gap,
-        risk_weight=0.0 if risk_weight is _NO_WEIGHT else risk_weight,
-        risk_level=Settings.risk_level if risk_level is _USUAL_LEVEL else risk_level,
+        **risk_of(risk_weight, risk_level),
         master_solver=master_solver,
         recourse_solver=recourse_solver,
         options=options,
     )
-    if risk_level is not _USUAL_LEVEL and risk_weight is _NO_WEIGHT:
-        raise InputError(
-            f"risk_level={risk_level:g} does not change the decision without risk_weight. Give the CVaR a "
-            "weight, such as risk_weight=0.5; or risk_weight=0 to only report it at that level"
-        )
     own = claim(folder, Kind.SOLVE)
     run = folder if isinstance(folder, RunFolder) else own
     checkpointing = Checkpointing(folder=run.work if run else None, resume=resume, seconds=checkpoint_seconds)

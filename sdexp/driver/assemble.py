@@ -25,6 +25,7 @@ from sdexp.results import Evaluation, Interval, Replication, Result, Spread, Sta
 
 _WIDE_GAP = 0.1  # relative: bounds surely this far apart earn a note
 _MISPRICED = 1e-5  # relative: an exact method's value or bound is wrong if validation is this far from it
+_OPEN = 2e-4  # relative: an exact method, with integers or not, has failed if it leaves a wider gap
 _TINY = 1e-300  # keeps 0/0 out of the distance between two decisions of zero
 
 _AnyResult = TypeVar("_AnyResult", bound=Evaluation)
@@ -55,7 +56,7 @@ def assemble(
     upper_bound = objective if form.given.sense == "min" else optimum_bound
     gaps = _gaps(lower_bound, upper_bound, objective)
 
-    status, status_notes = _judge(form, job.start, replications, proven, cost.objective)
+    status, status_notes = _judge(form, job, replications, proven, cost.objective)
     if lower.estimate is not None and proven is None:
         status = Status.LIMIT
         status_notes.append(
@@ -179,7 +180,7 @@ def _missing_replications(replications: Replications) -> list[str]:
 
 def _judge(
     form: StandardForm,
-    start: Start,
+    job: Job,
     replications: Replications,
     lower: Estimate | None,
     validation: Validation,
@@ -199,11 +200,15 @@ def _judge(
         return Status.CONVERGED, []
 
     least_cost = cost.mean - cost.half_width
-    magnitude = start.magnitude(cost.mean)
+    magnitude = job.start.magnitude(cost.mean)
+    shown = max(magnitude, abs(form.units.objective(cost.mean) / form.units.cost))  # with the constant
+    target = job.settings.exact_target
     promised = findings[0].value if findings[0].whole_support else None
     if promised is not None and least_cost - promised > _MISPRICED * magnitude:
         note = f"The decision costs more than the solver computed, so it may not be optimal. {_advice(form)}"
         return Status.LIMIT, [note]
+    if findings[0].whole_support and least_cost - lower.mean > max(_OPEN, target or 0.0) * shown:
+        return Status.LIMIT, [f"The solver's bound does not prove the decision optimal. {_advice(form)}"]
     if least_cost - lower.mean - lower.half_width > _WIDE_GAP * magnitude:
         note = (
             "The bounds are far apart. If rare outcomes are very costly, the samples may have missed them: "

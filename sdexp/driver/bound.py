@@ -19,10 +19,6 @@ from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
 
 _TIME_SHARE = 0.4  # of what is left: the decision and its validation are still to come
-_REPEATED_NOTE = (
-    "Release 0.1.0 stored these replications, so the bound on the optimum is repeated as it gave it. That "
-    "interval can be too narrow. For a sound one, resume with one more replication."
-)
 
 
 @dataclass(frozen=True)
@@ -70,8 +66,6 @@ def bound(
         method = METHODS[job.settings.method]
         return method.outcomes(job, replications.indices[position], findings[position].sample_size)
 
-    # A run that only resumes stored work gives the stored numbers.
-    is_repeated = all(finding.is_from_first_release for finding in findings)
     if job.settings.is_steered:
         simulator = replace(simulator, pricing_share=STEERED_BOUND_PRICING)
     try:
@@ -83,9 +77,8 @@ def bound(
             sample_of=sample_of,
             negligible=0.5 * negligible_error(job, units, float(bounds.mean()), paired_gap),
             key=level,
-            by_halves=is_repeated,
         )
     except OutOfTimeError:
         note = "The time limit left no room to narrow the bound on the optimum: it is the replications' mean."
         return LowerBound(mean_of(bounds), notes=(note,))
-    return LowerBound(estimate, lp_solves, notes=(_REPEATED_NOTE,) if is_repeated else ())
+    return LowerBound(estimate, lp_solves)

@@ -20,13 +20,16 @@ from sdexp.diagnosis.units import as_solved
 from sdexp.driver.choose import first_samples
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.run import run
+from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.store import Checkpointing, stored_method
 from sdexp.driver.tails import has_costly_tails
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, NoDecisionError, UnboundedError
 from sdexp.estimation.validation import can_enumerate
 from sdexp.methods import METHODS
+from sdexp.methods.extensive import is_solvable
 from sdexp.methods.saa import STRATIFIED
+from sdexp.model.big_m import has_big_switches
 from sdexp.model.problem import Problem
 from sdexp.model.strata import Strata
 from sdexp.results import Result
@@ -103,6 +106,22 @@ def _with_costly_tails(problem: Problem, asked: _Attempt, clock: Clock) -> _Atte
     return _Attempt(weighted, options | {STRATIFIED: Strata.OUTLIERS.value}, asked.checkpointing, [note])
 
 
+def _with_big_ms_whole(problem: Problem, asked: _Attempt) -> _Attempt:
+    """Cuts cannot be trusted beside a big M that presolve has left, so samples go to HiGHS whole."""
+    settings = asked.settings
+    if "sampler" not in asked.options or not problem.has_integers:
+        return asked
+    if not has_big_switches(StandardForm.of(problem, settings).plain.problem):
+        return asked
+    is_saa = "solver" in asked.options
+    whole = settings if is_saa else replace(settings, method="saa", options={})
+    options = asked.options if is_saa else METHODS["saa"].settle_options(whole)
+    if not is_solvable(problem, options["sample_size"]):
+        return asked
+    note = "No bound limits a big M, which would spoil the cuts, so SAA solved each sample's extensive form."
+    return _Attempt(whole, {**options, "solver": "extensive"}, asked.checkpointing, [*asked.notes, note])
+
+
 def _attempts(
     problem: Problem,
     settings: Settings,
@@ -115,7 +134,7 @@ def _attempts(
     All replications begin again: to draw only the unbounded samples anew would bias the bound.
     """
     asked = _Attempt(settings, options, checkpointing, notes=[])
-    yield _with_costly_tails(problem, asked, clock) or asked
+    yield _with_big_ms_whole(problem, _with_costly_tails(problem, asked, clock) or asked)
     if not samples_can_mislead(problem, settings) or "sampler" not in options:
         return
     unsaved = replace(checkpointing, folder=None, resume=None)  # checkpoints belong to the method asked for

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sdexp.algorithms.optimal_duals import optimal_duals
 from sdexp.answers import Explanation
 from sdexp.driver.families import costs_by_family
 from sdexp.driver.given_decision import MOVED, checked, in_a_sound_form, within_rounding
@@ -19,6 +21,7 @@ from sdexp.driver.verify import verify_recourse
 from sdexp.engines.in_full import FullSolutions, solve_in_full
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import NoDecisionError
+from sdexp.methods import require_room_for
 from sdexp.model.distributions import Distribution
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
@@ -39,12 +42,19 @@ _MOST_IN_A_TASK = 16
 _TASKS_AT_ONCE = 8  # between looks at the clock
 _DUST = 1e-11  # in standard units
 
+_OPTIMAL_PRICES = "Prices are the stochastic problem's shadow prices, so they pay for the decision."
+_HELD_PRICES = (
+    "prices are each scenario's own, with the decision held fixed. At a kink, a price lies anywhere between "
+    "the slopes on either side."
+)
+
 
 class _Scenarios(NamedTuple):
     names: list[Hashable]
     outcomes: Floats
     weights: Floats
     note: str
+    are_all: bool = False
 
 
 def explain_decision(
@@ -70,7 +80,10 @@ def explain_decision(
         x = x if moved is None else moved
         with deadline_in(clock.remaining):
             verify_recourse(form, x)
-        return _explanation(form, x, part, solved, [] if moved is None else [MOVED])
+        duals, meaning = _duals(form, x, part, solved, clock)
+        return _explanation(
+            form, x, part, solved._replace(duals=duals), [meaning] + [MOVED] * (moved is not None)
+        )
 
     return in_a_sound_form(form, settings, clock, work)
 
@@ -80,8 +93,9 @@ def _scenarios(problem: Problem, sample_size: int | None, seed: int) -> _Scenari
     fitting = max(_MOST_CELLS // (problem.second.columns + problem.second.rows), 1)
     most = sample_size or (fitting if _is_one_table(law) else min(fitting, _MOST_LISTED))
     if law.scenarios is not None and law.scenarios <= most:
-        return _Scenarios(scenario_names(law), *law.enumerate(), table_note(problem))
+        return _Scenarios(scenario_names(law), *law.enumerate(), table_note(problem), are_all=True)
 
+    require_room_for("sample_size", sample_size or 0, problem)
     size = sample_size or min(fitting, _SAMPLE_SIZE)
     rng = generator(seed, Purpose.VALIDATION, *_KEY)
     note = f"These are {size:,} sampled outcomes, so their averages are only near the expected values."
@@ -129,10 +143,38 @@ def _solve(
     if len(rows) < count:
         note = f"There was time for {len(rows):,} of {count:,} scenarios, which were picked at random."
     weights = scenarios.weights[rows]
-    part = _Scenarios(
-        [scenarios.names[row] for row in rows], scenarios.outcomes[rows], weights / weights.sum(), note
-    )
+    names = [scenarios.names[row] for row in rows]
+    are_all = scenarios.are_all and len(rows) == count
+    part = _Scenarios(names, scenarios.outcomes[rows], weights / weights.sum(), note, are_all)
     return part, FullSolutions(*(array[places] for array in solved))
+
+
+def _duals(
+    form: StandardForm, x: Floats, scenarios: _Scenarios, solved: FullSolutions, clock: Clock
+) -> tuple[Floats, str]:
+    """The stochastic problem's own if there are such, or else each scenario's; and what they mean."""
+    given = form.given
+    held = " Integer columns are held at their values." if given.has_integers else ""
+    cause = "Not every scenario was solved"
+    if scenarios.are_all:
+        cause = "Time ran out" if np.isfinite(solved.values).all() else "The decision is not feasible"
+    if scenarios.are_all and np.isfinite(solved.values).all():
+        problem = (form.objective if form.has_risk else form.plain).problem
+        with suppress(OutOfTimeError), deadline_in(clock.remaining):
+            duals = optimal_duals(problem, scenarios.outcomes, scenarios.weights, x, solved)
+            cause = "The decision is not optimal for these scenarios"
+            if duals is not None:
+                risk = " They are of the mean-CVaR objective, so they weigh the worst scenarios more."
+                return duals, _OPTIMAL_PRICES + risk * form.has_risk + held
+    return solved.duals, f"{cause}, so {_HELD_PRICES}{held}"
+
+
+def _bound_rows(problem: Problem) -> list[str]:
+    """The second-stage rows that only keep one column within certain limits."""
+    lengths = np.diff(problem.second.matrix.indptr) + np.diff(problem.technology.indptr)
+    is_bound = lengths <= 1
+    is_bound[[entry.row for entry in problem.entries if entry.row >= 0]] = False
+    return [problem.second.row_names[row] for row in np.flatnonzero(is_bound)]
 
 
 def _explanation(
@@ -150,9 +192,7 @@ def _explanation(
 
     index = pd.Index(scenarios.names, name="scenario", tupleize_cols=False)
     summary = {"probability": scenarios.weights, "total": totals, "feasible": is_feasible}
-    notes = [*notes, scenarios.note] if scenarios.note else notes
-    if second.integer.any():
-        notes.append("The recourse is integer, so prices are those of its LP with the integer columns held.")
+    notes = [scenarios.note, *notes] if scenarios.note else notes
     if not is_feasible.all():
         notes.append(
             f"In {np.count_nonzero(~is_feasible):,} of these scenarios the decision has no feasible "
@@ -172,6 +212,7 @@ def _explanation(
             scenarios.outcomes[is_feasible],
             weights / weights.sum() if len(weights) else weights,
         ),
+        bound_rows=_bound_rows(given),
         notes=notes,
     )
 

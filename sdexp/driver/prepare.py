@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from sdexp.algorithms.start import Start, find_start
 from sdexp.driver.presolve import Treatment
 from sdexp.driver.saved import SavedReplication, load_replications, request_of
 from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.store import RUN, Checkpoint, Checkpointing, Store
-from sdexp.driver.verify import notes_on_caps
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
 from sdexp.model.problem import Problem
@@ -36,7 +37,7 @@ class Prepared:
         notes = list(self.store.warnings)
         if self.job.settings.method == "sd" and self.form.given.has_random("cost"):
             notes.append("The second-stage costs are random, so SD ran in its random-cost form, RCSD.")
-        return notes + notes_on_caps(self.form)
+        return notes + _on_unlinked_decisions(self.form.given)
 
     def save_level(self, job: Job, level: int) -> None:
         """Write the run's own checkpoint: how far it has tightened."""
@@ -49,6 +50,24 @@ class Prepared:
             "is_steered": job.settings.is_steered,
         }
         self.store.save(RUN, encode(record))
+
+
+def _on_unlinked_decisions(problem: Problem) -> list[str]:
+    """The answer is right for the model, but the model has most likely lost a row."""
+    first = problem.first
+    is_linked = np.zeros(first.columns, bool)
+    is_linked[problem.technology.indices] = True
+    is_linked[problem.random["technology"].columns] = True
+    if not is_linked.any():
+        return ["No row ties the decision to the second stage, so chance has no say in it. Is a row missing?"]
+    is_linked[first.matrix.indices] = True
+    if problem.quadratic is not None:
+        is_linked[problem.quadratic.indices] = True
+    loose = np.flatnonzero(~is_linked & (first.lower < first.upper))
+    if not len(loose):
+        return []
+    others = f", or {len(loose) - 1:,} more decisions," if len(loose) > 1 else ""
+    return [f"No row ties {first.column_names[loose[0]]!r}{others} to anything. Is a row missing?"]
 
 
 def prepare(

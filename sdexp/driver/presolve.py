@@ -10,14 +10,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from sdexp.algorithms.switch_caps import Caps, with_capped_switches
 from sdexp.model.balance import Sizes, natural_sizes
 from sdexp.model.big_m import with_tight_switches
 from sdexp.model.constants import with_whole_bounds, without_fixed_columns, without_vanishing_entries
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.envelope import Envelope, envelope
 from sdexp.model.problem import Problem
-from sdexp.model.scaling import Units, rescale, standardise
+from sdexp.model.scaling import Units, in_natural_units, rescale, standardise
 
 
 class Treatment(IntEnum):
@@ -30,8 +29,7 @@ class Treatment(IntEnum):
 
 # Where the second stage's natural sizes lie closer together than this, one unit serves them all.
 _WIDEST_SPREAD = {Treatment.SCALING_ONLY: np.inf, Treatment.USUAL: 200.0, Treatment.THOROUGH: 1.0}
-# A big M that is lowered on trial is left this many times what its row was seen to need.
-_HEADROOM = {Treatment.USUAL: 1e3, Treatment.THOROUGH: 1e5}
+_MISLEADING = 1e5  # times its row's size: a larger entry of an integer column would spoil the usual units
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,6 @@ class Presolved:
     problem: Problem
     units: Units
     sizes: Sizes  # natural ones, in the user's units
-    caps: Caps | None
     treatment: Treatment  # the least that gives this problem
 
 
@@ -49,21 +46,21 @@ def presolve(problem: Problem, treatment: Treatment) -> Presolved:
     """Take out the constants, lower the big Ms, balance the rows and columns, and standardise."""
     reduced = without_fixed_columns(with_whole_bounds(without_vanishing_entries(problem)))
     reduced = with_tight_switches(reduced)
-    caps = None
-    if treatment != Treatment.SCALING_ONLY:
-        reduced, caps = with_capped_switches(reduced, _HEADROOM[treatment])
     is_unchanged = reduced is problem
     reduced = at_mean_costs(reduced)
     model = envelope(reduced)
     sizes = natural_sizes(model)
 
+    steps = model.integer[model.entry_columns] * model.entries.size / sizes.rows[model.entry_rows]
+    if steps.max(initial=0.0) > _MISLEADING:
+        return Presolved(*in_natural_units(reduced, sizes), sizes, Treatment.THOROUGH)
     if _spread(model, sizes) > _WIDEST_SPREAD[treatment]:
         balanced, balancing_units = rescale(reduced, sizes)
         standard, units = standardise(balanced)
-        return Presolved(standard, balancing_units.then(units), sizes, caps, treatment)
+        return Presolved(standard, balancing_units.then(units), sizes, treatment)
     if treatment == Treatment.SCALING_ONLY or is_unchanged:
-        return Presolved(*standardise(at_mean_costs(problem)), sizes, None, Treatment.SCALING_ONLY)
-    return Presolved(*standardise(reduced), sizes, caps, treatment)
+        return Presolved(*standardise(at_mean_costs(problem)), sizes, Treatment.SCALING_ONLY)
+    return Presolved(*standardise(reduced), sizes, treatment)
 
 
 def _spread(model: Envelope, sizes: Sizes) -> float:

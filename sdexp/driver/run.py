@@ -31,7 +31,7 @@ from sdexp.driver.store import Checkpointing
 from sdexp.driver.tighten import meets_targets, next_level, with_missed_target, with_word_on_a_wide_gap
 from sdexp.driver.validate import attempt_key, known_cost, validate, validate_average
 from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
-from sdexp.errors import NO_DECISION_YET, InfeasibleError, NoDecisionError
+from sdexp.errors import NO_DECISION_YET, NoDecisionError
 from sdexp.estimation.batches import Simulator
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
@@ -62,10 +62,8 @@ def run(
     while True:
         try:
             return _run_to_target(prepared, executor, clock, ledger)
-        except (UnsoundAnswerError, InfeasibleError) as error:
-            # Only a big M that was lowered on trial can make a feasible problem infeasible.
-            may_be_ours = isinstance(error, UnsoundAnswerError) or prepared.form.caps is not None
-            form = prepared.form.more_thorough(settings) if may_be_ours else None
+        except UnsoundAnswerError as error:
+            form = prepared.form.more_thorough(settings)
             if form is None:
                 raise
             if clock.expired:  # more time may find a sound answer, so the error is no verdict

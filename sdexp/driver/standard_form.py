@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.algorithms.switch_caps import Caps
 from sdexp.driver.presolve import Treatment, presolve
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.validation import can_enumerate, least_size
@@ -20,7 +19,8 @@ from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.settings import Settings
 
-_SHOWN_DIGITS = 13  # of a decision: the rest is the rounding of scaling there and back
+_ROUND_DIGITS = 9  # a decision is a figure of so many digits, if it is within
+_ROUNDING = 1e-13  # this share of one: the rest is the rounding of scaling there and back
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,6 @@ class StandardForm:
     plain: Workspace  # prices the cost itself
     objective: Workspace  # prices what is minimised: the same, but for risk or a cost's spread
     sizes: Sizes  # the natural ones of the user's rows and columns
-    caps: Caps | None  # big Ms that were lowered on trial
     treatment: Treatment
 
     @classmethod
@@ -54,7 +53,6 @@ class StandardForm:
             plain=plain,
             objective=objective,
             sizes=presolved.sizes,
-            caps=presolved.caps,
             treatment=presolved.treatment,
         )
 
@@ -93,6 +91,8 @@ class StandardForm:
         """A decision in the user's units and names."""
         stage = self.given.first
         exact = x[: stage.columns] * self.units.columns
-        rounded = np.array([float(f"{value:.{_SHOWN_DIGITS}g}") for value in exact])
+        # A value that is no round figure keeps every digit: beside a huge penalty, the last ones count.
+        rounded = np.array([float(f"{value:.{_ROUND_DIGITS}g}") for value in exact])
+        rounded = np.where(np.abs(rounded - exact) <= _ROUNDING * np.abs(exact), rounded, exact)
         values = np.clip(rounded, stage.lower, stage.upper) + 0.0  # adding zero turns −0 into 0
         return dict(zip(stage.column_names, values.tolist(), strict=True))

@@ -28,7 +28,6 @@ from sdexp.estimation.validation import (
     validate_plainly,
 )
 from sdexp.methods.base import Finding, State
-from sdexp.model.problem import Problem
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
@@ -106,19 +105,12 @@ def known_cost(form: StandardForm, settings: Settings, x: Floats, finding: Findi
     if finding.costs is None or form.plain is not form.objective or not np.array_equal(x, finding.x):
         return None
     problem = form.plain.problem
-    is_steep = _dearest_cost(problem) > _TRUSTED_COST * abs(finding.value or 0.0)
+    is_steep = problem.largest_recourse_cost > _TRUSTED_COST * abs(finding.value or 0.0)
     if is_steep and not problem.second.integer.any():  # a MILP starts from no basis, and would only repeat
         return None
     whole = over_the_support(problem, x, *problem.distribution.enumerate(), finding.costs, lp_solves=0)
     profile = cost_profile(whole, float(problem.first_cost(x)), settings.risk_level, form.units)
     return ValidatedCost(whole, profile, lp_solves=0)
-
-
-def _dearest_cost(problem: Problem) -> float:
-    """At least the size of any second-stage cost in any scenario."""
-    law = problem.distribution
-    swings = abs(problem.random["cost"].loadings) @ np.maximum(np.abs(law.low), np.abs(law.high))
-    return float(np.abs(problem.second.cost).max() + swings.max(initial=0.0))
 
 
 def validate(

@@ -16,7 +16,8 @@ from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.validate import ENUMERATION_TIME_SHARE
 from sdexp.driver.verify import UnsoundAnswerError, verify_first_stage, verify_recourse
-from sdexp.engines.highs import Answer, SolverStatus, solve_program
+from sdexp.engines.big_m import solve_milp
+from sdexp.engines.highs import Answer, Model, SolverStatus
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import SolverError, UnboundedError
@@ -125,7 +126,8 @@ def _with_values(
 
 def _solve_foreseen(problem: Problem, outcome: Floats) -> Answer:
     """The deterministic problem of someone who knows the outcome."""
-    answer = solve_program(extensive_form(problem, outcome[None], np.ones(1)), _SECONDS, mip_rel_gap=_MIP_GAP)
+    model = Model(extensive_form(problem, outcome[None], np.ones(1)), mip_rel_gap=_MIP_GAP)
+    answer = solve_milp(model, _SECONDS) if problem.has_integers else model.solve(_SECONDS)
     if answer.status == SolverStatus.LIMIT:
         raise OutOfTimeError
     if answer.status == SolverStatus.FAILED:

@@ -24,7 +24,7 @@ from sdexp.runtime.deadline import OutOfTimeError
 
 _TOLERANCE = 1e-5  # of a row's size, or of the costs'. The engines forgive a tenth of this
 _TERM_ROUNDING = 1e-13  # of a row's largest terms, which a big M makes far larger than its size
-_NEAR_CAP = 0.5  # a row that uses more of a capped M than this may be held back by it
+_FEASIBILITY = 1e-8  # by which either solver may pass a bound, and so earn or save a penalty
 _TAIL = 1e-3  # the quantile that stands for the end of an unbounded variable
 # Outcomes are checked as long as this effort lasts, but no more than so many, and at least one.
 _EFFORT = 200_000
@@ -122,33 +122,15 @@ def _verify_rows(form: StandardForm, rows: _Rows) -> None:
             f"no sound answer was found: in the model's own units, the solvers' answer is off by "
             f"{violations[row]:.3g} in {rows.blame(row)}. Bring that coefficient nearer to the row's others"
         )
-    _verify_caps(form, rows, -violations)
-
-
-def _verify_caps(form: StandardForm, rows: _Rows, slacks: Floats) -> None:
-    """A row whose switch is off its anchor must use little of the M that it was left with."""
-    if form.caps is None:
-        return
-    here = (form.caps.switches.rows >= rows.offset) & (form.caps.switches.rows < rows.offset + len(slacks))
-    switches = form.caps.switches.take(here)
-    owners = switches.rows - rows.offset
-    steps = np.abs(rows.point[switches.columns] - switches.anchors)
-    written = np.bincount(owners, steps * np.abs(switches.coefficients), len(slacks))
-    left = np.bincount(owners, steps * form.caps.sizes[here], len(slacks))
-    held_back = (left > 0) & (written - slacks > _NEAR_CAP * left)
-    if held_back.any():
-        raise UnsoundAnswerError(
-            f"no sound answer was found for {rows.blame(int(held_back.argmax()))}. That is too large for the "
-            "solvers' tolerances, and no smaller value was enough. Give the row's other columns upper bounds"
-        )
 
 
 def _verify_cost(form: StandardForm, outcome: Floats, x: Floats, y: Floats, claimed: float) -> None:
     """In standard units."""
     problem = form.plain.problem
-    costs = problem.realise(outcome)[0].cost * y
-    size = np.abs(costs).sum() + abs(problem.first_cost(x)) + 1.0
-    if np.isfinite(claimed) and abs(costs.sum() - claimed) > _TOLERANCE * size:
+    prices = problem.realise(outcome)[0].cost
+    size = np.abs(prices * y).sum() + abs(problem.first_cost(x)) + 1.0
+    rounding = _FEASIBILITY * np.abs(prices).max()
+    if np.isfinite(claimed) and abs(prices @ y - claimed) > _TOLERANCE * size + rounding:
         raise UnsoundAnswerError(
             f"no sound answer was found: two solvers disagree on an outcome's cost. Look at {suspect(form)}"
         )
@@ -172,19 +154,3 @@ def suspect(form: StandardForm) -> str:
     row = (given.first.row_names + given.second.row_names)[model.entry_rows[k]]
     column = columns[model.entry_columns[k]]
     return f"row {row!r}, where {column!r} has the coefficient {model.entries.mean[k]:g}"
-
-
-def notes_on_caps(form: StandardForm) -> list[str]:
-    """What the user must know of the big Ms that were lowered without proof."""
-    if form.caps is None:
-        return []
-    given = form.given
-    switches = form.caps.switches
-    row = (given.first.row_names + given.second.row_names)[switches.rows[0]]
-    column = (given.first.column_names + given.second.column_names)[switches.columns[0]]
-    others = f", and {len(switches.rows) - 1:,} more like it" if len(switches.rows) > 1 else ""
-    return [
-        f"The big M of {column!r} in row {row!r} was lowered to {form.caps.sizes[0]:.3g}{others}: far more "
-        "than the row was seen to need, but no bound in the model proves it enough. The bounds hold among "
-        "plans that need no more. To be sure, give the row's other columns upper bounds."
-    ]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -15,7 +16,7 @@ from scipy import sparse
 
 from sdexp.errors import SolverError
 from sdexp.model.extensive import Program
-from sdexp.model.types import Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints
 from sdexp.runtime.deadline import OutOfTimeError, check_deadline, seconds_left
 from sdexp.runtime.native import call_native
 
@@ -37,6 +38,8 @@ _BRIEF_QP_COLUMNS = 100  # the active-set method is far slower
 # The least entry that HiGHS can be told to keep. Programs come in standard units, where a smaller one is
 # rounding; those are dropped here, so that a warning from HiGHS always means something else.
 _LEAST_ENTRY = 1e-12
+
+_USUAL_MIP_TOLERANCE = 1e-6  # HiGHS's own. At a tighter one it can take a feasible MILP for infeasible
 
 _BASIS_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 
@@ -96,6 +99,32 @@ def require_taken(status: Any, *bounds: tuple[Floats, Floats]) -> None:
     )
 
 
+def _run_in_one_thread(highs: Any) -> None:
+    """HiGHS keeps a pool of threads for each thread that calls it, and refuses a run that wants another size.
+
+    So neither the user's pool nor ours is kept for the other.
+    """
+    highs.resetGlobalScheduler(False)
+    highs.run()
+    highs.resetGlobalScheduler(False)
+
+
+def _run_until_stopped(highs: Any, meanwhile: Callable[[], None] | None) -> None:
+    """HiGHS reads its time limit as it goes, even in presolve. Its interior point hears only a callback."""
+    stopped = threading.Event()
+
+    def stop() -> None:
+        stopped.set()
+        highs.setOptionValue("time_limit", 0.0)
+
+    def interrupt(event: Any) -> None:
+        event.interrupt(stopped.is_set())
+
+    highs.cbIpmInterrupt.subscribe(interrupt)
+    call_native(highs.run, stop, meanwhile)
+    highs.cbIpmInterrupt.unsubscribe(interrupt)
+
+
 class Model:
     """One program, kept in HiGHS so that a changed version starts from the last basis.
 
@@ -109,9 +138,13 @@ class Model:
         self._time_limit = np.inf  # as HiGHS has it
         self.meanwhile: Callable[[], None] | None = None  # is called now and then during a long solve
         self._quadratic = program.quadratic is not None
-        self._integer = program.integer is not None and bool(program.integer.any())
-        # The thread count is left alone: it is global to the process, and the user may have set it.
-        self.set(output_flag=False, small_matrix_value=_LEAST_ENTRY, **options)
+        self.integer: Bools = (
+            np.zeros(len(program.cost), bool) if program.integer is None else program.integer
+        )
+        self._integer = bool(self.integer.any())
+        self.settings: dict[str, Any] = {}  # every option that has been set, for another model to take
+        self._highs.setOptionValue("threads", 1)
+        self.set(**{"output_flag": False, "small_matrix_value": _LEAST_ENTRY} | options)
         self._pass_linear_part(program)
         if program.quadratic is not None:
             self._pass_quadratic_part(program)
@@ -126,7 +159,6 @@ class Model:
     def _pass_linear_part(self, program: Program) -> None:
         matrix = _without_dust(sparse.csc_array(program.matrix))
         rows, columns = matrix.shape
-        integer = np.zeros(columns) if program.integer is None else program.integer
         status = self.highs.passModel(
             columns,
             rows,
@@ -142,7 +174,7 @@ class Model:
             matrix.indptr,
             matrix.indices,
             matrix.data,
-            integer.astype(np.int32),
+            self.integer.astype(np.int32),
         )
         require_taken(status, (program.lower, program.upper), (program.row_lower, program.row_upper))
 
@@ -159,6 +191,7 @@ class Model:
         """Change HiGHS's options, for every later solve."""
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
+        self.settings |= options
 
     @contextmanager
     def options(self, **options: Any) -> Iterator[None]:
@@ -167,6 +200,16 @@ class Model:
         self.set(**options)
         yield
         self.set(**before)
+
+    def program(self) -> Program:
+        """Its linear part, as it stands now."""
+        lp = self.highs.getLp()
+        stored = lp.a_matrix_
+        layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+        matrix = layout((stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_))
+        cost, lower, upper = map(np.array, (lp.col_cost_, lp.col_lower_, lp.col_upper_))
+        row_lower, row_upper = map(np.array, (lp.row_lower_, lp.row_upper_))
+        return Program(cost, lower, upper, sparse.csr_array(matrix), row_lower, row_upper, self.integer)
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         """Append the rows lower ≤ matrix·z ≤ upper. `matrix` is dense or sparse."""
@@ -227,6 +270,10 @@ class Model:
         _, has_ray, ray = self.highs.getDualRay()
         return np.array(ray) if has_ray and np.any(ray) else None
 
+    def reduced_costs(self) -> Floats:
+        """Of the last solve."""
+        return np.array(self.highs.getSolution().col_dual)
+
     def basis(self) -> Ints:
         """The basic variables of the last solve. A row's slack is numbered after the columns."""
         highs = self.highs
@@ -249,6 +296,11 @@ class Model:
         """Solve, and leave the solution in HiGHS. An unclear end is retried cold, by plain simplex."""
         end = time.monotonic() + seconds
         status = self._run_once(seconds)
+        tolerance = self.settings.get("mip_feasibility_tolerance", _USUAL_MIP_TOLERANCE)
+        if status == _HighsStatus.kInfeasible and self._integer and tolerance < _USUAL_MIP_TOLERANCE:
+            self.highs.clearSolver()
+            with self.options(mip_feasibility_tolerance=_USUAL_MIP_TOLERANCE):
+                status = self._run_once(end - time.monotonic())
         if status not in _STATUSES:  # a stale basis, or presolve cannot tell infeasible from unbounded
             self.highs.clearSolver()
             self.set(presolve="off", solver="choose")
@@ -266,11 +318,10 @@ class Model:
         self._limit_time(min(seconds, to_deadline))
         highs = self.highs
         if self._is_brief():
-            highs.run()
+            _run_in_one_thread(highs)
         else:
             self._highs = None
-            # HiGHS reads its time limit as it goes, even in presolve, which calls no callback.
-            call_native(highs.run, lambda: highs.setOptionValue("time_limit", 0.0), self.meanwhile)
+            _run_until_stopped(highs, self.meanwhile)
             self._highs = highs
         status = highs.getModelStatus()
         if status == _HighsStatus.kTimeLimit and to_deadline < seconds:
@@ -285,7 +336,7 @@ class Model:
             seconds += self.highs.getRunTime()
         if seconds != self._time_limit:
             self._time_limit = seconds
-            self.set(time_limit=float(seconds))
+            self.highs.setOptionValue("time_limit", float(seconds))
 
     def _is_brief(self) -> bool:
         """Is a solve sure to end soon? Even a small MILP may take long."""
@@ -296,13 +347,8 @@ class Model:
 
     def _is_feasible(self) -> bool:
         """Solve a copy with no costs, which cannot be unbounded."""
-        lp = self.highs.getLp()
-        lp.col_cost_ = np.zeros(lp.num_col_)
-        copy = highspy.Highs()
-        copy.setOptionValue("output_flag", False)
-        copy.passModel(lp)
-        call_native(copy.run, stop=lambda: copy.setOptionValue("time_limit", 0.0))
-        return bool(copy.getModelStatus() == _HighsStatus.kOptimal)
+        copy = Model(replace(self.program(), cost=np.zeros(len(self.integer))))
+        return bool(copy._run_once(np.inf) == _HighsStatus.kOptimal)
 
     def first_point(self) -> Answer:
         """Solve a MILP only until it has an integer point: for when a time limit has left it with none."""

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sdexp.engines.big_m import leaks, solve_milp, without_leaks
 from sdexp.engines.highs import Answer, Model, SolverStatus, require_taken, solve_program
-from sdexp.engines.rounding import LeakGuard
 from sdexp.engines.violation import Violation
 from sdexp.errors import SolverError, UnboundedError
+from sdexp.model.big_m import has_big_switches
 from sdexp.model.extensive import Program
 from sdexp.model.problem import UNSHIFTED, Problem, RandomPart
 from sdexp.model.types import Floats, Ints
@@ -77,7 +78,7 @@ class HighsEngine:
         )
         self._problem = problem
         self._model = Model(program, **_TIGHT, **_SMALL_MILP)
-        self._guard = LeakGuard(self._model, program)
+        self._has_big_m = bool(stage.integer.any()) and has_big_switches(problem)
         self._integer_answer = Answer(SolverStatus.FAILED)  # the last one, if the second stage is a MILP
         self._dearest = np.abs(stage.cost).max()
         self._rows = np.arange(stage.rows, dtype=np.int32)
@@ -97,8 +98,10 @@ class HighsEngine:
         """
         self._load(outcome, shift, costs)
         if self._integer:
-            bounds = self._bounds(outcome)
-            self._integer_answer = self._guard.mend(self._model.solve(), bounds.lower, bounds.upper)
+            model = self._model
+            self._integer_answer = (
+                solve_milp(model) if self._has_big_m else without_leaks(model, model.solve())
+            )
             status = self._integer_answer.status
         else:
             if start is not None and len(start) and start[0] >= 0:
@@ -121,9 +124,11 @@ class HighsEngine:
     def quick_search(self, outcome: Floats, shift: Floats, costs: Floats) -> Answer:
         """What a few nodes find of a MILP. It may have no point, and no bound."""
         self._load(outcome, shift, costs)
+        if self._has_big_m:
+            return solve_milp(self._model)
         with self._model.options(**_QUICK_SEARCH):
             answer = self._model.solve()
-        return Answer(SolverStatus.LIMIT, bound=answer.bound) if self._guard.leaks(answer) else answer
+        return Answer(SolverStatus.LIMIT, bound=answer.bound) if leaks(self._model, answer) else answer
 
     def _profits_from_tolerance(self, costs: Floats) -> bool:
         """A warm basis can stay "optimal" with a penalty's column a little below zero, which earns a lot."""

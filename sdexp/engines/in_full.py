@@ -10,7 +10,7 @@ from sdexp.engines.highs import solve_program
 from sdexp.engines.recourse import Recourse
 from sdexp.model.extensive import Program
 from sdexp.model.problem import Problem
-from sdexp.model.types import Floats
+from sdexp.model.types import Floats, Ints
 
 
 class FullSolutions(NamedTuple):
@@ -19,6 +19,7 @@ class FullSolutions(NamedTuple):
     values: Floats
     decisions: Floats  # (outcomes, columns)
     duals: Floats  # (outcomes, rows) the value's gradient in the rows' bounds
+    bases: Ints  # (outcomes, rows) as in `Solutions`
 
 
 def solve_in_full(recourse: Recourse, outcomes: Floats, x: Floats) -> FullSolutions:
@@ -27,7 +28,10 @@ def solve_in_full(recourse: Recourse, outcomes: Floats, x: Floats) -> FullSoluti
     stage = problem.second
     count = len(outcomes)
     full = FullSolutions(
-        np.full(count, np.inf), np.full((count, stage.columns), np.nan), np.full((count, stage.rows), np.nan)
+        values=np.full(count, np.inf),
+        decisions=np.full((count, stage.columns), np.nan),
+        duals=np.full((count, stage.rows), np.nan),
+        bases=np.full((count, stage.rows), -1, np.int32),
     )
     starts = recourse.solve(outcomes, x).bases if recourse.compiled else [None] * count
     for row, (outcome, start) in enumerate(zip(outcomes, starts, strict=True)):
@@ -37,6 +41,7 @@ def solve_in_full(recourse: Recourse, outcomes: Floats, x: Floats) -> FullSoluti
         y = recourse.highs.primal()
         full.values[row] = solution.value
         full.decisions[row] = y
+        full.bases[row] = solution.basis
         full.duals[row] = _duals_when_held(problem, outcome, x, y) if stage.integer.any() else solution.duals
     return full
 

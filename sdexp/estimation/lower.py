@@ -28,7 +28,6 @@ def controlled_bound(
     sample_of: Callable[[int], Floats],
     negligible: float,
     key: int,
-    by_halves: bool = False,
 ) -> tuple[Estimate, int]:
     """Take each sample's luck out of its bound. Returns the estimate, and the LPs that it took.
 
@@ -48,9 +47,8 @@ def controlled_bound(
         sample_of: draws a replication's sample again, given its position.
         negligible: an error in the controls' expectations that is not worth refining.
         key: names the outcomes from which those expectations are estimated.
-        by_halves: let two folds judge each other after all, to repeat a bound of release 0.1.0.
     """
-    fold_count = 2 if by_halves else min(_FOLDS, len(bounds))
+    fold_count = min(_FOLDS, len(bounds))
     fold_of = np.arange(len(bounds)) % fold_count
     pricing = replace(simulator, pricing_share=simulator.pricing_share * _PRICING_BUDGETS / fold_count)
     residuals = bounds.copy()  # each bound, less its sample's mean price
@@ -59,7 +57,7 @@ def controlled_bound(
     for fold in range(fold_count):
         judges = np.flatnonzero(fold_of == (fold + 1) % fold_count).tolist()
         vertices = [exported for index in judges if (exported := exports[index]) is not None]
-        if len(bounds) == 2 and fold == 1 and not by_halves:  # its judge is judged by it: a pilot stands in
+        if len(bounds) == 2 and fold == 1:  # its judge is judged by it: a pilot stands in
             vertices = []
         control = build_control(simulator, decisions[judges].mean(axis=0), vertices, key, fold)
         dearest = [control.price(sample_of(index))[1].max() for index in judges]

@@ -16,7 +16,7 @@ from sdexp.experiment.library_arguments import pricing_arguments, solving_argume
 from sdexp.model.problem import Problem
 from sdexp.reports import problem_lines
 from sdexp.reports.files import write_frames
-from sdexp.storage.runs import DECISION, REPORT, finished_file
+from sdexp.storage.runs import REPORT
 
 if TYPE_CHECKING:
     from sdexp.answers import Answer
@@ -31,7 +31,7 @@ def explain(config: Config, context: RunContext) -> None:
     """Write a decision's scenarios, recourse and prices, and its report."""
     from sdexp.reports.report import report_page  # which a solve need not wait for
 
-    decision = decision_in(config.task.decision)
+    decision = sdexp.read_decision(config.task.decision)
     problem = _begin(f"Explaining {config.task.decision} on", config, context)
     pricing = pricing_arguments(config, context)
     working = working_arguments(config, context)
@@ -47,7 +47,7 @@ def explain(config: Config, context: RunContext) -> None:
             left = limit - (time.time() - began)
             working["time_limit"] = max(_SOLVING_SHARE * left, _LEAST_SOLVING_SHARE * limit)
         explanation = sdexp.explain(
-            problem, decision, sample_size=config.task.scenarios, progress=show_progress, **working
+            problem, evaluation, sample_size=config.task.scenarios, progress=show_progress, **working
         )
     report = {context.folder / REPORT: report_page(evaluation, explanation)}
     _show(explanation, write_frames(context.folder, explanation.tables, "Explanation", report))
@@ -55,7 +55,9 @@ def explain(config: Config, context: RunContext) -> None:
 
 def compare(config: Config, context: RunContext) -> None:
     """Write the decisions' costs and their differences."""
-    decisions = {name: decision_in(path) for name, path in _named_paths(config.task.decisions).items()}
+    decisions = {
+        name: sdexp.read_decision(path) for name, path in _named_paths(config.task.decisions).items()
+    }
     problem = _begin(f"Comparing {len(decisions)} decisions on", config, context)
     with console.progress(context.prefix) as show_progress:
         comparison = sdexp.compare(
@@ -80,12 +82,6 @@ def crossvalidate(config: Config, context: RunContext) -> None:
             **solving_arguments(config, context),
         )
     _show(validation, validation.save(context.folder))
-
-
-def decision_in(given: str) -> dict[str, float]:
-    """From a table, or from the folder of a run that has finished."""
-    path = Path(given).expanduser()
-    return sdexp.read_decision(finished_file(path, DECISION) if path.is_dir() else path)
 
 
 def _begin(verb: str, config: Config, context: RunContext) -> Problem:

@@ -11,12 +11,12 @@ from sdexp import api
 from sdexp.api.finishing import not_saved
 from sdexp.errors import SdexpError, SdexpWarning
 from sdexp.experiment import console
-from sdexp.experiment.answer_tasks import decision_in
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
 from sdexp.experiment.failures import explain
 from sdexp.experiment.library_arguments import pricing_arguments, solving_arguments
 from sdexp.experiment.lineage import checkpoint_source
+from sdexp.formats import read_decision
 from sdexp.model.problem import Problem
 from sdexp.reports import problem_lines, summary
 from sdexp.reports.files import write_result
@@ -80,7 +80,7 @@ def _prepare_solution(
 
 def _prepare_evaluation(config: Config, context: RunContext, problem: Problem) -> LibraryCall:
     arguments = pricing_arguments(config, context)
-    decision = decision_in(config.task.decision)
+    decision = read_decision(config.task.decision)
     verb = f"{context.prefix}Evaluating {config.task.decision} on"
     console.say(*problem_lines.heading(verb, problem, f": {_main_settings(config)}"))
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from sdexp.errors import UnsupportedError
+from sdexp.errors import InputError, UnsupportedError
 from sdexp.methods.base import Method, features
 from sdexp.model.problem import Problem
 from sdexp.settings import AUTO
@@ -19,6 +19,8 @@ METHODS: dict[str, Method] = {
     for method in getattr(import_module(f"{__name__}.{module.name}"), "METHODS", ())
 }
 
+_MOST_OUTCOMES = 10**7
+_MOST_NUMBERS = 5 * 10**8  # of a sample's outcomes and their duals
 _SHOWN_IN_FULL = 10**12  # a larger count is shown as a power of ten
 
 
@@ -39,8 +41,17 @@ def objection(method: Method, problem: Problem, options: Mapping[str, Any] | Non
     return None
 
 
+def require_room_for(key: str, outcomes: int, problem: Problem) -> None:
+    """Refuse at once a sample that would run out of memory later."""
+    most = min(_MOST_OUTCOMES, _MOST_NUMBERS // (problem.distribution.dimension + problem.second.rows + 1))
+    if outcomes > most:
+        raise InputError(f"{key} is {outcomes:,}; for memory's sake, this problem takes at most {most:,}")
+
+
 def require_accepted(method: Method, problem: Problem, options: Mapping[str, Any]) -> None:
     """Raise `UnsupportedError`, naming the methods that do take the problem, if this one does not."""
+    for key in ("sample_size", "min_samples", "batch"):
+        require_room_for(f"method.{key}", options.get(key) or 0, problem)
     reason = objection(method, problem, options)
     if not reason:
         return

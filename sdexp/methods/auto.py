@@ -21,6 +21,7 @@ from sdexp.algorithms.whole_support import Pace
 from sdexp.errors import SolverError
 from sdexp.methods import extensive, lshaped, sd
 from sdexp.methods.base import FEATURES, Finding, Job, Method, State, alone
+from sdexp.model.big_m import has_big_switches
 from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
 from sdexp.results import StopReason
@@ -47,7 +48,6 @@ _USUAL_MILP_WORK = 7e8
 _MILP_PATIENCE = 0.25
 _LEAST_MILP_PATIENCE = 6e6
 
-_FAILED = "The L-shaped method failed, so the extensive form took over."
 _POOR_PROGRESS = "The L-shaped method made poor progress, so the extensive form took over."
 
 
@@ -61,10 +61,12 @@ class Course(StrEnum):
 def lead(job: Job, state: State | None, oversight: Oversight) -> tuple[Finding, State | None]:
     """Solve the whole distribution."""
     if job.problem.has_integers:
-        return _with_integers(job, state, oversight)
-    if job.options[COURSE] == Course.EXTENSIVE and state is None:
-        return _whole_and_else_by_parts(job, oversight)
-    return _by_parts_and_else_whole(job, state, oversight)
+        finding, state = _with_integers(job, state, oversight)
+    elif job.options[COURSE] == Course.EXTENSIVE and state is None:
+        finding, state = _whole_and_else_by_parts(job, oversight)
+    else:
+        finding, state = _by_parts_and_else_whole(job, state, oversight)
+    return lshaped.unless_too_steep(job, oversight, finding, state)
 
 
 def _whole_and_else_by_parts(job: Job, oversight: Oversight) -> tuple[Finding, State | None]:
@@ -94,7 +96,7 @@ def _by_parts_and_else_whole(
     except SolverError:
         if not may_turn:
             raise
-        return replace(_whole(job, oversight), note=_FAILED), None
+        return replace(_whole(job, oversight), note=lshaped.FAILED), None
     finding.method = Course.DECOMPOSITION.value
     if not (finding.limited and may_turn) or finding.stop_reason == StopReason.TIME_LIMIT:
         return finding, state
@@ -127,11 +129,14 @@ def _with_integers(job: Job, state: State | None, oversight: Oversight) -> tuple
 
     note = ""
     lp_solves = 0
-    if not is_whole:
+    if not is_whole and has_big_switches(problem):
+        note = lshaped.BIG_M
+        state = None
+    elif not is_whole:
         try:
             finding, state = lshaped.search(job, state, oversight, criteria, partial(_is_hopeless, problem))
         except SolverError:
-            note = _FAILED
+            note = lshaped.FAILED
             state = None
         else:
             if finding.stop_reason in (StopReason.GAP_CLOSED, StopReason.TIME_LIMIT):

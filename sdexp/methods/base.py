@@ -6,7 +6,7 @@ A module of this package that defines `METHODS`, a list of `Method`s, is found b
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -87,7 +87,6 @@ class Finding:
     costs: Floats | None = None  # of every scenario's recourse at x, where its last pass has found them
     method: str | None = None  # that found it, if the one that was asked has handed over to another
     note: str = ""  # a sentence for the user
-    is_from_first_release: bool = False  # 0.1.0, whose checkpoints lack this field
 
     @classmethod
     def of(cls, sample: SampleProblem, found: Certificate, size: int) -> Finding:
@@ -147,8 +146,7 @@ class Finding:
     @classmethod
     def restored(cls, state: State) -> Finding:
         """The finding that a checkpoint kept."""
-        finding = cls(**state)
-        finding.is_from_first_release = state.get("is_from_first_release", True)
+        finding = cls(**{part.name: state[part.name] for part in fields(cls) if part.name in state})
         finding.stop_reason, _, certification = finding.stop_reason.partition(_CERTIFICATION)
         finding.certification = certification or None
         return finding

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from sdexp.algorithms.benders import solve_by_benders
@@ -17,24 +18,63 @@ from sdexp.algorithms.whole_support import Pace, WholeSupport
 from sdexp.errors import SolverError
 from sdexp.methods import extensive
 from sdexp.methods.base import FEATURES, Finding, Job, Method, State, alone
+from sdexp.model.big_m import has_big_switches
+from sdexp.model.risk import RiskProblem
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
 
 MAX_ITERATIONS = 5000  # the default of the option
+FAILED = "The L-shaped method failed, so the extensive form took over."
+BIG_M = "No bound limits a big M, which would spoil the cuts, so the extensive form took over."
 _EPSILON = 2e-8  # the relative gap that counts as exact
+_CUT_ERROR = 1e-9  # times the largest cost: what the engines' tolerance can be worth
+_STEEPEST = 1e5  # times the objective: at a larger cost, that error has been seen in the answer
+_TOO_STEEP = "A penalty is so large that rounding spoils the cuts, so "
 _MOST_GROUPS = 2000  # beyond this many scenarios, `multi` gives neighbouring ones a cut together
 _SEARCH_GROUPS = {"regularised": GROUPS, "single": 1, "multi": 256}  # in a tree, for each kind of `cuts`
 
 
 def lead(job: Job, state: State | None, oversight: Oversight) -> tuple[Finding, State | None]:
     """Solve the whole distribution in a trust region, in a tree, or by plain cutting planes."""
+    try:
+        return unless_too_steep(job, oversight, *_by_cuts(job, state, oversight))
+    except SolverError:
+        if not extensive.is_solvable(job.problem):
+            raise
+        return _handed_to_highs(job, None, oversight, FAILED)
+
+
+def unless_too_steep(
+    job: Job, oversight: Oversight, finding: Finding, state: State | None
+) -> tuple[Finding, State | None]:
+    """Beside a huge penalty, rounding spoils the cuts and so the bound. The extensive form has no cuts."""
+    problem = job.problem.plain if isinstance(job.problem, RiskProblem) else job.problem
+    if finding.method == "extensive" or finding.value is None or finding.ran_out_of_time:
+        return finding, state
+    if problem.largest_recourse_cost <= _STEEPEST * max(abs(finding.value), 1.0):
+        return finding, state
+    with suppress(SolverError, OutOfTimeError):
+        if extensive.is_solvable(problem):
+            whole, whole_state = _handed_to_highs(
+                job, None, oversight, _TOO_STEEP + "the extensive form took over."
+            )
+            if not whole.limited:
+                return replace(whole, lp_solves=whole.lp_solves + finding.lp_solves), whole_state
+    doubt = _CUT_ERROR * problem.largest_recourse_cost
+    note = _TOO_STEEP + "the bound was lowered. Make the penalties as small as the model allows."
+    return replace(finding, bound=finding.bound - doubt, costs=None, note=note), state
+
+
+def _by_cuts(job: Job, state: State | None, oversight: Oversight) -> tuple[Finding, State | None]:
     problem = job.problem
     cuts = job.options["cuts"]
     criteria = StoppingCriteria(_EPSILON, job.options["max_iterations"])
     if not is_searchable(problem):
         note = "The integer recourse sees continuous decisions, so the extensive form took over."
         return _handed_to_highs(job, state, oversight, note)
+    if has_big_switches(problem) and extensive.is_solvable(problem):
+        return _handed_to_highs(job, state, oversight, BIG_M)
     if cuts != "regularised" and not problem.second.integer.any():
         groups = 1 if cuts == "single" else _MOST_GROUPS
         return _by_cutting_planes(job, groups, criteria, oversight.clock), None

@@ -13,7 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sdexp.model.envelope import Envelope, envelope, joint_matrix
+from sdexp.model.envelope import Envelope, envelope
+from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.implied_bounds import Box, Inequalities, implied_bounds
 from sdexp.model.problem import Problem
 from sdexp.model.types import Bools, Floats, Ints
@@ -22,12 +23,13 @@ _WORTH_TIGHTENING = 1e3  # times what the row can want. A smaller M is harmless,
 # Relative: a tightened M is this much larger than it must be. A margin within the solvers' tolerance would
 # let a feasibility cut that is weaker by as much pass for the true one.
 _SAFETY = 1e-3
+_TOO_BIG = 1e6  # times the rest of its row: beside a larger M, no solver's tolerances can be trusted
 _TERM_ROUNDING = 1e-15  # and larger by this share of the row's terms, for the rounding of their sum
 
 
 @dataclass(frozen=True)
 class Switches:
-    """Some switches, with rows and columns numbered as in the envelope."""
+    """Some switches, with rows and columns numbered as in the envelope, or in their program."""
 
     rows: Ints
     columns: Ints
@@ -39,7 +41,7 @@ class Switches:
         return Switches(self.rows[index], self.columns[index], self.coefficients[index], self.anchors[index])
 
 
-def find_switches(model: Envelope, rows: Inequalities) -> tuple[Switches, Ints]:
+def _find_switches(model: Envelope, rows: Inequalities) -> tuple[Switches, Ints]:
     """Every switch whose coefficient and anchor are certain, and its place among the entries of `rows`."""
     one_sided = np.bincount(rows.origins, minlength=model.rows)[rows.origins] == 1
     rising = rows.entries.mean > 0
@@ -67,7 +69,7 @@ def with_tight_switches(problem: Problem) -> Problem:
         return problem
     model = envelope(problem)
     rows = Inequalities.of(model)
-    switches, places = find_switches(model, rows)
+    switches, places = _find_switches(model, rows)
     if not len(places):
         return problem
 
@@ -84,7 +86,9 @@ def with_tight_switches(problem: Problem) -> Problem:
             enough[in_stage] = _enough(rows, box, places[in_stage], switches.anchors[in_stage])
 
     too_large = enough < np.abs(switches.coefficients)
-    return with_switches(problem, switches.take(too_large), enough[too_large]) if too_large.any() else problem
+    if not too_large.any():
+        return problem
+    return _with_switches(problem, switches.take(too_large), enough[too_large])
 
 
 def _enough(rows: Inequalities, box: Box, places: Ints, anchors: Floats) -> Floats:
@@ -104,20 +108,57 @@ def _enough(rows: Inequalities, box: Box, places: Ints, anchors: Floats) -> Floa
     return np.where(is_big, enough[owners], np.inf)
 
 
-def with_switches(problem: Problem, switches: Switches, sizes: Floats) -> Problem:
-    """The problem in which these switches have these sizes. At their anchors, each row is as it was."""
+def big_switches(program: Program) -> Switches:
+    """Those of a program in standard units that are too big to hand to a solver."""
+    entries = sparse.coo_array(program.matrix)
+    integer = np.zeros(len(program.cost), bool) if program.integer is None else program.integer
+    has_upper = np.isfinite(program.row_upper)
+    rising = (entries.data > 0) == has_upper[entries.row]
+    anchors = np.where(rising, np.floor(program.upper[entries.col]), np.ceil(program.lower[entries.col]))
+    one_sided = has_upper != np.isfinite(program.row_lower)
+    is_large = integer[entries.col] & (np.abs(entries.data) > _TOO_BIG) & np.isfinite(anchors)
+    switches = Switches(entries.row, entries.col, entries.data, anchors).take(
+        is_large & one_sided[entries.row]
+    )
+
+    # What is left of each row, with those at their anchors, says how large its real quantities are.
+    rest = lowered(program, switches, np.zeros(len(switches.rows)))
+    sizes = np.abs(np.where(has_upper, rest.row_upper, rest.row_lower))
+    others = sparse.coo_array(rest.matrix)
+    np.maximum.at(sizes, others.row, np.abs(others.data))
+    return switches.take(np.abs(switches.coefficients) > _TOO_BIG * sizes[switches.rows])
+
+
+def has_big_switches(problem: Problem) -> bool:
+    """Of a standardised problem. If so, only `engines/big_m.py` can solve it."""
+    if not problem.has_integers:
+        return False
+    return bool(len(big_switches(extensive_form(problem, problem.distribution.mean[None], np.ones(1))).rows))
+
+
+def lowered(program: Program, switches: Switches, sizes: Floats) -> Program:
+    """The program in which these switches have these sizes. At their anchors, each row is as it was."""
+    shape = program.matrix.shape
+    where = (switches.rows, switches.columns)
+    coefficients = np.sign(switches.coefficients) * sizes
+    # The old terms are taken out before the new go in: the difference of the two would round the new away.
+    matrix = program.matrix - sparse.csr_array((switches.coefficients, where), shape)
+    old_levels = np.bincount(switches.rows, switches.coefficients * switches.anchors, shape[0])
+    new_levels = np.bincount(switches.rows, coefficients * switches.anchors, shape[0])
+    return replace(
+        program,
+        matrix=sparse.csr_array(matrix + sparse.csr_array((coefficients, where), shape)),
+        row_lower=program.row_lower - old_levels + new_levels,
+        row_upper=program.row_upper - old_levels + new_levels,
+    )
+
+
+def _with_switches(problem: Problem, switches: Switches, sizes: Floats) -> Problem:
     first = problem.first
     second = problem.second
-    matrix = joint_matrix(problem)
-    where = (switches.rows, switches.columns)
-    lowered = np.sign(switches.coefficients) * sizes
-    # The old terms are taken out before the new go in: the difference of the two would round the new away.
-    matrix = matrix - sparse.csr_array((switches.coefficients, where), matrix.shape)
-    matrix = sparse.csr_array(matrix + sparse.csr_array((lowered, where), matrix.shape))
-    old_levels = np.bincount(switches.rows, switches.coefficients * switches.anchors, matrix.shape[0])
-    new_levels = np.bincount(switches.rows, lowered * switches.anchors, matrix.shape[0])
-    row_lower = np.append(first.row_lower, second.row_lower) - old_levels + new_levels
-    row_upper = np.append(first.row_upper, second.row_upper) - old_levels + new_levels
+    stored = extensive_form(problem, np.zeros((1, problem.distribution.dimension)), np.ones(1))
+    program = lowered(stored, switches, sizes)
+    matrix, row_lower, row_upper = program.matrix, program.row_lower, program.row_upper
 
     top = slice(None, first.rows)
     bottom = slice(first.rows, None)

@@ -1,10 +1,12 @@
 """Bounds on the columns that follow from the rows, and from the costs' signs, in every outcome.
 
-Two rules are repeated, both from Achterberg, Bixby, Gu, Rothberg and Weninger's presolve (2020):
+Two rules are repeated, from Achterberg, Bixby, Gu, Rothberg and Weninger's presolve (2020):
 
 - A row bounds a column, since the row's other terms can only be so low. Every feasible point obeys this.
 - A column that is no dearer when lower need never exceed the value at which all its rows hold, whatever
   the other terms are. Some optimal point obeys this.
+
+Neither sees that flow need not go round a cycle, or be sent only to be thrown away. A third rule does.
 """
 
 from __future__ import annotations
@@ -12,6 +14,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from sdexp.model.envelope import Envelope, Ranged
 from sdexp.model.types import Bools, Floats, Ints
@@ -97,7 +101,11 @@ def _joined(head: Ranged, tail: Ranged) -> Ranged:
 
 def implied_bounds(model: Envelope, rows: Inequalities, movable: Bools) -> Box:
     """A box that holds an optimal point. Only the `movable` columns are bounded by their costs' signs."""
-    box = Box(model.lower.low, model.upper.high)
+    box = _propagated(model, rows, movable, Box(model.lower.low, model.upper.high))
+    return _propagated(model, rows, movable, _with_flows_bounded(model, rows, box))
+
+
+def _propagated(model: Envelope, rows: Inequalities, movable: Bools, box: Box) -> Box:
     mirrored = rows.mirrored()
     may_fall = movable & (model.cost.low >= 0)
     may_rise = movable & (model.cost.high <= 0)
@@ -108,6 +116,40 @@ def implied_bounds(model: Envelope, rows: Inequalities, movable: Bools) -> Box:
         if np.allclose(box, before, rtol=_LEAST_PROGRESS, atol=0.0):
             break
     return box
+
+
+def _with_flows_bounded(model: Envelope, rows: Inequalities, box: Box) -> Box:
+    """In a network whose arcs earn nothing, no arc need carry more than all the nodes' balances together.
+
+    The *arcs* are the second stage's continuous columns that are no cheaper when higher. The *nodes* are the
+    rows that lowering an arc could break. Any flow lies above a mixture of vertices, which keeps the other
+    rows and costs no more. If each arc has at most two entries of ±1 at nodes, that bound holds for a vertex.
+    """
+    floors = np.maximum(model.lower.high, box.lower)
+    is_arc = ~model.integer & np.isfinite(box.lower) & (model.cost.low >= 0)
+    is_arc[: model.first_columns] = False
+    is_node = np.zeros(model.rows, bool)
+    is_node[rows.origins[rows.owners[is_arc[rows.columns] & (rows.entries.low < 0)]]] = True
+    meets = is_arc[model.entry_columns] & is_node[model.entry_rows]
+    nodes = model.entry_rows[meets]
+    arcs = model.entry_columns[meets]
+    size = model.rows + model.columns
+    graph = sparse.coo_array((np.ones(len(arcs)), (nodes, model.rows + arcs)), (size, size))
+    _, networks = connected_components(graph, directed=False)
+
+    # Each node's balance is the most by which its sides can lie off its level with every arc at its floor.
+    at_floors = Box(box.lower, np.where(is_arc, floors, box.upper))
+    above = rows.totals(rows.highest_terms(at_floors)) - rows.sides.low
+    below = rows.totals(rows.mirrored().highest_terms(at_floors)) + rows.sides.high
+    balances = np.zeros(model.rows)
+    np.maximum.at(balances, rows.origins, np.maximum(above, below))
+
+    entries = model.entries.take(meets)
+    is_odd = (entries.low != entries.high) | (np.abs(entries.low) != 1) | (np.bincount(arcs)[arcs] > 2)
+    balances[nodes[is_odd]] = np.inf
+    totals = np.bincount(networks[: model.rows], np.where(is_node, balances, 0.0), size)
+    most = np.where(is_arc, floors, np.inf) + (1 + _SAFETY) * totals[networks[model.rows :]]
+    return Box(box.lower, np.minimum(box.upper, most))
 
 
 def _lower_the_tops(rows: Inequalities, box: Box, floors: Floats, may_fall: Bools, integer: Bools) -> Box:

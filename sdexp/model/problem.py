@@ -220,6 +220,13 @@ class Problem:
             return np.zeros(0, dtype=int)
         return np.flatnonzero(np.diff(self.cost_spread.indptr))
 
+    @cached_property
+    def largest_recourse_cost(self) -> float:
+        """At least the size of any second-stage cost in any scenario of a finite distribution."""
+        law = self.distribution
+        swings = abs(self.random["cost"].loadings) @ np.maximum(np.abs(law.low), np.abs(law.high))
+        return float(np.abs(self.second.cost).max() + swings.max(initial=0.0))
+
     def has_random(self, *kinds: Kind) -> bool:
         """Whether any entry is of one of these kinds."""
         return any(len(self.random[kind].rows) for kind in kinds)

@@ -94,14 +94,23 @@ def standardise(problem: Problem) -> tuple[Problem, Units]:
     return _scale_problem(problem, scales)
 
 
-def rescale(problem: Problem, sizes: Sizes) -> tuple[Problem, Units]:
-    """The problem as a minimisation whose rows and columns have these units, and the way back."""
+def in_natural_units(problem: Problem, sizes: Sizes) -> tuple[Problem, Units]:
+    """As `standardise`, for a problem with a big M, which must have no say in the units."""
+    first_columns, second_columns = np.split(sizes.columns, [problem.first.columns])
+    second_prices = _second_prices(problem, problem.realise(problem.distribution.mean)[0])
+    return rescale(
+        problem, sizes, _unit_of_cost(problem.first.cost * first_columns, second_prices * second_columns)
+    )
+
+
+def rescale(problem: Problem, sizes: Sizes, cost: float = 1.0) -> tuple[Problem, Units]:
+    """The problem as a minimisation whose rows, columns and cost have these units, and the way back."""
     scales = _Scales(
         first_columns=sizes.columns[: problem.first.columns],
         first_rows=sizes.rows[: problem.first.rows],
         second_columns=sizes.columns[problem.first.columns :],
         second_rows=sizes.rows[problem.first.rows :],
-        cost=problem.sign,
+        cost=cost * problem.sign,
     )
     return _scale_problem(problem, scales)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,8 @@ def explanation_tables(explanation: Explanation, rows: int = _PAGE_ROWS) -> list
         _families(explanation, max(rows, _LEAST_FAMILIES)),
         _dearest_rows(explanation, rows),
     ]
-    return [table for table in tables if table.rows]
+    tables = [table for table in tables if table.rows]
+    return [*tables[:-1], replace(tables[-1], notes=explanation.notes)]
 
 
 def _worst_scenarios(explanation: Explanation, most: int) -> Table:
@@ -49,7 +51,7 @@ def _worst_scenarios(explanation: Explanation, most: int) -> Table:
         for name, probability, total in zip(worst.index, worst["probability"], worst["total"], strict=True)
     ]
     header = ["scenario", "probability", cost_or_profit(explanation)]
-    return Table("The worst scenarios", header, rows, label_columns=1, notes=explanation.notes)
+    return Table("The worst scenarios", header, rows, label_columns=1)
 
 
 def _families(explanation: Explanation, most: int) -> Table:
@@ -76,21 +78,17 @@ def _families(explanation: Explanation, most: int) -> Table:
 def _dearest_rows(explanation: Explanation, most: int) -> Table:
     is_feasible = explanation.scenarios["feasible"].to_numpy()
     weights = explanation.scenarios["probability"].to_numpy()[is_feasible]
-    prices = np.nan_to_num(explanation.prices.to_numpy()[is_feasible])
+    real_rows = explanation.prices.drop(columns=explanation.bound_rows)
+    prices = np.nan_to_num(real_rows.to_numpy()[is_feasible])
     means = weights @ prices / (weights.sum() or 1.0)
     rows = []
     for row in np.argsort(-np.abs(means), kind="stable")[: min(most, np.count_nonzero(means))]:
         own = prices[:, row]
         figures = [number(value, _PRICE_DIGITS) for value in (means[row], own[np.abs(own).argmax()])]
         binds = percent(weights[own != 0].sum() / weights.sum())
-        rows.append(Row([explanation.prices.columns[row], *figures, binds]))
-    note = (
-        "A price is what one more unit on the row's right-hand side adds to the "
-        f"{cost_or_profit(explanation)}, with the decision as it is. "
-        "At a kink, such as a closed site's, easing the row may gain less."
-    )
+        rows.append(Row([real_rows.columns[row], *figures, binds]))
     header = ["row", "mean price", "most extreme", "binds in"]
-    return Table("The dearest rows", header, rows, label_columns=1, notes=[note])
+    return Table("The dearest rows", header, rows, label_columns=1)
 
 
 def _of_explanation(explanation: Explanation) -> Digest:

@@ -100,10 +100,10 @@ def test_a_decision_beyond_the_tightened_m_can_be_evaluated():
 
 
 @each_integer_method
-def test_a_big_m_that_no_bound_limits_is_lowered_with_a_note(method):
+def test_the_demand_limits_a_big_m_though_a_surplus_could_be_thrown_away(method):
     result = sdexp.solve(surplus_site(1e10), method, **QUICK)
     assert result.objective.mean == pytest.approx(45)
-    assert "big M of 'open' in row 'link'" in result.notes[0]
+    assert (result.method, result.status, result.notes) == (method, "converged", [])
 
 
 @pytest.mark.parametrize("method", ["lshaped", "extensive"])
@@ -189,21 +189,6 @@ def test_an_answer_that_cannot_be_mended_is_refused_by_name(without_presolve, mo
     monkeypatch.setattr(presolve, "_WIDEST_SPREAD", dict.fromkeys(Treatment, np.inf))
     with pytest.raises(SolverError, match="row 'smoke', where 'cheap' has the coefficient 1e-13"):
         sdexp.solve(grams(), "extensive", workers=1)
-
-
-def test_a_cap_that_holds_the_answer_back_is_raised_or_refused(monkeypatch):
-    monkeypatch.setitem(presolve._HEADROOM, Treatment.USUAL, 0.6)
-    assert sdexp.solve(surplus_site(1e10), "extensive", workers=1).objective.mean == pytest.approx(45)
-    monkeypatch.setitem(presolve._HEADROOM, Treatment.THOROUGH, 0.7)
-    with pytest.raises(SolverError, match=r"row 'link', where 'open' has the coefficient -1e\+10"):
-        sdexp.solve(surplus_site(1e10), "extensive", workers=1)
-
-
-def test_the_values_of_uncertainty_come_from_a_sound_form_too(monkeypatch):
-    """Every outcome opens the site and pays its need, so foresight gains nothing."""
-    monkeypatch.setitem(presolve._HEADROOM, Treatment.USUAL, 0.6)
-    result = sdexp.value(surplus_site(1e10), "extensive", workers=1)
-    assert (result.eev.mean, result.wait_and_see.mean) == pytest.approx((45, 45))
 
 
 def test_checkpoints_serve_only_their_own_standard_form(tmp_path, monkeypatch):

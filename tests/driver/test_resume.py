@@ -194,13 +194,11 @@ def test_a_tilde_means_the_home_folder_for_all_of_a_run(tmp_path, monkeypatch):
     assert solve_counting(TINY, resume="~/run", **TINY_SETTINGS)[1] == set()
 
 
-def test_the_first_releases_lower_bound_has_a_warning_until_a_replication_is_added(tmp_path):
-    def warnings_of(replications, resume, folder):
-        settings = {"replications": replications, "resume": resume, "folder": folder, "workers": 1}
-        result = sdexp.solve(sdexp.generators.baa(), "sd", "loose", **settings)
-        return [note for note in result.notes if "can be too narrow" in note]
-
-    assert warnings_of(3, Path(__file__).parents[1] / "release/stored/sd", tmp_path / "same")
-    assert warnings_of(3, tmp_path / "same", None)
-    assert not warnings_of(4, tmp_path / "same", tmp_path / "more")
-    assert not warnings_of(4, tmp_path / "more", None)
+def test_the_first_releases_replications_get_todays_lower_bound(tmp_path):
+    """It stored a bound from two halves that corrected each other, which was too narrow."""
+    stored = Path(__file__).parents[1] / "release/stored/sd"
+    result = sdexp.solve(sdexp.generators.baa(), "sd", "loose", replications=3, resume=stored, workers=1)
+    earlier = sdexp.load_result(stored)
+    assert [each.bound for each in result.replications] == [each.bound for each in earlier.replications]
+    assert result.lower_bound.half_width != pytest.approx(earlier.lower_bound.half_width)
+    assert result.lower_bound.mean - result.lower_bound.half_width < -238.7783

@@ -30,6 +30,7 @@ from sdexp.algorithms.start import Start
 from sdexp.engines.feasibility import require_feasible
 from sdexp.engines.highs import SolverStatus
 from sdexp.errors import InfeasibleError
+from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
 from sdexp.settings import GAP_ROUNDING
 
@@ -75,6 +76,7 @@ class BranchAndCut:
         stage = passes.problem.first
         self._passes = passes
         self._integer = stage.integer
+        self._own_region = Region.of(stage)
         self._aim = aim
         self._milps = milps
         self.pool = CutPool(passes, start.floor, groups)
@@ -224,6 +226,8 @@ class BranchAndCut:
     def _try(self, x: Floats) -> Tangents:
         """Make a pass at an integer decision."""
         tangents = self.separator.cut_at(x)
+        if self._own_region.violation(x) > _CUT_OFF:  # rounding has broken a row with a large coefficient
+            tangents = tangents._replace(total=np.inf)
         candidate = self.separator.note(x, tangents)
         if self._milps is None:
             self.offer(candidate)

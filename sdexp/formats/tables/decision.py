@@ -11,6 +11,7 @@ from sdexp.formats.tables.reader import Column, Table, find_table, without_idle_
 from sdexp.formats.tables.sheets import Row, Sheet, has_no_value, is_blank, open_sheets
 from sdexp.formats.tables.unsaved_formulas import UnsavedFormula
 from sdexp.formats.text import PathLike
+from sdexp.storage.runs import DECISION, finished_file
 
 _IF_AMBIGUOUS = "write it with no thousands separator, or a fourth decimal"
 # As a first value, one of these is a fault in the data and no header.
@@ -23,8 +24,8 @@ def read_decision(path: PathLike) -> dict[str, float]:
     A run's folder stands for its `decision.csv`.
     """
     file = Path(path).expanduser()
-    if (file / "decision.csv").is_file():
-        file /= "decision.csv"
+    if file.is_dir():
+        file = finished_file(file, DECISION)
     sheets = open_sheets(file)
     table = find_table(file, sheets, ("name", "value")) or _table_of_two_columns(file, sheets)
     name_column, value_column = table.columns
