@@ -33,6 +33,8 @@ from sdexp.formats.sense import parse_sense
 
 _ESCAPE_NOTICE_WITHIN = 1000  # characters from the top, where sdexp writes it
 _PULP_SENSE = re.compile(r"\*SENSE:(Min|Max)", re.IGNORECASE)
+# PuLP 4 writes 3.000000000000e0, where the versions before it write 3.000000000000e+00.
+_PULP_4_NUMBER = re.compile(r" -?\d\.\d{12}e(?:\d+|-\d)\s")
 # GLPK starts a file with six comments, of which these are the first and the last.
 _GLPK_HEADING = re.compile(r"\* Problem:.*\n(?:\* .*\n){4}\* Format: +(?:Free|Fixed) MPS")
 _LONE_WORD = re.compile(r"^[ \t]*([A-Za-z]+)[ \t]*$", re.MULTILINE)
@@ -291,10 +293,14 @@ class _MpsReader:
             raise InputError(f"there is no objective: ROWS needs a row of type N{named}")
 
     def _settle_sense(self) -> None:
-        """PuLP records the sense only in a comment."""
+        """PuLP records the sense only in a comment. PuLP 4 also negates the costs of a maximisation."""
         comment = _PULP_SENSE.match(self.lines.text)
         if comment and not self.core.sense_is_stated:
             self._read_sense([comment[1]])
+            if self.core.sense == "max" and _PULP_4_NUMBER.search(self.lines.text):
+                for place in self.core.coefficients:
+                    if place[0] == self.core.objective:
+                        self.core.coefficients[place] *= -1
 
     def _settle_vectors(self) -> None:
         for vectors in self.vectors.values():

@@ -32,3 +32,11 @@ def test_random_programs(tmp_path, writer, ending, awkward):
         ):  # HiGHS passes over the comment that says how to take the costs
             by_highs |= {"sense": meant["sense"], "cost": meant["cost"]}
         assert ours == by_highs, f"seed {seed}:\n{path.read_text()}"
+
+
+@pytest.mark.parametrize("cost", ["3.000000000000e+00", "-3.000000000000e0"], ids=["PuLP 3", "PuLP 4"])
+def test_a_maximisation_has_its_own_costs_whichever_pulp_wrote_it(tmp_path, cost):
+    path = tmp_path / "sales.mps"
+    path.write_text(f"*SENSE:Maximize\nNAME sales\nROWS\n N  OBJ\nCOLUMNS\n    x  OBJ  {cost}\nENDATA\n")
+    found = content(of_core(read_mps(path)))
+    assert (found["sense"], found["cost"]) == ("max", [("x", 3)])
