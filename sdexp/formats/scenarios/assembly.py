@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from sdexp.formats.messages import located, warn
 from sdexp.formats.name_lookup import NameLookup
 from sdexp.formats.randomness import Mode, Randomness
 from sdexp.formats.scenarios.libraries import ModelReader
+from sdexp.formats.scenarios.libraries.ordered_sets import BINARY_NAME
 from sdexp.formats.scenarios.merger import Merged, Merger
 from sdexp.formats.stages import assemble
 from sdexp.model.distributions import Discrete
@@ -61,9 +63,18 @@ class Builder:
 def first_stage_columns(merged: Merged, patterns: Sequence[str]) -> Bools:
     """Whether each column is named as one of the first stage."""
     core = merged.core
-    is_first = NameLookup(core, core.columns).first_stage(dict.fromkeys(patterns, "first_stage"))
+    spelt = [each for pattern in patterns for each in _without_references(pattern, merged.references)]
+    is_first = NameLookup(core, core.columns).first_stage(dict.fromkeys(spelt, "first_stage"))
+    is_first &= [not BINARY_NAME.fullmatch(name) for name in core.columns.names]
     require_both_stages(is_first)
     return is_first
+
+
+def _without_references(pattern: str, references: dict[str, list[str]]) -> list[str]:
+    """The name of a Pyomo `Reference`, alone or before `[*]` or `[:]`, stands for its members."""
+    name = pattern.removeprefix("!")
+    members = references.get(re.sub(r"\[[*:]\]$", "", name))
+    return [pattern.removesuffix(name) + member for member in members] if members else [pattern]
 
 
 def problem_of(merger: Merger, merged: Merged, randomness: Randomness, patterns: Sequence[str]) -> Problem:

@@ -58,6 +58,7 @@ class Merged(NamedTuple):
 
     core: Core
     varying: dict[Target, Floats]  # each with its value in every version
+    references: dict[str, list[str]]  # as in a snapshot
 
 
 class Merger:
@@ -76,6 +77,7 @@ class Merger:
         # From the first version that has some new names and lacks some old ones, all wait to be compared.
         self._waiting: list[tuple[Snapshot, str]] = []
         self._waiting_size = 0
+        self._references: dict[str, list[str]] = {}
         self._row_names: dict[str, None] = {}
         self._renamed: dict[
             str, tuple[str, str]
@@ -83,6 +85,8 @@ class Merger:
 
     def add(self, model: Snapshot, label: str) -> None:
         """`label` is what messages call this version, such as "scenario 'dry'"."""
+        for name, members in model.references.items():
+            self._references[name] = list(dict.fromkeys([*self._references.get(name, ()), *members]))
         if not self._waiting and not self._has_other_names(model):
             self._merge(model, label)
             return
@@ -217,7 +221,7 @@ class Merger:
         """All versions so far. Each call gives a core of its own. `patterns` are the first stage's."""
         if self._waiting:
             self._merge_waiting(patterns)
-        merged = Merged(self._empty_core(name), {})
+        merged = Merged(self._empty_core(name), {}, self._references)
         places, table = self._numbers.table()
         values: list[float | Floats] = [*self._numbers.usual.tolist()]
         for place, in_each in zip(places.tolist(), table.T, strict=True):

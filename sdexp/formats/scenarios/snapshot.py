@@ -65,6 +65,7 @@ class Snapshot:
     entries: Entries
     objective: Objective
     quadratic: dict[tuple[int, int], float] = field(default_factory=dict)  # Q, with both of its halves
+    references: dict[str, list[str]] = field(default_factory=dict)  # other names for families of columns
 
     def __post_init__(self) -> None:
         columns = self.columns

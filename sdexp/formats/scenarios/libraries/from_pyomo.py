@@ -54,7 +54,8 @@ def read_pyomo(model: Any, names: IndexedNames) -> Snapshot:
     sets = [_ordered_set(each, terms) for each in model.component_data_objects(SOSConstraint, active=True)]
     objective, quadratic = _objective(model, terms)
     columns = _columns(terms.variables, terms.names, "domain_type" if _is_kernel(model) else "domain")
-    return with_ordered_sets(Snapshot(columns, rows, entries, objective, quadratic), sets)
+    snapshot = Snapshot(columns, rows, entries, objective, quadratic, _references(model, terms))
+    return with_ordered_sets(snapshot, sets)
 
 
 def _is_kernel(model: Any) -> bool:
@@ -131,6 +132,16 @@ def _columns(variables: list[Any], names: list[str], domain_field: str) -> Colum
         upper=bounds([upper for _, upper in limits], np.inf),
         integer=np.array(integer, bool),
     )
+
+
+def _references(model: Any, terms: _Terms) -> dict[str, list[str]]:
+    from pyomo.core import Var
+
+    return {
+        component.name: [terms.names[terms.column_of(member)] for member in component.values()]
+        for component in (() if _is_kernel(model) else model.component_objects(Var))
+        if component.is_reference()
+    }
 
 
 def _ordered_set(constraint: Any, terms: _Terms) -> OrderedSet:

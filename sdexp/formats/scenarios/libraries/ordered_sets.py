@@ -7,6 +7,7 @@ of the second stage even if the members are not, so that a decision has the user
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from sdexp.formats.scenarios.snapshot import Columns, Entries, Rows, Snapshot
 from sdexp.model.envelope import Envelope, Ranged
 from sdexp.model.implied_bounds import Box, Inequalities, implied_bounds
 from sdexp.model.types import Floats
+
+BINARY_NAME = re.compile(r"<\d+:\d+>")  # the set's number, and the run's
 
 
 class OrderedSet(NamedTuple):
@@ -43,7 +46,6 @@ def with_ordered_sets(model: Snapshot, sets: Iterable[OrderedSet]) -> Snapshot:
     rows: list[tuple[str, float, float, dict[int, float]]] = []
     for number, (name, kind, members) in enumerate(binding):
         runs = range(len(names), len(names) + len(members) - kind + 1)
-        # None of the user's words is in these names, or a pattern in `first_stage` could take them.
         names += [f"<{number}:{place}>" for place in range(len(runs))]
         rows.append((name, -np.inf, 1.0, dict.fromkeys(runs, 1.0)))
         for place, member in enumerate(members):

@@ -59,6 +59,11 @@ def test_a_plan_gives_the_users_own_columns_and_must_respect_the_set():
     assert sdexp.evaluate(problem, {"part": plan | {2: 1}}, workers=1).objective is None
 
 
+def test_no_pattern_takes_the_binaries():
+    problem = sdexp.from_scenarios(one_of_five, [2, 6], ["*", "!part", "!short"])
+    assert problem.first.column_names == ("ahead",)
+
+
 def test_a_member_that_nothing_bounds_is_refused_by_name():
     with pytest.raises(UnsupportedError, match=r"set 'few' .* give 'part\[0\]' a finite upper bound"):
         sdexp.from_scenarios(lambda need: one_of_five(need, None), [2, 6], "ahead")

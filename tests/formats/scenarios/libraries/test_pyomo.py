@@ -9,6 +9,7 @@ import pyomo.kernel as pmo
 import pytest
 from pyomo import dae, gdp, mpec, network
 
+import sdexp
 from sdexp.errors import InfeasibleError, InputError, UnsupportedError
 from tests.formats.scenarios.libraries.agreement import NEEDS, assert_agrees, each, optimum, read
 
@@ -225,6 +226,16 @@ def test_the_default_piecewise_agrees_with_one_that_has_binaries(side, own_optim
 def test_a_row_that_cannot_hold_is_infeasible():
     with pytest.raises(InfeasibleError):
         optimum(partial(shop, row(lambda m: m.own - m.own >= 1)))
+
+
+@pytest.mark.parametrize("patterns", [["spares"], ["spares[*]"], ["spares", "own", "!owned"]])
+def test_a_reference_names_its_members_as_the_first_stage(patterns):
+    def change(m):
+        deactivated_block(m)
+        m.spares, m.owned = pyo.Reference(m.b[:].spare), pyo.Reference(m.own)
+
+    problem = sdexp.from_scenarios(partial(shop, change), NEEDS, patterns)
+    assert problem.first.column_names == ("b[1].spare", "b[2].spare")
 
 
 def in_kernel(need, form="cc"):
