@@ -62,6 +62,12 @@ def _underscored(name: str) -> str:
     return _MARK.sub("_", name.removesuffix("]"))
 
 
+def _as_in_pulp_3(name: str) -> str:
+    from sdexp.formats.patterns import as_in_pulp_3
+
+    return as_in_pulp_3(name)
+
+
 def _loosely(name: str) -> str:
     from sdexp.formats.name_lookup import words_of
 
@@ -78,7 +84,9 @@ class _Columns:
     @cached_property
     def _by_spelling(self) -> dict[tuple[Spelling, str], list[str]]:
         found = defaultdict(list)
-        for name, spelling in itertools.product(self._names, (_unquoted, _underscored, _loosely)):
+        for name, spelling in itertools.product(
+            self._names, (_unquoted, _as_in_pulp_3, _underscored, _loosely)
+        ):
             found[spelling, spelling(name)].append(name)
         return dict(found)
 
@@ -87,7 +95,7 @@ class _Columns:
         name = _member(path)
         if name in self._names:
             return name
-        tries: list[tuple[Spelling, str]] = [(_unquoted, name)]
+        tries: list[tuple[Spelling, str]] = [(_unquoted, name), (_as_in_pulp_3, name)]
         if len(path) > 1:
             whole = tuple(int(key) if isinstance(key, float) and key.is_integer() else key for key in path)
             tries += [

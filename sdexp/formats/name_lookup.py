@@ -17,6 +17,7 @@ from sdexp.formats.messages import located, shown, unknown
 from sdexp.formats.names import Names
 from sdexp.formats.patterns import (
     WILDCARD,
+    as_in_pulp_3,
     near_misses,
     owners,
     shape,
@@ -171,6 +172,11 @@ class NameLookup:
             # A name in a third letter case could mean either of two.
             if found and (WILDCARD.search(spelling) or not self._is_ambiguous(spelling, found)):
                 return found
+        respelt = re.compile(fnmatch.translate(as_in_pulp_3(pattern)))
+        names = self.in_library.names
+        found = [k for k in self._candidates(pattern) if respelt.match(as_in_pulp_3(names[k]))]
+        if len(found) == 1 or (found and WILDCARD.search(pattern)):
+            return found
         if WILDCARD.search(pattern):
             fault = unknown(self.in_library.what, pattern, self.in_library.names)
             raise InputError(f"this pattern matches nothing: {fault}")

@@ -54,6 +54,11 @@ def squashed(text: str) -> str:
     return _PUNCTUATION.sub("", text.casefold())
 
 
+def as_in_pulp_3(name: str) -> str:
+    """PuLP 4 keeps the signs and brackets for which the versions before it put underscores."""
+    return re.sub(r"[-+\[\] >/]", "_", name)
+
+
 def without_slices(pattern: str) -> str:
     """Pyomo's `plant[:].size` is `plant[*].size`."""
     return _SLICE.sub("*", pattern)

@@ -186,6 +186,14 @@ def test_a_decision_has_the_variables_own_names():
     assert result.decision == {build.name: pytest.approx(max(NEEDS) - 1)}
 
 
+@pytest.mark.parametrize("name", ["own_[north-east]", "own__north_east_"], ids=["PuLP 4", "PuLP 3"])
+def test_either_versions_spelling_serves_in_patterns_and_plans(name):
+    for pattern in (name, name[:-3] + "*"):
+        problem = sdexp.from_scenarios(partial(shop, awkward_names), NEEDS, pattern)
+        cost = sdexp.evaluate(problem, {name: 1}, workers=1).objective.mean
+        assert cost == pytest.approx(1 + 2 + 5 * (sum(NEEDS) / 2 - 1))
+
+
 def twins(model, own, hired):
     model += variable(model, "New York", 0) + variable(model, "New_York", 0) >= 1
 
