@@ -92,6 +92,8 @@ def _finite_box(model: Snapshot, sets: list[OrderedSet]) -> Box:
 
 
 def _implied_box(model: Snapshot) -> Box:
+    """It must hold every feasible point, so no column is movable, or of the stage whose flows are bounded."""
+
     def certain(values: Floats) -> Ranged:
         return Ranged(values, values, values, np.zeros(len(values)))
 
@@ -108,6 +110,6 @@ def _implied_box(model: Snapshot) -> Box:
         cost=certain(model.objective.cost),
         integer=columns.integer,
         first_rows=0,
-        first_columns=0,
+        first_columns=len(columns.names),
     )
     return implied_bounds(envelope, Inequalities.of(envelope), movable=np.zeros(len(columns.names), bool))
