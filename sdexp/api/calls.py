@@ -22,7 +22,7 @@ from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor, open_executor
 from sdexp.runtime.interrupts import no_interrupt_lost
 from sdexp.runtime.native import call_native
-from sdexp.settings import check_number
+from sdexp.settings import Settings, check_number
 
 Folder = str | os.PathLike[str] | None
 Callback = Callable[[Progress], None] | bool | None
@@ -44,15 +44,24 @@ def seconds_of(time_limit: float | None) -> float:
     return time_limit
 
 
-def risk_of(weight: float | None, level: float | None) -> dict[str, Any]:
+class _Unset(float):
+    """A default that equals its number, and yet tells a call that leaves it out from one that gives it."""
+
+
+NO_WEIGHT = _Unset(Settings.risk_weight)
+USUAL_LEVEL = _Unset(Settings.risk_level)
+
+
+def risk_of(weight: float, level: float) -> dict[str, Any]:
     """The settings of an objective. A level alone would change nothing, which its user cannot have meant."""
-    if weight is None and level is not None:
+    if weight is NO_WEIGHT and level is not USUAL_LEVEL:
+        check_number("risk.level", level, 0, 1, "[)")
         raise InputError(
-            f"risk_level={level} does not change the decision without risk_weight. Give the CVaR a "
+            f"risk_level={level:g} does not change the decision without risk_weight. Give the CVaR a "
             "weight, such as risk_weight=0.5; or risk_weight=0 to only report it at that level"
         )
     given = {"risk_weight": weight, "risk_level": level}
-    return {key: value for key, value in given.items() if value is not None}
+    return {key: value for key, value in given.items() if not isinstance(value, _Unset)}
 
 
 @cache

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from sdexp.api.calls import Callback, require_problem, risk_of, seconds_of, working
+from sdexp.api.calls import NO_WEIGHT, USUAL_LEVEL, Callback, require_problem, risk_of, seconds_of, working
 from sdexp.api.decision_names import Decision, entries_of
 from sdexp.driver.diagnose import naming_the_recourse_ray
 from sdexp.errors import InputError
@@ -72,8 +72,8 @@ def compare(
     workers: int | None = None,
     address: str | None = None,
     time_limit: float | None = None,
-    risk_weight: float | None = None,
-    risk_level: float | None = None,
+    risk_weight: float = NO_WEIGHT,
+    risk_level: float = USUAL_LEVEL,
     recourse_solver: str = "auto",
     progress: Callback = None,
 ) -> Comparison:

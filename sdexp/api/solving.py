@@ -9,7 +9,16 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from sdexp.api.calls import Callback, Folder, require_problem, risk_of, seconds_of, working
+from sdexp.api.calls import (
+    NO_WEIGHT,
+    USUAL_LEVEL,
+    Callback,
+    Folder,
+    require_problem,
+    risk_of,
+    seconds_of,
+    working,
+)
 from sdexp.api.finishing import claim, finished
 from sdexp.driver.choose import choose, plan
 from sdexp.driver.diagnose import run_with_diagnosis
@@ -55,8 +64,8 @@ def solve(
     time_limit: float | None = None,
     target_gap: float | None = None,
     target_optimality_gap: float | None = None,
-    risk_weight: float | None = None,
-    risk_level: float | None = None,
+    risk_weight: float = NO_WEIGHT,
+    risk_level: float = USUAL_LEVEL,
     master_solver: str = "auto",
     recourse_solver: str = "auto",
     folder: Folder = None,

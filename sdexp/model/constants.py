@@ -16,7 +16,7 @@ from sdexp.model.envelope import CANCELLED
 from sdexp.model.problem import Entry, Kind, Problem, Stage
 from sdexp.model.types import Bools, Floats
 
-_WHOLE = 1e-9  # a bound this near to a whole number was meant as that number
+_WHOLE = 1e-6  # a bound this near to a whole number was meant as that number, and MILP solvers take it so
 
 
 def with_whole_bounds(problem: Problem) -> Problem:

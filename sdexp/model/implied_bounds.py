@@ -102,7 +102,7 @@ def _joined(head: Ranged, tail: Ranged) -> Ranged:
 def implied_bounds(model: Envelope, rows: Inequalities, movable: Bools) -> Box:
     """A box that holds an optimal point. Only the `movable` columns are bounded by their costs' signs."""
     box = _propagated(model, rows, movable, Box(model.lower.low, model.upper.high))
-    return _propagated(model, rows, movable, _with_flows_bounded(model, rows, box))
+    return _propagated(model, rows, movable, _with_flows_bounded(model, rows, movable, box))
 
 
 def _propagated(model: Envelope, rows: Inequalities, movable: Bools, box: Box) -> Box:
@@ -118,7 +118,7 @@ def _propagated(model: Envelope, rows: Inequalities, movable: Bools, box: Box) -
     return box
 
 
-def _with_flows_bounded(model: Envelope, rows: Inequalities, box: Box) -> Box:
+def _with_flows_bounded(model: Envelope, rows: Inequalities, movable: Bools, box: Box) -> Box:
     """In a network whose arcs earn nothing, no arc need carry more than all the nodes' balances together.
 
     The *arcs* are the second stage's continuous columns that are no cheaper when higher. The *nodes* are the
@@ -126,7 +126,7 @@ def _with_flows_bounded(model: Envelope, rows: Inequalities, box: Box) -> Box:
     rows and costs no more. If each arc has at most two entries of ±1 at nodes, that bound holds for a vertex.
     """
     floors = np.maximum(model.lower.high, box.lower)
-    is_arc = ~model.integer & np.isfinite(box.lower) & (model.cost.low >= 0)
+    is_arc = movable & ~model.integer & np.isfinite(box.lower) & (model.cost.low >= 0)
     is_arc[: model.first_columns] = False
     is_node = np.zeros(model.rows, bool)
     is_node[rows.origins[rows.owners[is_arc[rows.columns] & (rows.entries.low < 0)]]] = True

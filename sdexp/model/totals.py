@@ -20,12 +20,12 @@ from sdexp.model.types import Bools, Floats, Ints
 
 
 def _words(choices: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![^\W\d_])(?:{choices})(?![^\W\d_])", re.IGNORECASE)
+    return re.compile(rf"(?<![^\W\d_]|@)(?:{choices})(?![^\W\d_])", re.IGNORECASE)
 
 
 _TOTAL = r"(?:sub|grand)?total(?:s|e|es)?|totaal|\w*summe|(?:ins)?gesamt(?:ergebnis)?|итого|[合总總小][计計]"
 _SUM = "sums?|somme|suma|summa|soma|σ|∑"
-_SURELY_TOTAL = re.compile(rf"(?:.*[\W\d_])?(?:{_TOTAL})\W*|\W*(?:{_SUM})\W*", re.IGNORECASE)
+_SURELY_TOTAL = re.compile(rf"(?:.*[\W\d_])?(?:{_TOTAL})\W*|[\s*=(-]*(?:{_SUM})\W*", re.IGNORECASE)
 _STATISTICS: dict[str, tuple[re.Pattern[str], Callable[..., Any]]] = {
     "sum": (_words(f"{_TOTAL}|{_SUM}|tot|all|overall|ytd|ergebnis"), np.sum),
     "average": (

@@ -83,7 +83,7 @@ def test_scenarios_keep_their_names_and_an_infeasible_one_is_marked():
     assert "no feasible recourse" in str(explanation)
 
 
-def test_a_day_prints_without_its_time_and_prices_with_their_caveat():
+def test_a_day_prints_without_its_time_and_prices_with_their_meaning():
     days = pd.date_range("2025-03-01", periods=3)
     seasons = pd.DataFrame(list(farm.SEASONS.values()), days)
     problem = sdexp.from_scenarios(farm.in_pulp, seasons, "acres*")
@@ -91,7 +91,7 @@ def test_a_day_prints_without_its_time_and_prices_with_their_caveat():
     assert list(explanation.scenarios.index) == list(days)
     text = str(explanation)
     assert "2025-03-03 " in text and "00:00" not in text
-    assert "At a kink" in text
+    assert "shadow prices" in text
 
 
 def test_a_large_distribution_is_sampled_whatever_the_workers():

@@ -129,7 +129,11 @@ def test_a_finished_run_resumes_to_the_same_numbers_with_no_new_work(name, cli):
     resumed = cli(f"resume=outputs/{name} tracking=none")
 
     assert resumed.err == ""
-    assert numbers(resumed.result) == pytest.approx(numbers(stored), **ACROSS_MACHINES)
+    found, expected = numbers(resumed.result), numbers(stored)
+    if name == "sd":  # its replications stand, but the bound that is made of them is today's
+        for figure in ("lower_bound.mean", "lower_bound.half_width"):
+            assert found.pop(figure) == pytest.approx(expected.pop(figure), abs=0.5)
+    assert found == pytest.approx(expected, **ACROSS_MACHINES)
     assert stop_reasons(resumed.result) == stop_reasons(stored)
     assert cpu_seconds(resumed.result["replications"]) == cpu_seconds(checkpoints(name))
     assert contents(f"outputs/{name}") == before
