@@ -1,51 +1,19 @@
-"""Problems whose true expected cost is a formula, so that any decision's excess cost is known."""
+"""The problems of the coverage study that have a formula for their cost, by name."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.optimize import minimize_scalar
 
 import sdexp
-from sdexp import Problem
-
-_LARGEST_DECISION = 1e5  # every best decision here lies far below it
-
-
-class ClosedForm(NamedTuple):
-    """A separable problem: each decision has an expected cost of its own, which is convex."""
-
-    problem: Problem
-    costs: list[Callable[[float], float]]
-
-    def cost(self, decision: dict[str, float]) -> float:
-        """The true expected cost."""
-        return sum(cost(value) for cost, value in zip(self.costs, decision.values(), strict=True))
-
-    def optimum(self) -> float:
-        """The least that `cost` can be."""
-        search = {"bounds": (0.0, _LARGEST_DECISION), "method": "bounded", "options": {"xatol": 1e-10}}
-        return sum(float(minimize_scalar(cost, **search).fun) for cost in self.costs)
+from benchmarks import disasters
+from benchmarks.known_costs import KnownCosts, newsvendors, normal_shortage
 
 
-def _normal_shortage(supply: Any, mean: float, deviation: float) -> Any:
-    """E max(demand − supply, 0)."""
-    z = (supply - mean) / deviation
-    return deviation * (stats.norm.pdf(z) - z * stats.norm.sf(z))
-
-
-def _newsvendors(name: str, laws: list[Any], penalty: float) -> Problem:
-    """Each unit costs 1 beforehand, and `penalty` if it is short."""
-    ones, identity = np.ones(len(laws)), np.eye(len(laws))
-    random = dict(enumerate(laws))
-    return sdexp.build_problem(ones, penalty * ones, identity, identity, random=random, name=name)
-
-
-def _adequacy() -> ClosedForm:
+def _adequacy() -> KnownCosts:
     """Three areas buy firm capacity, against a normal load and generating units that fail."""
     mean_loads, deviation, lost_load = (1020.0, 1044.0, 1068.0), 40.0, 1000.0
     units, unit_size, outage = 12, 100.0, 0.04
@@ -73,25 +41,25 @@ def _adequacy() -> ClosedForm:
 
     def area_cost(mean_load: float) -> Callable[[float], float]:
         def cost(firm: float) -> float:
-            unserved = _normal_shortage(firm + unit_size * running, mean_load, deviation)
+            unserved = normal_shortage(firm + unit_size * running, mean_load, deviation)
             return firm + lost_load * float(chances @ unserved)
 
         return cost
 
-    return ClosedForm(problem, [area_cost(mean) for mean in mean_loads])
+    return KnownCosts(problem, [area_cost(mean) for mean in mean_loads])
 
 
-def _surges() -> ClosedForm:
+def _surges() -> KnownCosts:
     """Each of 25 sites rarely needs eleven times its usual demand."""
     sites, demands, penalty = 25, {10.0: 0.998, 110.0: 0.002}, 2000.0
 
     def cost(stock: float) -> float:
         return stock + penalty * sum(chance * max(demand - stock, 0) for demand, chance in demands.items())
 
-    return ClosedForm(_newsvendors("surges", [demands] * sites, penalty), [cost] * sites)
+    return KnownCosts(newsvendors("surges", [demands] * sites, penalty), [cost] * sites)
 
 
-def _lognormal() -> ClosedForm:
+def _lognormal() -> KnownCosts:
     """One newsvendor with a heavy tail: the demand's deviation is three times its mean."""
     median, sigma, penalty = 100.0, 1.5, 20.0
     law = stats.lognorm(sigma, scale=median)
@@ -102,26 +70,32 @@ def _lognormal() -> ClosedForm:
         z = np.log(order / median) / sigma
         return order + penalty * float(law.mean() * stats.norm.sf(z - sigma) - order * stats.norm.sf(z))
 
-    return ClosedForm(_newsvendors("lognormal", [law], penalty), [cost])
+    return KnownCosts(newsvendors("lognormal", [law], penalty), [cost])
 
 
-def _normal() -> ClosedForm:
+def _normal() -> KnownCosts:
     """Twenty newsvendors with normal demands, where nothing is rare."""
     means, penalty = np.linspace(50.0, 240.0, 20), 4.0
     spread = 0.25  # the deviation over the mean
 
     def product_cost(mean: float) -> Callable[[float], float]:
-        return lambda order: order + penalty * float(_normal_shortage(order, mean, spread * mean))
+        return lambda order: order + penalty * float(normal_shortage(order, mean, spread * mean))
 
     laws = [stats.norm(mean, spread * mean) for mean in means]
-    return ClosedForm(_newsvendors("normal", laws, penalty), [product_cost(mean) for mean in means])
+    return KnownCosts(newsvendors("normal", laws, penalty), [product_cost(mean) for mean in means])
 
 
-_BUILDERS = {"adequacy": _adequacy, "surges": _surges, "lognormal": _lognormal, "normal": _normal}
+_BUILDERS = {
+    "adequacy": _adequacy,
+    "surges": _surges,
+    "lognormal": _lognormal,
+    "normal": _normal,
+    **disasters.BUILDERS,
+}
 NAMES = tuple(_BUILDERS)
 
 
 @cache
-def closed_form(name: str) -> ClosedForm:
+def closed_form(name: str) -> KnownCosts:
     """One of `NAMES`."""
     return _BUILDERS[name]()

@@ -27,7 +27,7 @@ class _Study(NamedTuple):
 
 # `auto` would solve the public problems here exactly, so they name a method that samples.
 _STUDIES = (
-    *(_Study(name, {"tol": "loose"}) for name in closed_forms.NAMES),
+    *(_Study(name, {"tol": "loose", **closed_form(name).settings}) for name in closed_forms.NAMES),
     _Study("normal", {"tol": "loose", "target_optimality_gap": 2e-5}),
     _Study("normal", {"method": "sd", "tol": "loose", "replications": 6, "target_gap": 5e-4}),
     _Study("lognormal", {"method": "saa", "replications": 10}),

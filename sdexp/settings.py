@@ -101,6 +101,7 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)  # the method's own
     target_optimality_gap: float | None = None
     is_steered: bool = False  # by `auto`: the samples grow until the optimality gap is within ε
+    hedges: bool = False  # `auto` begins again on weighted samples, if plain ones miss a disaster
 
     def __post_init__(self) -> None:
         check_choice("protocol", self.protocol, PROTOCOLS)

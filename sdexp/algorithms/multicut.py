@@ -26,6 +26,7 @@ _CUTS_AT_LEAST = 4000
 _MASTER_WORK = 2e9  # some hundredths of a second
 _WORK_PER_OUTCOME = _CUTS_PER_OUTCOME * 400**2  # so a tender of up to 400 never meets the limit
 _CUTS_PER_GROUP = 16  # an average of cuts says less than the cuts do, so a group needs more of them
+_UNEVEN = 1e3  # the ratio of two groups' weights
 _BUSY_MULTIPLIER = 0.02  # an interior point gives every cut some weight, so one with less counts as idle
 
 # The model errs only in the tender. Where that is a small part of a wide first stage, steps are held back in
@@ -96,6 +97,9 @@ class MulticutModel:
         self._averaging: sparse.csr_array | None = None  # (groups, outcomes)
         if affordable < _CUTS_PER_OUTCOME * outcomes:
             self._weights, self._averaging = grouping(sample.weights, affordable // _CUTS_PER_GROUP)
+        # A rare outcome's cuts may be as steep as its weight is small. Their product suits the master better.
+        is_uneven = self._weights.max() > _UNEVEN * self._weights.min()
+        self._scales = self._weights / self._weights.mean() if is_uneven else None
         first = self._by_group(first)
         self._cuts = Cuts(np.arange(len(first.offsets)), first.offsets, first.slopes)
         self._idle = np.zeros(len(first.offsets))  # master solves since each cut last mattered
@@ -124,7 +128,8 @@ class MulticutModel:
         tangents = self._by_group(tangents)
         _, modelled = self._heights(tangents.x)
         rise = np.maximum(tangents.values - modelled, 0.0)
-        new = np.flatnonzero(rise > least + CUT_ROUNDING * np.abs(tangents.offsets))
+        scales = 1.0 if self._scales is None else self._scales
+        new = np.flatnonzero(rise > least / scales + CUT_ROUNDING * np.abs(tangents.offsets))
         if not len(new):
             return 0.0
         keep = self._cuts_to_keep(incumbent, len(new))
@@ -195,13 +200,17 @@ class MulticutModel:
         """`options` are those of `solve_multicut`."""
         sample = self._sample
         cuts = self._cuts
+        scaled = cuts
+        if self._scales is not None:
+            scales = self._scales[cuts.groups]
+            scaled = Cuts(cuts.groups, scales * cuts.offsets, scales[:, None] * cuts.slopes)
         x, multipliers = solve_multicut(
             region or sample.region,
             sample.problem.first.cost,
             sample.problem.quadratic,
             sample.link,
-            cuts,
-            self._weights,
+            scaled,
+            self._weights if self._scales is None else self._weights / self._scales,
             centre,
             rho,
             accuracy,

@@ -18,7 +18,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.simplified import with_continuous_recourse
-from sdexp.model.strata import STEERING
+from sdexp.model.steering import STEERING
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 
@@ -134,6 +134,10 @@ def measure_start(recourse: Recourse, x: Floats, is_hasty: bool = False) -> Star
     cost_swing = swings @ np.sqrt((pilot.duals**2).sum(axis=0) / count)  # each row's swing at its own price
     imbalance = float(radius * steepness / cost_swing) if cost_swing > _NO_SCALE else 1.0
 
+    at_the_mean = (
+        np.zeros(0) if is_hasty else _solve_pilot(recourse, problem.distribution.mean[None], x).values
+    )
+
     if not radius > _NO_SCALE:
         radius = max(_CERTAIN_RADIUS_SHARE * float(np.linalg.norm(x)), 1.0)
     if not steepness > _NO_SCALE:
@@ -143,7 +147,7 @@ def measure_start(recourse: Recourse, x: Floats, is_hasty: bool = False) -> Star
         radius=radius,
         steepness=steepness,
         imbalance=imbalance,
-        least_magnitude=_least_magnitude(problem.first_cost(x), pilot.values),
+        least_magnitude=_least_magnitude(problem.first_cost(x), pilot.values, at_the_mean),
         floor=-np.inf if is_hasty and not _is_never_negative(problem) else recourse_floor(problem),
         trials=_trial_outcomes(recourse),
     )
@@ -166,11 +170,15 @@ def _solve_pilot(recourse: Recourse, outcomes: Floats, x: Floats) -> Solutions:
     return pilot.take(np.isfinite(pilot.values))
 
 
-def _least_magnitude(first_cost: float, recourse_costs: Floats) -> float:
-    """A share of the cost's spread, unless that is a penalty's which a better decision would not pay."""
+def _least_magnitude(first_cost: float, recourse_costs: Floats, at_the_mean: Floats) -> float:
+    """A share of the cost's spread, unless that is a penalty's which a better decision would not pay.
+
+    With many products, nearly every outcome pays for one of them, but the mean outcome for none.
+    """
     if not len(recourse_costs):
         return _SMALLEST_MAGNITUDE
-    gross = abs(first_cost) + np.quantile(np.abs(recourse_costs), _UNPENALISED_QUANTILE, method="lower")
+    low = np.quantile(np.abs(recourse_costs), _UNPENALISED_QUANTILE, method="lower")
+    gross = abs(first_cost) + np.abs(at_the_mean).min(initial=low)
     magnitude = min(_SPREAD_SHARE * recourse_costs.std(), max(gross, 1.0))
     return float(max(magnitude, _SMALLEST_MAGNITUDE))
 

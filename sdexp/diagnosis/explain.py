@@ -20,7 +20,7 @@ from sdexp.diagnosis.units import as_solved
 from sdexp.diagnosis.wording import advice_on_sense, failure_sentence, infeasible_message, unbounded_message
 from sdexp.errors import NO_DECISION, InfeasibleError, SdexpError, UnboundedError
 from sdexp.model.problem import Problem
-from sdexp.model.strata import STEERING
+from sdexp.model.steering import STEERING
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in

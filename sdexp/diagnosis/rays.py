@@ -32,9 +32,9 @@ from sdexp.model.extensive import Program, extensive_form
 from sdexp.model.problem import Problem, Stage
 from sdexp.model.region import Region
 from sdexp.model.risk import mixed_costs, value_at_risk, with_cvar
-from sdexp.model.samplers import Purpose, corner_outcomes, generator
+from sdexp.model.samplers import Purpose, corner_outcomes, draw_sample, generator
 from sdexp.model.simplified import relaxed, with_entries_of
-from sdexp.model.strata import STEERING, steering_law, steering_outcomes, stratified_sample
+from sdexp.model.steering import STEERING, steering_law, steering_mixture, steering_outcomes
 from sdexp.model.types import Floats
 from sdexp.pools.pool import NoPool
 from sdexp.runtime.clock import Clock
@@ -155,7 +155,8 @@ class Recession:
         return *self._sample(0), False
 
     def _sample(self, index: int) -> tuple[Floats, Floats]:
-        return stratified_sample(self._problem, _SAMPLE, generator(0, Purpose.PILOT, 1, index))
+        rng = generator(0, Purpose.PILOT, 1, index)
+        return draw_sample(self._problem.distribution, 2 * _SAMPLE, rng, steering_mixture(self._problem))
 
     def _first_stage_ray(self, candidate: Floats | None) -> Ray | None:
         """Try the candidate, and then search."""

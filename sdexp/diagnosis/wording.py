@@ -180,6 +180,19 @@ class _ConflictWords:
         return text or "0"
 
 
+def outcome_of_blocks(problem: Problem, outcome: Floats, numbers: Sequence[int]) -> str:
+    """What these blocks are in an outcome, each by its label or else by the first entry that it moves."""
+    law = problem.distribution
+    moved = (np.flatnonzero(abs(problem.loadings[:, law.slices[number]]).sum(axis=1)) for number in numbers)
+    rounded = np.array([float(f"{value:.4g}") for value in outcome])  # it only stands for its like
+    is_listed = np.repeat(
+        [isinstance(block, Discrete) for block in law.blocks], [b.dimension for b in law.blocks]
+    )
+    outcome = np.where(is_listed, outcome, rounded)
+    name = _outcome_name(problem, outcome, [problem.entries[each[0]] for each in moved if len(each)])
+    return name or "a first-stage cost is far from its mean"
+
+
 def _outcome_name(problem: Problem, outcome: Floats, entries: Iterable[Entry]) -> str:
     """The labels of the blocks behind these entries; for a block without labels, the entries' values."""
     law = problem.distribution

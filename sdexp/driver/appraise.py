@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,22 +21,20 @@ import numpy as np
 from sdexp.driver.decide import Decision, RecourseCosts, common_region, is_same_decision
 from sdexp.driver.replicate import Replications
 from sdexp.engines.projection import project
-from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, weighted_means
+from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator
 from sdexp.estimation.control import Control, build_control
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.paired import Term, doubt_at, upper_limit
 from sdexp.estimation.validation import RecourseCost
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job
-from sdexp.methods.saa import sample_of, strata_of
+from sdexp.methods.saa import TILTS, sample_of, size_for
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, merge_repeats
-from sdexp.model.strata import Strata
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
 
 _MOST_JUDGES = 10  # without integers, unless the run aims at this gap: more would only trim its margin
-_WEIGHTED_SAMPLES = 6  # of new outcomes, where those are stratified
 _FIRST_SIZE = 8  # of each batch of new outcomes
 _NEGLIGIBLE_SHARE = 0.3  # of the stand-ins' bound: a margin this small adds little to it
 _NEW_OUTCOME_SHARE = 0.5  # of the replications' outcomes, at most
@@ -60,17 +58,18 @@ class _StandIns(NamedTuple):
 
 
 def appraise(
-    job: Job, replications: Replications, decision: Decision, simulator: Simulator, level: int
+    job: Job, replications: Replications, decision: Decision, simulator: Simulator, level: int, unseen: float
 ) -> Appraisal:
-    """It takes two or more samples, each with a proven bound."""
+    """It takes two or more samples, each with a proven bound. They cannot show the `unseen` cost."""
     findings = replications.findings
     has_bounds = job.settings.certified and all(math.isfinite(finding.bound) for finding in findings)
-    if len(findings) < 2 or not has_bounds or simulator.clock.expired:
+    if len(findings) < 2 or not has_bounds or unseen == math.inf or simulator.clock.expired:
         return Appraisal()
     try:
-        return _paired_bound(job, replications, decision, simulator, level)
+        paired = _paired_bound(job, replications, decision, simulator, level)
     except OutOfTimeError:
         return Appraisal()
+    return paired if paired.gap is None else replace(paired, gap=paired.gap + unseen)
 
 
 def optimality_gap(
@@ -111,13 +110,9 @@ def _paired_bound(
     terms = [Term.of(costs - np.array([finding.bound for finding in findings[: len(costs)]]))]
 
     if not is_same_decision(decision.x, stand_ins.rival):
-        if strata := strata_of(job):
-            size = job.options["sample_size"]
-            extra, solves = _weighted_extra_cost(simulator, decision.x, stand_ins, strata, size, level)
-        else:
-            negligible = _NEGLIGIBLE_SHARE * upper_limit(terms, doubt)
-            most = _NEW_OUTCOME_SHARE * counts.sum()
-            extra, solves = _extra_cost(simulator, decision.x, stand_ins, negligible, most, level)
+        negligible = _NEGLIGIBLE_SHARE * upper_limit(terms, doubt)
+        most = _NEW_OUTCOME_SHARE * counts.sum()
+        extra, solves = _extra_cost(simulator, decision.x, stand_ins, negligible, most, level)
         lp_solves += solves
         if extra is None:
             return Appraisal(None, lp_solves)
@@ -166,7 +161,7 @@ class _Trial(NamedTuple):
 
 def _try(job: Job, trial: _Trial) -> tuple[float, int]:
     """In a worker: the stand-in's objective on that sample, and the LPs solved."""
-    if strata_of(job):
+    if TILTS in job.options:
         outcomes, weights = sample_of(job, trial.replication)
     else:
         drawn = METHODS[job.settings.method].outcomes(job, trial.replication, trial.size)
@@ -183,28 +178,12 @@ def _extra_cost(
     pair = np.array([x, stand_ins.rival])
     first_costs = simulator.problem.first_cost(pair)
     batches = Batches(simulator, RecourseCosts(pair), "sobol", Purpose.APPRAISAL, level)
-    batches.begin(_FIRST_SIZE)
+    batches.begin(max(_FIRST_SIZE, size_for(simulator.mixture, 1) // BATCHES))
     while np.isfinite(batches.values).all():
-        costs = first_costs + batches.values.mean(axis=1)
-        extra = Term.of(stand_ins.share * (costs[:, 0] - costs[:, 1]))
+        differences = first_costs[0] - first_costs[1] + batches.means(batches.values @ [1.0, -1.0])
+        extra = Term.of(stand_ins.share * differences)
         size = 2 * batches.size
         is_enough = extra.margin(doubt_at(level)) <= negligible or BATCHES * size > most
         if is_enough or not batches.grow_in_time(size):
             return extra, batches.values.size
     return None, batches.values.size
-
-
-def _weighted_extra_cost(
-    simulator: Simulator, x: Floats, stand_ins: _StandIns, strata: Strata, size: int, level: int
-) -> tuple[Term | None, int]:
-    """As `_extra_cost`, on stratified samples of this size."""
-    pair = np.array([x, stand_ins.rival])
-    samples = [
-        weighted_means(simulator, RecourseCosts(pair), strata, size, Purpose.APPRAISAL, level, index)
-        for index in range(_WEIGHTED_SAMPLES)
-    ]
-    costs = simulator.problem.first_cost(pair) + np.array([means for means, _ in samples])
-    solves = sum(count for _, count in samples)
-    if not np.isfinite(costs).all():
-        return None, solves
-    return Term.of(stand_ins.share * (costs[:, 0] - costs[:, 1])), solves

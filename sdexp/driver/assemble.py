@@ -194,7 +194,12 @@ def _judge(
         note = f"{len(limited)} of {len(findings)} replications ended on a limit ({limited[0].stop_text})."
         return Status.LIMIT, [note]
     cost = validation.cost
-    if len(findings) < replications.asked or validation.limited or cost is None:
+    if (
+        len(findings) < replications.asked
+        or validation.limited
+        or validation.has_open_disasters
+        or cost is None
+    ):
         return Status.LIMIT, []
     if lower is None:
         return Status.CONVERGED, []

@@ -13,7 +13,7 @@ from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.estimation.lower import controlled_bound
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
-from sdexp.methods.saa import strata_of
+from sdexp.methods.saa import TILTS
 from sdexp.model.scaling import Units
 from sdexp.model.types import Floats
 from sdexp.runtime.deadline import OutOfTimeError
@@ -28,6 +28,10 @@ class LowerBound:
     estimate: Estimate | None
     lp_solves: int = 0
     notes: tuple[str, ...] = ()
+
+    def widened(self, by: float) -> LowerBound:
+        """For windfalls that the samples missed."""
+        return self if self.estimate is None or not by else replace(self, estimate=self.estimate.widened(by))
 
     def at_99_percent(self) -> LowerBound:
         """With the interval that misses once in a hundred."""
@@ -59,8 +63,8 @@ def bound(
         return LowerBound(mean_of(bounds), notes=(note,))
     if not job.settings.certified:
         return LowerBound(mean_of(bounds, student=False))
-    if strata_of(job):  # the controls below are for outcomes of equal weight
-        return LowerBound(mean_of(bounds))
+    if TILTS in job.options:  # the controls below are for outcomes of equal weight
+        return LowerBound(mean_of(bounds).widened(0.0))
 
     def sample_of(position: int) -> Floats:
         method = METHODS[job.settings.method]
@@ -81,4 +85,4 @@ def bound(
     except OutOfTimeError:
         note = "The time limit left no room to narrow the bound on the optimum: it is the replications' mean."
         return LowerBound(mean_of(bounds), notes=(note,))
-    return LowerBound(estimate, lp_solves)
+    return LowerBound(estimate.widened(0.0), lp_solves)

@@ -84,7 +84,7 @@ def plan(problem: Problem, settings: Settings, resume: Path | None, keeps_replic
 
     method = METHODS[choice.method]
     given = {key: value for key, value in settings.options.items() if key in method.options}
-    chosen = replace(settings, method=method.name, options=given)
+    chosen = replace(settings, method=method.name, options=given, hedges=settings.certified)
     options = method.settle_options(chosen)
     goes_on_unsteered = resume is not None and stored is not None and not was_steered(resume)
     if goes_on_unsteered or settings.target_gap is not None or not settings.certified:

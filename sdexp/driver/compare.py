@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from sdexp.answers import Comparison
+from sdexp.driver.disasters import aware
 from sdexp.driver.given_decision import checked, in_a_sound_form
 from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.precision import precision_for_epsilon
 from sdexp.driver.scenario_costs import TableCosts, price, with_risk
 from sdexp.driver.standard_form import StandardForm
-from sdexp.driver.tails import has_costly_tails
 from sdexp.driver.validate import ENUMERATION_TIME_SHARE
 from sdexp.estimation.batches import BATCHES, Simulator
 from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of, weighted_mean
@@ -26,7 +26,6 @@ from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.formats.messages import located
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
-from sdexp.model.strata import Strata, size_for_outliers
 from sdexp.model.table import ScenarioTable
 from sdexp.model.types import Floats
 from sdexp.results import Phase
@@ -53,11 +52,13 @@ class _Costs(NamedTuple):
     kind: str  # "support", "rows" of a table that is a sample, or "batches"
     fails_a_corner: list[bool]
     is_cut_short: bool = False  # by the time limit
+    unseen: float = 0.0  # what outcomes too rare for the sample may add to a mean
 
     def estimate(self, values: Floats) -> Estimate:
         """The mean of one value for each outcome."""
         if self.kind == "batches":
-            return skewed_mean_of(batch_means(values, self.weights))
+            sampled = skewed_mean_of(batch_means(values, self.weights))
+            return sampled.widened(self.unseen) if values.any() else sampled
         if self.kind == "rows":
             return weighted_mean(values, self.weights)
         return Estimate(float(self.weights @ values))
@@ -123,19 +124,13 @@ def _on_the_law(
     is_enumerable = can_enumerate(form.plain)
     if is_enumerable and clock.deadline == np.inf:
         return _on_the_support(form, settings, simulator, given)
-    is_weighted = has_costly_tails(form.given, settings, clock)
     if not is_enumerable:
-        return _on_a_sample(form, settings, simulator, given, is_weighted, clock, ledger)
-
-    # A weighted sample needs its least size to hold the outliers, so it is no quicker than such a support.
-    scenarios = simulator.problem.distribution.scenarios or 0
-    if is_weighted and scenarios <= BATCHES * least_size(settings.risk_level):
-        return _on_the_support(form, settings, simulator, given)
+        return _on_a_sample(form, settings, simulator, given, clock, ledger)
     seconds = ENUMERATION_TIME_SHARE * max(clock.remaining, 0.0) + _ENUMERATION_GRACE
     try:
         return _on_the_support(form, settings, replace(simulator, clock=Clock(time.time() + seconds)), given)
     except OutOfTimeError:
-        sampled = _on_a_sample(form, settings, simulator, given, is_weighted, clock, ledger)
+        sampled = _on_a_sample(form, settings, simulator, given, clock, ledger)
         return sampled._replace(is_cut_short=True)
 
 
@@ -153,7 +148,6 @@ def _on_a_sample(
     settings: Settings,
     simulator: Simulator,
     given: list[Floats],
-    is_weighted: bool,
     clock: Clock,
     ledger: Ledger,
 ) -> _Costs:
@@ -173,9 +167,11 @@ def _on_a_sample(
                     return False
         return True
 
-    least = max(least_size(settings.risk_level), size_for_outliers(law) if is_weighted else 0)
-    size = least if is_weighted or clock.deadline == np.inf else _HURRIED_SIZE  # of each batch so far
-    rounds = _rounds(simulator, size, is_weighted)
+    decisions = [priced.x for priced in at_corners]
+    sampling = aware(replace(simulator, clock=clock), form, settings, decisions, *_KEY)
+    least = least_size(settings.risk_level)
+    size = least if clock.deadline == np.inf else _HURRIED_SIZE  # of each batch so far
+    rounds = _rounds(sampling, size)
     totals = np.zeros((len(given), BATCHES, 0))
     counts = np.zeros((BATCHES, 0))
     while True:
@@ -185,7 +181,9 @@ def _on_a_sample(
         counts = np.hstack([counts, new_counts])
         weights = counts / counts.sum()
         parts = np.array([with_risk(each, weights, settings) for each in totals])
-        costs = _Costs(parts, totals, weights, "batches", fails_a_corner)
+        costs = _Costs(
+            parts, totals, weights, "batches", fails_a_corner, unseen=sampling.unseen_cost(weights.size)
+        )
         ledger.report(Phase.VALIDATE, 0, 1, f"{weights.size:,} outcomes")
 
         if size >= least and (is_precise(costs) or 2 * totals.size > precision.most_solves):
@@ -197,20 +195,14 @@ def _on_a_sample(
         size *= 2
 
 
-def _rounds(simulator: Simulator, size: int, is_weighted: bool) -> Iterator[tuple[Floats, Floats]]:
-    """Each batch's further outcomes, which double it, and how many plain draws each of them counts for."""
-    problem = simulator.problem
+def _rounds(simulator: Simulator, size: int) -> Iterator[tuple[Floats, Floats]]:
+    """Each batch's further outcomes, which double it, and their likelihood ratios."""
+    law = simulator.problem.distribution
     generators = [generator(simulator.seed, Purpose.VALIDATION, *_KEY, batch) for batch in range(BATCHES)]
-    sizes = itertools.chain([size], (size << doublings for doublings in itertools.count()))
-    if is_weighted:
-        for more in sizes:
-            samples = [Strata.OUTLIERS.draw(problem, more, rng) for rng in generators]
-            outcomes, weights = zip(*samples, strict=True)
-            yield np.array(outcomes), more * np.array(weights)
-    else:
-        streams = [Stream(problem.distribution, "sobol", rng) for rng in generators]
-        for more in sizes:
-            yield np.array([stream.draw(more) for stream in streams]), np.ones((BATCHES, more))
+    streams = [Stream(law, "sobol", rng, simulator.mixture) for rng in generators]
+    for more in itertools.chain([size], (size << doublings for doublings in itertools.count())):
+        outcomes, ratios = zip(*(stream.draw_weighted(more) for stream in streams), strict=True)
+        yield np.array(outcomes), np.array(ratios)
 
 
 def _comparison(form: StandardForm, settings: Settings, names: list[Hashable], costs: _Costs) -> Comparison:

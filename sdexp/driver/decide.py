@@ -11,11 +11,10 @@ from sdexp.algorithms.compromise import compromise_decision, model_cost, nearest
 from sdexp.driver.standard_form import StandardForm
 from sdexp.engines.projection import project
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all, weighted_means
+from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
 from sdexp.estimation.validation import can_enumerate
 from sdexp.methods import METHODS
 from sdexp.methods.base import Finding, Job
-from sdexp.methods.saa import strata_of
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.samplers import Purpose, merge_repeats
@@ -154,15 +153,6 @@ def _screen(simulator: Simulator, candidates: Floats, sampler: str, size: int) -
     return batches, BATCHES * batches.size * len(candidates)
 
 
-def _mean_recourse_costs(job: Job, simulator: Simulator, candidates: Floats, size: int) -> tuple[Floats, int]:
-    """And the LPs that took. A plain sample would favour whoever ignores the rare outcomes."""
-    if strata := strata_of(job):
-        in_time = simulator.within(_SAMPLING_TIME_SHARE)
-        return weighted_means(in_time, RecourseCosts(candidates), strata, BATCHES * size, Purpose.SCREENING)
-    batches, lp_solves = _screen(simulator, candidates, job.settings.sampler, size)
-    return batches.values.mean(axis=(0, 1)), lp_solves
-
-
 def _best_replication(
     job: Job, findings: Sequence[Finding], region: Region, simulator: Simulator
 ) -> Decision | None:
@@ -181,7 +171,8 @@ def _best_replication(
     lp_solves = 0
     runner_up = None
     while len(candidates) > 1:
-        means, solves = _mean_recourse_costs(job, simulator, candidates, size)
+        batches, solves = _screen(simulator, candidates, job.settings.sampler, size)
+        means = batches.overall_means()
         lp_solves += solves
         costs = problem.first_cost(candidates) + means
         survivors = 1 if size >= _SCREENING_SIZE else -(-len(candidates) // _HEAT_RATIO)

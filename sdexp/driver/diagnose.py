@@ -1,7 +1,8 @@
-"""Round a run: say why a problem has no optimum, and use strata where plain samples would mislead."""
+"""Round a run: say why a problem has no optimum, and weight the samples where plain samples would mislead."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,26 +19,31 @@ from sdexp.diagnosis.explain import (
 )
 from sdexp.diagnosis.units import as_solved
 from sdexp.driver.choose import first_samples
+from sdexp.driver.disasters import MOST_COSTLY, MissedDisastersError, in_words
 from sdexp.driver.ledger import Ledger
 from sdexp.driver.run import run
 from sdexp.driver.standard_form import StandardForm
-from sdexp.driver.store import Checkpointing, stored_method
-from sdexp.driver.tails import has_costly_tails
+from sdexp.driver.store import Checkpointing, stored_request
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, NoDecisionError, UnboundedError
 from sdexp.estimation.validation import can_enumerate
 from sdexp.methods import METHODS
 from sdexp.methods.extensive import is_solvable
-from sdexp.methods.saa import STRATIFIED
+from sdexp.methods.saa import TILTS, size_for
 from sdexp.model.big_m import has_big_switches
+from sdexp.model.importance import Mixture
 from sdexp.model.problem import Problem
-from sdexp.model.strata import Strata
+from sdexp.model.steering import steering_mixture
 from sdexp.results import Result
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
-_STRATIFIED_SIZES = (512, 4096, 32768)  # that are tried in turn, while a sample is still unbounded
+_MOST_RESTARTS = 3
+_WEIGHTED = (
+    "Rare outcomes make up a real part of the cost, so SAA ran, on samples that are weighted toward them."
+)
+_STEERING_SIZES = (1024, 8192, 65536)  # that are tried in turn, while a sample is still unbounded
 
 
 class _Attempt(NamedTuple):
@@ -60,11 +66,9 @@ def run_with_diagnosis(
 ) -> Result:
     """`run`, whose errors name the conflict or the ray in the user's own problem."""
     require_an_optimum(problem, settings, clock)
-    for attempt in _attempts(problem, settings, options, checkpointing, clock):
+    for attempt in _attempts(problem, settings, options, checkpointing):
         try:
-            result = run(
-                problem, attempt.settings, attempt.options, attempt.checkpointing, executor, clock, ledger
-            )
+            result = _run_hedged(problem, attempt, executor, clock, ledger)
         except InfeasibleError:
             raise infeasible_error(problem, clock) from None
         except NoDecisionError as error:
@@ -79,8 +83,7 @@ def run_with_diagnosis(
         proof = proved_infeasible(problem, clock) if has_no_recourse else None
         if proof:
             raise proof
-        notes = [*attempt.notes, *result.notes]
-        return replace(result, protocol=settings.protocol, notes=notes)
+        return replace(result, protocol=settings.protocol)
     raise unproved_ray_error(problem)
 
 
@@ -93,17 +96,34 @@ def naming_the_recourse_ray(problem: Problem, settings: Settings, clock: Clock) 
         raise unbounded_recourse_error(problem, settings, clock) from None
 
 
-def _with_costly_tails(problem: Problem, asked: _Attempt, clock: Clock) -> _Attempt | None:
-    """Where `auto` samples, it does so by strata if rare outcomes matter. A resumed SD stays SD."""
-    settings = asked.settings
-    resume = asked.checkpointing.resume
-    is_resumed_sd = resume is not None and stored_method(resume) == "sd"
-    if not settings.is_steered or is_resumed_sd or not has_costly_tails(problem, settings, clock):
-        return None
-    weighted = replace(settings, method="saa", options={})
-    options = METHODS["saa"].settle_options(weighted) | first_samples(problem, "saa")
-    note = "Very rare outcomes make up a real part of the cost, so SAA ran instead, on weighted samples."
-    return _Attempt(weighted, options | {STRATIFIED: Strata.OUTLIERS.value}, asked.checkpointing, [note])
+def _run_hedged(
+    problem: Problem, attempt: _Attempt, executor: Executor, clock: Clock, ledger: Ledger
+) -> Result:
+    """`run`, and again on weighted samples for as long as its own miss a disaster."""
+    dearest = []
+    for restarts in itertools.count(1):
+        try:
+            result = run(problem, *attempt[:3], executor, clock, ledger)
+            break
+        except MissedDisastersError as missed:
+            attempt = _weighted(problem, attempt, missed.mixture)
+            attempt = attempt._replace(settings=replace(attempt.settings, hedges=restarts < _MOST_RESTARTS))
+            dearest.append(
+                f"{in_words(problem, missed.dearest)} The decision keeps their share of the cost near 0%."
+            )
+    is_named = any(note.startswith(MOST_COSTLY) for note in result.notes)
+    return replace(result, notes=[*attempt.notes, *dearest[: not is_named], *result.notes])
+
+
+def _weighted(problem: Problem, attempt: _Attempt, mixture: Mixture) -> _Attempt:
+    """SAA, on samples from the mixture. Another method's checkpoints do not serve it."""
+    settings, options, checkpointing, notes = attempt
+    if settings.method != "saa":
+        settings = replace(settings, method="saa", options={})
+        options = METHODS["saa"].settle_options(settings) | first_samples(problem, "saa")
+        checkpointing = replace(checkpointing, resume=None)
+    options = {**options, TILTS: mixture.state(), "sample_size": size_for(mixture, options["sample_size"])}
+    return _Attempt(settings, options, checkpointing, list(dict.fromkeys([*notes, _WEIGHTED])))
 
 
 def _with_big_ms_whole(problem: Problem, asked: _Attempt) -> _Attempt:
@@ -127,14 +147,20 @@ def _attempts(
     settings: Settings,
     options: Mapping[str, Any],
     checkpointing: Checkpointing,
-    clock: Clock,
 ) -> Iterator[_Attempt]:
     """The run that was asked for, and then those that cannot miss what bounds the problem.
 
     All replications begin again: to draw only the unbounded samples anew would bias the bound.
     """
     asked = _Attempt(settings, options, checkpointing, notes=[])
-    yield _with_big_ms_whole(problem, _with_costly_tails(problem, asked, clock) or asked)
+    asked = _with_big_ms_whole(problem, asked)
+    if (
+        settings.hedges
+        and checkpointing.resume
+        and (tilts := stored_request(checkpointing.resume).get(TILTS))
+    ):
+        asked = _weighted(problem, asked, Mixture.restored(problem.distribution, tilts))
+    yield asked
     if not samples_can_mislead(problem, settings) or "sampler" not in options:
         return
     unsaved = replace(checkpointing, folder=None, resume=None)  # checkpoints belong to the method asked for
@@ -147,11 +173,12 @@ def _attempts(
         return
 
     note = f"{reason} gave way to SAA under protocol=certified, on weighted samples that hold those outcomes."
-    for size in sorted({max(least, options.get("sample_size", 0)) for least in _STRATIFIED_SIZES}):
+    for size in sorted({max(least, options.get("sample_size", 0)) for least in _STEERING_SIZES}):
         weighted = replace(settings, method="saa", protocol="certified", options={"sample_size": size})
         yield _Attempt(
             weighted,
-            METHODS["saa"].settle_options(weighted) | {STRATIFIED: Strata.STEERING.value},
+            METHODS["saa"].settle_options(weighted)
+            | {TILTS: steering_mixture(as_solved(problem, settings)).state()},
             unsaved,
             [note],
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdexp.driver.allowance import VALIDATING
 from sdexp.driver.assemble import with_accounts
+from sdexp.driver.disasters import aware, note_on_the_dearest
 from sdexp.driver.given_decision import MOVED, checked, in_a_sound_form, within_rounding
 from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Account, Ledger
@@ -19,7 +20,7 @@ from sdexp.driver.validate import validate
 from sdexp.driver.verify import verify_recourse
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import weighted_mean
-from sdexp.estimation.validation import Validation, share_ruled_out
+from sdexp.estimation.validation import Validation, can_enumerate, share_ruled_out
 from sdexp.model.problem import Problem
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.table import ScenarioTable
@@ -103,6 +104,8 @@ def _evaluate(
     ledger.report(Phase.VALIDATE, 0, 1)
     with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
         precision = precision_for_epsilon(form.plain, x, settings.tolerance.epsilon)
+        if not can_enumerate(form.plain):
+            simulator = aware(simulator, form, settings, [x], *_GIVEN_KEY)
         cost = validate(form, settings, x, [], precision, simulator, _GIVEN_KEY)
         ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
         moved = within_rounding(form.plain, x, cost.objective.failures)
@@ -116,7 +119,8 @@ def _evaluate(
     cost = cost.with_cause(form, given / form.units.columns, clock)
     ledger.report(Phase.VALIDATE, 1, 1)
 
-    is_short = cost.objective.limited or cost.objective.is_imprecise
+    is_short = cost.objective.limited or cost.objective.is_imprecise or cost.objective.has_open_disasters
+    notes += note_on_the_dearest(form, simulator.findings, cost.objective.cost)
     return Evaluation(
         status=Status.LIMIT if is_short else Status.CONVERGED,
         instance=summarise(problem),

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sdexp.algorithms.optimal_duals import optimal_duals
 from sdexp.answers import Explanation
+from sdexp.driver.disasters import look_at
 from sdexp.driver.families import costs_by_family
 from sdexp.driver.given_decision import MOVED, checked, in_a_sound_form, within_rounding
 from sdexp.driver.instance import summarise, table_note
@@ -22,7 +23,8 @@ from sdexp.engines.in_full import FullSolutions, solve_in_full
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import NoDecisionError
 from sdexp.methods import require_room_for
-from sdexp.model.distributions import Distribution
+from sdexp.model.distributions import Discrete, Distribution
+from sdexp.model.importance import TRUE_LAW
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
 from sdexp.model.table import scenario_names, tables_of
@@ -69,10 +71,10 @@ def explain_decision(
     """When the clock runs out, it explains the scenarios that it has solved: a random part of all."""
     form = StandardForm.of(problem, settings)
     given = checked(form, decision)
-    scenarios = _scenarios(problem, sample_size, settings.seed)
 
     def work(form: StandardForm) -> Explanation:
         x = given / form.units.columns
+        scenarios = _scenarios(form, settings, x, sample_size, clock)
         part, solved = _solve(form.plain, x, scenarios, executor, clock, ledger)
         moved = within_rounding(form.plain, x, part.outcomes[np.isinf(solved.values)])
         if moved is not None:
@@ -88,7 +90,10 @@ def explain_decision(
     return in_a_sound_form(form, settings, clock, work)
 
 
-def _scenarios(problem: Problem, sample_size: int | None, seed: int) -> _Scenarios:
+def _scenarios(
+    form: StandardForm, settings: Settings, x: Floats, sample_size: int | None, clock: Clock
+) -> _Scenarios:
+    problem = form.given
     law = problem.distribution
     fitting = max(_MOST_CELLS // (problem.second.columns + problem.second.rows), 1)
     most = sample_size or (fitting if _is_one_table(law) else min(fitting, _MOST_LISTED))
@@ -97,15 +102,24 @@ def _scenarios(problem: Problem, sample_size: int | None, seed: int) -> _Scenari
 
     require_room_for("sample_size", sample_size or 0, problem)
     size = sample_size or min(fitting, _SAMPLE_SIZE)
-    rng = generator(seed, Purpose.VALIDATION, *_KEY)
+    rng = generator(settings.seed, Purpose.VALIDATION, *_KEY)
     note = f"These are {size:,} sampled outcomes, so their averages are only near the expected values."
+    mixture = look_at(form, settings, x, clock, *_KEY).completing(TRUE_LAW, size)
+    if mixture:
+        note += " Rare, costly ones were drawn on purpose, so weight them by their probabilities."
+    points = Stream(law, "sobol", rng, mixture).draw_points(size)
+    outcomes, ratios = law.transform(points), mixture.weights(points)
     if not _is_one_table(law):
         names: list[Hashable] = [f"draw {number + 1}" for number in range(size)]
-        return _Scenarios(names, Stream(law, "sobol", rng).draw(size), np.full(size, 1 / size), note)
-    outcomes, weights = law.enumerate()
-    rows, counts = np.unique(rng.choice(len(weights), size, p=weights), return_counts=True)
+        return _Scenarios(names, outcomes, ratios / ratios.sum(), note)
+    [number] = tables_of(law)
+    table = law.blocks[number]
+    assert isinstance(table, Discrete)
+    rows, firsts, kinds = np.unique(table.rows_at(points[:, number]), return_index=True, return_inverse=True)
     names = scenario_names(law)
-    return _Scenarios([names[row] for row in rows], outcomes[rows], counts / size, note)
+    return _Scenarios(
+        [names[row] for row in rows], outcomes[firsts], np.bincount(kinds, ratios) / ratios.sum(), note
+    )
 
 
 def _is_one_table(law: Distribution) -> bool:

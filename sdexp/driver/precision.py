@@ -8,12 +8,9 @@ from dataclasses import dataclass
 
 from sdexp.algorithms.start import measure_start
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.batches import BATCHES
 from sdexp.estimation.intervals import DOUBT, Estimate
 from sdexp.methods.base import Finding, Job
-from sdexp.methods.saa import strata_of
 from sdexp.model.scaling import Units
-from sdexp.model.strata import Strata, size_for_outliers
 from sdexp.model.types import Floats
 
 _NEGLIGIBLE_SHARE = 0.1  # of ε, or of the target gap
@@ -25,7 +22,6 @@ _WIDEST = 0.0015  # however wide the rest of the gap, the decision's own cost is
 _REPLICATION_LPS_EACH = 3  # validation may solve one LP for this many of the replications'
 _LEAST_EFFORT = 2e7  # and this much, however cheap they were
 _EVALUATION_EFFORT = 2e8
-_LEAST_STRATIFIED = 64  # outcomes in a batch, whatever the budget
 
 # A steered run is judged by its optimality gap, which no control variate narrows. So it gives their means
 # only this share of the usual work: some for the decision's cost, and little for the bound on the optimum.
@@ -44,8 +40,6 @@ class Precision:
     wanted: Callable[[float], float]  # the half-width, given the estimate
     most_solves: int
     must_enumerate: bool = False  # whatever the support's size
-    strata: Strata | None = None  # where a plain sample would miss the outcomes that decide
-    stratified_size: int = 0  # of each batch
     is_a_later_look: bool = False
     stopping_doubt: float = DOUBT  # of an interval that ends the sampling by being narrow enough
 
@@ -88,18 +82,11 @@ def precision_for_gap(
 
     earned = sum(finding.lp_solves for finding in findings) // _REPLICATION_LPS_EACH
     most_solves = max(earned, int(_LEAST_EFFORT / job.recourse().effort))
-    strata = strata_of(job)
-    stratified_size = job.options["sample_size"] if strata else 0
-    if strata == Strata.OUTLIERS:  # once the size holds them all, the budget may decide
-        least = max(size_for_outliers(job.problem.distribution), _LEAST_STRATIFIED)
-        stratified_size = min(stratified_size, max(most_solves // BATCHES, least))
     return Precision(
         magnitude=job.start.magnitude,
         wanted=wanted,
         most_solves=most_solves,
         must_enumerate=findings[0].whole_support,
-        strata=strata,
-        stratified_size=stratified_size,
         is_a_later_look=is_a_later_look(job, level),
         stopping_doubt=_STEERED_STOPPING_DOUBT if job.settings.is_steered else DOUBT,
     )

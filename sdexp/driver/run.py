@@ -21,6 +21,7 @@ from sdexp.driver.appraise import appraise, optimality_gap
 from sdexp.driver.assemble import assemble, with_accounts, with_optimality_gap
 from sdexp.driver.bound import bound
 from sdexp.driver.decide import common_region, decide, mended_region
+from sdexp.driver.disasters import exposure_of, note_on_the_dearest, survey
 from sdexp.driver.lead import lead
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.precision import STEERED_COST_PRICING, is_a_later_look, precision_for_gap
@@ -35,6 +36,7 @@ from sdexp.errors import NO_DECISION_YET, NoDecisionError
 from sdexp.estimation.batches import Simulator
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
+from sdexp.methods.saa import TILTS, mixture_of
 from sdexp.model.problem import Problem
 from sdexp.results import Phase, Result
 from sdexp.runtime.clock import Clock
@@ -59,6 +61,11 @@ def run(
     # Prepare: standardise the problem, find the start, and read the checkpoints of an earlier run.
     with ledger.timed(Account.SOLVE), seeking_a_decision(), PREPARING.of(clock):
         prepared = prepare(problem, settings, options, checkpointing)
+    if settings.hedges and TILTS not in options:
+        with ledger.timed(Account.SOLVE):
+            ledger.lp_solves[Account.VALIDATE] += survey(
+                prepared.form.solved_as(prepared.job), prepared.job, clock
+            )
     while True:
         try:
             return _run_to_target(prepared, executor, clock, ledger)
@@ -101,7 +108,7 @@ def _run_to_target(prepared: Prepared, executor: Executor, clock: Clock, ledger:
 def run_phases(
     prepared: Prepared, job: Job, level: int, executor: Executor, clock: Clock, ledger: Ledger
 ) -> Result:
-    """A prepared run at one tolerance: replicate, decide, appraise, bound, validate, verify.
+    """A prepared run at one tolerance: replicate, decide, look, appraise, bound, validate, verify.
 
     Each `with` charges its phase's time to an account, and gives it a deadline under a time limit.
     """
@@ -111,7 +118,7 @@ def run_phases(
         del prepared.saved[1:]
     form = prepared.form.solved_as(job)
     pricing_share = STEERED_COST_PRICING if settings.is_steered else 1.0
-    simulator = Simulator(job, executor, settings.seed, clock, pricing_share)
+    simulator = Simulator(job, executor, settings.seed, clock, pricing_share, mixture_of(job))
     aims_at_paired_gap = settings.aims_at_optimality_gap and not solves_whole_support(job)
     replicating_share = _AIMED_REPLICATING_SHARE if aims_at_paired_gap else _REPLICATING_SHARE
     appraising = APPRAISING_THE_AIM if aims_at_paired_gap else APPRAISING
@@ -136,9 +143,16 @@ def run_phases(
             decision = decide(form, job, replications.findings, region, simulator, decision)
         ledger.lp_solves[Account.SOLVE] += decision.lp_solves
 
+        # Look: for disasters at that decision, which the replications' samples may have missed.
+        with ledger.timed(Account.VALIDATE):
+            may_begin_again = settings.hedges and clock.remaining > ledger.wall_seconds()
+            exposure = exposure_of(
+                form, job, replications, decision.x, simulator, may_begin_again, level, attempt
+            )
+
         # Appraise: on the replications' own samples, how much more than the optimum it can cost.
         with ledger.timed(Account.VALIDATE), appraising.of(clock):
-            paired = appraise(job, replications, decision, simulator, level)
+            paired = appraise(job, replications, decision, simulator, level, exposure.unseen)
         ledger.lp_solves[Account.VALIDATE] += paired.lp_solves
 
         # Bound: the mean of the replications' bounds lies below the optimum, whatever the decision.
@@ -146,6 +160,7 @@ def run_phases(
             with ledger.timed(Account.VALIDATE), BOUNDING.of(clock):
                 lower = bound(job, replications, form.units, paired.gap, simulator, level)
             ledger.lp_solves[Account.VALIDATE] += lower.lp_solves
+            lower = lower.widened(exposure.windfalls)
             if is_a_later_look(job, level):
                 lower = lower.at_99_percent()
             precision = precision_for_gap(
@@ -157,7 +172,7 @@ def run_phases(
         with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
             key = attempt_key(level, attempt)
             cost = known_cost(form, settings, decision.x, replications.findings[0]) or validate(
-                form, settings, decision.x, replications.vertices, precision, simulator, key
+                form, settings, decision.x, replications.vertices, precision, exposure.simulator, key
             )
         ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
         ledger.report(Phase.VALIDATE, 1, 1)
@@ -178,7 +193,8 @@ def run_phases(
     with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
         average_cost = validate_average(settings, decision, precision, simulator, attempt_key(level, 0))
     ledger.lp_solves[Account.VALIDATE] += average_cost.lp_solves if average_cost else 0
-    result = assemble(job, form, replications, lower, decision, cost, average_cost, prepared.notes, ledger)
+    notes = prepared.notes + note_on_the_dearest(form, exposure.simulator.findings, cost.objective.cost)
+    result = assemble(job, form, replications, lower, decision, cost, average_cost, notes, ledger)
     if result.pessimistic_gap is None:  # for lack of a bound that stands, or of a cost
         return result
     gap = optimality_gap(job, replications, paired, lower.estimate, cost.objective.cost)

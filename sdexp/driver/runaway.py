@@ -10,10 +10,10 @@ from sdexp.diagnosis.explain import samples_can_mislead, some_sample_has_ray
 from sdexp.driver.replicate import Replications
 from sdexp.errors import UnboundedError
 from sdexp.methods.base import Job
-from sdexp.methods.saa import STRATIFIED, sample_of
+from sdexp.methods.saa import mixture_of, sample_of
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import merge_repeats
-from sdexp.model.strata import least_steering_probability
+from sdexp.model.steering import least_steering_probability
 from sdexp.model.types import Floats
 from sdexp.runtime.clock import Clock
 
@@ -50,7 +50,7 @@ def _sample_size(job: Job) -> int:
 
 def _samples(job: Job, indices: Sequence[int]) -> Iterable[tuple[Floats, Floats]]:
     for index in indices:
-        if job.options.get(STRATIFIED):
+        if mixture_of(job):
             yield sample_of(job, index)
         else:
             yield merge_repeats(job.stream(index).draw(_sample_size(job)))

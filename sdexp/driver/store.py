@@ -31,6 +31,13 @@ def stored_method(resume: Path) -> str | None:
     return None
 
 
+def stored_request(resume: Path) -> dict[str, Any]:
+    """The tolerance and the options with which an earlier run began."""
+    with suppress(CheckpointError, OSError, KeyError, TypeError):
+        return dict(decode((resume / CHECKPOINTS / RUN).read_bytes())["request"])
+    return {}
+
+
 def was_steered(resume: Path) -> bool:
     """Did `auto` choose the earlier run's samples?"""
     with suppress(CheckpointError, OSError, AttributeError):

@@ -17,7 +17,6 @@ from sdexp.driver.standard_form import StandardForm
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.profile import cost_profile
-from sdexp.estimation.stratified import validate_stratified
 from sdexp.estimation.validation import (
     Validation,
     can_enumerate,
@@ -40,6 +39,11 @@ ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling
 _TRUSTED_COST = 10  # times the objective: a tolerance of 1e-8 at this price is worth 1e-7 of it
 _CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative to the value
 _CLASSIC_HALF_WIDTHS = 4  # that must fit in a target gap
+
+_OPEN_DISASTERS = (
+    "A limit on time or work came before the cost of rare outcomes was known to the tolerance. "
+    "The interval allows for that."
+)
 
 Key = tuple[int, ...]
 # The last part of a key says what is estimated.
@@ -69,9 +73,9 @@ class ValidatedCost:
 
     @property
     def notes(self) -> list[str]:
-        """Why there is no cost, if there is none."""
+        """Why there is no cost, if there is none; or why it is in doubt."""
         if self.objective.cost is not None:
-            return []
+            return [_OPEN_DISASTERS] if self.objective.has_open_disasters else []
         seen = self.objective.feasibility
         if seen is None:
             return [
@@ -208,8 +212,6 @@ def _enumerate_or_sample(
     key: Key,
 ) -> Validation:
     """Over the whole support where that is cheap, and otherwise by the protocol's estimator."""
-    if precision.strata:
-        return validate_stratified(simulator, x, precision.strata, precision.stratified_size, *key)
     whole = None
     if precision.must_enumerate or can_enumerate(simulator.workspace):
         whole = validate_exactly(simulator.within(ENUMERATION_TIME_SHARE), x)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sdexp.driver.allowance import VALIDATING
 from sdexp.driver.assemble import with_accounts
+from sdexp.driver.disasters import aware
 from sdexp.driver.given_decision import in_a_sound_form
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.standard_form import StandardForm
@@ -24,6 +25,7 @@ from sdexp.errors import SolverError, UnboundedError
 from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.validation import RecourseCost, without_recourse
+from sdexp.methods.saa import size_for
 from sdexp.model.extensive import extensive_form, with_foresight
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, corner_outcomes
@@ -35,6 +37,7 @@ from sdexp.runtime.deadline import OutOfTimeError
 from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
 
+_KEY = (0, 104)  # of its search for disasters
 _MOST_ENUMERATED = 4096
 _ENUMERATION_CHUNK = 64  # outcomes to a task: each needs a whole problem solved
 _SECONDS = 30.0  # for one deterministic problem
@@ -92,7 +95,7 @@ def _with_values(
             verify_first_stage(form, naive)
             verify_recourse(form, naive)
         measure = _TotalCosts((x, x if naive is None else naive))
-        costs, estimate = _on_common_outcomes(simulator, measure, settings.sampler)
+        costs, estimate = _on_common_outcomes(simulator, form, settings, measure)
     ledger.lp_solves[Account.VALIDATE] += costs.size
     ledger.report(Phase.VALUE, 1, 1)
 
@@ -173,7 +176,7 @@ def _affordable_size(problem: Problem) -> int:
 
 
 def _on_common_outcomes(
-    simulator: Simulator, measure: _TotalCosts, sampler: str
+    simulator: Simulator, form: StandardForm, settings: Settings, measure: _TotalCosts
 ) -> tuple[Floats, Callable[[Floats], Estimate]]:
     """The measure on common outcomes, and the estimator of a mean over those."""
     law = simulator.problem.distribution
@@ -182,9 +185,11 @@ def _on_common_outcomes(
         costs = measure_all(simulator.within(ENUMERATION_TIME_SHARE), measure, outcomes, _ENUMERATION_CHUNK)
         if costs is not None:
             return costs, lambda column: Estimate(float(weights @ column))
-    batches = Batches(simulator, measure, sampler, Purpose.VALUE)
-    batches.begin(_affordable_size(simulator.problem))
-    return batches.values, batches.estimate
+    simulator = aware(simulator, form, settings, measure.decisions, *_KEY)
+    batches = Batches(simulator, measure, settings.sampler, Purpose.VALUE)
+    batches.begin(max(_affordable_size(simulator.problem), size_for(simulator.mixture, 1) // BATCHES))
+    unseen = simulator.unseen_cost(BATCHES * batches.size)
+    return batches.values, lambda column: batches.estimate(column).widened(unseen)
 
 
 class _Compared(NamedTuple):

@@ -14,16 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.engines.workspace import Workspace
+from sdexp.estimation.disasters.findings import REACH, Findings
 from sdexp.estimation.intervals import Estimate, batch_means, mean_of, skewed_mean_of
+from sdexp.model.importance import TRUE_LAW, Mixture
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
-from sdexp.model.strata import Strata, sample_by_rare_parts
+from sdexp.model.simplified import is_followed
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError, deadline_in, seconds_left
 from sdexp.runtime.executors import Executor
 
 BATCHES = 32
+LEAST_OUTCOMES = 64 * BATCHES  # of an estimate: a variance seen in fewer draws is not believed
 CHUNK = 1024  # outcomes that are measured in one call
 _TASKS_EACH = 2  # a task has a cost of its own, and carries the measure: a few for each worker are enough
 _GRACE = 4.0  # seconds past a time limit that are worth an interval which can be believed
@@ -45,6 +48,8 @@ class Simulator:
     seed: int
     clock: Clock
     pricing_share: float = 1.0  # of the usual budget for a control's expectation
+    mixture: Mixture = TRUE_LAW  # that outcomes are drawn from
+    findings: Findings | None = None  # the disasters at the decision that is measured, if they were sought
 
     @property
     def problem(self) -> Problem:
@@ -54,6 +59,16 @@ class Simulator:
     def within(self, share: float) -> Simulator:
         """The same, with this share of the remaining time."""
         return replace(self, clock=self.clock.share(share))
+
+    def knowing(self, findings: Findings) -> Simulator:
+        """The same, with samples that hold these disasters."""
+        reach = REACH if is_followed(self.problem) else LEAST_OUTCOMES
+        mixture = findings.completing(self.mixture, LEAST_OUTCOMES, reach)
+        return replace(self, mixture=mixture, findings=findings.after(self.findings))
+
+    def unseen_cost(self, draws: int) -> float:
+        """What the known disasters add to a mean, of those that so many draws would miss."""
+        return 0.0 if self.findings is None else self.findings.doubt(self.mixture, draws)
 
     def on(self, workspace: Workspace) -> Simulator:
         """The same, for another problem."""
@@ -65,11 +80,10 @@ class _StreamKey(NamedTuple):
     purpose: Purpose
     indices: tuple[int, ...]
 
-    def rng(self, *further: int) -> np.random.Generator:
-        return generator(self.seed, self.purpose, *self.indices, *further)
-
-    def open(self, problem: Problem, sampler: str) -> Stream:
-        return Stream(problem.distribution, sampler, self.rng())
+    def open(self, problem: Problem, sampler: str, mixture: Mixture) -> Stream:
+        return Stream(
+            problem.distribution, sampler, generator(self.seed, self.purpose, *self.indices), mixture
+        )
 
 
 class _DrawnTask(NamedTuple):
@@ -77,21 +91,10 @@ class _DrawnTask(NamedTuple):
 
     measure: Measure
     sampler: str
+    mixture: Mixture
     keys: list[_StreamKey]
     start: int
     stop: int
-
-
-class _WeightedTask(NamedTuple):
-    """Measure one sample of this size, which holds these blocks' rare parts."""
-
-    measure: Measure
-    key: _StreamKey
-    blocks: list[int]
-    size: int
-
-    def draw(self, problem: Problem) -> tuple[Floats, Floats]:
-        return sample_by_rare_parts(problem.distribution, self.blocks, self.size, self.key.rng(self.size))
 
 
 class _ListedTask(NamedTuple):
@@ -102,20 +105,19 @@ class _ListedTask(NamedTuple):
     clock: Clock
 
 
-def _measure_drawn(workspace: Workspace, task: _DrawnTask) -> Floats:
+def _measure_drawn(workspace: Workspace, task: _DrawnTask) -> tuple[Floats, Floats]:
+    """The values, and the outcomes' likelihood ratios."""
     sizes = [min(CHUNK, task.stop - at) for at in range(task.start, task.stop, CHUNK)]
-    batches = []
+    values = []
+    ratios = []
     for key in task.keys:
-        stream = key.open(workspace.problem, task.sampler)
+        stream = key.open(workspace.problem, task.sampler, task.mixture)
         stream.skip(task.start)
-        batches.append(np.concatenate([task.measure(workspace, stream.draw(size)) for size in sizes]))
-    return np.array(batches)
-
-
-def _measure_weighted(workspace: Workspace, task: _WeightedTask) -> tuple[Floats, Floats]:
-    outcomes, weights = task.draw(workspace.problem)
-    parts = [task.measure(workspace, outcomes[at : at + CHUNK]) for at in range(0, len(outcomes), CHUNK)]
-    return np.concatenate(parts), weights
+        for outcomes, weights in map(stream.draw_weighted, sizes):
+            values.append(task.measure(workspace, outcomes))
+            ratios.append(weights)
+    shape = (len(task.keys), task.stop - task.start)
+    return np.concatenate(values).reshape(*shape, *values[0].shape[1:]), np.concatenate(ratios).reshape(shape)
 
 
 def _measure_listed(workspace: Workspace, task: _ListedTask) -> Floats | None:
@@ -144,17 +146,6 @@ def _measure_in_chunks(simulator: Simulator, measure: Measure, outcomes: Floats,
     return None if any(part is None for part in parts) else np.concatenate(parts)
 
 
-def weighted_means(
-    simulator: Simulator, measure: Measure, strata: Strata, size: int, purpose: Purpose, *key: int
-) -> tuple[Floats, int]:
-    """The mean of each of the measure's columns on one stratified sample, and how many values that took."""
-    outcomes, weights = strata.draw(simulator.problem, size, generator(simulator.seed, purpose, *key))
-    measured = measure_all(simulator, measure, outcomes)
-    if measured is None:
-        raise OutOfTimeError
-    return weights @ measured, measured.size
-
-
 class Batches:
     """Independent streams of equal length. Under `sobol` only their means are independent.
 
@@ -170,21 +161,30 @@ class Batches:
         self._keys = [_StreamKey(simulator.seed, purpose, (*key, batch)) for batch in range(BATCHES)]
         self.size = 0  # of each batch
         self.values: Floats = np.zeros(0)  # (batches, size, columns of the measure)
-        self.weights: Floats | None = None  # (batches, size), summing to 1; None if they are equal
+        self._ratios = np.zeros((BATCHES, 0))
         self._pace = 0.0  # wall seconds for each unit of size
+
+    @property
+    def weights(self) -> Floats | None:
+        """(batches, size), summing to 1; None if they are equal."""
+        return self._ratios / self._ratios.sum() if self._simulator.mixture else None
 
     def grow(self, size: int) -> None:
         """Measure each batch's further outcomes, up to this size."""
         executor = self._simulator.executor
         each = max(BATCHES // (_TASKS_EACH * max(executor.workers, 1)), 1)
         groups = [self._keys[at : at + each] for at in range(0, BATCHES, each)]
-        tasks = [_DrawnTask(self._measure, self._sampler, keys, self.size, size) for keys in groups]
+        mixture = self._simulator.mixture
+        tasks = [_DrawnTask(self._measure, self._sampler, mixture, keys, self.size, size) for keys in groups]
 
         began = time.perf_counter()
         finished = executor.map(_measure_drawn, self._simulator.workspace, tasks)
         self._pace = (time.perf_counter() - began) / (size - self.size)
 
-        new = np.concatenate([done.value for done in finished])
+        new, ratios = (
+            np.concatenate(parts) for parts in zip(*(done.value for done in finished), strict=True)
+        )
+        self._ratios = np.hstack([self._ratios, ratios]) if mixture else self._ratios
         self.values = np.concatenate([self.values, new], axis=1) if self.size else new
         self.size = size
 
@@ -217,56 +217,23 @@ class Batches:
         """Draw again up to `most` of the outcomes that a (batches, size) mask marks."""
         found = []
         for batch in np.flatnonzero(where.any(axis=1))[:most]:
-            stream = self._keys[batch].open(self._simulator.problem, self._sampler)
+            stream = self._keys[batch].open(self._simulator.problem, self._sampler, self._simulator.mixture)
             stream.skip(int(where[batch].argmax()))
             found.append(stream.draw(1))
         return np.vstack(found)
+
+    def overall_means(self) -> Floats:
+        """Of each of the measure's columns."""
+        weights = self.weights
+        return self.values.mean(axis=(0, 1)) if weights is None else np.tensordot(weights, self.values)
+
+    def means(self, values: Floats) -> Floats:
+        """Each batch's own estimate of the mean of a (batches, size) array."""
+        weights = self.weights
+        return values.mean(axis=1) if weights is None else batch_means(values, weights)
 
     def estimate(self, values: Floats) -> Estimate:
         """The mean of a (batches, size) array."""
         if self._sampler == "mc":
             return mean_of(values, student=False)
-        return skewed_mean_of(values.mean(axis=1))
-
-
-class WeightedBatches(Batches):
-    """Independent weighted samples, each of which holds the rare parts of these `blocks`.
-
-    A batch has about twice the outcomes of its `size`. Its strata depend on that, so growth draws it afresh.
-    """
-
-    def __init__(
-        self, simulator: Simulator, measure: Measure, blocks: list[int], purpose: Purpose, *key: int
-    ) -> None:
-        super().__init__(simulator, measure, "sobol", purpose, *key)
-        self._blocks = blocks
-
-    def _tasks(self, size: int) -> list[_WeightedTask]:
-        return [_WeightedTask(self._measure, key, self._blocks, size) for key in self._keys]
-
-    def grow(self, size: int) -> None:
-        """Measure new batches of this size."""
-        began = time.perf_counter()
-        finished = self._simulator.executor.map(
-            _measure_weighted, self._simulator.workspace, self._tasks(size)
-        )
-        self._pace = 2 * (time.perf_counter() - began) / size  # a doubling does the first half again
-
-        values, weights = zip(*(done.value for done in finished), strict=True)
-        self.values = np.array(values)
-        self.weights = np.array(weights) / BATCHES
-        self.size = size
-
-    def outcomes(self, where: Bools, most: int) -> Floats:
-        """Draw again up to `most` of the outcomes that a mask of the weights' shape marks."""
-        tasks = self._tasks(self.size)
-        found = []
-        for batch in np.flatnonzero(where.any(axis=1))[:most]:
-            outcomes, _ = tasks[batch].draw(self._simulator.problem)
-            found.append(outcomes[where[batch].argmax()])
-        return np.array(found)
-
-    def estimate(self, values: Floats) -> Estimate:
-        """The mean of an array of the weights' shape."""
-        assert self.weights is not None
-        return skewed_mean_of(batch_means(values, self.weights))
+        return skewed_mean_of(self.means(values))

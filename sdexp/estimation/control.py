@@ -15,16 +15,14 @@ import numpy as np
 from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import Simulator
-from sdexp.model.outliers import each_alone, outliers
 from sdexp.model.problem import UNSHIFTED, Problem
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
-from sdexp.model.simplified import with_continuous_recourse, with_entries_of
+from sdexp.model.simplified import is_followed, with_continuous_recourse, with_entries_of
 from sdexp.model.types import Floats, Ints
 from sdexp.pools.vertices import Planes, VertexPool
 
 _MOST_PLANES = 2048  # more follow h more closely, and make every price dearer
 _TAIL = 1e-9  # the quantile that stands for the end of an unbounded variable
-_LEARNT_OUTLIERS = 32  # each costs an LP
 _PILOT_ROUNDS = 8  # where the replications left no vertices
 _PILOT_ROUND_LPS = 32
 
@@ -65,9 +63,7 @@ def _with_shifts_only(problem: Problem) -> Problem:
 def _vertex_recourse(workspace: Workspace) -> Recourse:
     """An engine whose duals are vertices of one polyhedron for all outcomes."""
     problem = workspace.problem
-    if problem.has_random("cost", *UNSHIFTED) or problem.second.integer.any():
-        return Recourse(_with_shifts_only(problem))
-    return workspace.recourse()
+    return workspace.recourse() if is_followed(problem) else Recourse(_with_shifts_only(problem))
 
 
 def _learn(pool: VertexPool, recourse: Recourse, outcomes: Floats, x: Floats) -> None:
@@ -114,12 +110,12 @@ def build_control(simulator: Simulator, x: Floats, exports: Sequence[dict[str, A
     problem = simulator.problem
     law = problem.distribution
     recourse = _vertex_recourse(simulator.workspace)
-    stream = Stream(law, "sobol", generator(simulator.seed, Purpose.PILOT, *key))
+    stream = Stream(law, "sobol", generator(simulator.seed, Purpose.PILOT, *key), simulator.mixture)
     pool = VertexPool(problem, recourse.coupling)
 
     _learn(pool, recourse, corner_outcomes(law, _TAIL), x)
-    if rare := outliers(law)[:_LEARNT_OUTLIERS]:
-        _learn(pool, recourse, each_alone(law, rare), x)
+    if simulator.findings and simulator.findings.disasters:
+        _learn(pool, recourse, np.array([each.outcome for each in simulator.findings.disasters]), x)
     corners = len(pool)  # these stand for rare outcomes
     for _ in range(0 if exports else _PILOT_ROUNDS):
         _learn(pool, recourse, stream.draw(_PILOT_ROUND_LPS), x)

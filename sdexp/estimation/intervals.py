@@ -15,6 +15,7 @@ from sdexp.results import Interval
 DOUBT = 0.05  # the probability that an interval misses
 _UPPER_LEVEL = 1 - DOUBT / 2
 NORMAL_QUANTILE = float(ndtri(_UPPER_LEVEL))
+_LEAST_SAMPLED = 1e-9  # relative: a sampled half-width is at least the solvers' rounding
 _SKEWNESS_VARIANCE = 6  # of n normal values' skewness, times n
 
 
@@ -31,6 +32,12 @@ class Estimate(NamedTuple):
     def times(self, share: float) -> Estimate:
         """The estimate of a positive multiple."""
         return Estimate(share * self.mean, share * self.half_width)
+
+    def widened(self, by: float) -> Estimate:
+        """For a cost that the sample cannot have seen. No sample proves a mean exactly."""
+        return Estimate(
+            self.mean, max(self.half_width + by, _LEAST_SAMPLED * max(abs(self.mean), _LEAST_SAMPLED))
+        )
 
     def with_doubt(self, doubt: float) -> Estimate:
         """With the interval that misses this often, in place of `DOUBT`."""
@@ -74,8 +81,12 @@ def skewed_mean_of(values: Floats) -> Estimate:
 
 
 def batch_means(values: Floats, weights: Floats) -> Floats:
-    """Each batch's own estimate of the mean. Both are (batches, size), and all the weights sum to 1."""
-    means: Floats = len(values) * (weights * values).sum(axis=1)
+    """Each batch's own estimate of the mean. Both are (batches, size), and all the weights sum to 1.
+
+    A batch's weights sum to its share only on average, so they weigh the deviations from the mean of all.
+    """
+    mean = (weights * values).sum()
+    means: Floats = mean + len(values) * (weights * (values - mean)).sum(axis=1)
     return means
 
 

@@ -29,9 +29,9 @@ def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
     threshold = value_at_risk(validation.values, validation.weights, level)
     tails = first_cost + mixed_costs(validation.values, threshold, 1.0, level)
     if validation.weights is None:
-        return mean_of(tails.mean(axis=1))
+        return mean_of(tails.mean(axis=1)).widened(0.0)
     if tails.ndim > 1:
-        return mean_of(batch_means(tails, validation.weights))
+        return mean_of(batch_means(tails, validation.weights)).widened(0.0)
     return Estimate(float(validation.weights @ tails))
 
 

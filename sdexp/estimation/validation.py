@@ -5,31 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import UnsupportedError
-from sdexp.estimation.batches import BATCHES, CHUNK, Batches, Simulator, WeightedBatches, measure_all
+from sdexp.estimation.batches import BATCHES, CHUNK, LEAST_OUTCOMES, Batches, Simulator, measure_all
 from sdexp.estimation.control import Control, build_control
-from sdexp.estimation.control_mean import NEGLIGIBLE_MISS, ControlMean
+from sdexp.estimation.control_mean import ControlMean
 from sdexp.estimation.intervals import Estimate
-from sdexp.estimation.outages import find_outages, size_to_hold
 from sdexp.model.problem import Problem
+from sdexp.model.risk import emphasis_of
 from sdexp.model.samplers import Purpose, corner_outcomes
-from sdexp.model.strata import most_blocks
+from sdexp.model.simplified import is_followed
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
-from sdexp.runtime.deadline import OutOfTimeError
 
 _ALWAYS_ENUMERATED = 2000  # scenarios: sampling would solve as many LPs
 MOST_ENUMERATED = 1 << 18
 _ENUMERATION_EFFORT = 2e8  # scenarios × an LP's effort, which decides between those two
 _MILP_CHUNK = 32  # outcomes to a task where each is a MILP
 
-_LEAST_SIZE = 64  # of each batch: a variance seen in fewer draws is not believed
-_MOST_SIZE = 1 << 16
+_MOST_SIZE = 1 << 16  # of each batch
 _TAIL_OUTCOMES = 100  # in all batches together, beyond the CVaR's level
 KEPT_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
 _DOUBT = 0.05  # of the bound on the share of infeasible outcomes
@@ -67,6 +65,7 @@ class Validation:
     lp_solves: int
     limited: bool = False  # by the clock, or by the largest size of a plain sample
     is_imprecise: bool = False  # the interval is wider than was wanted, for lack of time or of budget
+    has_open_disasters: bool = False  # the cost of some is known less well than the tolerance asks
 
     @classmethod
     def unfinished(cls) -> Validation:
@@ -76,7 +75,7 @@ class Validation:
 
 def least_size(level: float) -> int:
     """The first size of each batch: a power of two that puts enough outcomes beyond the CVaR's level."""
-    size = max(_LEAST_SIZE, 1 << math.ceil(math.log2(_TAIL_OUTCOMES / (1 - level) / BATCHES)))
+    size = max(LEAST_OUTCOMES // BATCHES, 1 << math.ceil(math.log2(_TAIL_OUTCOMES / (1 - level) / BATCHES)))
     if size > _MOST_SIZE:
         raise UnsupportedError(
             f"risk.level is {level}; where outcomes are sampled it accepts at most 0.99995"
@@ -147,23 +146,24 @@ def validate_controlled(
     batches = Batches(simulator, measure, "sobol", Purpose.VALIDATION, *key)
     batches.begin(least)
     control_mean = ControlMean(simulator, control, *key)
-    sample = _holding_outages(simulator, measure, batches, control_mean.estimate, least, most_solves, *key)
-    batches = sample.batches
-    other_solves = control.lp_solves + sample.other_solves
+    other_solves = control.lp_solves + (simulator.findings.lp_solves if simulator.findings else 0)
     first_cost = Estimate(float(simulator.problem.first_cost(x)))
-    limited = sample.limited
+    limited = False
+    # Where rare costs or entries lie far from their means, the control may add more noise than it takes away.
+    is_used = is_followed(simulator.problem) or _narrows(batches)
     while True:
         if np.isinf(batches.values).any():
             return _conclude(simulator, x, batches, None, other_solves)
-        residual = batches.estimate(batches.values[..., 0] - batches.values[..., 1])
-        cost = first_cost.plus(control_mean.estimate).plus(residual)
+        residual = batches.estimate(batches.values[..., 0] - is_used * batches.values[..., 1])
+        price = control_mean.estimate.times(is_used)
+        cost = first_cost.plus(price).plus(residual)
         if (final := cost.with_doubt(stopping_doubt)).half_width <= wanted(cost.mean):
             cost = final
             break
         # The control's expectation is far cheaper than LPs, so its error is kept the smaller.
-        if control_mean.estimate.half_width > 0.5 * residual.half_width and control_mean.refine():
+        if price.half_width > 0.5 * residual.half_width and control_mean.refine():
             continue
-        if residual.half_width < 0.5 * control_mean.estimate.half_width:  # more LPs would not show
+        if residual.half_width < 0.5 * price.half_width:  # more LPs would not show
             break
         size = 2 * batches.size
         if 2 * batches.values[..., 0].size > most_solves or size > _MOST_SIZE:
@@ -171,51 +171,23 @@ def validate_controlled(
         if not batches.grow_in_time(size):
             limited = True
             break
-    cost = Estimate(cost.mean, cost.half_width + sample.missed)
-    validation = _conclude(simulator, x, batches, cost, other_solves)
+    draws = control_mean.draws if is_followed(simulator.problem) else BATCHES * batches.size
+    emphasis = emphasis_of(simulator.problem)
+    is_imprecise = cost.half_width > wanted(cost.mean)
+    validation = _conclude(
+        simulator, x, batches, cost.widened(emphasis * simulator.unseen_cost(draws)), other_solves
+    )
     validation.limited = limited or batches.size < least
-    validation.is_imprecise = cost.half_width > wanted(cost.mean)
+    validation.is_imprecise = is_imprecise
+    if (findings := simulator.findings) is not None:
+        is_wide = is_imprecise and cost.half_width > emphasis * findings.tolerance
+        validation.has_open_disasters = not findings.is_complete or (is_wide and bool(simulator.mixture))
     return validation
 
 
-class _Sample(NamedTuple):
-    """The batches from which the residual h − g is estimated."""
-
-    batches: Batches
-    other_solves: int = 0
-    missed: float = 0.0  # the cost of the outages that they do not hold, where that is not negligible
-    limited: bool = False  # by the clock
-
-
-def _holding_outages(
-    simulator: Simulator,
-    measure: RecourseCost,
-    plain: Batches,
-    expected_price: Estimate,
-    least: int,
-    most_solves: int,
-    *key: int,
-) -> _Sample:
-    """The plain batches or, if they miss outages that matter beside their half-width, weighted ones."""
-    if np.isinf(plain.values).any():
-        return _Sample(plain)
-    residuals = plain.values[..., 0] - plain.values[..., 1]
-    try:
-        outages = find_outages(simulator, measure, residuals.size)
-    except OutOfTimeError:
-        return _Sample(plain, limited=True)
-    negligible = NEGLIGIBLE_MISS * expected_price.plus(plain.estimate(residuals)).half_width
-    blocks = outages.dearest_blocks(negligible)
-    if not blocks:
-        return _Sample(plain, outages.lp_solves)
-
-    size = size_to_hold(len(blocks), least, most_solves)
-    held = blocks[: most_blocks(size)]
-    weighted = WeightedBatches(simulator, measure, held, Purpose.VALIDATION, *key)
-    if not weighted.begin_in_time(size):
-        return _Sample(plain, outages.lp_solves, missed=outages.beyond([]), limited=True)
-    missed = 0.0 if held == blocks else outages.beyond(held)
-    return _Sample(weighted, outages.lp_solves + residuals.size, missed)
+def _narrows(batches: Batches) -> bool:
+    costs, prices = np.moveaxis(np.nan_to_num(batches.values, posinf=0.0), -1, 0)
+    return batches.estimate(costs - prices).half_width <= batches.estimate(costs).half_width
 
 
 def validate_plainly(
@@ -251,11 +223,12 @@ def _conclude(
     failures = without_recourse(simulator.workspace, x, corners)
     if cost is None:
         failures = np.vstack([failures, batches.outcomes(np.isinf(values), KEPT_FAILURES)])
+    plain_draws = int(values.size * (simulator.mixture.true_share if simulator.mixture else 1))
     feasibility = Feasibility(
         exact=False,
         outcomes=values.size,
         infeasible_share=float(np.average(np.isinf(values), weights=batches.weights)),
-        infeasible_share_below=None if len(failures) else share_ruled_out(BATCHES * batches.size),
+        infeasible_share_below=None if len(failures) else share_ruled_out(max(plain_draws, 1)),
     )
     return Validation(
         cost=None if len(failures) else cost,

@@ -8,11 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from sdexp.algorithms.benders import solve_by_benders
 from sdexp.algorithms.certificate import StoppingCriteria
 from sdexp.algorithms.certification import TRIAL_ROUNDS
 from sdexp.algorithms.extensive_solve import MilpRequest
-from sdexp.algorithms.frozen_sample import SampleProblem
 from sdexp.algorithms.integer.sample import is_hopeless, patience_for
 from sdexp.algorithms.integer.suitability import has_too_many_tenders, is_mostly_integers, is_searchable
 from sdexp.algorithms.integer.table import TableSearch
@@ -21,65 +19,55 @@ from sdexp.algorithms.scenario_passes import Table
 from sdexp.errors import SolverError
 from sdexp.methods.base import FEATURES, Finding, Job, Method, State
 from sdexp.methods.extensive import is_solvable, solve_extensive, unfinished
-from sdexp.model.samplers import Purpose, generator, merge_repeats
-from sdexp.model.strata import Strata
+from sdexp.model.importance import Mixture
+from sdexp.model.samplers import Purpose, draw_sample, generator
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.deadline import OutOfTimeError
 
 _PASSES = 300
-_WEIGHTED_PASSES = 40  # of the bundle method, on a stratified sample
-_WEIGHTED_GROUPS = 32  # of its outcomes, each with a cut of its own in the master that takes over
 # With integer recourse.
 _MILP_NODES = 200  # in a sample's extensive form
 _TRIALS_AT_ONCE = 4
 _TRIAL_WEIGHT = 1e-12
 
-STRATIFIED = "stratified"  # an option that only the driver sets, to the text of some `Strata`
+TILTS = "tilts"  # an option that only the driver sets, to the state of a `Mixture`
+_OUTCOMES_PER_TILT = 32
 
 
-def strata_of(job: Job) -> Strata | None:
-    """None where samples are plain."""
-    return Strata(job.options[STRATIFIED]) if job.options.get(STRATIFIED) else None
+def mixture_of(job: Job) -> Mixture:
+    """What its samples are drawn from."""
+    return Mixture.restored(job.problem.distribution, job.options.get(TILTS, ()))
+
+
+def size_for(mixture: Mixture, least: int) -> int:
+    """Of a first sample: a power of two, in which each tilt has outcomes enough."""
+    return 1 << (max(least, _OUTCOMES_PER_TILT * len(mixture.tilts)) - 1).bit_length()
 
 
 def sample_of(job: Job, index: int) -> tuple[Floats, Floats]:
     """A replication's outcomes, and their weights."""
-    size = job.options["sample_size"]
-    if strata := strata_of(job):
-        return strata.draw(job.problem, size, generator(job.settings.seed, Purpose.REPLICATION, index))
-    return merge_repeats(job.stream(index).draw(size))
+    rng = generator(job.settings.seed, Purpose.REPLICATION, index)
+    size, sampler = job.options["sample_size"], job.options["sampler"]
+    return draw_sample(job.problem.distribution, size, rng, mixture_of(job), sampler)
 
 
 def replicate(job: Job, index: int, state: State | None, clock: Clock) -> tuple[Finding, None]:
-    """Draw the sample, and solve it whole or by decomposition."""
+    """Draw the sample, and solve it."""
     size = job.options["sample_size"]
-    outcomes, weights = sample_of(job, index)
+    return solve_sample(job, *sample_of(job, index), size, clock), None
+
+
+def solve_sample(job: Job, outcomes: Floats, weights: Floats, size: int, clock: Clock) -> Finding:
+    """Whole, or by decomposition."""
     if job.problem.second.integer.any():
-        return _with_integer_recourse(job, outcomes, weights, size, clock), None
+        return _with_integer_recourse(job, outcomes, weights, size, clock)
     if job.options["solver"] == "extensive":
-        finding = solve_extensive(job.problem, outcomes, weights, size, clock)
-        return finding or unfinished(job, size), None
+        return solve_extensive(job.problem, outcomes, weights, size, clock) or unfinished(job, size)
     sample = job.sample_problem(outcomes, weights)
     criteria = StoppingCriteria(job.settings.sample_epsilon, _PASSES)
-    if strata_of(job):
-        # With no model, the decisions are averaged: a compromise would be judged on plain samples.
-        return replace(_solve_weighted(job, sample, criteria, clock), pieces=None), None
-    return job.solve_sample(sample, job.start.x, size, criteria, clock), None
-
-
-def _solve_weighted(job: Job, sample: SampleProblem, criteria: StoppingCriteria, clock: Clock) -> Finding:
-    """Weights that differ by many powers of ten can stall the interior-point master. HiGHS takes over."""
-    size = len(sample.weights)
-    finding = job.solve_sample(sample, job.start.x, size, replace(criteria, passes=_WEIGHTED_PASSES), clock)
-    if finding.stop_reason != StopReason.PASS_LIMIT:
-        return finding
-    found = solve_by_benders(sample, replace(job.start, x=finding.x), _WEIGHTED_GROUPS, criteria, clock)
-    found.bound = max(found.bound, finding.bound)
-    if found.is_closed(criteria.epsilon, job.start):
-        found.stop_reason = StopReason.GAP_CLOSED
-    return Finding.of(sample, found, size)
+    return job.solve_sample(sample, job.start.x, size, criteria, clock)
 
 
 def _with_integer_recourse(job: Job, outcomes: Floats, weights: Floats, size: int, clock: Clock) -> Finding:

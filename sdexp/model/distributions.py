@@ -66,12 +66,19 @@ class Discrete:
         return Discrete(values, self.probabilities, self.labels)
 
     @cached_property
+    def _order(self) -> Ints:
+        scores = (self.values - self.mean) / np.where(self.std > 0, self.std, 1.0)
+        return np.argsort(_along_main_axis(scores), kind="stable")
+
+    @cached_property
     def quantile_function(self) -> QuantileFunction:
         """Outcomes in order along their main axis, so that a stratified sample is spread over them."""
-        scores = (self.values - self.mean) / np.where(self.std > 0, self.std, 1.0)
-        order = np.argsort(_along_main_axis(scores), kind="stable")
-        cumulative = np.cumsum(self.probabilities[order])
-        return QuantileFunction(values=self.values[order], steps=cumulative[:-1])
+        cumulative = np.cumsum(self.probabilities[self._order])
+        return QuantileFunction(values=self.values[self._order], steps=cumulative[:-1])
+
+    def rows_at(self, uniforms: Floats) -> Ints:
+        """Which of `values` `transform` gives."""
+        return self._order[np.searchsorted(self.quantile_function.steps, uniforms, side="right")]
 
     def transform(self, uniforms: Floats) -> Floats:
         """Turn (count,) points of the unit interval into (count, dimension) outcomes."""

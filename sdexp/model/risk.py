@@ -26,6 +26,13 @@ class RiskProblem(Problem):
     level: float  # α
 
 
+def emphasis_of(problem: Problem) -> float:
+    """How many times its probability one of the worst outcomes counts in the objective."""
+    if not isinstance(problem, RiskProblem):
+        return 1.0
+    return 1 - problem.weight + problem.weight / (1 - problem.level)
+
+
 def with_cvar(problem: Problem, weight: float, level: float) -> RiskProblem:
     """Rewrite a minimisation so that CVaR at `level` has the share `weight` of its objective."""
     entries, loadings = _random_entries(problem, weight)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from sdexp.model.distributions import Distribution
+from sdexp.model.importance import TRUE_LAW, Mixture
 from sdexp.model.types import Floats
 
 # Half a cell of SciPy's Sobol grid: added to every point, it keeps them inside the open cube.
@@ -31,6 +32,7 @@ class Purpose(IntEnum):
     SCREENING = 5
     VALUE = 6
     APPRAISAL = 7
+    SEARCH = 8
 
 
 def generator(seed: int, purpose: Purpose, *index: int) -> np.random.Generator:
@@ -48,14 +50,19 @@ class Stream:
     """Successive outcomes of `distribution`, by the `sampler` "mc", "lhs" or "sobol".
 
     Under `mc` and `sobol` they do not depend on how the draws are split up. Under `lhs` each draw is a
-    Latin hypercube of its own.
+    Latin hypercube of its own. Those of a `mixture` with tilts count only with their weights.
     """
 
-    def __init__(self, distribution: Distribution, sampler: str, rng: np.random.Generator) -> None:
+    def __init__(
+        self, distribution: Distribution, sampler: str, rng: np.random.Generator, mixture: Mixture = TRUE_LAW
+    ) -> None:
+        self._mixture = mixture
         self._distribution = distribution
         self._sampler = sampler
         self._rng = rng
-        self._blocks = len(distribution.blocks)  # each takes one uniform
+        self._blocks = len(distribution.blocks) + bool(
+            mixture
+        )  # each takes one uniform, and so does the tilt
         self._sobol = None
         self._plain_blocks = self._blocks  # those that no Sobol sequence serves
         if sampler == "sobol" and self._blocks:
@@ -75,8 +82,17 @@ class Stream:
 
     def draw(self, count: int) -> Floats:
         """The next `count` outcomes, one to a row."""
-        uniforms = np.clip(self._uniforms(count), _MARGIN, 1 - _MARGIN)
-        return self._distribution.transform(uniforms)
+        return self.draw_weighted(count)[0]
+
+    def draw_weighted(self, count: int) -> tuple[Floats, Floats]:
+        """The same, and their likelihood ratios, whose mean is 1 in expectation."""
+        points = self.draw_points(count)
+        return self._distribution.transform(points), self._mixture.weights(points)
+
+    def draw_points(self, count: int) -> Floats:
+        """The next outcomes as (count, blocks) points of the unit cube."""
+        uniforms = self._uniforms(count)
+        return np.clip(self._mixture.tilted(uniforms) if self._mixture else uniforms, _MARGIN, 1 - _MARGIN)
 
     def _uniforms(self, count: int) -> Floats:
         """The next (count, blocks) points of the unit cube."""
@@ -106,14 +122,22 @@ def sampled_range(distribution: Distribution) -> tuple[Floats, Floats]:
     return low, high
 
 
-def merge_repeats(outcomes: Floats) -> tuple[Floats, Floats]:
+def draw_sample(
+    distribution: Distribution, size: int, rng: np.random.Generator, mixture: Mixture, sampler: str = "sobol"
+) -> tuple[Floats, Floats]:
+    """Distinct outcomes, and weights that sum to 1."""
+    return merge_repeats(*Stream(distribution, sampler, rng, mixture).draw_weighted(size))
+
+
+def merge_repeats(outcomes: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     """The distinct outcomes of a sample, in order of first appearance, and the share of each."""
     # Each outcome is compared as one string of bytes, which is far quicker than number by number.
     padded = np.column_stack([outcomes + 0.0, np.zeros(len(outcomes))])  # with no −0.0, and never empty
     strings = np.ascontiguousarray(padded).view(f"V{padded.itemsize * padded.shape[1]}").ravel()
-    _, first_seen, counts = np.unique(strings, return_index=True, return_counts=True)
+    _, first_seen, kinds = np.unique(strings, return_index=True, return_inverse=True)
+    totals = np.bincount(kinds, weights)
     order = np.argsort(first_seen)
-    return outcomes[first_seen[order]], counts[order] / len(outcomes)
+    return outcomes[first_seen[order]], totals[order] / totals.sum()
 
 
 def corner_outcomes(distribution: Distribution, tail: float = 0.0, count: int = 32) -> Floats:

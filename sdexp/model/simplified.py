@@ -7,8 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdexp.model.problem import Kind, Problem
+from sdexp.model.problem import UNSHIFTED, Kind, Problem
 from sdexp.model.risk import RiskProblem
+
+
+def is_followed(problem: Problem) -> bool:
+    """Do dual solutions price every outcome, so that a control variate follows the cost wherever it goes?"""
+    return not problem.has_random("cost", *UNSHIFTED) and not problem.second.integer.any()
 
 
 def with_continuous_recourse(problem: Problem) -> Problem:

@@ -11,8 +11,8 @@ import sdexp
 from sdexp import build_problem
 from sdexp.diagnosis.rays import Recession
 from sdexp.errors import UnboundedError
-from sdexp.model.samplers import Purpose, generator
-from sdexp.model.strata import stratified_sample
+from sdexp.model.samplers import Purpose, draw_sample, generator
+from sdexp.model.steering import steering_mixture
 from sdexp.settings import Settings
 from tests.methods.disguised import in_other_units
 from tests.problems import DEMANDS, brackets, newsvendor, optimum
@@ -149,11 +149,13 @@ def test_rare_outcomes_bound_a_huge_support():
     assert brackets(result, -10 * size)
 
 
-def test_a_stratified_sample_is_unbiased_and_holds_the_rare_values():
+def test_a_steering_sample_is_unbiased_and_holds_the_rare_values():
     laws = [{0: 0.999999, 1e6: 0.000001}, stats.expon(), {1: 0.5, 2: 0.499, 50: 0.001}]
     random = {("cost", column): law for column, law in enumerate(laws)}
     problem = build_problem([1], [0, 0, 0], [[1]], [[1, 1, 1]], random=random)
-    outcomes, weights = stratified_sample(problem, 512, generator(0, Purpose.PILOT))
+    outcomes, weights = draw_sample(
+        problem.distribution, 1 << 14, generator(0, Purpose.PILOT), steering_mixture(problem)
+    )
     assert weights.sum() == pytest.approx(1)
     assert weights @ outcomes == pytest.approx(problem.distribution.mean, rel=0.01)
 

@@ -1,24 +1,19 @@
-"""Rare and heavy tails: found before sampling, and then sampled on purpose."""
+"""Rare, costly outcomes: found by a search, and then sampled on purpose."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import sdexp
-from sdexp.driver import appraise
-from sdexp.engines.workspace import Workspace
-from sdexp.estimation.batches import Simulator, WeightedBatches
+from benchmarks.closed_forms import closed_form
+from sdexp import build_problem
 from sdexp.estimation.intervals import batch_means, mean_of, skewed_mean_of
-from sdexp.methods import saa
-from sdexp.model import outliers as outliers_module
-from sdexp.model.arrays import build_problem
-from sdexp.model.outliers import outliers
-from sdexp.model.samplers import Purpose, generator
-from sdexp.model.strata import Strata
-from sdexp.runtime.clock import Clock
-from sdexp.runtime.executors import InlineExecutor
+from sdexp.model.importance import Mixture, flattenings
+from sdexp.model.samplers import Purpose, draw_sample, generator
 from tests.driver.runs import numbers
 from tests.problems import newsvendor
 
@@ -33,18 +28,106 @@ def solve(problem, **settings):
     return sdexp.solve(problem, tol="loose", workers=1, **settings)
 
 
-def test_a_normal_has_no_outliers_and_a_lognormal_only_above():
-    assert not outliers(newsvendor(stats.norm(100, 20)).distribution)
-    found = outliers(newsvendor(stats.lognorm(1)).distribution)
-    assert [outlier.value[0] > 100 for outlier in found] == [True, True]
-
-
 def test_a_weighted_sample_has_the_mean_of_a_heavy_tail():
-    law = stats.lognorm(2)
-    samples = [Strata.OUTLIERS.draw(newsvendor(law), 512, generator(0, Purpose.PILOT, k)) for k in range(20)]
-    assert all(weights.sum() == pytest.approx(1) for _, weights in samples)
+    law = newsvendor(stats.lognorm(2)).distribution
+    mixture = Mixture.of(law, flattenings(law, [0]))
+    samples = [draw_sample(law, 512, generator(0, Purpose.PILOT, k), mixture) for k in range(20)]
+    assert all(weights.sum() == pytest.approx(1) and weights.max() < 2.1 / 512 for _, weights in samples)
     means = [weights @ outcomes[:, 0] for outcomes, weights in samples]
-    assert np.mean(means) == pytest.approx(law.mean(), rel=0.02)
+    assert np.mean(means) == pytest.approx(law.mean[0], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("two_feeders", "ten_loads", "high_penalty", "in_bounds", "in_technology", "in_matrix", "in_costs"),
+        *("four_at_once", "five_of_twenty", "twelve_sites", "cvar", "peaker"),
+    ],
+)
+def test_what_coincides_is_hedged_and_priced(name):
+    known = closed_form(name)
+    result = solve(known.problem, **known.settings)
+    cost = known.cost(result.decision)
+    assert result.status == "converged"
+    assert cost == pytest.approx(known.optimum(), rel=2e-3)
+    assert result.objective.mean == pytest.approx(cost, abs=1.5 * result.objective.half_width)
+    assert 0 < result.objective.half_width < 0.005 * cost
+
+
+def test_the_default_methods_figures_hold_as_often_as_they_claim():
+    held = np.zeros(2)
+    for name in ("two_feeders", "high_penalty", "lognormal"):
+        known = closed_form(name)
+        best = known.optimum()
+        for seed in range(10):
+            result = solve(known.problem, seed=seed)
+            cost = known.cost(result.decision)
+            held += (
+                cost - best <= result.optimality_gap,
+                abs(cost - result.objective.mean) <= result.objective.half_width,
+            )
+    assert held.min() >= 27
+
+
+UNHEDGED = {"x0": 0, "x1": 1}  # of `two_feeders`, in which it costs 750, a third of that once in four million
+
+
+@pytest.mark.parametrize("name", ["two_feeders", "integer_recourse"])
+def test_an_evaluation_names_the_coincidence(name):
+    known = closed_form(name)
+    evaluation = sdexp.evaluate(known.problem, UNHEDGED, "loose", workers=1)
+    assert evaluation.objective.mean == pytest.approx(
+        known.cost(UNHEDGED), abs=2 * evaluation.objective.half_width
+    )
+    [note] = evaluation.notes
+    assert "row 'r0' is 0" in note and "row 'r1' is 0" in note
+    probability, share = map(float, re.search(r"probability of about (\S+)\. .* about (\S+)%", note).groups())
+    assert (probability, share) == pytest.approx((2.5e-7, 33.5), rel=0.25)
+
+
+def test_every_question_counts_a_coincidence():
+    known = closed_form("two_feeders")
+    difference = sdexp.compare(
+        known.problem, {"none": UNHEDGED, "some": {"x0": 104, "x1": 1}}, workers=1
+    ).differences
+    assert difference["mean"].iloc[0] == pytest.approx(612 - 750, rel=0.01)
+    scenarios = sdexp.explain(known.problem, UNHEDGED, workers=1).scenarios
+    assert scenarios["probability"] @ scenarios["total"] == pytest.approx(750, rel=0.01)
+    assert sdexp.evaluate(known.problem, UNHEDGED, workers=1).cost.cvar.mean == pytest.approx(5595, rel=0.01)
+    worth = sdexp.value(known.problem, tol="loose", workers=1)
+    for found, true in ((worth.vss, 750 - 612), (worth.evpi, 612 - 500)):
+        assert abs(found.mean - true) <= found.half_width < 0.1 * true
+
+
+@pytest.mark.parametrize("method", ["sd", "saa"])
+def test_a_named_method_is_charged_for_a_coincidence(method):
+    result = solve(closed_form("two_feeders").problem, method=method, replications=4)
+    assert result.objective.mean == pytest.approx(750, rel=0.01)
+    assert result.optimality_gap >= 750 - 612
+
+
+def test_a_target_gap_is_hedged_too():
+    result = solve(closed_form("two_feeders").problem, method="auto", target_gap=0.01, replications=4)
+    assert result.objective.mean == pytest.approx(612, rel=0.005)
+
+
+def test_a_rare_row_of_a_long_table_coincides_with_an_outage():
+    """Only the one storm needs the second line, which is out one day in a thousand."""
+    rng = np.random.default_rng(0)
+    days = pd.DataFrame({"load": rng.uniform(50, 100, 5000), "heat": rng.uniform(0, 10, 5000)})
+    days.loc[1234] = [160, 5]
+    problem = build_problem(
+        [1],
+        [0, 0, 1e7, 1],
+        [[1], [0], [0]],
+        [[1, 1, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]],
+        second_bounds=[(0, 100), (0, 100), (0, None), (0, None)],
+        random={("upper", 1): {100: 0.999, 0: 0.001}, 2: stats.uniform(-2, 1)},
+        outcomes=days,
+        columns={"load": 0, "heat": 1},
+    )
+    cost = sdexp.evaluate(problem, {"x0": 0}, workers=1).objective
+    assert cost.mean == pytest.approx(days["heat"].mean() + 60 * 1e7 / 5000 / 1000, rel=2e-3)
 
 
 @pytest.mark.parametrize(("penalty", "stock", "cost"), [(3e6, 100, 100), (4e5, 0, 40)])
@@ -79,19 +162,16 @@ def test_a_comparison_counts_a_disaster():
     assert difference["verdict"] == "better"
 
 
-def test_integer_decisions_are_screened_on_weighted_samples(monkeypatch):
-    """The first replication leaves the disaster unhedged, which a plain sample would reward."""
+def test_penalties_at_the_start_do_not_loosen_the_tolerance():
+    laws = dict.fromkeys(range(5), stats.norm(100, 20))
+    result = solve(build_problem(np.ones(5), np.full(5, 1e9), np.eye(5), np.eye(5), random=laws))
+    best = 5 * (100 + 20 * 1e9 * stats.norm.pdf(stats.norm.isf(1e-9)))
+    assert (result.status, result.objective.mean) == ("converged", pytest.approx(best, rel=0.005))
+
+
+def test_integer_decisions_are_hedged():
     problem = with_a_disaster(3e6)
-    problem = replace(problem, first=replace(problem.first, integer=np.array([True, True])))
-    solve_weighted = saa._solve_weighted
-    findings = []
-
-    def at_first_unhedged(*arguments):
-        findings.append(solve_weighted(*arguments))
-        return replace(findings[-1], x=findings[-1].x * [1, len(findings) > 1])
-
-    monkeypatch.setattr(saa, "_solve_weighted", at_first_unhedged)
-    result = solve(problem)
+    result = solve(replace(problem, first=replace(problem.first, integer=np.array([True, True]))))
     assert (result.status, result.decision["x1"]) == ("converged", 100)
 
 
@@ -111,24 +191,6 @@ def test_the_interval_allows_for_skew():
         return np.mean([abs(mean - np.exp(0.5)) <= width for mean, width in map(estimator, samples)])
 
     assert coverage(mean_of) + 0.02 < coverage(skewed_mean_of) < 0.95
-
-
-def test_a_rival_that_ignores_the_disaster_is_seen_to_cost_more():
-    simulator = Simulator(Workspace(with_a_disaster(3e6), "auto"), InlineExecutor(), 0, Clock())
-    stand_ins = appraise._StandIns(np.zeros((0, 2)), rival=np.array([100.0, 0.0]), share=0.5)
-    hedged = np.array([100.0, 100.0])
-    extra, _ = appraise._weighted_extra_cost(simulator, hedged, stand_ins, Strata.OUTLIERS, 64, level=0)
-    assert extra.mean == pytest.approx(0.5 * (100 - 300))
-
-
-def test_a_laws_outliers_are_found_once_for_all_batches(monkeypatch):
-    searched = []
-    rare_values = outliers_module._rare_values
-    monkeypatch.setattr(outliers_module, "_rare_values", lambda b: searched.append(b) or rare_values(b))
-    problem = newsvendor(stats.lognorm(2))
-    for batch in range(3):
-        Strata.OUTLIERS.draw(problem, 64, generator(0, Purpose.PILOT, batch))
-    assert len(searched) == 1
 
 
 def test_each_weighted_batch_estimates_the_whole_mean():
@@ -191,12 +253,21 @@ def test_an_outage_that_costs_nothing_leaves_the_sample_plain():
     assert sdexp.evaluate(with_an_outage("bound"), {"x0": 150}, workers=1).feasibility.outcomes == 2048
 
 
-def test_an_outage_that_there_is_no_time_to_sample_widens_the_interval(monkeypatch):
-    monkeypatch.setattr(WeightedBatches, "begin_in_time", lambda self, size: False)
-    evaluation = sdexp.evaluate(with_an_outage("bound"), {"x0": 60}, workers=1)
-    cost = evaluation.objective
+def test_a_search_that_is_broken_off_widens_the_interval(monkeypatch):
+    monkeypatch.setattr("sdexp.estimation.disasters.search._EFFORT", 0)
+    monkeypatch.setattr("sdexp.estimation.disasters.search._LEAST_SOLVES", 1600)
+    known = closed_form("twelve_sites")
+    unhedged = {name: k % 2 for k, name in enumerate(known.problem.first.column_names)}
+    evaluation = sdexp.evaluate(known.problem, unhedged, workers=1)
     assert evaluation.status == "limit"
-    assert cost.mean + cost.half_width == pytest.approx(cost_with_an_outage(60), rel=0.01)
+    assert evaluation.objective.mean == pytest.approx(12 * 750, abs=evaluation.objective.half_width)
+
+
+def test_a_sampled_half_width_is_never_zero():
+    problem = newsvendor(stats.uniform(50, 10))
+    assert sdexp.evaluate(problem, {"x0": 100}, workers=1).objective.half_width > 0
+    costs = sdexp.compare(problem, {"a": {"x0": 100}, "b": {"x0": 90}}, workers=1).costs
+    assert (costs["half_width"] > 0).all()
 
 
 def with_many_disasters(count):
@@ -213,9 +284,5 @@ def test_a_comparison_counts_every_one_of_many_disasters():
     assert costs["mean"].tolist() == pytest.approx([40, 100], rel=0.01)
 
 
-def test_a_small_budget_for_validation_leaves_no_disaster_out(monkeypatch):
-    monkeypatch.setattr("sdexp.driver.precision._LEAST_EFFORT", 0)
-    monkeypatch.setattr("sdexp.driver.precision._REPLICATION_LPS_EACH", 10**6)
-    assert solve(with_many_disasters(60), replications=2, method="auto").objective.mean == pytest.approx(
-        24, rel=0.01
-    )
+def test_a_solve_leaves_none_of_many_disasters_out():
+    assert solve(with_many_disasters(60)).objective.mean == pytest.approx(24, rel=0.01)

@@ -1,0 +1,158 @@
+"""Find the disasters at one decision.
+
+First each block is moved alone, which shows those that one variable brings. Then outcomes are drawn from
+flattened laws. One that costs far more than its blocks' own effects explain holds a *coincidence*. It is
+pared down to the blocks that must coincide, which a tilt is then fitted to. In later outcomes the known
+coincidences are undone, so that others show.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sdexp.engines.workspace import Workspace
+from sdexp.estimation.disasters.coincidence import Coincidence, fit_coincidence
+from sdexp.estimation.disasters.effects import Effects
+from sdexp.estimation.disasters.findings import Disaster, Findings
+from sdexp.estimation.disasters.landscape import Landscape
+from sdexp.model.importance import Mixture, Tilt, flattenings
+from sdexp.model.types import Floats, Ints
+from sdexp.runtime.deadline import OutOfTimeError
+
+SAMPLE = 1024  # the size against which a disaster is judged while the search goes on
+
+# The budget, in LPs: as many as this effort allows, within these limits.
+_EFFORT = 2e8
+_LEAST_SOLVES = 8000
+_MILP_FACTOR = 10  # how many LPs a MILP counts as
+
+_OUTCOMES_EACH = 32  # of each flattened law, in one round
+_LEANINGS = (0.5, 0.9)  # the chances with which every block goes to one end, in the laws that lean one way
+_PATIENCE = 6  # coincidences in a row that do not matter, after which no more are looked for
+_CAUTION = 2  # times the estimate of what a search that was broken off has left
+_KEPT_SHARE = 1 / 8  # of a coincidence's cost: with less, a block that was put back was a part of it
+
+
+def find_disasters(workspace: Workspace, x: Floats, epsilon: float, rng: np.random.Generator) -> Findings:
+    """`epsilon` is relative to the decision's usual cost. At the deadline it returns what it has."""
+    law = workspace.problem.distribution
+    if not law.blocks:
+        return Findings(law)
+    search = _Search(workspace, x, epsilon, rng)
+    with suppress(OutOfTimeError):
+        search.run()
+    return replace(search.findings, lp_solves=search.landscape.lp_solves)
+
+
+class _Search:
+    def __init__(self, workspace: Workspace, x: Floats, epsilon: float, rng: np.random.Generator) -> None:
+        problem = workspace.problem
+        effort = workspace.recourse().effort * (_MILP_FACTOR if problem.second.integer.any() else 1)
+        self._budget = max(int(_EFFORT / effort), _LEAST_SOLVES)
+        self._first_cost = float(problem.first_cost(x))
+        self._epsilon = epsilon
+        self._rng = rng
+        self.landscape = Landscape(workspace, x)
+        self._grid = self.landscape.grid
+        self._known: list[Coincidence] = []
+        self._idle = 0  # coincidences since the last that mattered
+        self.findings = Findings(problem.distribution, unfound=1.0)
+
+    def run(self) -> None:
+        effects = Effects(self.landscape, self._rng, most_probes=self._budget // 4)
+        magnitude = max(abs(self._first_cost + effects.usual_cost), effects.spread)
+        self.findings = replace(
+            self.findings,
+            disasters=tuple(effects.disasters()),
+            spread=effects.spread,
+            tolerance=self._epsilon * np.nan_to_num(magnitude),
+        )
+        flattened = Mixture.of(self._grid.law, self._flattened_laws(effects), true_share=0.0)
+        rows = self._grid.counts[self._grid.is_table].max(initial=0)  # each of which is to meet every law
+        size = min(max(_OUTCOMES_EACH, rows) * len(flattened.tilts), self._budget // 2)
+        is_done = len(self._grid.blocks) == 1 or np.isnan(effects.usual_cost)
+        while not is_done:
+            found = len(self.findings.disasters)
+            points = self._grid.draw(flattened, size, self._rng)
+            self._look_into(effects, self._undone(points))
+            is_done = len(self.findings.disasters) == found or self._idle >= _PATIENCE
+            if self.landscape.lp_solves > self._budget and not is_done:
+                # The rest is to what was found as these points' costs are, without the known ones and with.
+                whole, left = (
+                    np.abs(effects.residuals(each)).sum() for each in (points, self._undone(points))
+                )
+                ratio = left / max(whole - left, left / len(self._grid.blocks), np.finfo(float).tiny)
+                self.findings = replace(self.findings, unfound=max(_CAUTION * ratio, 1.0))
+                return
+        self.findings = replace(self.findings, unfound=0.0)
+
+    def _flattened_laws(self, effects: Effects) -> list[Tilt]:
+        """From nearly the true law to a flat one; and those in which all blocks lean to one end."""
+        grid = self._grid
+        tilts = flattenings(grid.law, grid.blocks.tolist())
+        lowest = np.zeros_like(grid.counts)
+        rarest = np.where(grid.chances > 0, grid.chances, np.inf).argmin(axis=1)
+        costliest = np.where(
+            effects.table.any(axis=1), np.minimum(effects.table.argmax(axis=1), grid.counts - 1), rarest
+        )
+        for ends in (lowest, grid.counts - 1, costliest):
+            goals = np.where(
+                grid.is_table[:, None], grid.chances > 0, np.arange(grid.counts.max()) == ends[:, None]
+            )
+            goals = goals / goals.sum(axis=1, keepdims=True)  # a table has no end, so it is flattened
+            for chance in _LEANINGS:
+                leaning = (1 - chance) * grid.chances + chance * goals
+                tilts.append(
+                    Tilt({int(block): leaning[block, : grid.counts[block]] for block in grid.blocks})
+                )
+        return tilts
+
+    def _look_into(self, effects: Effects, points: Ints) -> None:
+        """Take each suspicious point apart, the mildest first: its coincidence is the likeliest."""
+        suspects = points[effects.is_suspicious(points)]
+        rarities = -np.log(self._grid.chances[self._grid.blocks, suspects]).sum(axis=1)
+        for point in suspects[np.argsort(rarities, kind="stable")]:
+            while self._idle < _PATIENCE and self.landscape.lp_solves <= self._budget:
+                point = self._undone(point[None])[0]
+                if not effects.is_suspicious(point[None])[0]:
+                    break
+                core = self._pared_down(effects, point)
+                drawn = [each for each in self._known if each.disaster in self.findings.disasters]
+                coincidence = fit_coincidence(effects, core, drawn, self._rng, most_probes=self._budget // 16)
+                self._known.append(coincidence)
+                self._note(coincidence.disaster)
+                point = np.where(core == self._grid.usual, point, self._grid.usual)
+
+    def _note(self, disaster: Disaster | None) -> None:
+        """It matters if it costs something that the known ones' tilts do not already draw."""
+        findings = self.findings
+        self._idle += 1
+        if disaster is None or not findings.is_worth_a_tilt(disaster, SAMPLE):
+            return
+        self._idle = 0
+        self.findings = replace(findings, disasters=(*findings.disasters, disaster))
+
+    def _undone(self, points: Ints) -> Ints:
+        for coincidence in self._known:
+            points = coincidence.undone(points, self._grid.usual, self._rng)
+        return points
+
+    def _pared_down(self, effects: Effects, point: Ints) -> Ints:
+        """Put groups of blocks back to their usual bins, as long as a coincidence is left."""
+        usual = self._grid.usual
+        residual = effects.residuals(point[None])[0]
+        sign = np.sign(residual)
+        groups = np.array_split(self._rng.permutation(np.flatnonzero(point != usual)), 2)
+        while groups:
+            group = groups.pop()
+            trial = point.copy()
+            trial[group] = usual[group]
+            left = effects.residuals(trial[None])[0]
+            if sign * left >= max(_KEPT_SHARE * sign * residual, effects.threshold):
+                point, residual = trial, left
+            elif len(group) > 1:
+                groups += np.array_split(group, 2)
+        return point
