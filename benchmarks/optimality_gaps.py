@@ -9,13 +9,15 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import sdexp
-from benchmarks import closed_forms
+from benchmarks import closed_forms, disasters
 from benchmarks.accuracy import TABLE_3_5
 from benchmarks.closed_forms import closed_form
 from benchmarks.support import Effort, Rows, instance, interval, percent, times, warm_up
 from sdexp import Problem, Result
 
 _SEEDS = 100
+_FEWER_SEEDS = 30  # for the variations on the first five problems with disasters
+_VARIATIONS = tuple(disasters.BUILDERS)[5:]
 _GOOD_DECISION = 0.01  # the excess cost, relative to the optimum
 _ROUNDING = 1e-8
 
@@ -23,11 +25,19 @@ _ROUNDING = 1e-8
 class _Study(NamedTuple):
     problem: str
     settings: dict[str, Any]
+    seeds: int = _SEEDS
 
 
 # `auto` would solve the public problems here exactly, so they name a method that samples.
 _STUDIES = (
-    *(_Study(name, {"tol": "loose", **closed_form(name).settings}) for name in closed_forms.NAMES),
+    *(
+        _Study(
+            name,
+            {"tol": "loose", **closed_form(name).settings},
+            _FEWER_SEEDS if name in _VARIATIONS else _SEEDS,
+        )
+        for name in closed_forms.NAMES
+    ),
     _Study("normal", {"tol": "loose", "target_optimality_gap": 2e-5}),
     _Study("normal", {"method": "sd", "tol": "loose", "replications": 6, "target_gap": 5e-4}),
     _Study("lognormal", {"method": "saa", "replications": 10}),
@@ -92,9 +102,9 @@ def _trial(study: _Study, seed: int) -> _Trial:
 def gap_coverage(effort: Effort) -> Rows:
     """Whole runs under many seeds, against true costs."""
     warm_up()
-    seeds = 4 if effort.quick else _SEEDS
     chosen = effort.instances(*dict.fromkeys(study.problem for study in _STUDIES))
     for study in (study for study in _STUDIES if study.problem in chosen):
+        seeds = 4 if effort.quick else study.seeds
         trials = Parallel(-1)(delayed(_trial)(study, seed) for seed in range(seeds))
         yield {
             "problem": study.problem,

@@ -167,7 +167,7 @@ def note_on_the_dearest(form: StandardForm, findings: Findings | None, cost: Est
     if not missed or cost is None:
         return []
     size = abs(form.units.objective(cost.mean) / form.units.cost)
-    share = f"{missed[0].cost / size:.2%}" if size else "all"
+    share = f"{float(f'{100 * missed[0].cost / size:.2g}'):g}%" if size else "all"
     noun = "cost" if form.given.sense == "min" else "profit"
     verb = "make up" if missed[0].sign * form.given.sign > 0 else "take away"
     return [f"{in_words(form.given, missed[0])} They {verb} about {share} of the expected {noun}."]
