@@ -84,9 +84,10 @@ def plan(problem: Problem, settings: Settings, resume: Path | None, keeps_replic
 
     method = METHODS[choice.method]
     given = {key: value for key, value in settings.options.items() if key in method.options}
-    chosen = replace(settings, method=method.name, options=given, hedges=settings.certified)
+    chosen = replace(settings, method=method.name, options=given)
     options = method.settle_options(chosen)
     goes_on_unsteered = resume is not None and stored is not None and not was_steered(resume)
+    chosen = replace(chosen, hedges=settings.certified and not goes_on_unsteered)
     if goes_on_unsteered or settings.target_gap is not None or not settings.certified:
         return Plan(chosen, options, [choice.reason])
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sdexp.answers import Comparison
-from sdexp.driver.disasters import aware
+from sdexp.driver.disasters import OPEN_DISASTERS, aware
 from sdexp.driver.given_decision import checked, in_a_sound_form
 from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Ledger
@@ -25,6 +25,7 @@ from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of, we
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.formats.messages import located
 from sdexp.model.problem import Problem
+from sdexp.model.risk import emphasis_of
 from sdexp.model.samplers import Purpose, Stream, corner_outcomes, generator
 from sdexp.model.table import ScenarioTable
 from sdexp.model.types import Floats
@@ -53,6 +54,7 @@ class _Costs(NamedTuple):
     fails_a_corner: list[bool]
     is_cut_short: bool = False  # by the time limit
     unseen: float = 0.0  # what outcomes too rare for the sample may add to a mean
+    has_open_disasters: bool = False  # the search for those was broken off
 
     def estimate(self, values: Floats) -> Estimate:
         """The mean of one value for each outcome."""
@@ -181,8 +183,9 @@ def _on_a_sample(
         counts = np.hstack([counts, new_counts])
         weights = counts / counts.sum()
         parts = np.array([with_risk(each, weights, settings) for each in totals])
+        unseen = emphasis_of(form.objective.problem) * sampling.unseen_cost(weights.size)
         costs = _Costs(
-            parts, totals, weights, "batches", fails_a_corner, unseen=sampling.unseen_cost(weights.size)
+            parts, totals, weights, "batches", fails_a_corner, False, unseen, sampling.has_open_search
         )
         ledger.report(Phase.VALIDATE, 0, 1, f"{weights.size:,} outcomes")
 
@@ -218,6 +221,7 @@ def _comparison(form: StandardForm, settings: Settings, names: list[Hashable], c
         ],
         "batches": [f"Every decision was tried on the same {count} sampled outcomes. Intervals are at 95%."],
     }[costs.kind]
+    notes += [OPEN_DISASTERS] * costs.has_open_disasters
     if costs.is_cut_short:
         notes.append(
             "The time limit allowed no more. A sample may miss rare outcomes, and the intervals with it."
@@ -258,7 +262,7 @@ def _difference_row(form: StandardForm, costs: _Costs, later: int, earlier: int)
         }
 
     difference = costs.estimate(costs.parts[later] - costs.parts[earlier])
-    tie = _TIE * float(np.abs(ours).max())
+    tie = _TIE * float((costs.weights * np.abs(ours)).sum())
     if abs(difference.mean) > difference.half_width + tie:
         verdict = "better" if difference.mean < 0 else "worse"
     else:

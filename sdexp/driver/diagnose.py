@@ -34,7 +34,7 @@ from sdexp.model.big_m import has_big_switches
 from sdexp.model.importance import Mixture
 from sdexp.model.problem import Problem
 from sdexp.model.steering import steering_mixture
-from sdexp.results import Result
+from sdexp.results import Result, Status
 from sdexp.runtime.clock import Clock
 from sdexp.runtime.executors import Executor
 from sdexp.settings import Settings
@@ -112,7 +112,8 @@ def _run_hedged(
                 f"{in_words(problem, missed.dearest)} The decision keeps their share of the cost near 0%."
             )
     is_named = any(note.startswith(MOST_COSTLY) for note in result.notes)
-    return replace(result, notes=[*attempt.notes, *dearest[: not is_named], *result.notes])
+    is_hedged = result.status == Status.CONVERGED and not is_named
+    return replace(result, notes=[*attempt.notes, *dearest[:is_hedged], *result.notes])
 
 
 def _weighted(problem: Problem, attempt: _Attempt, mixture: Mixture) -> _Attempt:
@@ -154,11 +155,8 @@ def _attempts(
     """
     asked = _Attempt(settings, options, checkpointing, notes=[])
     asked = _with_big_ms_whole(problem, asked)
-    if (
-        settings.hedges
-        and checkpointing.resume
-        and (tilts := stored_request(checkpointing.resume).get(TILTS))
-    ):
+    stored = stored_request(checkpointing.resume) if checkpointing.resume and settings.method == "saa" else {}
+    if tilts := stored.get(TILTS):
         asked = _weighted(problem, asked, Mixture.restored(problem.distribution, tilts))
     yield asked
     if not samples_can_mislead(problem, settings) or "sampler" not in options:

@@ -12,6 +12,7 @@ import numpy as np
 from sdexp.diagnosis.wording import outcome_of_blocks
 from sdexp.driver.replicate import Replications
 from sdexp.driver.standard_form import StandardForm
+from sdexp.engines.workspace import Workspace
 from sdexp.errors import SdexpError
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.disasters.findings import Disaster, Findings
@@ -30,6 +31,7 @@ from sdexp.runtime.deadline import OutOfTimeError, deadline_in
 from sdexp.settings import TOLERANCES, Settings
 
 MOST_COSTLY = "The rare outcomes that matter most"  # how the note on it begins
+OPEN_DISASTERS = "A limit on time or work came before the cost of rare outcomes was known to the tolerance."
 
 _TIME_SHARE = 0.2  # of what a time limit leaves,
 _GRACE = 1.0  # and so many seconds more
@@ -49,13 +51,20 @@ class MissedDisastersError(Exception):
         self.dearest = dearest
 
 
-def look_at(form: StandardForm, settings: Settings, x: Floats, clock: Clock, *key: int) -> Findings:
-    """The disasters at one decision. Under risk they all lie in the tail that the CVaR averages."""
-    emphasis = emphasis_of(form.objective.problem)
+def look_at(
+    form: StandardForm, sampled: Workspace, settings: Settings, x: Floats, clock: Clock, *key: int
+) -> Findings:
+    """Those of the problem that is `sampled`, at one decision. Under risk they are the plain one's."""
+    workspace = form.plain if form.has_risk else sampled
+    epsilon = settings.finest_epsilon / emphasis_of(form.objective.problem)
     rng = generator(settings.seed, Purpose.SEARCH, *key)
     with deadline_in(_TIME_SHARE * max(clock.remaining, 0.0) + _GRACE):
-        plain_x = x[: form.given.first.columns]
-        return find_disasters(form.plain, plain_x, settings.finest_epsilon / emphasis, rng)
+        return find_disasters(workspace, x[: form.given.first.columns], epsilon, rng)
+
+
+def will_enumerate(form: StandardForm, clock: Clock) -> bool:
+    """Then nothing need be sought. Under a time limit, enumeration may give way to a sample."""
+    return clock.deadline == np.inf and can_enumerate(form.objective)
 
 
 def aware(
@@ -63,7 +72,9 @@ def aware(
 ) -> Simulator:
     """The simulator whose samples hold the disasters of each of these decisions. `classic` seeks none."""
     for number, x in enumerate(decisions if settings.certified else ()):
-        simulator = simulator.knowing(look_at(form, settings, x, simulator.clock, *key, number))
+        simulator = simulator.knowing(
+            look_at(form, simulator.workspace, settings, x, simulator.clock, *key, number)
+        )
     return simulator
 
 
@@ -86,10 +97,12 @@ def exposure_of(
 ) -> Exposure:
     """If the run may begin again, it does so rather than keep samples that miss something that matters."""
     settings = job.settings
-    is_listed = replications.findings[0].whole_support or (can_enumerate(form.plain) and not settings.hedges)
+    is_listed = replications.findings[0].whole_support or (
+        will_enumerate(form, simulator.clock) and not settings.hedges
+    )
     if is_listed or not settings.certified:
         return Exposure(simulator)
-    findings = look_at(form, settings, x, simulator.clock, 0, *key)
+    findings = look_at(form, job, settings, x, simulator.clock, 0, *key)
     sizes = [finding.sample_size for finding in replications.findings]
     size = max(min(sizes), SAMPLE)
     missed = findings.missed_by(simulator.mixture, size)
@@ -107,7 +120,7 @@ def survey(form: StandardForm, job: Job, clock: Clock) -> int:
     What is costly depends on the decision. So a small sample is solved, and tilted toward what its decision
     is exposed to, until nothing more is found. A windfall shows only at a decision that is placed to take it.
     """
-    law = form.plain.problem.distribution
+    law = job.problem.distribution
     pilot = _Pilot(form, job, clock.share(_TIME_SHARE))
     mixture = Mixture()
     dearest = []
@@ -156,7 +169,9 @@ class _Pilot:
                 job, settings=replace(job.settings, tolerance=TOLERANCES["loose"], target_optimality_gap=None)
             )
         finding = saa.solve_sample(job, outcomes, weights, size, self.clock)
-        findings = look_at(self._form, self._job.settings, finding.x, Clock(), self._count)
+        findings = look_at(
+            self._form, self._form.objective, self._job.settings, finding.x, Clock(), self._count
+        )
         self.lp_solves += finding.lp_solves + findings.lp_solves
         return findings
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdexp.driver.allowance import VALIDATING
 from sdexp.driver.assemble import with_accounts
-from sdexp.driver.disasters import aware, note_on_the_dearest
+from sdexp.driver.disasters import aware, note_on_the_dearest, will_enumerate
 from sdexp.driver.given_decision import MOVED, checked, in_a_sound_form, within_rounding
 from sdexp.driver.instance import summarise, table_note
 from sdexp.driver.ledger import Account, Ledger
@@ -20,7 +20,7 @@ from sdexp.driver.validate import validate
 from sdexp.driver.verify import verify_recourse
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import weighted_mean
-from sdexp.estimation.validation import Validation, can_enumerate, share_ruled_out
+from sdexp.estimation.validation import Validation, share_ruled_out
 from sdexp.model.problem import Problem
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.table import ScenarioTable
@@ -104,7 +104,7 @@ def _evaluate(
     ledger.report(Phase.VALIDATE, 0, 1)
     with ledger.timed(Account.VALIDATE), VALIDATING.of(clock):
         precision = precision_for_epsilon(form.plain, x, settings.tolerance.epsilon)
-        if not can_enumerate(form.plain):
+        if not will_enumerate(form, clock):
             simulator = aware(simulator, form, settings, [x], *_GIVEN_KEY)
         cost = validate(form, settings, x, [], precision, simulator, _GIVEN_KEY)
         ledger.lp_solves[Account.VALIDATE] += cost.lp_solves

@@ -104,7 +104,7 @@ def _scenarios(
     size = sample_size or min(fitting, _SAMPLE_SIZE)
     rng = generator(settings.seed, Purpose.VALIDATION, *_KEY)
     note = f"These are {size:,} sampled outcomes, so their averages are only near the expected values."
-    mixture = look_at(form, settings, x, clock, *_KEY).completing(TRUE_LAW, size)
+    mixture = look_at(form, form.plain, settings, x, clock, *_KEY).completing(TRUE_LAW, size)
     if mixture:
         note += " Rare, costly ones were drawn on purpose, so weight them by their probabilities."
     points = Stream(law, "sobol", rng, mixture).draw_points(size)

@@ -61,7 +61,7 @@ def run(
     # Prepare: standardise the problem, find the start, and read the checkpoints of an earlier run.
     with ledger.timed(Account.SOLVE), seeking_a_decision(), PREPARING.of(clock):
         prepared = prepare(problem, settings, options, checkpointing)
-    if settings.hedges and TILTS not in options:
+    if settings.hedges and TILTS not in options and not solves_whole_support(prepared.job):
         with ledger.timed(Account.SOLVE):
             ledger.lp_solves[Account.VALIDATE] += survey(
                 prepared.form.solved_as(prepared.job), prepared.job, clock

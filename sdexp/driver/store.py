@@ -78,6 +78,7 @@ class Store:
         self.interval = checkpointing.seconds
         self.warnings: list[str] = []  # given so far, for the result's notes
         self._has_failed = False
+        self._has_read_the_run = False
         self._source = None if checkpointing.resume is None else self._open_earlier(checkpointing.resume)
         self._target = None if checkpointing.folder is None else _open_own(checkpointing.folder)
 
@@ -121,7 +122,10 @@ class Store:
         except (CheckpointError, OSError, KeyError, TypeError) as error:
             self._warn(f"The checkpoint {path} cannot be used ({error}). Only its own work is done again.")
             return None
+        if self._has_read_the_run and identity.get("method") != self.identity["method"]:
+            return None  # it is from before the run began again, with another method
         self._require_same_run(path, identity)
+        self._has_read_the_run |= name == RUN
         self.save(name, data)
         return Checkpoint(record, data)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sdexp.diagnosis.explain import why_no_recourse
 from sdexp.driver.decide import Decision
+from sdexp.driver.disasters import OPEN_DISASTERS
 from sdexp.driver.precision import Precision
 from sdexp.driver.standard_form import StandardForm
 from sdexp.estimation.batches import Simulator
@@ -39,11 +40,6 @@ ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling
 _TRUSTED_COST = 10  # times the objective: a tolerance of 1e-8 at this price is worth 1e-7 of it
 _CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative to the value
 _CLASSIC_HALF_WIDTHS = 4  # that must fit in a target gap
-
-_OPEN_DISASTERS = (
-    "A limit on time or work came before the cost of rare outcomes was known to the tolerance. "
-    "The interval allows for that."
-)
 
 Key = tuple[int, ...]
 # The last part of a key says what is estimated.
@@ -75,7 +71,7 @@ class ValidatedCost:
     def notes(self) -> list[str]:
         """Why there is no cost, if there is none; or why it is in doubt."""
         if self.objective.cost is not None:
-            return [_OPEN_DISASTERS] if self.objective.has_open_disasters else []
+            return [OPEN_DISASTERS] if self.objective.has_open_disasters else []
         seen = self.objective.feasibility
         if seen is None:
             return [

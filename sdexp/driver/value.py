@@ -11,7 +11,7 @@ import numpy as np
 
 from sdexp.driver.allowance import VALIDATING
 from sdexp.driver.assemble import with_accounts
-from sdexp.driver.disasters import aware
+from sdexp.driver.disasters import OPEN_DISASTERS, aware
 from sdexp.driver.given_decision import in_a_sound_form
 from sdexp.driver.ledger import Account, Ledger
 from sdexp.driver.standard_form import StandardForm
@@ -95,7 +95,7 @@ def _with_values(
             verify_first_stage(form, naive)
             verify_recourse(form, naive)
         measure = _TotalCosts((x, x if naive is None else naive))
-        costs, estimate = _on_common_outcomes(simulator, form, settings, measure)
+        costs, estimate, is_open = _on_common_outcomes(simulator, form, settings, measure)
     ledger.lp_solves[Account.VALIDATE] += costs.size
     ledger.report(Phase.VALUE, 1, 1)
 
@@ -116,6 +116,8 @@ def _with_values(
     against_foresight = comparison.against(foreseen_costs, is_worse=False)
 
     solved = replace(with_accounts(result, ledger), notes=notes)
+    if is_open:
+        solved = replace(solved, status=Status.LIMIT, notes=list(dict.fromkeys([*notes, OPEN_DISASTERS])))
     return ValueResult(
         **vars(solved),  # every field of a `Result`
         ev=None if naive is None else Interval(form.units.objective(mean_value.objective)),
@@ -177,19 +179,19 @@ def _affordable_size(problem: Problem) -> int:
 
 def _on_common_outcomes(
     simulator: Simulator, form: StandardForm, settings: Settings, measure: _TotalCosts
-) -> tuple[Floats, Callable[[Floats], Estimate]]:
-    """The measure on common outcomes, and the estimator of a mean over those."""
+) -> tuple[Floats, Callable[[Floats], Estimate], bool]:
+    """The measure on common outcomes, the estimator of its means, and whether disasters may be left."""
     law = simulator.problem.distribution
     if law.scenarios is not None and law.scenarios <= _MOST_ENUMERATED:
         outcomes, weights = law.enumerate()
         costs = measure_all(simulator.within(ENUMERATION_TIME_SHARE), measure, outcomes, _ENUMERATION_CHUNK)
         if costs is not None:
-            return costs, lambda column: Estimate(float(weights @ column))
+            return costs, lambda column: Estimate(float(weights @ column)), False
     simulator = aware(simulator, form, settings, measure.decisions, *_KEY)
     batches = Batches(simulator, measure, settings.sampler, Purpose.VALUE)
     batches.begin(max(_affordable_size(simulator.problem), size_for(simulator.mixture, 1) // BATCHES))
     unseen = simulator.unseen_cost(BATCHES * batches.size)
-    return batches.values, lambda column: batches.estimate(column).widened(unseen)
+    return batches.values, lambda column: batches.estimate(column).widened(unseen), simulator.has_open_search
 
 
 class _Compared(NamedTuple):

@@ -66,6 +66,11 @@ class Simulator:
         mixture = findings.completing(self.mixture, LEAST_OUTCOMES, reach)
         return replace(self, mixture=mixture, findings=findings.after(self.findings))
 
+    @property
+    def has_open_search(self) -> bool:
+        """Was the search for disasters broken off?"""
+        return self.findings is not None and not self.findings.is_complete
+
     def unseen_cost(self, draws: int) -> float:
         """What the known disasters add to a mean, of those that so many draws would miss."""
         return 0.0 if self.findings is None else self.findings.doubt(self.mixture, draws)

@@ -181,7 +181,7 @@ def validate_controlled(
     validation.is_imprecise = is_imprecise
     if (findings := simulator.findings) is not None:
         is_wide = is_imprecise and cost.half_width > emphasis * findings.tolerance
-        validation.has_open_disasters = not findings.is_complete or (is_wide and bool(simulator.mixture))
+        validation.has_open_disasters = simulator.has_open_search or (is_wide and bool(simulator.mixture))
     return validation
 
 

@@ -169,6 +169,44 @@ def test_penalties_at_the_start_do_not_loosen_the_tolerance():
     assert (result.status, result.objective.mean) == ("converged", pytest.approx(best, rel=0.005))
 
 
+def test_many_harmless_coincidences_hide_no_ruinous_one():
+    """Of 25 sites with two feeders each, only the first pays much for lost load."""
+    sites = 25
+    outages = np.repeat([5e-4] + [1e-3] * (sites - 1), 2)
+    problem = build_problem(
+        [1],
+        np.append(np.zeros(2 * sites), [1e8] + [30] * (sites - 1)),
+        np.zeros((sites, 1)),
+        np.hstack([np.kron(np.eye(sites), [1, 1]), np.eye(sites)]),
+        rhs=100,
+        constant=1000,
+        random={("upper", k): {200: 1 - outage, 0: outage} for k, outage in enumerate(outages)},
+    )
+    for seed in range(3):
+        cost = sdexp.evaluate(problem, {"x0": 0}, "loose", seed=seed, workers=1).objective
+        assert cost.mean == pytest.approx(1000 + 2500, rel=0.01)
+
+
+def test_a_rare_first_stage_cost_counts_only_by_its_mean():
+    random = {0: stats.uniform(50, 100), ("first_cost", 0): {1: 1 - 1e-5, 1e4: 1e-5}}
+    result = solve(build_problem([1], [30], [[1]], [[1]], random=random))
+    price = 1.1 - 1e-5
+    assert result.objective.mean == pytest.approx(150 * price - 50 * price**2 / 30, rel=1e-3)
+
+
+def test_a_huge_rare_cost_makes_no_tie_of_a_real_difference():
+    plans = {"a": {"x0": 100, "x1": 0}, "b": {"x0": 100, "x1": 1}}
+    demands = {0: stats.uniform(50, 100), 1: {0: 1 - 1e-9, 100: 1e-9}}
+    problem = build_problem([1, 1], [3, 3e9], np.eye(2), np.eye(2), random=demands)
+    assert sdexp.compare(problem, plans, workers=1).differences["verdict"].iloc[0] == "better"
+
+
+def test_a_resumed_exact_run_stays_exact(tmp_path):
+    problem = newsvendor({10: 0.5, 20: 0.5 - 1e-6, 200: 1e-6}, second_cost=[3e6])
+    solve(problem, method="lshaped", folder=tmp_path)
+    assert solve(problem, resume=tmp_path).objective == sdexp.Interval(pytest.approx(200), 0.0)
+
+
 def test_integer_decisions_are_hedged():
     problem = with_a_disaster(3e6)
     result = solve(replace(problem, first=replace(problem.first, integer=np.array([True, True]))))

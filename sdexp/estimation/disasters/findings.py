@@ -83,25 +83,28 @@ class Findings:
         is_rare = sightings < _WELL_SEEN
         is_unreliable = variances[is_rare].sum() > _VARIANCE_RATIO * self.spread**2
         is_noticeable = costs[is_rare].sum() > _NOTICEABLE * self.tolerance
-        if not (is_unreliable and is_noticeable) and self.unseen(sampler, reach) <= _SERIOUS * self.tolerance:
+        if (
+            not (is_unreliable and is_noticeable)
+            and self.unseen(sampler, reach) - self.unfound * costs.sum() <= _SERIOUS * self.tolerance
+        ):
             return []
         cheapest_first = np.flatnonzero(is_rare)[np.argsort(costs[is_rare], kind="stable")]
         is_left_out = np.cumsum(costs[cheapest_first]) < 0.1 * _NOTICEABLE * self.tolerance
         return [self.disasters[at] for at in cheapest_first[~is_left_out][::-1]]
 
     def unseen(self, sampler: Mixture, draws: int) -> float:
-        """The cost of the most extreme ones, as far as even together they are too rare for so many draws."""
+        """The cost of the most extreme ones, as far as even together they are too rare for so many draws.
+
+        It includes those that the search did not get to.
+        """
         costs, variances, sightings = self._sightings(sampler, draws)
         extremest_first = np.argsort(-variances / costs, kind="stable")
-        return float(costs[extremest_first][np.cumsum(sightings[extremest_first]) < _UNSEEN].sum())
+        is_unseen = np.cumsum(sightings[extremest_first]) < _UNSEEN
+        return float(costs[extremest_first][is_unseen].sum() + self.unfound * costs.sum())
 
     def doubt(self, sampler: Mixture, draws: int) -> float:
-        """What the interval from so many draws knows nothing of.
-
-        That includes outcomes too mild to be disasters, and those that the search did not get to.
-        """
-        unfound = self.unfound * sum(disaster.cost for disaster in self.disasters)
-        return self.unseen(sampler, draws) + self.spread / draws + unfound
+        """What the interval from so many draws knows nothing of, with outcomes too mild to be disasters."""
+        return self.unseen(sampler, draws) + self.spread / draws
 
     def completing(self, sampler: Mixture, size: int, reach: int = REACH) -> Mixture:
         """The sampler, with tilts toward what it misses. It is the given one if it misses nothing."""

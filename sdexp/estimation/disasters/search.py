@@ -31,7 +31,8 @@ _MILP_FACTOR = 10  # how many LPs a MILP counts as
 
 _OUTCOMES_EACH = 32  # of each flattened law, in one round
 _LEANINGS = (0.5, 0.9)  # the chances with which every block goes to one end, in the laws that lean one way
-_PATIENCE = 6  # coincidences in a row that do not matter, after which no more are looked for
+_PATIENCE = 6  # coincidences in a row that do not matter, after which no more are looked for,
+_IDLE_SHARE = 0.01  # once they have taken this share of the budget
 _CAUTION = 2  # times the estimate of what a search that was broken off has left
 _KEPT_SHARE = 1 / 8  # of a coincidence's cost: with less, a block that was put back was a part of it
 
@@ -59,6 +60,7 @@ class _Search:
         self._grid = self.landscape.grid
         self._known: list[Coincidence] = []
         self._idle = 0  # coincidences since the last that mattered
+        self._idle_since = 0  # and the LPs that had been solved then
         self.findings = Findings(problem.distribution, unfound=1.0)
 
     def run(self) -> None:
@@ -78,8 +80,8 @@ class _Search:
             found = len(self.findings.disasters)
             points = self._grid.draw(flattened, size, self._rng)
             self._look_into(effects, self._undone(points))
-            is_done = len(self.findings.disasters) == found or self._idle >= _PATIENCE
-            if self.landscape.lp_solves > self._budget and not is_done:
+            is_done = len(self.findings.disasters) == found
+            if self.landscape.lp_solves > self._budget:
                 # The rest is to what was found as these points' costs are, without the known ones and with.
                 whole, left = (
                     np.abs(effects.residuals(each)).sum() for each in (points, self._undone(points))
@@ -111,29 +113,42 @@ class _Search:
         return tilts
 
     def _look_into(self, effects: Effects, points: Ints) -> None:
-        """Take each suspicious point apart, the mildest first: its coincidence is the likeliest."""
+        """The costliest first, and then the likeliest: in either order, harmless ones can hide another."""
         suspects = points[effects.is_suspicious(points)]
-        rarities = -np.log(self._grid.chances[self._grid.blocks, suspects]).sum(axis=1)
-        for point in suspects[np.argsort(rarities, kind="stable")]:
-            while self._idle < _PATIENCE and self.landscape.lp_solves <= self._budget:
-                point = self._undone(point[None])[0]
-                if not effects.is_suspicious(point[None])[0]:
-                    break
-                core = self._pared_down(effects, point)
-                drawn = [each for each in self._known if each.disaster in self.findings.disasters]
-                coincidence = fit_coincidence(effects, core, drawn, self._rng, most_probes=self._budget // 16)
-                self._known.append(coincidence)
-                self._note(coincidence.disaster)
-                point = np.where(core == self._grid.usual, point, self._grid.usual)
+        sizes = np.abs(effects.residuals(suspects))
+        likelihoods = np.log(self._grid.chances[self._grid.blocks, suspects]).sum(axis=1)
+        for merits in (sizes, likelihoods):
+            self._idle = 0
+            self._idle_since = self.landscape.lp_solves
+            for point in suspects[np.argsort(-merits, kind="stable")]:
+                self._take_apart(effects, point)
+
+    def _take_apart(self, effects: Effects, point: Ints) -> None:
+        """Fit each of its coincidences that is not yet known."""
+        while self._has_patience():
+            point = self._undone(point[None])[0]
+            if not effects.is_suspicious(point[None])[0]:
+                return
+            core = self._pared_down(effects, point)
+            drawn = [each for each in self._known if each.disaster in self.findings.disasters]
+            coincidence = fit_coincidence(effects, core, drawn, self._rng, most_probes=self._budget // 16)
+            self._known.append(coincidence)
+            self._note(coincidence.disaster)
+            point = np.where(core == self._grid.usual, point, self._grid.usual)
+
+    def _has_patience(self) -> bool:
+        solves = self.landscape.lp_solves
+        is_cheap = solves - self._idle_since < _IDLE_SHARE * self._budget
+        return solves <= self._budget and (self._idle < _PATIENCE or is_cheap)
 
     def _note(self, disaster: Disaster | None) -> None:
         """It matters if it costs something that the known ones' tilts do not already draw."""
         findings = self.findings
         self._idle += 1
-        if disaster is None or not findings.is_worth_a_tilt(disaster, SAMPLE):
-            return
-        self._idle = 0
-        self.findings = replace(findings, disasters=(*findings.disasters, disaster))
+        if disaster is not None and findings.is_worth_a_tilt(disaster, SAMPLE):
+            self.findings = replace(findings, disasters=(*findings.disasters, disaster))
+            self._idle = 0
+            self._idle_since = self.landscape.lp_solves
 
     def _undone(self, points: Ints) -> Ints:
         for coincidence in self._known:
