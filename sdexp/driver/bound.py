@@ -9,7 +9,7 @@ import numpy as np
 from sdexp.driver.precision import STEERED_BOUND_PRICING, negligible_error
 from sdexp.driver.replicate import Replications
 from sdexp.estimation.batches import Simulator
-from sdexp.estimation.intervals import Estimate, mean_of
+from sdexp.estimation.intervals import BlindSpot, Estimate, mean_of
 from sdexp.estimation.lower import controlled_bound
 from sdexp.methods import METHODS
 from sdexp.methods.base import Job
@@ -31,7 +31,11 @@ class LowerBound:
 
     def widened(self, by: float) -> LowerBound:
         """For windfalls that the samples missed."""
-        return self if self.estimate is None or not by else replace(self, estimate=self.estimate.widened(by))
+        return (
+            self
+            if self.estimate is None or not by
+            else replace(self, estimate=self.estimate.widened(BlindSpot(by)))
+        )
 
     def at_99_percent(self) -> LowerBound:
         """With the interval that misses once in a hundred."""
@@ -64,7 +68,7 @@ def bound(
     if not job.settings.certified:
         return LowerBound(mean_of(bounds, student=False))
     if TILTS in job.options:  # the controls below are for outcomes of equal weight
-        return LowerBound(mean_of(bounds).widened(0.0))
+        return LowerBound(mean_of(bounds).widened(BlindSpot()))
 
     def sample_of(position: int) -> Floats:
         method = METHODS[job.settings.method]
@@ -85,4 +89,4 @@ def bound(
     except OutOfTimeError:
         note = "The time limit left no room to narrow the bound on the optimum: it is the replications' mean."
         return LowerBound(mean_of(bounds), notes=(note,))
-    return LowerBound(estimate.widened(0.0), lp_solves)
+    return LowerBound(estimate.widened(BlindSpot()), lp_solves)

@@ -21,7 +21,7 @@ from sdexp.driver.scenario_costs import TableCosts, price, with_risk
 from sdexp.driver.standard_form import StandardForm
 from sdexp.driver.validate import ENUMERATION_TIME_SHARE
 from sdexp.estimation.batches import BATCHES, Simulator
-from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of, weighted_mean
+from sdexp.estimation.intervals import BlindSpot, Estimate, batch_means, skewed_mean_of, weighted_mean
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.formats.messages import located
 from sdexp.model.problem import Problem
@@ -53,7 +53,7 @@ class _Costs(NamedTuple):
     kind: str  # "support", "rows" of a table that is a sample, or "batches"
     fails_a_corner: list[bool]
     is_cut_short: bool = False  # by the time limit
-    unseen: float = 0.0  # what outcomes too rare for the sample may add to a mean
+    unseen: BlindSpot = BlindSpot()
     has_open_disasters: bool = False  # the search for those was broken off
 
     def estimate(self, values: Floats) -> Estimate:
@@ -183,7 +183,7 @@ def _on_a_sample(
         counts = np.hstack([counts, new_counts])
         weights = counts / counts.sum()
         parts = np.array([with_risk(each, weights, settings) for each in totals])
-        unseen = emphasis_of(form.objective.problem) * sampling.unseen_cost(weights.size)
+        unseen = sampling.blind_spot(weights.size, emphasis_of(form.objective.problem))
         costs = _Costs(
             parts, totals, weights, "batches", fails_a_corner, False, unseen, sampling.has_open_search
         )

@@ -190,7 +190,7 @@ def _on_common_outcomes(
     simulator = aware(simulator, form, settings, measure.decisions, *_KEY)
     batches = Batches(simulator, measure, settings.sampler, Purpose.VALUE)
     batches.begin(max(_affordable_size(simulator.problem), size_for(simulator.mixture, 1) // BATCHES))
-    unseen = simulator.unseen_cost(BATCHES * batches.size)
+    unseen = simulator.blind_spot(BATCHES * batches.size)
     return batches.values, lambda column: batches.estimate(column).widened(unseen), simulator.has_open_search
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.disasters.findings import REACH, Findings
-from sdexp.estimation.intervals import Estimate, batch_means, mean_of, skewed_mean_of
+from sdexp.estimation.intervals import BlindSpot, Estimate, batch_means, mean_of, skewed_mean_of
 from sdexp.model.importance import TRUE_LAW, Mixture
 from sdexp.model.problem import Problem
 from sdexp.model.samplers import Purpose, Stream, generator
@@ -71,9 +71,11 @@ class Simulator:
         """Was the search for disasters broken off?"""
         return self.findings is not None and not self.findings.is_complete
 
-    def unseen_cost(self, draws: int) -> float:
-        """What the known disasters add to a mean, of those that so many draws would miss."""
-        return 0.0 if self.findings is None else self.findings.doubt(self.mixture, draws)
+    def blind_spot(self, draws: int, emphasis: float = 1.0) -> BlindSpot:
+        """Of so many draws. `emphasis` is how many times its probability a disaster counts."""
+        if self.findings is None:
+            return BlindSpot()
+        return BlindSpot(emphasis * self.findings.unseen(self.mixture, draws), self.findings.spread / draws)
 
     def on(self, workspace: Workspace) -> Simulator:
         """The same, for another problem."""

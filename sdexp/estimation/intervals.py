@@ -19,6 +19,13 @@ _LEAST_SAMPLED = 1e-9  # relative: a sampled half-width is at least the solvers'
 _SKEWNESS_VARIANCE = 6  # of n normal values' skewness, times n
 
 
+class BlindSpot(NamedTuple):
+    """What outcomes that are too rare for a sample can add to its mean."""
+
+    known: float = 0.0  # those that a search has found
+    mild: float = 0.0  # one of the usual size, which no search looks for
+
+
 class Estimate(NamedTuple):
     """An objective value in standard units, with the half-width of its interval."""
 
@@ -33,11 +40,10 @@ class Estimate(NamedTuple):
         """The estimate of a positive multiple."""
         return Estimate(share * self.mean, share * self.half_width)
 
-    def widened(self, by: float) -> Estimate:
-        """For a cost that the sample cannot have seen. No sample proves a mean exactly."""
-        return Estimate(
-            self.mean, max(self.half_width + by, _LEAST_SAMPLED * max(abs(self.mean), _LEAST_SAMPLED))
-        )
+    def widened(self, blind: BlindSpot) -> Estimate:
+        """For what the sample cannot have seen. No sample proves a mean exactly."""
+        rounding = _LEAST_SAMPLED * max(abs(self.mean), _LEAST_SAMPLED)
+        return Estimate(self.mean, max(self.half_width + blind.known, blind.mild, rounding))
 
     def with_doubt(self, doubt: float) -> Estimate:
         """With the interval that misses this often, in place of `DOUBT`."""

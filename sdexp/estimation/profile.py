@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.estimation.intervals import Estimate, batch_means, mean_of
+from sdexp.estimation.intervals import BlindSpot, Estimate, batch_means, mean_of
 from sdexp.estimation.validation import Validation
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.scaling import Units
@@ -29,9 +29,9 @@ def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
     threshold = value_at_risk(validation.values, validation.weights, level)
     tails = first_cost + mixed_costs(validation.values, threshold, 1.0, level)
     if validation.weights is None:
-        return mean_of(tails.mean(axis=1)).widened(0.0)
+        return mean_of(tails.mean(axis=1)).widened(BlindSpot())
     if tails.ndim > 1:
-        return mean_of(batch_means(tails, validation.weights)).widened(0.0)
+        return mean_of(batch_means(tails, validation.weights)).widened(BlindSpot())
     return Estimate(float(validation.weights @ tails))
 
 

@@ -175,7 +175,7 @@ def validate_controlled(
     emphasis = emphasis_of(simulator.problem)
     is_imprecise = cost.half_width > wanted(cost.mean)
     validation = _conclude(
-        simulator, x, batches, cost.widened(emphasis * simulator.unseen_cost(draws)), other_solves
+        simulator, x, batches, cost.widened(simulator.blind_spot(draws, emphasis)), other_solves
     )
     validation.limited = limited or batches.size < least
     validation.is_imprecise = is_imprecise

@@ -152,7 +152,7 @@ def test_auto_certifies_its_large_samples_more_finely(monkeypatch, method, epsil
 
     monkeypatch.setattr(Job, "solve_sample", recording)
     solve(method=method, replications=3)
-    assert asked == pytest.approx([epsilon] * 3)
+    assert asked[-3:] == pytest.approx([epsilon] * 3)  # a pilot may come before them
 
 
 def test_auto_sees_through_rare_surges():

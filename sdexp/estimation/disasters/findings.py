@@ -102,10 +102,6 @@ class Findings:
         is_unseen = np.cumsum(sightings[extremest_first]) < _UNSEEN
         return float(costs[extremest_first][is_unseen].sum() + self.unfound * costs.sum())
 
-    def doubt(self, sampler: Mixture, draws: int) -> float:
-        """What the interval from so many draws knows nothing of, with outcomes too mild to be disasters."""
-        return self.unseen(sampler, draws) + self.spread / draws
-
     def completing(self, sampler: Mixture, size: int, reach: int = REACH) -> Mixture:
         """The sampler, with tilts toward what it misses. It is the given one if it misses nothing."""
         missed = self.missed_by(sampler, size, reach)
