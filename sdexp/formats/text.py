@@ -7,6 +7,7 @@ import gzip
 import io
 import os
 import re
+import stat
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
@@ -68,9 +69,11 @@ def read_bytes(path: Path) -> bytes:
 def check_is_file(path: Path) -> None:
     """Refuse a path that leads nowhere, or to something like a folder."""
     try:
-        if path.is_file():
+        if stat.S_ISREG(path.stat().st_mode):
             return
-        fault = "is not a file" if path.exists() else "does not exist"
+        fault = "is not a file"
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        fault = "does not exist"
     except OSError as error:  # such as a name that is too long
         fault = f"cannot be read: {error.strerror}"
     raise InputError(f"{path} {fault}")

@@ -78,12 +78,21 @@ class Discrete:
 
     def rows_at(self, uniforms: Floats) -> Ints:
         """Which of `values` `transform` gives."""
-        return self._order[np.searchsorted(self.quantile_function.steps, uniforms, side="right")]
+        return self._order[self._places(uniforms)]
+
+    def _places(self, uniforms: Floats) -> Ints:
+        """In the quantile function. A long table's rows are often equally likely, and need no search."""
+        steps = self.quantile_function.steps
+        if len(steps) <= MOST_OUTCOMES:
+            return np.searchsorted(steps, uniforms, side="right")
+        places = np.clip((uniforms * (len(steps) + 1)).astype(int), 1, len(steps) - 1)
+        is_off = (uniforms < steps[places - 1]) | (uniforms >= steps[places])
+        places[is_off] = np.searchsorted(steps, uniforms[is_off], side="right")
+        return places
 
     def transform(self, uniforms: Floats) -> Floats:
         """Turn (count,) points of the unit interval into (count, dimension) outcomes."""
-        values, steps = self.quantile_function
-        return values[np.searchsorted(steps, uniforms, side="right")]
+        return self.quantile_function.values[self._places(uniforms)]
 
     def extreme(self, direction: Floats) -> Floats:
         """The outcome that goes furthest in `direction`. Both have the shape (dimension,)."""

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import warnings
 from enum import IntEnum
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.stats import qmc
@@ -19,6 +20,8 @@ from sdexp.model.types import Floats
 _HALF_SOBOL_CELL = 2.0**-31
 # No uniform comes nearer than this to 0 or 1, where an unbounded law's quantile is infinite.
 _MARGIN = 1e-16
+# A run asks for its corners many times, and each of them is a scan of every table.
+_CORNERS: WeakKeyDictionary[Distribution, dict[tuple[float, int], Floats]] = WeakKeyDictionary()
 
 
 class Purpose(IntEnum):
@@ -147,6 +150,15 @@ def corner_outcomes(distribution: Distribution, tail: float = 0.0, count: int = 
     A variable with no end takes an ordinary value or, if `tail` is given, that far quantile.
     They are the same for every run, whatever its seed.
     """
+    is_bounded = np.isfinite([distribution.low, distribution.high]).all()
+    key = (0.0 if is_bounded else tail, count)
+    known = _CORNERS.setdefault(distribution, {})
+    if key not in known:
+        known[key] = _corners(distribution, *key)
+    return known[key].copy()
+
+
+def _corners(distribution: Distribution, tail: float, count: int) -> Floats:
     rng = generator(0, Purpose.PILOT, 0, 0)
     directions = rng.standard_normal((count, distribution.dimension))
     directions[0] = -1.0

@@ -29,3 +29,12 @@ def test_blocks_that_share_a_law_keep_their_own_uniforms_and_places():
     uniforms = np.random.default_rng(0).random((7, len(blocks)))
     singly = np.hstack([block.transform(own) for block, own in zip(blocks, uniforms.T, strict=True)])
     assert np.array_equal(Distribution(blocks).transform(uniforms), singly)
+
+
+@pytest.mark.parametrize("is_even", [True, False])
+def test_a_long_table_gives_each_row_for_its_own_stretch(is_even):
+    rng = np.random.default_rng(0)
+    table = Discrete(np.arange(5000.0), None if is_even else rng.random(5000))
+    uniforms = np.append(rng.random(2000), [1e-16, 1 - 1e-16])
+    expected = np.searchsorted(np.cumsum(table.probabilities)[:-1], uniforms, side="right")
+    assert np.array_equal(table.transform(uniforms)[:, 0], expected)
