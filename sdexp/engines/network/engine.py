@@ -55,7 +55,7 @@ def _opposing_signs(matrix: sparse.csc_array) -> Floats | None:
     return np.where(plain < flipped, 1.0, -1.0)
 
 
-def _arc_ends(stage: Stage, nodes: Nodes) -> tuple[Ints, Ints]:
+def arc_ends(stage: Stage, nodes: Nodes) -> tuple[Ints, Ints]:
     """The tail and the head of each column, and then of each slack. An end that no row gives is the root."""
     root = len(nodes.rows)
     incidence = sparse.hstack([stage.matrix[nodes.rows], -sparse.eye_array(root)]) * nodes.signs[:, None]
@@ -73,7 +73,7 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
     matrix = stage.matrix
     slacks = stage.columns + nodes.rows
     real_arcs = stage.columns + len(slacks)
-    tail, head = _arc_ends(stage, nodes)
+    tail, head = arc_ends(stage, nodes)
     order, piece_start, piece_kind = lay_out(tail, head)
     variable = np.append(np.arange(stage.columns), slacks)[order]
     arc = np.full(stage.columns + stage.rows, -1)
