@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections import defaultdict
 from statistics import geometric_mean
 from typing import NamedTuple
@@ -41,7 +42,18 @@ _FIELD_COLUMNS = (
     "HiGHS's MB",
     "times faster",
 )
-_WORKERS_COLUMNS = ("problem", "method", "one worker, wall s", "two, wall s", "speed-up", "same numbers")
+_LONG_SECONDS = 2.0  # on one worker: briefer solves are left out of that table
+_MANY_CORES = (16, 64)
+_WORKERS_COLUMNS = (
+    "problem",
+    "method",
+    "one worker, wall s",
+    "two, wall s",
+    "speed-up",
+    "same numbers",
+    "serial share",
+    *(f"forecast for {cores}" for cores in _MANY_CORES),
+)
 _GROWTH_COLUMNS = (
     "problem",
     "scenarios",
@@ -102,9 +114,11 @@ def field(effort: Effort) -> Rows:
 
 
 def field_workers(effort: Effort) -> Rows:
-    """One worker against two, on the grids."""
-    for case in chosen_cases(effort, "grid"):
+    """One worker against two, on the longer solves, and what more would give."""
+    for case in chosen_cases(effort, *["grid"] * effort.quick):
         one = timed_solve(case)
+        if isinstance(one, TimedSolve) and one.wall_seconds < _LONG_SECONDS and not effort.quick:
+            continue
         two = timed_solve(case, workers=2)
         if isinstance(one, Unfinished) or isinstance(two, Unfinished):
             yield _row(_WORKERS_COLUMNS, case.name, f"{_how(one)}; {_how(two)}")
@@ -117,7 +131,24 @@ def field_workers(effort: Effort) -> Rows:
             _figure(two.wall_seconds),
             _figure(one.wall_seconds / two.wall_seconds),
             _yes_or_no(_numbers(one.result) == _numbers(two.result)),
+            f"{_serial_seconds(two) / _forecast(two, 1):.0%}",
+            *(f"{_forecast(two, 1) / _forecast(two, cores):.1f}" for cores in _MANY_CORES),
         )
+
+
+def _forecast(run: TimedSolve, cores: int) -> float:
+    """Its seconds, if each task had gone to the first of so many cores that was free."""
+    seconds = _serial_seconds(run)
+    for each in run.rounds:
+        ends = [0.0] * cores
+        for task in each.task_seconds:
+            heapq.heapreplace(ends, ends[0] + task)
+        seconds += max(ends)
+    return seconds
+
+
+def _serial_seconds(run: TimedSolve) -> float:
+    return run.wall_seconds - sum(each.wall_seconds for each in run.rounds)
 
 
 def field_growth(effort: Effort) -> Rows:

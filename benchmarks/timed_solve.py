@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import time
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
+from unittest.mock import patch
 
 from numba.core import event
 
@@ -15,10 +17,19 @@ from benchmarks.field_problems import Case, tiny
 from benchmarks.isolation import Unfinished, cpu_limit, cpu_time, in_own_process, peak_megabytes
 from sdexp import Result
 from sdexp.errors import SdexpError
+from sdexp.runtime.executors import Done
+from sdexp.runtime.executors.local import LocalExecutor
 
 # A run on one worker is ended after this much CPU, so that one bad problem does not hold up the table.
 _MOST_SECONDS = 1200.0
 _WARM_UP_SECONDS = 2.0  # for each tiny problem; compiling does not count toward it
+
+
+class Round(NamedTuple):
+    """One call of an executor's `map`."""
+
+    wall_seconds: float
+    task_seconds: list[float]  # of CPU
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,7 @@ class TimedSolve:
     wall_seconds: float
     peak_megabytes: float
     idle_megabytes: float  # the peak before the problem was built: the interpreter and the libraries
+    rounds: list[Round]  # of tasks that threads have shared
     compiled: bool  # some kernel was not yet in the cache
 
 
@@ -57,7 +69,7 @@ def _measure(case: Case, method: str | None, workers: int, time_limit: float | N
 
     compiling = _CompilerTime()
     limit = cpu_limit(_MOST_SECONDS) if workers == 1 else nullcontext()
-    with event.install_listener("numba:compiler_lock", compiling), limit:
+    with event.install_listener("numba:compiler_lock", compiling), limit, _recorded_rounds() as rounds:
         cpu_began = cpu_time()
         wall_began = time.perf_counter()
         result = sdexp.solve(problem, workers=workers, time_limit=time_limit, **named)
@@ -71,8 +83,23 @@ def _measure(case: Case, method: str | None, workers: int, time_limit: float | N
         wall_seconds=wall_seconds - compiling.wall_seconds,
         peak_megabytes=peak_megabytes(),
         idle_megabytes=idle,
+        rounds=rounds,
         compiled=bool(compilations.buffer),
     )
+
+
+@contextmanager
+def _recorded_rounds() -> Iterator[list[Round]]:
+    rounds, plain_map = [], LocalExecutor.map
+
+    def timed_map(*arguments: Any) -> list[Done]:
+        began = time.perf_counter()
+        done = plain_map(*arguments)
+        rounds.append(Round(time.perf_counter() - began, [each.cpu_seconds for each in done]))
+        return done
+
+    with patch.object(LocalExecutor, "map", timed_map):
+        yield rounds
 
 
 def _warm_up(case: Case, named: dict[str, Any], workers: int) -> None:

@@ -8,11 +8,11 @@ numbers do not depend on the workers, and a worker that is lost takes nothing wi
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from sdexp.cuts.chunks import Cutoff, chunks_of, tasks_of
 from sdexp.cuts.feasible_points import move_to_recourse, require_bounded
 from sdexp.cuts.grouping import Grouping
 from sdexp.cuts.pools.pool import NoPool, Pool
@@ -26,16 +26,8 @@ from sdexp.model.region import Region, without_dust
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.executors import INLINE, Executor
 
-# In units of `Recourse.effort`.
-_CHUNK_EFFORT = 20_000  # less than this is not worth a call of its own
-_FEW_CHUNKS = 8  # to make more than these, each must have
-_LARGE_CHUNK_EFFORT = 150_000  # this much: threads take turns at the Python round each call
-_SPREAD_EFFORT = 50_000  # a round of less than this is not worth the workers
-_TASK_EFFORT = 400_000  # nor is less than this worth a second task for a worker
-_MOST_CHUNKS = 128  # enough to keep a cluster busy
 _LPS_AT_ONCE = 1024  # more would only take memory
-_TASKS_EACH = 4  # for a worker in one round, at most: more even out the load, but it idles between two
-_FIRST_ROUND_SHARE = 0.125  # of the chunks, where a decision may well be infeasible
+_LENDERS = 32  # the first scenarios, of which the nearest lends its basis to a chunk that has none
 _PRICED_PASSES = 4  # `price` looks at the pool's members from this many passes; older ones come from too far
 
 
@@ -70,7 +62,8 @@ class _Task(NamedTuple):
     is_remembered: bool
     group_size: int
     turns: tuple[int, int] | None  # the pool takes the scenarios whose number has this remainder, by this
-    chunks: list[_Chunk]
+    chunks: list[tuple[int, _Chunk]]  # numbered through the pass
+    cutoff: Cutoff | None  # if the pass may end early
 
 
 class _Solved(NamedTuple):
@@ -86,7 +79,14 @@ class _Solved(NamedTuple):
 
 
 def _solve_chunks(table: Table, task: _Task) -> list[_Solved]:
-    return [_solve_chunk(table, task, chunk) for chunk in task.chunks]
+    solved = []
+    for number, chunk in task.chunks:
+        if task.cutoff is not None and number >= task.cutoff.chunks:
+            break
+        solved.append(_solve_chunk(table, task, chunk))
+        if task.cutoff is not None and np.isinf(solved[-1].values).any():
+            task.cutoff.fail(number)
+    return solved
 
 
 def _solve_chunk(table: Table, task: _Task, chunk: _Chunk) -> _Solved:
@@ -123,17 +123,6 @@ def _solve_chunk(table: Table, task: _Task, chunk: _Chunk) -> _Solved:
     if failed.any():
         cuts = recourse.feasibility_cuts(outcomes[failed], task.x, bases[failed])
     return _Solved(values, bases, slopes, own_slopes, cuts, for_the_pool, recourse.work)
-
-
-def chunk_count(effort: int) -> int:
-    """For a pass of this effort. Past one it is even, so that two workers end together."""
-    count = max(min(effort // _CHUNK_EFFORT, _FEW_CHUNKS), effort // _LARGE_CHUNK_EFFORT)
-    return min(count + count % 2, _MOST_CHUNKS) if count > 1 else 1
-
-
-def even_parts(count: int, parts: int) -> list[slice]:
-    """Runs of neighbours, whose lengths differ by at most one."""
-    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
 class Oracle:
@@ -174,11 +163,10 @@ class Oracle:
         self.weights: Floats = self._grouping.weights / self._grouping.weights.sum()  # of the groups
 
         size = self._grouping.size
-        chunks = min(chunk_count(self.pass_work), len(self.weights))
         # Those in which a decision last failed come first.
         self._chunks = [
             range(part.start * size, min(part.stop * size, count))
-            for part in even_parts(len(self.weights), chunks)
+            for part in chunks_of(len(self.weights), size * self.effort)
         ]
 
     @property
@@ -199,16 +187,13 @@ class Oracle:
         slopes = np.zeros((len(self.weights), self.link.shape[0]))
         failing: list[range] = []
         own_slopes: dict[int, list[Floats]] = {}  # by chunk
-        for chunks in self._rounds():
-            for chunk, solved in zip(chunks, self._solve(chunks, x, lifted), strict=True):
-                costs[chunk.start : chunk.stop] = solved.values
-                slopes[chunk.start // self._grouping.size :][: len(solved.slopes)] = solved.slopes
-                own_slopes[chunk.start] = solved.own_slopes
-                self._learn_from(chunk, solved)
-                if np.isinf(solved.values).any():
-                    failing.append(chunk)
-            if failing:
-                break
+        for chunk, solved in zip(self._chunks, self._solve(x, lifted), strict=False):
+            costs[chunk.start : chunk.stop] = solved.values
+            slopes[chunk.start // self._grouping.size :][: len(solved.slopes)] = solved.slopes
+            own_slopes[chunk.start] = solved.own_slopes
+            self._learn_from(chunk, solved)
+            if np.isinf(solved.values).any():
+                failing.append(chunk)
         self.passes += 1
         self._chunks = failing + [chunk for chunk in self._chunks if chunk not in failing]
         if self.history is not None and self._is_remembering and not failing:
@@ -285,38 +270,39 @@ class Oracle:
         gross = abs(self.problem.first_cost(tangents.x)) + float(self.weights @ np.abs(tangents.values))
         return min(start.magnitude(tangents.total), max(gross, 1.0))
 
-    def _rounds(self) -> list[Sequence[range]]:
-        """The chunks in the sets that are solved together. A pass can end between two."""
-        chunks = self._chunks
-        if self.region.rows == self.region.own_rows:
-            return [chunks]
-        ends = [int(np.ceil(_FIRST_ROUND_SHARE * len(chunks)))]
-        while ends[-1] < len(chunks):
-            ends.append(2 * ends[-1])
-        return [chunks[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-
-    def _solve(self, chunks: Sequence[range], x: Floats, lifted: bool) -> list[_Solved]:
-        effort = sum(map(len, chunks)) * self.effort
-        executor = INLINE if len(chunks) == 1 or effort < _SPREAD_EFFORT else self._executor
+    def _solve(self, x: Floats, lifted: bool) -> list[_Solved]:
+        """The chunks in their order, as far as the pass goes."""
         turns = None
         if self.pool.batch_limit:  # it takes only so many solutions from one pass
             stride = -(-self.count // self.pool.batch_limit)
             turns = self.passes % stride, stride
-        packed = [_Chunk(chunk.start, self._starts(chunk, x)) for chunk in chunks]
-        tasks_each = min(max(effort // (_TASK_EFFORT * executor.workers), 1), _TASKS_EACH)
-        parts = even_parts(len(packed), min(len(packed), tasks_each * executor.workers))
+        chunks = list(enumerate(_Chunk(chunk.start, self._starts(chunk, x)) for chunk in self._chunks))
+        cutoff = None if self.region.rows == self.region.own_rows else Cutoff(len(chunks))
         tasks = [
-            _Task(x, lifted, self._is_remembering, self._grouping.size, turns, packed[part]) for part in parts
+            _Task(x, lifted, self._is_remembering, self._grouping.size, turns, chunks[part], cutoff)
+            for part in tasks_of(len(chunks), self.pass_work, self._executor)
         ]
-        return [solved for done in executor.map(_solve_chunks, self.table, tasks) for solved in done.value]
+        replies = self._executor.map(_solve_chunks, self.table, tasks)
+        solved = [each for done in replies for each in done.value]
+        if cutoff is None:
+            return solved
+        for number, each in enumerate(solved):  # a cluster's workers had copies of the cutoff
+            if np.isinf(each.values).any():
+                cutoff.fail(number)
+        return solved[: cutoff.chunks]
 
     def _starts(self, chunk: range, x: Floats) -> Ints:
-        """Each scenario's own last basis or, if it has none, that of its best member of the pool."""
+        """Each scenario's own last basis. One that has none borrows: from the pool, or from a neighbour."""
         starts = self.bases[chunk.start : chunk.stop]
-        if not len(self.pool) or starts[:, 0].min() >= 0:
+        if not starts.size or starts[:, 0].min() >= 0:
             return starts
-        unmet = np.flatnonzero(starts[:, 0] < 0)
-        members, _ = self.pool.best(self.table.outcomes[chunk.start + unmet], x)
         borrowed = starts.copy()
-        borrowed[unmet] = np.where(members[:, None] >= 0, self.pool.bases[members], -1)
+        if len(self.pool):
+            unmet = np.flatnonzero(starts[:, 0] < 0)
+            members, _ = self.pool.best(self.table.outcomes[chunk.start + unmet], x)
+            borrowed[unmet] = np.where(members[:, None] >= 0, self.pool.bases[members], -1)
+        lenders = np.flatnonzero(self.bases[:_LENDERS, 0] >= 0)
+        if borrowed[0, 0] < 0 and len(lenders):
+            distances = np.abs(self.table.outcomes[lenders] - self.table.outcomes[chunk.start]).sum(axis=1)
+            borrowed[0] = self.bases[lenders[distances.argmin()]]
         return borrowed

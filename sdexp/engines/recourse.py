@@ -19,7 +19,7 @@ from sdexp.engines.sparse.engine import SparseEngine
 from sdexp.engines.violation import ROUNDING, Violation
 from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling
-from sdexp.model.matrices import compact
+from sdexp.model.matrices import compact, on_the_right
 from sdexp.model.stage import UNSHIFTED, Stage
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.gates import find_gates
@@ -164,7 +164,7 @@ class Recourse:
         self._highs: HighsEngine | None = None
         random_costs = stage.random["cost"]
         self._costs = stage.cost[random_costs.columns]  # at ω = 0
-        self._cost_loadings = compact(random_costs.loadings.T)
+        self._cost_loadings = on_the_right(compact(random_costs.loadings.T))
         rows = max(stage.rows, 1)
         self._slice = _KERNEL_CALL_SIZES.get(self.name, 0) // (rows * (rows + stage.columns)) + 1
         self._no_starts = np.zeros((0, stage.rows), np.int32)
@@ -288,9 +288,10 @@ class Recourse:
         answer = self._forgivingly(outcome, shift, self._random_costs(outcome), start)
         return answer if isinstance(answer, Solution) else None
 
-    def primal(self, outcome: Floats, x: Floats) -> Floats | None:
+    def primal(self, outcome: Floats, x: Floats, start: Ints | None = None) -> Floats | None:
         """The second-stage decision itself, for one outcome; None if it is infeasible."""
-        start = self.solve(outcome[None], x).bases[0] if isinstance(self.compiled, SparseEngine) else None
+        if isinstance(self.compiled, SparseEngine):
+            start = self.solve(outcome[None], x, None if start is None else start[None]).bases[0]
         return None if self.solve_in_highs(outcome, x, start) is None else self.highs.primal()
 
     def quick_search(self, outcome: Floats, x: Floats) -> Answer:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.model.matrices import compact, scatter
+from sdexp.model.matrices import compact, on_the_right, scatter
 from sdexp.model.problem import Problem
 from sdexp.model.risk import without_risk
 from sdexp.model.stage import Stage
@@ -36,11 +36,13 @@ class Coupling:
         random_rhs = stage.random["rhs"]
         self.rhs = compact(random_rhs.loadings.T @ scatter(random_rhs.rows, rows))  # (dimension, rows)
         self.rhs_transposed = self.rhs.T  # R
+        self._to_shift = on_the_right(self.rhs)
 
         self.varying = stage.random["technology"]  # the random entries of T
         self.fixed = not len(self.varying.rows)  # whether T is certain
         self.varying_loadings = compact(self.varying.loadings)  # (entries, dimension)
-        self._varying_rows = compact(scatter(self.varying.rows, rows))  # (entries, rows)
+        self._to_changes = on_the_right(self.varying_loadings.T)
+        self._varying_rows = on_the_right(compact(scatter(self.varying.rows, rows)))  # (entries, rows)
 
         # Either way, to_slope @ link = −T.
         used_rows = np.flatnonzero(np.diff(technology.indptr))
@@ -53,16 +55,17 @@ class Coupling:
             to_slope = -technology[:, used_columns]
         self.width: int = link.shape[0]  # of the tender
         self.link = compact(link)  # (width, columns of the state)
-        self._to_slope = compact(to_slope)  # (rows, width)
+        self._to_slope = on_the_right(compact(to_slope))  # (rows, width)
 
         places_in_tender = np.searchsorted(used_columns, self.varying.columns)
         self.varying_slopes = compact(scatter(places_in_tender, self.width))  # (entries, width)
+        self._to_varying_part = on_the_right(self.varying_slopes)
 
     def shifts(self, outcomes: Floats, x: Floats) -> Floats:
         """R ω − T(ω) x for each outcome: (count, rows)."""
-        shifts = outcomes @ self.rhs - self._technology @ x
+        shifts = outcomes @ self._to_shift - self._technology @ x
         if not self.fixed:
-            changes = outcomes @ self.varying_loadings.T  # of T's random entries
+            changes = outcomes @ self._to_changes  # of T's random entries
             shifts -= (changes * x[self.varying.columns]) @ self._varying_rows
         return np.ascontiguousarray(shifts)
 
@@ -79,8 +82,7 @@ class Coupling:
 
     def varying_part(self, prices: Floats, outcomes: Floats) -> Floats:
         """What a random T adds to the slopes: (count, width)."""
-        changes = outcomes @ self.varying_loadings.T
-        return -(prices * changes) @ self.varying_slopes
+        return -(prices * (outcomes @ self._to_changes)) @ self._to_varying_part
 
     def gradients(self, duals: Floats, x: Floats) -> Floats:
         """The gradient in ω of duals·shift: (count, dimension)."""

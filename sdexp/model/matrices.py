@@ -24,6 +24,21 @@ def compact(matrix: Any) -> Any:
     return sparse.csr_array(matrix)
 
 
+class _SparseOnTheRight:
+    __array_ufunc__ = None  # so that NumPy leaves the product to this class
+
+    def __init__(self, matrix: Any) -> None:
+        self._transposed = matrix.T
+
+    def __rmatmul__(self, rows: Floats) -> Floats:
+        return (self._transposed @ rows.T).T
+
+
+def on_the_right(matrix: Any) -> Any:
+    """For `rows @ matrix` alone. SciPy transposes a sparse one each time, which can take longest."""
+    return _SparseOnTheRight(matrix) if sparse.issparse(matrix) else matrix
+
+
 def as_dense(matrix: Any) -> Floats:
     """A dense or sparse matrix, as an array."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix

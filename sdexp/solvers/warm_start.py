@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from sdexp.cuts.chunks import LARGE_LP
 from sdexp.cuts.oracle import Oracle, ScenarioCuts
 from sdexp.cuts.recalled import RecalledCuts
 from sdexp.cuts.start import Guess
@@ -173,6 +174,14 @@ class WarmStart:
         units = self._form.units
         sizes = abs(oracle.link[:, : len(units.columns)]) @ (1 / units.columns)
         return units.cost * sizes[: len(sizes) - isinstance(oracle.problem, RiskProblem)]
+
+    def large_basis(self) -> Ints | None:
+        """A scenario's last, if its LP is so large that to start from it saves much."""
+        oracle = self._oracle
+        if oracle is None or not self._is_plain or oracle.effort < LARGE_LP:
+            return None
+        problem, first = oracle.problem, oracle.bases[:1]
+        return (plain_bases(problem, first) if isinstance(problem, RiskProblem) else first)[0]
 
     def state(self) -> State | None:
         """None unless a decomposition has run on a table that is not too large."""

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 import sdexp
+from sdexp.cuts.chunks import chunks_of
 from sdexp.cuts.cutting_planes import CuttingPlanes
 from sdexp.cuts.masters.interior import InteriorMaster
 from sdexp.cuts.masters.simplex import SimplexMaster
@@ -142,3 +143,13 @@ def test_a_pass_does_not_depend_on_how_its_chunks_are_dealt_out(dear_lps):
         for ours, theirs in zip(alone.evaluate(x), spread.evaluate(x), strict=True):
             np.testing.assert_array_equal(ours, theirs)
     assert workers.most_tasks > 1
+    assert alone.region.rows > alone.region.own_rows  # so that a pass could end early
+    assert alone.lp_solves == spread.lp_solves
+
+
+@pytest.mark.parametrize("effort", [1, 300, 9_000, 400_000])
+@pytest.mark.parametrize("count", [1, 2, 3, 7, 50, 129, 10_000])
+def test_chunks_hold_every_scenario_once(count, effort):
+    chunks = [range(count)[part] for part in chunks_of(count, effort)]
+    assert [number for chunk in chunks for number in chunk] == list(range(count))
+    assert all(chunks)

@@ -1,15 +1,11 @@
 """A period's work, split among threads or over a cluster."""
 
-import threading
-
 import pytest
 
 import sdexp
 from sdexp.generators import hydro, storage
-from sdexp.runtime.executors import in_threads, open_executor
 from sdexp.runtime.executors.local import LocalExecutor
 from sdexp.runtime.executors.scheduling import Executor
-from tests.runtime import work
 from tests.solvers.multistage.models import numbers
 
 
@@ -23,14 +19,8 @@ def splits(monkeypatch):
 
     for kind in (Executor, LocalExecutor):
         monkeypatch.setattr(kind, "least_task_seconds", 1e-9)
-        monkeypatch.setattr(kind, "split", counted(kind.split))
+        monkeypatch.setattr(kind, "map", counted(kind.map))
     return kinds
-
-
-@pytest.fixture
-def threads(cold_start):
-    with open_executor(2) as executor, in_threads(executor) as threads:
-        yield threads
 
 
 def run(problem, **where):
@@ -52,27 +42,3 @@ def test_a_cluster_gives_the_numbers_of_one_worker(empty_cluster, splits):
     problem = hydro(periods=4)
     assert numbers(run(problem, address=empty_cluster.address)) == numbers(run(problem, workers=1))
     assert set(splits) - {LocalExecutor}
-
-
-def where(shared, task):
-    return 1 / task, threading.current_thread()
-
-
-def test_the_caller_takes_the_first_part(threads):
-    first, second = (done.value for done in threads.split(where, None, [1, 2]))
-    assert first == (1, threading.current_thread())
-    assert second[0] == 0.5
-    assert second[1] is not first[1]
-
-
-@pytest.mark.parametrize("count", [1, 2, 5])
-def test_parts_come_back_in_order(threads, count):
-    done = threads.split(work.square, work.Shared(1), range(count))
-    assert [each.value for each in done] == [k * k + 1 for k in range(count)]
-
-
-@pytest.mark.parametrize("parts", [[0, 1], [1, 0]])
-def test_an_error_in_any_part_reaches_the_caller(threads, parts):
-    with pytest.raises(ZeroDivisionError):
-        threads.split(where, None, parts)
-    assert [done.value[0] for done in threads.split(where, None, [2, 4])] == [0.5, 0.25]

@@ -50,10 +50,8 @@ class SimplexMaster:
         self._link = sparse.csr_array(oracle.link)
         width, columns = self._link.shape
         self._tenders = width if self._link.nnz > width else 0  # that have columns of their own
-        # Takes a slope in the tender to the columns before the epigraph's.
-        self._to_columns = (
-            sparse.eye_array(width, columns + width, k=columns) if self._tenders else self._link
-        )
+        self._tender_columns = columns + np.arange(width) if self._tenders else self._link.indices
+        self._first_epigraph = columns + self._tenders
         self._room = max(_CUTS_PER_COLUMN * (width + len(oracle.weights)), _CUTS_AT_LEAST)
         self.value_function = ValueFunction(np.full(len(oracle.weights), start.floor), width)
         self.weights = oracle.weights
@@ -96,9 +94,11 @@ class SimplexMaster:
         if count := len(cuts.groups[new]):
             sizes = np.abs(cuts.slopes[new])
             is_rounding = sizes <= _SLOPE_ROUNDING * sizes.max(axis=1, keepdims=True, initial=0.0)
-            slopes = sparse.csr_array(np.where(is_rounding, 0.0, cuts.slopes[new]))
-            epigraph = sparse.eye_array(len(cuts.floors), format="csr")[cuts.groups[new]]
-            rows = sparse.hstack([-(slopes @ self._to_columns) / self._unit, epigraph])
+            slopes = np.where(is_rounding, 0.0, cuts.slopes[new])
+            epigraph = self._first_epigraph + cuts.groups[new]
+            places = np.column_stack([np.tile(self._tender_columns, (count, 1)), epigraph])
+            entries = np.column_stack([-slopes / self._unit, np.ones(count)])
+            rows = sparse.csr_array((entries.ravel(), places.ravel(), places.shape[1] * np.arange(count + 1)))
             self._model.add_rows(rows, cuts.offsets[new] / self._unit, np.full(count, np.inf))
             self._cut_rows = np.append(self._cut_rows, self._rows + np.arange(count))
             self._rows += count

@@ -21,7 +21,7 @@ from sdexp.engines.sparse.arrays import (
 )
 from sdexp.engines.sparse.batch import Answers, solve_batch
 from sdexp.engines.violation import ROUNDING, Violation
-from sdexp.model.matrices import compact
+from sdexp.model.matrices import compact, on_the_right
 from sdexp.model.stage import Kind, Stage
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.runtime.budget import check_deadline
@@ -46,7 +46,7 @@ class SparseEngine:
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
         loadings = sparse.vstack([stage.random[kind].loadings for kind in _KINDS])
-        self._loadings = compact(loadings.T)
+        self._loadings = on_the_right(compact(loadings.T))
         self._stored = _stored_numbers(stage)[_random_places(stage)]
         self._last = np.empty(stage.rows, np.int32)
         self._is_basic = np.empty(stage.columns + stage.rows, bool)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from sdexp.runtime.budget import OutOfTimeError
 from sdexp.runtime.executors import tasks
 from sdexp.runtime.executors.processes import ProcessWorker
 from sdexp.runtime.executors.scheduling import Done, ParallelExecutor, Ticket
-from sdexp.runtime.executors.tasks import Function
+from sdexp.runtime.executors.tasks import Function, serve_in_thread
 from sdexp.runtime.native import thread_cpu_seconds
 from sdexp.runtime.threads import Worker
 
@@ -30,6 +31,20 @@ def _serve(worker: Worker, ticket: Ticket) -> tasks.Reply | None:
         return tasks.serve(parcel.key, parcel.payload, ticket.call, threaded=True)
     ask = partial(worker.call, tasks.serve, parcel.key)
     return ask(None, ticket.call) or ask(parcel.payload, ticket.call)
+
+
+def _work_off(function: Function, done: dict[int, Done], shared: Any, queue: deque[tuple[int, Any]]) -> None:
+    """Take numbered tasks until none is left. After an error, none is left for the other threads either."""
+    try:
+        while True:
+            try:
+                number, task = queue.popleft()
+            except IndexError:
+                return
+            start = thread_cpu_seconds()
+            done[number] = Done(task, function(shared, task), thread_cpu_seconds() - start)
+    finally:
+        queue.clear()
 
 
 class LocalExecutor(ParallelExecutor):
@@ -108,29 +123,36 @@ class LocalExecutor(ParallelExecutor):
             self.worker_cpu_seconds += reply.cpu_seconds
         return ticket, reply
 
-    def split(self, function: Function, shared: Any, parts: Sequence[Any]) -> list[Done]:
-        """Among threads the caller takes the first part itself: waking another for it costs a millisecond."""
-        helpers = [] if self._most_processes else self._free_workers()[: len(parts) - 1]
-        if len(helpers) < len(parts) - 1:
-            return self.map(function, shared, parts)
-        parcel, call = self._pack(shared), self._with_deadline(function)
+    def map(self, function: Function, shared: Any, tasks: Sequence[Any]) -> list[Done]:
+        """Threads help themselves to the next task, and the caller is one of them. No task is pickled.
+
+        To be woken for each task, and to wait for the interpreter's lock, would cost as much as a brief one.
+        """
+        if self._most_processes:
+            return super().map(function, shared, tasks)
+        queue = deque(enumerate(tasks))
+        done: dict[int, Done] = {}
+        work = partial(_work_off, function, done)
+        helpers = self._free_workers()[: max(min(len(tasks), self._limit) - 1, 0)]
         try:
-            futures = [
-                helper.submit(tasks.serve_in_thread, parcel.key, parcel.payload, call, part)
-                for helper, part in zip(helpers, parts[1:], strict=True)
-            ]
-            start = thread_cpu_seconds()
-            replies = [tasks.Reply(function(shared, parts[0]), thread_cpu_seconds() - start)]
+            futures = [self._call_to_help(helper, work, shared, queue) for helper in helpers]
+            with suppress(OutOfTimeError):  # the helpers' tasks are then about to end too
+                work(shared, queue)
             while wait(futures, _POLL_SECONDS).not_done:
                 pass
         except BaseException:
             for helper in helpers:
                 self._kill(helper)
             raise
-        replies += [future.result() for future in futures]
-        if any(isinstance(reply.value, OutOfTimeError) for reply in replies):
+        for future in futures:
+            future.result()
+        if len(done) < len(tasks):
             raise OutOfTimeError
-        return [Done(part, *reply) for part, reply in zip(parts, replies, strict=True)]
+        return [done[number] for number in range(len(tasks))]
+
+    def _call_to_help(self, helper: Worker, work: Function, shared: Any, queue: Any) -> Future[Any]:
+        parcel = self._pack(shared)
+        return helper.submit(serve_in_thread, parcel.key, parcel.payload, self._with_deadline(work), queue)
 
     def _kill(self, worker: Worker) -> None:
         worker.kill()

@@ -74,15 +74,11 @@ class Executor(ABC):
         """
 
     def map(self, function: Function, shared: Any, tasks: Sequence[Any]) -> list[Done]:
-        """Like `run`, for tasks known in advance, and in their order."""
+        """Like `run`, for tasks known in advance, and in their order. Threads share them."""
         remaining = (_Numbered(number, task) for number, task in enumerate(tasks))
         finished = self.run(partial(_call_numbered, function), shared, lambda: next(remaining, None))
         in_order = sorted(finished, key=lambda done: done.task.number)
         return [done._replace(task=done.task.task) for done in in_order]
-
-    def split(self, function: Function, shared: Any, parts: Sequence[Any]) -> list[Done]:
-        """Like `map`, for brief work in as many parts as there are workers, which the function only reads."""
-        return self.map(function, shared, parts)
 
 
 class InlineExecutor(Executor):

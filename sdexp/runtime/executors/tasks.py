@@ -127,13 +127,12 @@ def serve(key: str, payload: bytes | None, call: bytes, threaded: bool = False) 
         return perform(function, shared, task, threaded)
 
 
-def serve_in_thread(key: str, payload: bytes, function: Function, task: Any) -> Reply:
+def serve_in_thread(key: str, payload: bytes, function: Function, task: Any) -> Any:
     """As `serve`, for a caller in this process that has set the limit on BLAS. Nothing more is pickled."""
     copies = _look_up(key, payload)
     assert copies is not None
     with copies.borrow() as shared:
-        start = thread_cpu_seconds()
-        return Reply(function(shared, task), thread_cpu_seconds() - start)
+        return function(shared, task)
 
 
 def forget(keys: list[str]) -> None:

@@ -45,14 +45,14 @@ def solve_exactly(run: Run) -> Result:
         assert run.plan.exact_method is not None
         attempts = attempts_for_distribution(job, run.plan.exact_method, units.constant / units.cost)
         table = job.on(*job.problem.distribution.enumerate())
-        with in_threads(run.executor) as threads:
-            return solve_table(table, job.start, attempts, threads, monitor, saved, earlier, run.warm)
+        return solve_table(table, job.start, attempts, threads, monitor, saved, earlier, run.warm)
 
-    with run.ledger.timed(Account.SOLVE), time_to_solve():
-        solution, cpu_seconds = solved_or_resumed(run, solve)
-    with run.ledger.timed(Account.VALIDATE):
-        x, cost = _validated(run, solution)
-        verify(run.form, x)
+    with in_threads(run.executor) as threads:
+        with run.ledger.timed(Account.SOLVE), time_to_solve():
+            solution, cpu_seconds = solved_or_resumed(run, solve)
+        with run.ledger.timed(Account.VALIDATE):
+            x, cost = _validated(run, solution)
+            verify(run.form, x, threads, run.warm.large_basis())
     return judged_by_targets(run, exact_result(run, solution, cpu_seconds, x, cost))
 
 

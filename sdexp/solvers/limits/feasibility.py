@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.recourse import Recourse
 from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.model.coupling import Coupling
-from sdexp.model.extensive import with_foresight
 from sdexp.model.stage import UNSHIFTED
-from sdexp.model.stage_edits import with_column, with_rows
 from sdexp.model.types import Bools, Floats, Ints
-from sdexp.solvers.limits.form import without_costs
 from sdexp.solvers.limits.layout import Layout
 from sdexp.solvers.limits.master import Cuts, Master
 from sdexp.solvers.limits.mixing import Families, key_of, least_over
 from sdexp.solvers.limits.pricing import Priced, Pricer
-from sdexp.solvers.limits.stages import Ask, with_held
+from sdexp.solvers.limits.stages import Ask
 
 HOLDS = 2e-8  # rows that fall short by no more than this, in all, hold
 _LEAST_SLOPE = 1e-10
@@ -138,18 +132,8 @@ class FeasibilityCuts:
 
     def _sides_by_solving(self, direction: Floats, held: Bools, side: float) -> Floats:
         """The least of direction·x over the decisions that each scenario allows."""
-        pricer = self._pricer
-        problem = self._layout.limited.problem
-        second = without_costs(with_held(self._layout.limited, problem.second, tuple(held.tolist())))
-        first = replace(problem.first, cost=np.zeros(len(direction)))
-        whole = with_foresight(replace(problem, first=first, second=second, quadratic=None)).relaxed()
         least = side - _FAR_BELOW * (1 + abs(side))
-        whole = with_column(whole, "side", cost=1.0, lower=least)
-        row = np.concatenate([-direction, np.zeros(second.columns), [1.0]])
-        recourse = Recourse(with_rows(whole, ["side"], sparse.csr_array(row[None]), 0.0, np.inf))
-        sides = recourse.solve(pricer.outcomes, np.zeros(0)).values
-        pricer.lp_solves += len(sides)
-        pricer.work += recourse.work
+        sides = self._pricer.price(Ask.SIDE, np.zeros(0), held, np.append(direction, least)).values
         return np.where(sides < 0.5 * (least + side), -np.inf, sides)
 
     def _keep(self, direction: Floats, sides: Floats, held: Bools, scenario: int) -> None:

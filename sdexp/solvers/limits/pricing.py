@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.cuts.oracle import chunk_count, even_parts
+from sdexp.cuts.chunks import chunks_of
 from sdexp.model.matrices import distinct_rows
 from sdexp.model.stage import Stage
 from sdexp.model.types import Bools, Floats, Ints
@@ -15,7 +15,7 @@ from sdexp.solvers.limits.stages import Ask, Held, Stages, dropped_rows
 
 _CELLS_AT_ONCE = 2_000_000  # LPs × their rows and columns: more would only take memory
 _FEW_PATTERNS = 4  # of held chances, that each get an engine of their own
-_SPREAD_EFFORT = 1_000_000  # a pass of less than this is not worth the workers
+_SPREAD_EFFORT = 100_000  # a pass of less than this is not worth the workers
 
 
 class Priced(NamedTuple):
@@ -52,7 +52,7 @@ def _solve(stages: Stages, task: _Task) -> tuple[Priced, Ints, int]:
     weights = limited.budgeted[:, :columns]
     if task.ask in (Ask.LAGRANGIAN, Ask.LEVELS):
         weights = np.vstack([limited.second, limited.budgeted])
-    has_points = len(weights) and not task.ask.is_shortfall
+    has_points = len(weights) and not task.ask.is_shortfall and task.ask is not Ask.SIDE
     points = np.zeros((len(task.outcomes), recourse.stage.columns)) if has_points else None
     solved = recourse.solve(task.outcomes, task.x, task.starts, points)
     measures = (
@@ -119,15 +119,14 @@ class Pricer:
             bases = self._bases_for(ask, pattern, recourse.stage.rows)
             cells = len(members) * (recourse.stage.rows + recourse.stage.columns)
             effort += len(members) * recourse.effort
-            chunks = max(chunk_count(len(members) * recourse.effort), cells // _CELLS_AT_ONCE + 1)
-            for part in even_parts(len(members), min(chunks, len(members))):
+            for part in chunks_of(len(members), recourse.effort, at_least=cells // _CELLS_AT_ONCE + 1):
                 parts.append((members[part], bases))
                 own = outcomes[members[part]]
                 if pattern is None:
                     own = np.hstack([own, dropped_rows(self.stages.limited, held[members[part]])])
                 tasks.append(_Task(ask, pattern, x, own, bases[among[members[part]]]))
 
-        executor = self.executor if effort >= _SPREAD_EFFORT and len(tasks) > 1 else INLINE
+        executor = self.executor if effort >= _SPREAD_EFFORT else INLINE
         solved = [done.value for done in executor.map(_solve, self.stages, tasks)]
         for (members, bases), (_, ended, work) in zip(parts, solved, strict=True):
             bases[among[members]] = ended
@@ -142,9 +141,13 @@ class Pricer:
         )
 
     def _bases_for(self, ask: Ask, held: Held, rows: int) -> Ints:
-        """The slacks of a shortfall differ from one set of chances to the next, so those share no bases."""
+        """The slacks of a shortfall differ from one set of chances to the next, so those share no bases.
+
+        For a side, a neighbour's basis in the same direction is nearer than a scenario's own in another.
+        """
         key = ask, None if held is None else any(held)
         is_shared = held is None or not ask.is_shortfall or all(held) or not any(held)
+        is_shared &= ask is not Ask.SIDE
         if is_shared and key in self._bases:
             return self._bases[key]
         unknown = np.full((len(self.outcomes), rows), -1, np.int32)

@@ -12,9 +12,11 @@ from scipy import sparse
 
 from sdexp.engines.recourse import Recourse
 from sdexp.model.distributions import Discrete, Distribution
+from sdexp.model.extensive import with_foresight
 from sdexp.model.matrices import scatter
+from sdexp.model.problem import Problem
 from sdexp.model.stage import Entry, Stage
-from sdexp.model.stage_edits import with_entries, with_rows, without_rows
+from sdexp.model.stage_edits import with_column, with_entries, with_rows, without_rows
 from sdexp.model.types import Bools, Floats
 from sdexp.solvers.limits.form import Limited, without_costs
 
@@ -29,6 +31,7 @@ class Ask(Enum):
     LAGRANGIAN = auto()  # the objective, plus each cap's multiplier times its level
     LEVELS = auto()  # only the latter
     SHORTFALL = auto()  # by how much the held chances' rows must give; or all rows, if none is held
+    SIDE = auto()  # direction·x over both stages, down to a floor. The direction and the floor are further
     # These three are of the user's own problem, whose decision has no thresholds.
     OWN_SHORTFALL = auto()
     COST = auto()  # within the budgets
@@ -80,6 +83,8 @@ class Stages:
         stage = with_held(
             limited, (limited.plain if ask is Ask.OWN_SHORTFALL else limited.problem).second, held
         )
+        if ask is Ask.SIDE:
+            return _least_side(limited.problem, stage)
         if ask.is_shortfall:
             gives = np.array(held, bool) @ limited.covers if any(held) else np.ones(stage.rows, bool)
             return elastic(without_costs(stage), gives[: stage.rows])
@@ -156,6 +161,18 @@ def _with_budgets(stage: Stage, weights: Floats) -> Stage:
     stage = with_rows(_with_variables(stage, count), ["budget"] * count, sparse.csr_array(weights), *sides)
     entries = [Entry("rhs", rows + k) for k in range(count)]
     return with_entries(stage, entries, sparse.eye_array(count, own + count, k=own, format="csr"))
+
+
+def _least_side(problem: Problem, second: Stage) -> Stage:
+    """Both stages as one LP, whose last column is at least direction·x and the floor."""
+    width, own = problem.first.columns, second.distribution.dimension
+    first = replace(problem.first, cost=np.zeros(width))
+    whole = with_foresight(replace(problem, first=first, second=without_costs(second), quadratic=None))
+    side = whole.columns
+    whole = with_column(_with_variables(whole.relaxed(), width + 1), "side", cost=1.0, lower=0.0)
+    whole = with_rows(whole, ["side"], -scatter(np.array([side]), side + 1), -np.inf, 0.0)
+    entries = [*(Entry("matrix", whole.rows - 1, k) for k in range(width)), Entry("lower", column=side)]
+    return with_entries(whole, entries, sparse.eye_array(width + 1, own + width + 1, k=own, format="csr"))
 
 
 def elastic(stage: Stage, gives: Bools) -> Stage:

@@ -86,7 +86,7 @@ class Workers:
             seconds = time.perf_counter() - began
         else:
             edges = [length * (runs * part // parts) for part in range(parts + 1)]
-            done = self.executor.split(
+            done = self.executor.map(
                 function, self._engines, [task(slice(*ends)) for ends in pairwise(edges)]
             )
             values, seconds = [each.value for each in done], sum(each.cpu_seconds for each in done)

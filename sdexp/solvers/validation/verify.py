@@ -12,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.recourse import Recourse
+from sdexp.engines.workspace import Workspace
 from sdexp.errors import SolverError
 from sdexp.model.problem import Problem
 from sdexp.model.stage import Stage
-from sdexp.model.types import Bools, Floats
+from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.envelope import envelope
 from sdexp.runtime.budget import optional, time_share
+from sdexp.runtime.executors import INLINE, Executor
 from sdexp.sampling.samplers import corner_outcomes
 from sdexp.solvers.standard_form import StandardForm
 
@@ -61,10 +62,10 @@ class _Rows:
 
 
 @time_share(1.0, _GRACE)
-def verify(form: StandardForm, x: Floats) -> None:
-    """Raise `UnsoundAnswerError` unless both stages hold."""
+def verify(form: StandardForm, x: Floats, executor: Executor = INLINE, basis: Ints | None = None) -> None:
+    """Raise `UnsoundAnswerError` unless both stages hold. Each outcome's LP may start from the `basis`."""
     _verify_first_stage(form, x)
-    verify_recourse(form, x)
+    verify_recourse(form, x, executor, basis)
 
 
 def _verify_first_stage(form: StandardForm, x: Floats) -> None:
@@ -74,21 +75,39 @@ def _verify_first_stage(form: StandardForm, x: Floats) -> None:
     _verify_rows(form, _Rows(stage, stage.matrix, 0, decision, stage.integer, stage.column_names))
 
 
-def verify_recourse(form: StandardForm, x: Floats) -> None:
+def verify_recourse(
+    form: StandardForm, x: Floats, executor: Executor = INLINE, basis: Ints | None = None
+) -> None:
     """Only the second stage's solutions, in some outcomes, as far as the deadline allows."""
     with optional():
-        recourse = form.plain.recourse()
-        for outcome in _outcomes(form.given, recourse.effort):
-            _verify_outcome(form, recourse, x[: form.given.first.columns], outcome)
+        x = x[: form.given.first.columns]
+        outcomes = list(_outcomes(form.given, form.plain.recourse().effort))
+        # With no basis to start from, each outcome starts from the last one's.
+        parts = [outcomes] if basis is None else [[outcome] for outcome in outcomes]
+        for done in executor.map(_solve, form.plain, [(x, part, basis) for part in parts]):
+            for outcome, scaled, claimed in done.value:
+                _verify_outcome(form, x, outcome, scaled)
+                _verify_cost(form, outcome, x, scaled, claimed)
 
 
-def _verify_outcome(form: StandardForm, recourse: Recourse, x: Floats, outcome: Floats) -> None:
-    # A MILP's point need not be the best to show a fault, and proving that it is can take long.
-    scaled = recourse.quick_search(outcome, x).x if recourse.stage.integer.any() else None
-    if scaled is None:
-        scaled = recourse.primal(outcome, x)
-    if scaled is None:  # the decision has no recourse here, which is validation's to find
-        return
+def _solve(
+    plain: Workspace, task: tuple[Floats, list[Floats], Ints | None]
+) -> list[tuple[Floats, Floats, float]]:
+    """The outcomes that have recourse, each with HiGHS's solution, and another engine's cost or NaN."""
+    x, outcomes, basis = task
+    recourse = plain.recourse()
+    solved = []
+    for outcome in outcomes:
+        # A MILP's point need not be the best to show a fault, and proving that it is can take long.
+        y = recourse.quick_search(outcome, x).x if recourse.stage.integer.any() else None
+        y = recourse.primal(outcome, x, basis) if y is None else y
+        if y is not None:  # or else it is validation's to find
+            claimed = np.nan if recourse.name == "highs" else recourse.solve(outcome[None], x).values[0]
+            solved.append((outcome, y, float(claimed)))
+    return solved
+
+
+def _verify_outcome(form: StandardForm, x: Floats, outcome: Floats, scaled: Floats) -> None:
     given = form.given
     stage, technology = given.realise(outcome)
     y = scaled[: stage.columns] * form.units.second_columns
@@ -102,8 +121,6 @@ def _verify_outcome(form: StandardForm, recourse: Recourse, x: Floats, outcome: 
         column_names=given.first.column_names + stage.column_names,
     )
     _verify_rows(form, rows)
-    if recourse.name != "highs":  # the solution is HiGHS's, but the costs came from another engine
-        _verify_cost(form, outcome, x, scaled, float(recourse.solve(outcome[None], x).values[0]))
 
 
 def _outcomes(problem: Problem, effort: int) -> Iterator[Floats]:
@@ -135,7 +152,7 @@ def _verify_rows(form: StandardForm, rows: _Rows) -> None:
 def _verify_cost(form: StandardForm, outcome: Floats, x: Floats, y: Floats, claimed: float) -> None:
     """In standard units."""
     problem = form.plain.problem
-    prices = problem.realise(outcome)[0].cost
+    prices = problem.second.vectors_at(outcome)["cost"]
     size = np.abs(prices * y).sum() + abs(problem.first_cost(x)) + 1.0
     rounding = _FEASIBILITY * np.abs(prices).max()
     if np.isfinite(claimed) and abs(prices @ y - claimed) > _TOLERANCE * size + rounding:
