@@ -205,10 +205,6 @@ class Batches:
             return True
         return False
 
-    def begin_in_time(self, size: int) -> bool:
-        """Grow to a first size in one step, unless the deadline breaks that off. Says if it did."""
-        return self.grow_in_time(size, _GRACE)
-
     def begin(self, size: int) -> None:
         """Grow to a first size: under a time limit by steps, as far as it allows."""
         self.grow(1 if has_time_limit() else size)
