@@ -27,7 +27,7 @@ from sdexp.sampling.samplers import Purpose, Stream, corner_outcomes, generator
 _PILOT_OUTCOMES = 32
 _HASTY_PILOT = 2
 _THRESHOLD_PILOT = 500  # of a table's scenarios, whose costs place the threshold of a warm start
-# For a rough start on a second stage of more rows than this, the mean-value problem gets this work,
+# Past so many second-stage rows and continuous decisions, a rough start's mean-value LP gets this work,
 _LONG_ROWS = 1000
 _HASTY_WORK = 20_000_000  # in pivots × its rows and columns,
 _LEAST_PIVOTS = 1000  # or none, if that is too few pivots to solve any such problem.
@@ -91,14 +91,14 @@ class Guess(NamedTuple):
 def find_start(problem: Problem, solver: str, rough: bool = False, guess: Guess | None = None) -> Start:
     """Solve the mean-value problem without its integer restrictions, and measure the scales there.
 
-    For a `rough` start, a long second stage is not solved to the end, and its pilot is small.
+    For a `rough` start, a large problem is not solved to the end, and its pilot is small.
     """
     if isinstance(problem, RiskProblem) and problem.level == 1:
         plain = find_start(problem.plain, solver, rough, guess)  # a pass will set the threshold
         floor = 0.0 if problem.weight == 1 else (1 - problem.weight) * plain.floor
         return replace(plain, x=np.append(plain.x, 0.0), floor=floor)
     region = Region.of(problem.first)
-    is_hasty = rough and problem.second.rows > _LONG_ROWS
+    is_hasty = rough and problem.second.rows + int(np.sum(~problem.first.integer)) > _LONG_ROWS
     recourse = open_recourse(problem, solver)
     if rough and guess is not None and guess.bases is not None and np.isfinite(guess.x).all():
         x, pilot = _near(problem, recourse, guess, is_hasty)

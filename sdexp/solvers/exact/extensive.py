@@ -1,4 +1,7 @@
-"""An extensive form in HiGHS. A MILP shows its bounds as it goes, and can begin from an earlier decision."""
+"""An extensive form in HiGHS. A large LP is first offered to our own interior-point method.
+
+A MILP shows its bounds as it goes, and can begin from an earlier decision.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdexp.cuts.solution import LEAST_SHOWN_SHARE, GapTolerance, Solution
+from sdexp.engines.barrier.solve import solve_by_barrier
 from sdexp.engines.highs.big_m import solve_milp, without_leaks
 from sdexp.engines.highs.mip_watch import MipWatch
 from sdexp.engines.highs.model import Answer, Model, SolverStatus
@@ -28,6 +32,7 @@ _EXACT = 1e-8  # HiGHS's own relative gap, where it is not to end the search
 _SIMPLEX_ROWS = 5000  # on an LP with more, the interior-point method is usually faster, and often ten times
 # Tighter than HiGHS's own, because the answer is reported as exact.
 TOLERANCES = {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_COST_ERROR = 1e-7  # of the objective, in the cost of one scenario
 _HUGE_PENALTY = 1e5  # in standard units: a column that dear earns a lot a little below zero,
 _TIGHTEST = 1e-10  # unless the bounds are kept as closely as HiGHS can
 
@@ -46,12 +51,14 @@ class ExtensiveForm:
         state: State | None,
         monitor: Monitor,
         nodes: int | None,
+        only_highs: bool = False,
     ) -> None:
         problem = table.problem
         self._table = table
         self._tolerance = tolerance
         self._monitor = monitor
         self._nodes = nodes
+        self._only_highs = only_highs
         program, self._width = call_native(self._whole)
         self._is_integer = bool(program.is_integer.any())
         self._known = known if self._is_integer else Solution(known.x, is_decision=known.is_decision)
@@ -70,6 +77,7 @@ class ExtensiveForm:
             self._model.set(primal_feasibility_tolerance=_TIGHTEST)
         self._watch = MipWatch(self._width, self._is_enough)
         self._final: Solution | None = None
+        self._costs: Floats | None = None  # of each scenario's recourse
 
     def _whole(self) -> tuple[Program, int]:
         """The program, and how many of its first columns are the solution's."""
@@ -83,12 +91,28 @@ class ExtensiveForm:
     def step(self) -> StopReason:
         """The whole solve."""
         is_integer = self._is_integer
-        answer = self._search() if is_integer else self._model.solve(seconds_left())
+        answer = self._search() if is_integer else self._solve_lp()
         self._require_answer(answer)
         found = self._final = self._with(answer.x, answer.objective, answer.bound)
         if answer.status == SolverStatus.OPTIMAL or self._is_closed(found.value, found.bound):
             return StopReason.OPTIMAL
         return StopReason.TIME_LIMIT if time_is_up() or not is_integer else StopReason.SEARCH_BUDGET
+
+    def _solve_lp(self) -> Answer:
+        answer = None if self._only_highs else solve_by_barrier(self._program)
+        if answer is None:
+            return self._model.solve(seconds_left())
+        self._costs = self._scenario_costs(answer)
+        return answer
+
+    def _scenario_costs(self, answer: Answer) -> Floats | None:
+        """The proven gap bounds what any scenario's recourse can be too dear by, if it is likely enough."""
+        assert answer.x is not None
+        weights = self._table.weights
+        if answer.objective - answer.bound >= _COST_ERROR * abs(answer.objective) * weights.min():
+            return None
+        terms = (self._program.cost * answer.x)[self._width :]
+        return terms.reshape(len(weights), -1).sum(axis=1) / (self._scale * weights)
 
     def _search(self) -> Answer:
         model = self._model
@@ -150,7 +174,7 @@ class ExtensiveForm:
             x = point[: self._width]
             x = np.where(self._program.is_integer[: self._width], x.round(), x)
         found = Solution(x, objective / self._scale, bound / self._scale, is_decision=point is not None)
-        return self._known.with_better(found)
+        return self._known.with_better(replace(found, costs=self._costs))
 
     def _best(self) -> Solution:
         """Also while HiGHS is searching, or after it was broken off."""

@@ -53,7 +53,9 @@ def solve_table(
     ) -> Solver[Solution]:
         tolerance, options = attempt.tolerance, attempt.options
         if attempt.method == "extensive":
-            return ExtensiveForm(table, tolerance, known, state, monitor, options.get("nodes"))
+            return ExtensiveForm(
+                table, tolerance, known, state, monitor, options.get("nodes"), attempt.only_highs
+            )
         if attempt.method == "ph":
             return ProgressiveHedging(table, start, tolerance, options["max_iterations"])
         cuts = options.get("cuts", "regularised")

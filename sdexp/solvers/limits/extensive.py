@@ -128,10 +128,11 @@ class LimitedExtensiveForm(ExtensiveForm):
         state: State | None,
         monitor: Monitor,
         nodes: int | None = None,
+        only_highs: bool = False,
     ) -> None:
         self._limited = limited
         self._last: Answer | None = None
-        super().__init__(table, tolerance, known, state, monitor, nodes)
+        super().__init__(table, tolerance, known, state, monitor, nodes, only_highs)
 
     def _whole(self) -> tuple[Program, int]:
         table, limited = self._table, self._limited
@@ -140,6 +141,9 @@ class LimitedExtensiveForm(ExtensiveForm):
 
     def _begin_from(self, x: Floats) -> None:
         """A plan is no whole point, so HiGHS only has its value to beat."""
+
+    def _scenario_costs(self, answer: Answer) -> None:
+        """Those of a plan are settled afterwards."""
 
     def _require_answer(self, answer: Answer) -> None:
         super()._require_answer(answer)

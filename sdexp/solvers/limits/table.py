@@ -86,7 +86,9 @@ class LimitedTable:
             return self.search(attempt.tolerance, state)
         table = Table(self.limited.problem, AUTO, self.pricer.outcomes, self.weights)
         nodes = attempt.options.get("nodes")
-        return LimitedExtensiveForm(self.limited, table, attempt.tolerance, known, state, monitor, nodes)
+        return LimitedExtensiveForm(
+            self.limited, table, attempt.tolerance, known, state, monitor, nodes, attempt.only_highs
+        )
 
     def search(self, tolerance: GapTolerance, state: State | None = None) -> LimitSearch:
         """A new one."""

@@ -50,6 +50,7 @@ class Attempt:
     time_share: float = 1.0
     ends_at: StopReason | None = None  # if it stops so with a decision, no other is tried
     cause: str = ""  # of its coming first, though the user has named another
+    only_highs: bool = False  # as `method=extensive` promises
 
 
 def attempts_for_distribution(job: Job, method: str, constant: float) -> list[Attempt]:
@@ -58,7 +59,7 @@ def attempts_for_distribution(job: Job, method: str, constant: float) -> list[At
     scenarios = problem.distribution.scenarios or 0
     is_automatic = job.settings.method == AUTO
     tolerance = exact_tolerance(job.settings, problem, constant)
-    extensive = Attempt("extensive", tolerance)
+    extensive = Attempt("extensive", tolerance, only_highs=job.settings.method == "extensive")
     if method == "ph":
         return [Attempt("ph", tolerance, options=job.options)]
     if method == "extensive" and (problem.has_integers or not is_automatic):
@@ -85,7 +86,8 @@ def attempts_with_limits(
     problem: Problem, scenarios: int, tolerance: GapTolerance, settings: Settings
 ) -> list[Attempt]:
     """For a whole distribution or a sample. A method that is not exact stands for `auto`."""
-    extensive, search = Attempt("extensive", tolerance), Attempt("lshaped", tolerance)
+    extensive = Attempt("extensive", tolerance, only_highs=settings.method == "extensive")
+    search = Attempt("lshaped", tolerance)
     if settings.method == "lshaped" and (most := settings.options.get("max_iterations")):
         search = replace(search, rules=(iteration_limit(most),), ends_at=StopReason.ITERATION_LIMIT)
     if "extensive" in (settings.method, settings.options.get("solver")):
