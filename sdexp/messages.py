@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import sys
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sdexp.errors import InputError, SdexpError, SdexpWarning
@@ -42,6 +43,13 @@ def located(where: object) -> Iterator[None]:
 def warn(message: str) -> None:
     """Tell the user, by an `SdexpWarning`, of something that was read but may not be what they meant."""
     warnings.warn(message, SdexpWarning, stacklevel=2)
+
+
+def tell(message: str) -> None:
+    """Say why the user must wait. It is no warning, which a filter could turn into an error."""
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):  # nobody listens
+            print(message, file=sys.stderr, flush=True)
 
 
 def shown(text: object) -> str:

@@ -1,8 +1,11 @@
-"""The one way that kernels are compiled, and kept on disk for as long as their source stands.
+"""The decorators of kernels, which Numba compiles on first use and keeps on disk while their source stands.
 
-Numba builds a kernel's callees and constants into its machine code, but checks only the kernel's own file
-before it reuses that code. So each kernel is cached under a name that holds a fingerprint of every file
-that it draws on. After an edit to any of them the name is new, and Numba finds nothing to reuse.
+A kernel is plain loops over numbers, arrays and named tuples of those. It allocates nothing, takes no
+keywords, and reads a named tuple from Python only by its fields' names. `api/compiling.py` must lead to every
+kernel that Python calls.
+
+Callees and constants are built into a kernel's machine code. So it is cached under a fingerprint of every
+file that it draws on. After an edit to any of them that is new, and Numba finds nothing to reuse.
 """
 
 from __future__ import annotations
@@ -10,61 +13,94 @@ from __future__ import annotations
 import ast
 import hashlib
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
-# "No such index". A plain −1 has a type of its own in Numba, for which a callee would be compiled again.
-NONE: Any = np.int64(-1)
+from sdexp.runtime.budget import excused
+from sdexp.runtime.imports import without_collecting
 
-_OPTIONS: dict[str, Any] = {
-    # Kernels allocate nothing, so reference counting is switched off: counting the arrays of a record on
-    # every inner call costs more than a pivot does.
-    "_nrt": False,
-    "nogil": True,
-    "error_model": "numpy",  # a division by zero gives inf or NaN, and needs no test
-    # Sums may be reordered and fused, so even an innocent rearrangement of a kernel can change its last bits.
-    "fastmath": {"reassoc", "contract"},
-}
-_FINGERPRINT_DIGITS = 12  # enough to tell versions apart, and short enough for a file's name
+NONE: Any = np.int64(-1)  # "no such index"
+
+_opening = threading.Lock()
+
+
+class Kernel:
+    """A function that Python or another kernel may call. Numba is not even imported until then."""
+
+    def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
+        self.function = function
+        self._is_inlined = is_inlined
+        self._sources = _fingerprint(function.__module__)  # now, since the files may change
+        self.entry: Any = None  # Numba's dispatcher, once Python has called it
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.entry or self._open())(*arguments)
+
+    def _open(self) -> Any:
+        with excused(), _opening, without_collecting():
+            from sdexp.engines.compiler import entries
+
+            own = _fingerprint(entries.__name__)
+            sources = self._sources and own and self._sources + own + self.function.__module__
+            self.entry = self.entry or entries.entry(self._numba_type_, sources)
+        return self.entry
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this when it meets the kernel in another."""
+        from sdexp.engines.compiler.calls import callee
+
+        return callee(self.function, self._is_inlined)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first use, and cache it on disk wherever there is a place to write."""
-    try:
-        # Numba names a cache's files after `__qualname__`, so this needs none of its private classes.
-        function.__qualname__ = f"source_{_fingerprint(function.__module__)}.{function.__name__}"
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except (OSError, RuntimeError):  # the source cannot be read, or no cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
+    """Make `function` a `Kernel`."""
+    return Kernel(function, is_inlined=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Make `function` a step of the kernels that call it: its body is pasted in, so the call is free.
+    """Make `function` a step of the kernels that call it: its body is pasted in, so the call is free."""
+    return Kernel(function, is_inlined=True)
 
-    A call from one `kernel` to another may copy every field of the records that it passes.
-    """
-    return numba.njit(inline="always", **_OPTIONS)(function)
+
+class _BitCount:
+    """One of Numba's, by name."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    @property
+    def _numba_type_(self) -> Any:
+        from numba.core.registry import cpu_target
+        from numba.cpython.unsafe import numbers
+
+        cpu_target.typing_context.refresh()
+        return cpu_target.typing_context.resolve_value_type(getattr(numbers, self._name))
+
+
+leading_zeros: Any = _BitCount("leading_zeros")
+trailing_zeros: Any = _BitCount("trailing_zeros")
 
 
 @cache
-def _fingerprint(module: str) -> str:
-    """A digest of a module's source, and of all that it imports from its own package, however indirectly."""
+def _fingerprint(module: str) -> str | None:
+    """A digest of a module's source and all that it imports from its own package; None if any is missing."""
     drawn_on = {module}
     unread = [module]
-    while unread:
-        found = _own_imports(unread.pop()) - drawn_on
-        drawn_on |= found
-        unread.extend(found)
-    digest = hashlib.sha256()
-    for name in sorted(drawn_on):
-        digest.update(_source(name))
-    return digest.hexdigest()[:_FINGERPRINT_DIGITS]
+    try:
+        while unread:
+            found = _own_imports(unread.pop()) - drawn_on
+            drawn_on |= found
+            unread.extend(found)
+    except OSError:
+        return None
+    return hashlib.sha256(b"".join(map(_source, sorted(drawn_on)))).hexdigest()
 
 
 @cache

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.engines.compile_time import excuse_compiling
 from sdexp.engines.highs.model import Answer
 from sdexp.engines.highs.recourse import HighsEngine, Solution
 from sdexp.engines.lifting import Lifter
@@ -157,7 +156,6 @@ class Recourse:
         self.stage = stage
         self.coupling = Coupling(stage)
         self.name = choose_engine(stage, solver)
-        excuse_compiling()
         self.compiled = _compiled_engine(stage, self.name)
         self.solves = 0
         self.seconds = 0.0

@@ -9,9 +9,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from sdexp.engines.compiled import NONE, inlined, kernel
+from sdexp.engines.compiled import NONE, inlined, kernel, trailing_zeros
 from sdexp.engines.simplex.arrays import ZERO
 from sdexp.model.types import Floats, Ints
 
@@ -53,7 +52,7 @@ def list_nonzeros(values: Floats, places: Ints) -> int:
         for k in range(len(block)):
             word |= np.int64(abs(block[k]) > ZERO) << k
         while word:
-            places[np.uint64(count)] = first + trailing_zeros(word)  # type: ignore[call-arg]
+            places[np.uint64(count)] = first + trailing_zeros(word)
             count += 1
             word &= word - 1
     return count

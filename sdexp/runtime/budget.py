@@ -107,6 +107,11 @@ def alarm(share: float) -> Callable[[], bool]:
     return lambda: time.monotonic() >= moment
 
 
-def excuse(seconds: float) -> None:
-    """Put off this thread's deadlines, for time that was not spent on the problem."""
-    _budget.excused += seconds
+@contextmanager
+def excused() -> Iterator[None]:
+    """Put off this thread's deadlines by the block's time, which is not spent on the problem."""
+    began = time.monotonic()
+    try:
+        yield
+    finally:
+        _budget.excused += time.monotonic() - began

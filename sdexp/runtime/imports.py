@@ -1,4 +1,4 @@
-"""Large imports, without the garbage collector."""
+"""Large imports and compiling, without the garbage collector."""
 
 import gc
 from collections.abc import Iterator
@@ -6,16 +6,23 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def importing() -> Iterator[None]:
-    """Hold the collector off within the block, and exempt what the block made from later collections.
-
-    Collecting finds nothing in what imports make, and takes a fifth of their time. The last collection, at
-    exit, would walk all that SciPy and Numba made once more.
-    """
+def without_collecting() -> Iterator[None]:
+    """Collecting finds little in what imports and the compiler make, and takes a fifth of their time."""
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if not gc.get_freeze_count():  # once: after that, the process has garbage of its own
-            gc.freeze()
-        gc.enable()
+        if was_enabled:
+            gc.enable()
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Also exempt what the block made from later collections: that at exit would walk all of it once more."""
+    with without_collecting():
+        try:
+            yield
+        finally:
+            if not gc.get_freeze_count():  # once: after that, the process has garbage of its own
+                gc.freeze()

@@ -1,13 +1,17 @@
-"""A kernel's cache follows every file that the kernel draws on, and no other."""
+"""A kernel computes what Python would, and its cache follows every file that it draws on, and no other."""
 
 import json
 import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytest
 
 import sdexp
-from sdexp.engines.compiled import kernel
+from sdexp.engines.compiled import inlined, kernel
 
 CALLEE = """
 from sdexp.engines.compiled import inlined, kernel
@@ -37,7 +41,8 @@ IMPORTS = {
 }
 ASK = """
 from toy import caller0, caller1, caller2, unrelated
-print([[each.answer(10), len(each.answer.stats.cache_hits)] for each in (caller0, caller1, caller2)])
+answers = [each.answer for each in (caller0, caller1, caller2)]
+print([[each(10), len(each.entry.stats.cache_hits)] for each in answers])
 """
 
 
@@ -88,4 +93,63 @@ def test_a_kernel_whose_source_is_gone_runs_without_a_cache(tmp_path, monkeypatc
     exec("def double(x): return 2 * x", vars(module))
     double = kernel(module.double)
     assert double(4) == 8
-    assert double.stats.cache_path is None
+    assert double.entry.stats.cache_path is None
+
+
+class Inner(NamedTuple):
+    flags: Any
+    scale: float
+
+
+class Outer(NamedTuple):
+    table: Any
+    inner: Inner
+    places: Any
+
+
+def mark(inner, other, at):
+    inner.flags[at] = not inner.flags[at]
+    if other is not None:
+        return other.scale
+    return inner.scale
+
+
+compiled_mark = inlined(mark)
+
+
+def mix(outer, other):
+    total = 0.0
+    for k in range(len(outer.places)):
+        place = outer.places[k]
+        total += outer.table[place, -1 - k] ** 2 * compiled_mark(outer.inner, other, -1 - k)
+        outer.table[-1, place] = len(outer.table) + k
+    return total + outer.table[0][-2]
+
+
+@pytest.mark.parametrize(
+    ("order", "kind", "other"), [("C", np.uint32, None), ("F", np.int64, Inner(np.zeros(1, bool), 7.0))]
+)
+def test_a_kernel_computes_what_python_does(order, kind, other, monkeypatch):
+    def record():
+        table = np.arange(20.0).reshape(4, 5).copy(order)
+        return Outer(table, Inner(np.array([True, False, True, True]), 0.5), np.array([3, 0, 2], kind))
+
+    ours, pythons = record(), record()
+    total = kernel(mix)(ours, other)
+    monkeypatch.setitem(globals(), "compiled_mark", mark)
+    assert total == mix(pythons, other)
+    assert ours.table.tolist() == pythons.table.tolist()
+    assert ours.inner.flags.tolist() == pythons.inner.flags.tolist()
+
+
+@kernel
+def count(step):
+    return len(range(0, 10, step))
+
+
+def test_an_error_in_a_callee_reaches_python():
+    def twice(step):
+        return 2 * count(step)
+
+    with pytest.raises(ValueError, match="must not be zero"):
+        kernel(twice)(0)

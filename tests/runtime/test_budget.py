@@ -11,7 +11,7 @@ from sdexp.runtime.budget import (
     OutOfTimeError,
     alarm,
     check_deadline,
-    excuse,
+    excused,
     has_time_limit,
     optional,
     seconds_left,
@@ -117,17 +117,18 @@ def test_an_alarm_rings_after_its_share(clock):
     assert not never()
 
 
-def test_excused_time_puts_off_the_deadlines_that_stand_and_no_later_one():
-    def excused():
+def test_excused_time_puts_off_the_deadlines_that_stand_and_no_later_one(clock):
+    def compiling():
         with time_limit(1, deadline=3):
             with time_limit(1, deadline=2):
-                excuse(100)
-                assert left() == (1, 102)
-            assert left() == (1, 103)
+                with excused():
+                    clock.now += 100
+                assert left() == (-99, 2)
+            assert left() == (-99, 3)
         with time_limit(1, deadline=3):
             assert left() == (1, 3)
 
-    in_another_thread(excused)
+    in_another_thread(compiling)
 
 
 def test_a_budget_belongs_to_its_thread():

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdexp.engines.compile_time import excuse_compiling
 from sdexp.engines.period.arrays import (
     SCANNED,
     SOLVES,
@@ -76,7 +75,6 @@ class PeriodEngine:
 
     def __init__(self, period: Period, leaving: Ints, future: Ints, kind: str = "auto") -> None:
         """`leaving` are the columns that the cuts see, and `future` is each scenario's."""
-        excuse_compiling()
         self.stops_at_a_ray = False  # if set, an unbounded LP spares HiGHS the rest of its run
         self.period, self.leaving, self.future = period, leaving, future
         self.name, self.slots, self._numbers, self.effort_per_lp = plan_for(period, len(leaving), kind)

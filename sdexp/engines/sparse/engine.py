@@ -117,7 +117,7 @@ class SparseEngine:
             work.counts[STOP] = 1
 
         is_brief = len(shifts) * (len(source.kept) + 1) * len(work.cost) <= _BRIEF_CALL
-        if not solve_batch.overloads:
+        if not (solve_batch.entry and solve_batch.entry.signatures):
             # Compile it here: that time is excused only in the thread that has the deadline.
             solve_batch(*arrays, numbers[:0], shifts[:0], starts, last, self._is_basic, answers)
         del self._arrays  # a call that is broken off may still be writing to them

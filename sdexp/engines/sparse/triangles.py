@@ -6,15 +6,8 @@ itself, so it costs one step for each nonzero and one for each 64 rows.
 
 from __future__ import annotations
 
-from typing import Any
-
-from numba.cpython.unsafe import numbers
-
-from sdexp.engines.compiled import inlined, kernel
+from sdexp.engines.compiled import inlined, kernel, leading_zeros, trailing_zeros
 from sdexp.engines.sparse.arrays import LAST_BIT, WORD_SHIFT, ZERO, Factors, Triangle, Vector
-
-leading_zeros: Any = numbers.leading_zeros
-trailing_zeros: Any = numbers.trailing_zeros
 
 
 @inlined
