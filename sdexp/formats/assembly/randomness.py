@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from sdexp.errors import InputError
 from sdexp.formats.assembly.core import Core, Target
 from sdexp.messages import warn
 from sdexp.model.distributions import Block, Discrete
+from sdexp.model.terms import Terms, Variable
 from sdexp.model.types import Floats
 
 
@@ -23,16 +23,6 @@ class Mode(StrEnum):
     REPLACE = "REPLACE"
     ADD = "ADD"
     MULTIPLY = "MULTIPLY"
-
-
-class Variable(NamedTuple):
-    """One random variable: the index of its block, and its position within that block."""
-
-    block: int
-    position: int
-
-
-Terms = dict[Variable, float]  # a weight for each variable
 
 
 class Affine(NamedTuple):
@@ -126,18 +116,3 @@ class Randomness:
 def _as_key(values: Floats) -> bytes:
     """Equal arrays give equal keys, because adding 0 turns -0 into 0."""
     return (values + 0.0).tobytes()
-
-
-def extremes(blocks: Sequence[Block], constant: float, terms: Terms) -> tuple[float, float]:
-    """The least and the greatest value that constant + terms can take."""
-    shares: dict[int, Floats] = {}  # by block: what it adds at each outcome, or at each end of its support
-    for variable, weight in terms.items():
-        block = blocks[variable.block]
-        if isinstance(block, Discrete):
-            values = block.values[:, variable.position]
-        else:
-            values = np.append(block.low, block.high)
-        shares[variable.block] = shares.get(variable.block, 0.0) + weight * values
-    least = constant + sum(float(share.min()) for share in shares.values())
-    greatest = constant + sum(float(share.max()) for share in shares.values())
-    return least, greatest

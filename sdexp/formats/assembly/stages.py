@@ -10,14 +10,14 @@ from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.assembly.core import NO_INDEX, Core, Target
-from sdexp.formats.assembly.randomness import Randomness, RandomNumber, Terms, Variable, extremes
+from sdexp.formats.assembly.randomness import Randomness, RandomNumber
 from sdexp.messages import located, warn
 from sdexp.model.building.random_first_stage import CONSTANT, with_random_first_stage
 from sdexp.model.distributions import Discrete, Distribution
-from sdexp.model.matrices import from_places
 from sdexp.model.problem import Problem
 from sdexp.model.program import Program
 from sdexp.model.stage import Entry, Kind, Stage
+from sdexp.model.terms import Terms, Variable, extremes, loadings_of
 from sdexp.model.types import Bools, Floats, Ints
 
 _KINDS = get_args(Kind)
@@ -55,7 +55,9 @@ def assemble(randomness: Randomness, split: StageSplit, source: Path | str) -> P
     """
     core = randomness.core
     in_first, in_second = _random_entries(randomness, split)
-    distribution, loadings = _distribution_and_loadings(randomness, [*in_second.values(), *in_first.values()])
+    entry_terms = [*in_second.values(), *in_first.values()]
+    variables = sorted({variable for terms in entry_terms for variable in terms})
+    distribution, loadings = _marginal(randomness, variables), loadings_of(entry_terms, variables)
     with located(source):
         whole = core.program()
         matrix = whole.matrix.tocsr()
@@ -222,20 +224,6 @@ def _range_of_either_sign(randomness: Randomness, target: Target, width: RandomN
     randomness.blocks[index] = block.with_values(widened)
     core.range_offsets[target.row] = (0.0, 0.0)
     return {kind: {Variable(index, position): 1.0} for position, kind in enumerate(moving, block.dimension)}
-
-
-def _distribution_and_loadings(
-    randomness: Randomness, entry_terms: list[Terms]
-) -> tuple[Distribution, sparse.csr_array]:
-    """The law of the variables that some entry depends on, and the weights on them: (entries, variables)."""
-    variables = sorted({variable for terms in entry_terms for variable in terms})
-    position_in_omega = {variable: position for position, variable in enumerate(variables)}
-    weights = {
-        (entry, position_in_omega[variable]): weight
-        for entry, terms in enumerate(entry_terms)
-        for variable, weight in terms.items()
-    }
-    return _marginal(randomness, variables), from_places(weights, (len(entry_terms), len(variables))).tocsr()
 
 
 def _marginal(randomness: Randomness, variables: list[Variable]) -> Distribution:

@@ -13,7 +13,7 @@ import numpy as np
 from sdexp.errors import InputError
 from sdexp.formats.assembly.core import Core, Target
 from sdexp.formats.assembly.laws import ListedValues
-from sdexp.formats.assembly.randomness import Affine, Mode, Randomness, extremes
+from sdexp.formats.assembly.randomness import Affine, Mode, Randomness
 from sdexp.formats.model_file.distributions import read_distribution
 from sdexp.formats.model_file.outcome_table import Feed, read_outcome_table
 from sdexp.formats.model_file.patterns import Filling, blanks, filled, with_plain_numbers
@@ -21,6 +21,7 @@ from sdexp.formats.model_file.yaml_tree import Node
 from sdexp.messages import located
 from sdexp.model.distributions import Discrete
 from sdexp.model.names.lookup import NameLookup
+from sdexp.model.terms import extremes
 
 _TARGET_KEYS = ("rhs", "cost", "row", "column", "lower", "upper", "range", "constant")
 _USE_KEYS = (*_TARGET_KEYS, "apply", "factor")

@@ -15,11 +15,12 @@ from sdexp.errors import InputError
 from sdexp.formats.assembly.core import Core, Target
 from sdexp.formats.assembly.laws import check_variance
 from sdexp.formats.assembly.lifted_bounds import as_row, is_lifted_bound, no_bound
-from sdexp.formats.assembly.randomness import Affine, Mode, Randomness, Terms, Variable
+from sdexp.formats.assembly.randomness import Affine, Mode, Randomness
 from sdexp.model.building.probabilities import sums_to_one
 from sdexp.model.distributions import Block, Continuous, Discrete
 from sdexp.model.labels import Labels
 from sdexp.model.names.positions import Names
+from sdexp.model.terms import Terms, Variable
 from sdexp.model.types import Floats
 
 MAX_CELLS = 50_000_000  # outcomes times random entries, in one joint distribution

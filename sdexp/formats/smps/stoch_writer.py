@@ -12,10 +12,10 @@ from scipy import stats
 from sdexp.errors import UnsupportedError
 from sdexp.formats.assembly.core import Core, Target
 from sdexp.formats.assembly.laws import parameter_names
-from sdexp.formats.assembly.randomness import Terms
 from sdexp.formats.lp_mps.mps_lines import data_line
 from sdexp.formats.smps.time_writer import SECOND_PERIOD
 from sdexp.model.distributions import Block, Continuous, Discrete
+from sdexp.model.terms import Terms
 
 _Weights = dict[Target, dict[int, float]]  # what one block moves: each target's weights, by position in it
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -18,7 +17,6 @@ from scipy import sparse
 
 from sdexp.errors import UnsupportedError
 from sdexp.formats.assembly.core import Core, Target
-from sdexp.formats.assembly.randomness import Terms, Variable, extremes
 from sdexp.formats.lp_mps.mps_writer import core_lines, to_core
 from sdexp.formats.smps.limit_writer import limit_lines, with_means_as_rows
 from sdexp.formats.smps.stoch_writer import stoch_lines
@@ -27,6 +25,7 @@ from sdexp.formats.text import PathLike, encoded_lines, writing
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.stage import Entry
+from sdexp.model.terms import Terms, extremes, plus, terms_of
 from sdexp.model.two_stages import require_two_stages
 from sdexp.storage.ownership import write_files
 
@@ -67,35 +66,17 @@ def write_smps(problem: Problem, folder: PathLike) -> list[Path]:
         )
 
 
-def _plus(terms: Terms, others: Terms, sign: float = 1.0) -> Terms:
-    """terms + sign · others, without the variables that cancel."""
-    total = {key: terms.get(key, 0.0) + sign * others.get(key, 0.0) for key in terms | others}
-    return {variable: weight for variable, weight in total.items() if weight}
-
-
-def _terms(problem: Problem, loadings: sparse.csr_array) -> Iterator[Terms]:
-    """Each row of these loadings."""
-    variables = [
-        Variable(index, position)
-        for index, block in enumerate(problem.distribution.blocks)
-        for position in range(block.dimension)
-    ]
-    for row in range(loadings.shape[0]):
-        own = slice(loadings.indptr[row], loadings.indptr[row + 1])
-        nonzeros = zip(loadings.indices[own], loadings.data[own], strict=True)
-        yield {variables[column]: float(weight) for column, weight in nonzeros}
-
-
 def _moves(problem: Problem) -> _Moves:
     """The entries' terms, with those that move the same bound of a row summed."""
     moves: _Moves = {}
-    for entry, terms in zip(problem.entries, _terms(problem, problem.loadings), strict=True):
+    by_entry = terms_of(problem.loadings, problem.distribution.blocks)
+    for entry, terms in zip(problem.entries, by_entry, strict=True):
         if entry.kind not in _SIDES_MOVED_BY:
             moves[entry] = terms
             continue
         for side in _SIDES_MOVED_BY[entry.kind]:
             bound = _RowBound(side, problem.first.rows + entry.row)
-            moves[bound] = _plus(moves.get(bound, {}), terms)
+            moves[bound] = plus(moves.get(bound, {}), terms)
     return moves
 
 
@@ -147,7 +128,7 @@ def _first_cost_targets(problem: Problem, core: Core) -> dict[Target, Terms]:
     ]
     for target, mean_move in zip(targets, (loadings @ problem.distribution.mean).tolist(), strict=True):
         core.set(target, core.get(target) - mean_move)
-    return dict(zip(targets, _terms(problem, loadings), strict=True))
+    return dict(zip(targets, terms_of(loadings, problem.distribution.blocks), strict=True))
 
 
 def _target(problem: Problem, core: Core, entry: Entry) -> Target:
@@ -170,7 +151,7 @@ def _row_targets(problem: Problem, core: Core, moves: _Moves, row: int) -> dict[
 
     stage_row = row - problem.first.rows
     width = float(problem.second.row_upper[stage_row] - problem.second.row_lower[stage_row])
-    width_terms = _plus(upper_terms, lower_terms, sign=-1.0)
+    width_terms = plus(upper_terms, lower_terms, sign=-1.0)
     core_has_width = not width_terms and width >= 0
     if core_has_width or not math.isfinite(width):
         return added

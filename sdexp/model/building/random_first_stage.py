@@ -56,6 +56,8 @@ def with_random_first_stage(
 
 
 def _with_random_costs(problem: Problem, costs: _Random) -> Problem:
+    if not costs.entries:
+        return problem
     decisions = problem.first.columns
     places = [decisions if entry == CONSTANT else entry.column for entry in costs.entries]
     spread = scatter(np.array(places, dtype=int), decisions + 1).T @ costs.loadings

@@ -10,7 +10,8 @@ import numpy as np
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.messages import located, shown
-from sdexp.model.changes.draft import FIRST, SECOND, Draft
+from sdexp.model.changes.affine import FIRST, SECOND
+from sdexp.model.changes.draft import Draft, Scenario
 from sdexp.model.changes.edits import (
     ROW_KINDS,
     Argument,
@@ -265,7 +266,7 @@ def _given_in_all(
     return {key: values for key, values in given.items() if len(values) == len(scenarios.names)}
 
 
-def _apply(draft: Draft, edit: Edit, name: str, at: tuple[int, int] | None, folded: Collection[str]) -> None:
+def _apply(draft: Draft, edit: Edit, name: str, at: Scenario | None, folded: Collection[str]) -> None:
     is_row = edit.kind in ROW_KINDS
     for stage in (FIRST, SECOND):
         place = (draft.row_places if is_row else draft.column_places)[stage].get(name)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sdexp.errors import InputError
-from sdexp.formats.assembly.randomness import Affine, Mode, Randomness, Terms
+from sdexp.formats.assembly.randomness import Affine, Mode, Randomness
 from sdexp.formats.scenarios.horizon.laws import over_stages
 from sdexp.formats.scenarios.horizon.stages import Stages
 from sdexp.formats.scenarios.laws.arguments import Arguments
@@ -15,6 +15,7 @@ from sdexp.formats.scenarios.laws.fitting import checked_fit
 from sdexp.formats.scenarios.laws.probes import Fit, Probes
 from sdexp.formats.scenarios.merging.builder import name_of, patterns_of, problem_of
 from sdexp.model.distributions import Discrete
+from sdexp.model.terms import Terms
 
 
 def _require_keywords(build: Callable[..., Any], laws: Mapping[str, Any]) -> None:
