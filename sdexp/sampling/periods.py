@@ -23,10 +23,8 @@ def with_outcomes(period: Period, outcomes: Floats, weights: Floats | None = Non
     assert period.law is not None
     table, count = period.law.at(outcomes), len(outcomes)
     weights = np.ones(count) if weights is None else weights
-    numbers = period.numbers.copy()
-    numbers[period.places] = table[0]
     return replace(
-        period.with_numbers(numbers, table),
+        period.with_numbers(period.numbers_with(table[0]), table),
         chances=sparse.csr_array(weights[None] / weights.sum()),
         names=tuple(range(count)),
         signatures=(None,) * count,

@@ -62,13 +62,6 @@ class Joined:
         return np.arange(*self._firsts[number : number + 2])
 
 
-def numbers_at(period: Period, values: Floats) -> Floats:
-    """The period's numbers, with these values in the places that differ between its scenarios."""
-    numbers = period.numbers.copy()
-    numbers[period.places] = values
-    return numbers
-
-
 def _is_alike(first: Period, second: Period) -> bool:
     def pattern(period: Period) -> tuple[Ints, ...]:
         matrix = period.program.matrix

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.analysis.paths import Paths
-from sdexp.analysis.policies.deterministic import Joined, numbers_at
+from sdexp.analysis.policies.deterministic import Joined
 from sdexp.analysis.policies.fixing import Fixed, with_fixed
 from sdexp.analysis.policies.following import Report, Steps
 from sdexp.engines.highs.model import Answer, SolverStatus
@@ -81,7 +81,7 @@ class Planner:
             self._periods[first:], self._by_future[first:], strict=True
         ):
             possible = np.flatnonzero(chances)  # an impossible bound may be infinite
-            numbers.append(numbers_at(period, chances[possible] @ means[possible]))
+            numbers.append(period.numbers_with(chances[possible] @ means[possible]))
             weights.append(weights[-1] * float(chances @ period.discounts))
             constant += weights[-1] * float(chances @ constants)
             chances = onward @ chances
@@ -123,7 +123,7 @@ class Planner:
         period = with_fixed(self._periods[number], fixed, form.sizes[number].columns)
         return (
             period,
-            numbers_at(period, period.table[scenario]),
+            period.numbers_with(period.table[scenario]),
             form.constants[number][scenario] / form.cost,
         )
 

@@ -32,15 +32,8 @@ def _places(period: Period, vector: str, names: Sequence[str]) -> Ints:
     return getattr(period.parts(np.arange(len(period.numbers))), vector)[[positions[name] for name in names]]
 
 
-def _values(period: Period, places: Ints) -> Floats:
-    """(scenarios, places)"""
-    values, is_random = np.tile(period.numbers[places], (period.scenarios, 1)), np.isin(places, period.places)
-    values[:, is_random] = period.table[:, np.searchsorted(period.places, places[is_random])]
-    return values
-
-
 def _sides(period: Period, names: Sequence[str], is_row: bool) -> list[Floats]:
-    return [_values(period, _places(period, "row_" * is_row + side, names)) for side in ("lower", "upper")]
+    return [period.numbers_at(_places(period, "row_" * is_row + side, names)) for side in ("lower", "upper")]
 
 
 def touches_random(period: Period, line: Line) -> bool:
@@ -82,7 +75,7 @@ def lines_of(
             sides_of_rhs(names[k], rule, not is_free[k], not is_free[k], is_equation=False)
     if rule.function is None:
         return [Line(vector, names, 0.0, rule.number, edit.kind == "rhs") for vector in vectors]
-    old = np.concatenate([_values(period, _places(period, vector, names)).ravel() for vector in vectors])
+    old = np.concatenate([period.numbers_at(_places(period, vector, names)).ravel() for vector in vectors])
     old = old[np.isfinite(old)]
     if rule.line is None or not rule.is_linear_at(np.append(old, [old / 2, 2 * old + 1])):
         rule(old)  # which may have a better reason to fail
@@ -140,7 +133,7 @@ def edited_period(period: Period, lines: Sequence[Line], checks: bool = True) ->
 
 def _with_line(period: Period, line: Line) -> Period:
     places = _places(period, line.vector, line.names)
-    old, law, formula = _values(period, places), period.law, period.formula
+    old, law, formula = period.numbers_at(places), period.law, period.formula
     new = line.of(old) if law else np.where(_is_absent(period, line, old), old, line.of(old))
     numbers = period.numbers.copy()
     numbers[places] = new[0]
@@ -178,6 +171,6 @@ def _is_absent(period: Period, line: Line, old: Floats) -> Bools:
     is_zero = old == 0
     for k, column in enumerate(_places(period, "cost", line.names)):
         if is_zero[:, k].any():
-            is_zero[:, k] &= ~_values(period, entries[period.program.matrix.indices == column]).any(axis=1)
+            is_zero[:, k] &= ~period.numbers_at(entries[period.program.matrix.indices == column]).any(axis=1)
             is_zero[:, k] &= column not in period.leaving and column not in period.entering
     return is_zero & ~is_zero.all(axis=0)

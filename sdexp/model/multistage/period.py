@@ -138,9 +138,19 @@ class Period:
 
     def at(self, scenario: int) -> tuple[Program, float]:
         """One scenario's LP, and its constant."""
+        return program_of(self.program, self.numbers_with(self.table[scenario]))
+
+    def numbers_with(self, values: Floats) -> Floats:
+        """With these values at the `places`."""
         numbers = self.numbers.copy()
-        numbers[self.places] = self.table[scenario]
-        return program_of(self.program, numbers)
+        numbers[self.places] = values
+        return numbers
+
+    def numbers_at(self, places: Ints) -> Floats:
+        """(scenarios, these places), whether or not they differ."""
+        found, is_random = np.tile(self.numbers[places], (self.scenarios, 1)), np.isin(places, self.places)
+        found[:, is_random] = self.table[:, np.searchsorted(self.places, places[is_random])]
+        return found
 
     def numbers_in(self, scenarios: Ints) -> Floats:
         """With a row for each of these."""
@@ -150,9 +160,7 @@ class Period:
 
     def extremes(self) -> tuple[Parts, Parts]:
         """The least and the greatest value of each number, over the scenarios."""
-        least, greatest = self.numbers.copy(), self.numbers.copy()
-        least[self.places] = self.table.min(axis=0)
-        greatest[self.places] = self.table.max(axis=0)
+        least, greatest = (self.numbers_with(end(self.table, axis=0)) for end in (np.min, np.max))
         return self.parts(least), self.parts(greatest)
 
     @cached_property
@@ -167,6 +175,15 @@ class Period:
         """The same places, with other values."""
         program, constant = program_of(self.program, numbers)
         return replace(self, program=program, constant=constant, table=table)
+
+    def with_scenarios(self, scenarios: Ints | list[int], **changes: Any) -> Period:
+        """Just these, with the places at which they differ. The `changes` give them their chances."""
+        table = self.table[scenarios]
+        differs = (table != table[0]).any(axis=0)
+        period = self.with_numbers(self.numbers_with(table[0]), np.ascontiguousarray(table[:, differs]))
+        names = tuple(self.names[k] for k in scenarios)
+        signatures = tuple(self.signatures[k] for k in scenarios)
+        return replace(period, places=self.places[differs], names=names, signatures=signatures, **changes)
 
 
 def numbers_of(program: Program, constant: float) -> Floats:

@@ -159,9 +159,7 @@ def _compared(new: _Side, own: int, old: _Side, other: int) -> _Relation:
 
     # Whether each number has risen in some scenario, and whether it has fallen in some.
     places = np.union1d(one.places, two.places)
-    tables = [np.tile(each.numbers[places], (each.scenarios, 1)) for each in (one, two)]
-    for table, each in zip(tables, (one, two), strict=True):
-        table[:, np.searchsorted(places, each.places)] = each.table
+    tables = [each.numbers_at(places) for each in (one, two)]
     rose, fell = one.numbers > two.numbers, one.numbers < two.numbers
     rose[places], fell[places] = (tables[0] > tables[1]).any(axis=0), (tables[0] < tables[1]).any(axis=0)
     up, down = one.parts(rose), one.parts(fell)

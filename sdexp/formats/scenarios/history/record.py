@@ -92,16 +92,10 @@ def with_scenarios(
     period: Period, scenarios: Ints | list[int], chances: Floats, after: Ints | None = None
 ) -> Period:
     """Those scenarios, with a row of `chances` for each future. `after` is as `Period.future_after`."""
-    table, numbers = period.table[scenarios], period.numbers.copy()
-    numbers[period.places] = table[0]
-    differs = (table != table[0]).any(axis=0)
     rows = np.atleast_2d(chances)
-    return replace(
-        period.with_numbers(numbers, np.ascontiguousarray(table[:, differs])),
-        places=period.places[differs],
+    return period.with_scenarios(
+        scenarios,
         chances=sparse.csr_array(rows / rows.sum(axis=1, keepdims=True)),
         discounts=np.full(len(rows), period.discounts[0]),
         future_after=after if len(rows) > 1 else None,
-        names=tuple(period.names[k] for k in scenarios),
-        signatures=tuple(period.signatures[k] for k in scenarios),
     )

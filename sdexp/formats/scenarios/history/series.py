@@ -94,15 +94,7 @@ def _gaps(period: Period) -> tuple[Ints, Ints, Floats]:
     lowers, uppers = np.append(at.lower, at.row_lower), np.append(at.upper, at.row_upper)
     is_random = np.isin(lowers, period.places) | np.isin(uppers, period.places)
     lowers, uppers = lowers[is_random], uppers[is_random]
-    return lowers, uppers, numbers_at(period, uppers) - numbers_at(period, lowers)
-
-
-def numbers_at(period: Period, places: Ints) -> Floats:
-    """(scenarios, places)."""
-    found = np.tile(period.numbers[places], (period.scenarios, 1))
-    is_random = np.isin(places, period.places)
-    found[:, is_random] = period.table[:, np.searchsorted(period.places, places[is_random])]
-    return found
+    return lowers, uppers, period.numbers_at(uppers) - period.numbers_at(lowers)
 
 
 def _table_of(signatures: Sequence[Signature | None]) -> Floats:

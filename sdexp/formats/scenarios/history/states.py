@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.formats.scenarios.history.autoregression import Regression
-from sdexp.formats.scenarios.history.series import Series, numbers_at
+from sdexp.formats.scenarios.history.series import Series
 from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.signature import Signature
 from sdexp.model.program import Program
@@ -98,7 +98,7 @@ def _varying(period: Period) -> tuple[dict[Entry, Floats], Floats]:
     entries += [
         Entry("matrix", int(rows[k]), int(matrix.indices[k])) for k in np.flatnonzero(is_random.entries)
     ]
-    constants = numbers_at(period, np.array([len(period.numbers) - 1]))[:, 0]
+    constants = period.numbers_at(np.array([len(period.numbers) - 1]))[:, 0]
     return dict(zip(entries, period.table.T, strict=False)), constants
 
 

@@ -58,16 +58,9 @@ def levels(table: Floats) -> Ints:
 def _of_nodes(period: Period, scenarios: Ints, parents: Ints, weights: Floats) -> Period:
     chances = weights / np.bincount(parents, weights)[parents]
     count = int(parents.max()) + 1
-    table = period.table[scenarios]
-    numbers = period.numbers.copy()
-    numbers[period.places] = table[0]
-    differs = (table != table[0]).any(axis=0)
-    return replace(
-        period.with_numbers(numbers, np.ascontiguousarray(table[:, differs])),
-        places=period.places[differs],
+    return period.with_scenarios(
+        scenarios,
         chances=sparse.csr_array((chances, (parents, np.arange(len(parents))))),
         discounts=np.ones(count),
         future_after=np.arange(count) if count > 1 else None,
-        names=tuple(period.names[k] for k in scenarios),
-        signatures=(None,) * len(scenarios),
     )
