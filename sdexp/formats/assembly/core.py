@@ -15,7 +15,7 @@ from sdexp.errors import InputError
 from sdexp.model.matrices import from_places
 from sdexp.model.names.positions import Names
 from sdexp.model.program import Program
-from sdexp.model.types import Sense
+from sdexp.model.types import Floats, Sense
 
 NO_INDEX = -1  # in place of a row or a column that does not apply
 
@@ -115,6 +115,14 @@ class Core:
             return -1 if negative else 1
         return -1 if self.row_types[row] == "L" else 1
 
+    def range_reach(self, row: int, widths: Floats | float) -> tuple[Floats, Floats]:
+        """The row's lower and upper bound less its right-hand side, for each of these ranges."""
+        sides = np.where(
+            widths < 0, self.range_side(row, negative=True), self.range_side(row, negative=False)
+        )
+        reach = sides * np.abs(widths)
+        return np.minimum(reach, 0), np.maximum(reach, 0)
+
     def row_bounds(self, row: int) -> tuple[float, float]:
         """The row's lower and upper bound, from its type, right-hand side, constant and range."""
         rhs = self.get(Target("rhs", row)) - self.row_constants.get(row, 0.0)
@@ -125,6 +133,10 @@ class Core:
         side = self.range_side(row, negative=width < 0)
         far_end = side * math.inf if math.isinf(width) else rhs + side * abs(width)
         return (rhs, far_end) if side > 0 else (far_end, rhs)
+
+    def belongs_to_row(self, target: Target) -> bool:
+        """Costs and bounds belong to their column instead."""
+        return target.row not in (NO_INDEX, self.objective)
 
     def get(self, target: Target) -> float:
         """The target's value, or its default. A `fixed` one is not taken: get its two bounds."""

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.assembly.chain import NumberCount, Scenarios, Unfolding, scenarios_by_period, with_futures
-from sdexp.formats.assembly.core import NO_INDEX, Core, Target
+from sdexp.formats.assembly.core import Core, Target
 from sdexp.formats.assembly.randomness import Randomness, RandomNumber
 from sdexp.formats.assembly.stages import has_effect
 from sdexp.messages import located
@@ -38,9 +38,7 @@ class PeriodSplit(NamedTuple):
 
     def of(self, core: Core, target: Target) -> int:
         """The period whose LP holds the number. It is not asked of the objective's constant."""
-        if target.row in (NO_INDEX, core.objective):
-            return int(self.of_column[target.column])
-        return int(self.of_row[target.row])
+        return int(self.of_row[target.row] if core.belongs_to_row(target) else self.of_column[target.column])
 
 
 Numbers = dict[Target, RandomNumber]
@@ -206,6 +204,5 @@ def _varying(core: Core, values: dict[Target, Floats], rows: Ints, columns: Ints
 def _row_bounds(core: Core, row: int, values: dict[Target, Floats]) -> tuple[Floats, Floats]:
     """In each scenario, for a row whose right-hand side or range is random."""
     rhs, width = (values.get(each, core.get(each)) for each in (Target("rhs", row), Target("range", row)))
-    sides = np.where(width < 0, core.range_side(row, negative=True), core.range_side(row, negative=False))
-    reach = sides * np.abs(width)
-    return rhs + np.minimum(reach, 0), rhs + np.maximum(reach, 0)
+    below, above = core.range_reach(row, width)
+    return rhs + below, rhs + above

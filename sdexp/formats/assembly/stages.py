@@ -142,13 +142,8 @@ def _by_kind_row_and_column(entry: Entry) -> tuple[int, int, int]:
     return _KINDS.index(entry.kind), entry.row, entry.column
 
 
-def _belongs_to_row(core: Core, target: Target) -> bool:
-    """Costs and bounds belong to their column instead."""
-    return target.row not in (NO_INDEX, core.objective)
-
-
 def _is_second_stage(core: Core, split: StageSplit, target: Target) -> bool:
-    if _belongs_to_row(core, target):
+    if core.belongs_to_row(target):
         return bool(split.row_is_second[target.row])
     return bool(split.column_is_second[target.column])
 
@@ -157,7 +152,7 @@ def has_effect(core: Core, target: Target, number: RandomNumber) -> bool:
     """Whether a random target matters. One in a free row does not, and is warned of."""
     if target.row == core.objective and target.kind == "range":
         raise InputError("the objective has no range that could be random")
-    if _belongs_to_row(core, target) and core.row_types[target.row] == "N":
+    if core.belongs_to_row(target) and core.row_types[target.row] == "N":
         warn(f"{number.where}: {core.label(target)} is random, but that row is free and has no effect")
         return False
     return True
@@ -215,10 +210,8 @@ def _range_of_either_sign(randomness: Randomness, target: Target, width: RandomN
         raise UnsupportedError(f"{core.label(target)} can take either sign; give it a law of one sign")
     shares = (weight * block.values[:, variable.position] for variable, weight in width.terms.items())
     widths = width.constant + sum(shares)  # (outcomes,)
-    side_if_negative = core.range_side(target.row, negative=True)
-    side_if_positive = core.range_side(target.row, negative=False)
-    shifts = np.where(widths < 0, side_if_negative, side_if_positive) * np.abs(widths)
-    offsets: dict[Kind, Floats] = {"row_lower": np.minimum(shifts, 0), "row_upper": np.maximum(shifts, 0)}
+    below, above = core.range_reach(target.row, widths)
+    offsets: dict[Kind, Floats] = {"row_lower": below, "row_upper": above}
     moving = {kind: values for kind, values in offsets.items() if values.any()}
     widened = np.column_stack([block.values, *moving.values()])
     randomness.blocks[index] = block.with_values(widened)

@@ -18,9 +18,9 @@ from sdexp.messages import Place, located, shown
 _ROW_TYPES = {"<": "L", "<=": "L", "=<": "L", ">": "G", ">=": "G", "=>": "G", "=": "E", "==": "E"}
 _MIRRORED = {"L": "G", "G": "L", "E": "E"}
 _LONGEST_SIDE = 100  # tokens in a sum of numbers to the left of a relation; looking further ahead is slow
-# GLPK's own reader takes no constant in the objective, so its writer puts that in a comment.
 # HiGHS and linopy list their unused integer columns too, and misspell nothing.
 _WRITTEN_BY_LIBRARY = re.compile(r"\\ File written by HiGHS|(?:min|max)\n\nobj:\n\n")
+# GLPK's own reader takes no constant in the objective, so its writer puts that in a comment.
 _GLPK_CONSTANT = re.compile(r"\\\*[ \t]*constant term[ \t]*=[ \t]*([^\s*]+)[ \t]*\*\\")
 
 

@@ -72,8 +72,7 @@ def _add_columns(core: Core, names: Sequence[str], program: Program) -> None:
     core.coefficients.update(by_places(program.matrix))
     core.lower = dict(enumerate(program.lower.tolist()))
     core.upper = dict(enumerate(program.upper.tolist()))
-    if program.integer is not None:
-        core.integer = set(np.flatnonzero(program.integer).tolist())
+    core.integer = set(np.flatnonzero(program.is_integer).tolist())
     core.quadratic = by_places(program.quadratic)
 
 

@@ -15,7 +15,8 @@ from scipy import sparse
 from sdexp.formats.assembly.chain import NumberCount
 from sdexp.formats.scenarios.libraries.reading import numbered
 from sdexp.formats.sof.graph import Node
-from sdexp.formats.sof.subproblem import CONSTANT, Subproblem
+from sdexp.formats.sof.subproblem import Subproblem
+from sdexp.model.building.random_first_stage import CONSTANT
 from sdexp.model.program import Program
 from sdexp.model.stage import Entry
 from sdexp.model.types import Floats, Ints

@@ -18,9 +18,10 @@ from sdexp.formats.sof.graph import Node, read_graph, read_support
 from sdexp.formats.sof.json_tree import Json, read_json
 from sdexp.formats.sof.layout import Layout
 from sdexp.formats.sof.mof_reader import check_version
-from sdexp.formats.sof.subproblem import CONSTANT, Subproblem
+from sdexp.formats.sof.subproblem import Subproblem
 from sdexp.formats.text import PathLike, plain_name
 from sdexp.messages import located, shown
+from sdexp.model.building.random_first_stage import CONSTANT
 from sdexp.model.matrices import from_places
 from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.problem import MultistageProblem

@@ -6,10 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from sdexp.model.building.random_first_stage import CONSTANT
 from sdexp.model.stage import Entry
 from sdexp.model.types import Sense
-
-CONSTANT = Entry("cost")  # of the objective: the cost of no column
 
 Monomial = tuple[int, ...]  # the random variables that are multiplied: one or two
 
