@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.model.types import Floats
+from sdexp.model.types import Bools, Floats
 
 
 def is_missing(cell: object) -> bool:
@@ -17,6 +17,11 @@ def is_missing(cell: object) -> bool:
     if isinstance(cell, float | np.floating | np.datetime64 | np.timedelta64):
         return bool(cell != cell)
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def are_missing(cells: Any) -> Bools:
+    """`is_missing` for each cell of an array."""
+    return np.vectorize(is_missing, [bool])(cells) if cells.dtype == object else cells != cells
 
 
 def _is_number(cell: Any) -> bool:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdexp.errors import InputError
-from sdexp.formats.assembly.first_stage import require_a_first_stage
 from sdexp.formats.scenarios.horizon.dimensions import along, has_dimensions
-from sdexp.formats.scenarios.libraries.ordered_sets import BINARY_NAME
+from sdexp.formats.scenarios.libraries.ordered_sets import are_of_ordered_sets
 from sdexp.formats.scenarios.libraries.reading import Reading
-from sdexp.formats.scenarios.merging.builder import patterns_of, without_references
-from sdexp.model.names.lookup import NameLookup, likely_names
+from sdexp.formats.scenarios.libraries.references import without_references
+from sdexp.formats.scenarios.merging.builder import first_stage_columns, patterns_of
+from sdexp.model.names.lookup import likely_names
 from sdexp.model.types import Bools, Ints
 
 _MANY_NAMES = 20_000  # a lookup among more takes longer than the rest
@@ -48,29 +48,17 @@ def marks_of(model: object, reading: Reading, first_stage: object = None, scenar
     dimension = along(model, str(scenario), None)
     places = np.fromiter(map(dimension.places.get, names, repeat(-1)), int, len(names))
     lacking = np.flatnonzero(places < 0)
-    is_first[lacking] |= ~_are_of_ordered_sets(names, lacking)
+    is_first[lacking] |= ~are_of_ordered_sets(names[k] for k in lacking)  # those go with their set
     return Marks(is_first, np.where(is_first, -1, places), dimension.members)
 
 
 def _named(reading: Reading, first_stage: object) -> Bools:
     names = reading.program.column_names
-    spelt = [
-        each for given in patterns_of(first_stage) for each in without_references(given, reading.references)
-    ]
-    patterns = dict.fromkeys(spelt, "first_stage")
-    is_first = np.zeros(len(names), bool)
+    patterns = without_references(patterns_of(first_stage), reading.references)
     if len(names) > _MANY_NAMES:
-        likely = np.flatnonzero(list(map(bool, map(likely_names(spelt).search, names))))
+        is_first = np.zeros(len(names), bool)
+        likely = np.flatnonzero(list(map(bool, map(likely_names(patterns).search, names))))
         with suppress(InputError):  # which all the names explain better
-            is_first[likely] = NameLookup("column", [names[place] for place in likely]).first_stage(patterns)
-    if not is_first.any():
-        is_first = NameLookup("column", names).first_stage(patterns)
-    taken = np.flatnonzero(is_first)
-    is_first[taken] = ~_are_of_ordered_sets(names, taken)
-    require_a_first_stage(is_first)
-    return is_first
-
-
-def _are_of_ordered_sets(names: Sequence[str], columns: Ints) -> Bools:
-    """The reader's own binaries, which belong wherever the set's members do."""
-    return np.array([bool(BINARY_NAME.fullmatch(names[column])) for column in columns], bool)
+            is_first[likely] = first_stage_columns([names[place] for place in likely], patterns)
+            return is_first
+    return first_stage_columns(names, patterns)

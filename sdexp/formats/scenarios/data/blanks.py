@@ -27,7 +27,7 @@ from sdexp.formats.scenarios.libraries import ModelReader
 from sdexp.formats.scenarios.libraries.reading import Reading
 from sdexp.formats.scenarios.merging.builder import Builder
 from sdexp.messages import shown
-from sdexp.model.building.columns import is_missing
+from sdexp.model.building.columns import are_missing, is_missing
 from sdexp.model.types import Bools
 
 Place = tuple[Hashable, ...]  # the keys that lead to a value, a column or an array
@@ -145,9 +145,7 @@ def _is_array(data: Any) -> bool:
 def _missing(array: Any) -> Bools:
     if hasattr(array, "isnull"):  # of pandas or xarray
         return np.asarray(array.isnull())
-    cells = np.asarray(array)
-    is_blank = np.vectorize(is_missing, [bool])(cells) if cells.dtype == object else cells != cells
-    return is_blank | np.ma.getmask(array)
+    return are_missing(np.asarray(array)) | np.ma.getmask(array)
 
 
 def _gaps(data: Any, place: Place = ()) -> Iterator[Place]:

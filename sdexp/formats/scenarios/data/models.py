@@ -24,7 +24,9 @@ from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
 
 
-def merge_into(merger: Merger, build: Callable[[Any], Any], names: list[Hashable], data: list[Any]) -> None:
+def merge_into(
+    merger: Merger, build: Callable[[Any], Any], names: Sequence[Hashable], data: Sequence[Any]
+) -> None:
     """Build each scenario."""
     builder, blanks = Builder(merger), Blanks(build, data)
     for label, one in zip(Labels.of_scenarios(names), data, strict=True):

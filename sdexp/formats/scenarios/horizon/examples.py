@@ -15,7 +15,7 @@ import numpy as np
 from sdexp.errors import InputError
 from sdexp.formats.scenarios.data.fields import fields_of, with_fields
 from sdexp.messages import shown
-from sdexp.model.building.columns import is_missing
+from sdexp.model.building.columns import are_missing, is_missing
 
 Example = dict[str, Any] | None
 
@@ -211,8 +211,8 @@ class Filling:
         if own.ndim != filling.ndim or np.greater(own.shape, filling.shape).any():
             return data
         is_known, corner = np.zeros(filling.shape, bool), tuple(map(slice, own.shape))
-        is_known[corner] = ~_blank(own) & ~np.ma.getmask(data)
-        is_filled = ~is_known & ~_blank(filling)
+        is_known[corner] = ~are_missing(own) & ~np.ma.getmask(data)
+        is_filled = ~is_known & ~are_missing(filling)
         if not is_filled.any():
             return data
         if hasattr(data, "iloc"):
@@ -249,10 +249,6 @@ def _typed(cells: Any) -> Any:
 
 def _array(cells: Any) -> Any:
     return cells if isinstance(cells, np.ndarray) else np.array(cells, object)
-
-
-def _blank(cells: Any) -> Any:
-    return np.vectorize(is_missing, [bool])(cells) if cells.dtype == object else cells != cells
 
 
 def _in_words(place: tuple[Hashable, ...]) -> str:

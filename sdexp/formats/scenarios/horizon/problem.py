@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
-from sdexp.formats.scenarios.data.blanks import Blanks
 from sdexp.formats.scenarios.data.fields import copied
+from sdexp.formats.scenarios.data.models import merge_into
 from sdexp.formats.scenarios.history.learning import learned
 from sdexp.formats.scenarios.history.series import with_data
 from sdexp.formats.scenarios.horizon.examples import example_of
@@ -21,11 +21,9 @@ from sdexp.formats.scenarios.horizon.stages import TIMELESS, Stages
 from sdexp.formats.scenarios.horizon.states import handovers
 from sdexp.formats.scenarios.horizon.translation import Horizon, horizon_of
 from sdexp.formats.scenarios.horizon.tree import as_tree
-from sdexp.formats.scenarios.libraries.ordered_sets import BINARY_NAME
-from sdexp.formats.scenarios.merging.builder import Builder
+from sdexp.formats.scenarios.libraries.ordered_sets import are_of_ordered_sets
 from sdexp.formats.scenarios.periods.merger import PeriodModel
 from sdexp.messages import shown, warn
-from sdexp.model.labels import Labels
 from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.stage import Entry
@@ -60,9 +58,7 @@ def over_horizon(
     """`from_scenarios`, once its arguments are checked."""
     merger = HorizonMerger()
     watched = stages.watching(build)
-    builder, blanks = Builder(merger), Blanks(lambda one: watched(copied(one)), data)
-    for label, one in zip(Labels.of_scenarios(names), data, strict=True):
-        blanks.add(builder, one, label)
+    merge_into(merger, lambda one: watched(copied(one)), names, data)
     model = merger.model()
     if len(names) > 1 and not model.varying and not np.ptp(model.constants):
         warn(f"all {len(names):,} scenarios give the same model; does build use its data?")
@@ -115,7 +111,7 @@ def staged(model: PeriodModel, stages: Ints, process: str, known_from: Ints | No
     # Nor does one with capacities alone, which must hold whatever comes.
     of_row = np.where((of_row < 0) | (is_of_start & pattern.random_rows), of_column.max(), of_row)
     of_row = of_row if known_from is None else np.maximum(of_row, known_from)
-    binaries = [k for k, name in enumerate(program.column_names) if BINARY_NAME.fullmatch(name)]
+    binaries = np.flatnonzero(are_of_ordered_sets(program.column_names))
     their_rows = np.unique(pattern.matrix[:, binaries].nonzero()[0])
     return Horizon(
         column_names=list(program.column_names),

@@ -15,8 +15,8 @@ import numpy as np
 from sdexp.errors import InputError
 from sdexp.formats.scenarios.horizon.dimensions import Dimension, along
 from sdexp.formats.scenarios.horizon.rows import spans
-from sdexp.formats.scenarios.libraries.ordered_sets import BINARY_NAME
-from sdexp.formats.scenarios.merging.builder import without_references
+from sdexp.formats.scenarios.libraries.ordered_sets import are_of_ordered_sets
+from sdexp.formats.scenarios.libraries.references import without_references
 from sdexp.formats.scenarios.periods.merger import PeriodModel
 from sdexp.messages import located, shown
 from sdexp.model.names.lookup import NameLookup
@@ -124,7 +124,8 @@ def _patterns_of(stages: Any) -> list[list[str]]:
 def _auxiliary(model: PeriodModel) -> Any:
     """The columns that a reader or a writer has added for a row, which go where that row does."""
     slacks = {f"Rg{name}" for name in model.program.row_names}
-    return np.array([n in slacks or bool(BINARY_NAME.fullmatch(n)) for n in model.program.column_names], bool)
+    names = model.program.column_names
+    return are_of_ordered_sets(names) | [name in slacks for name in names]
 
 
 def _groups(members: Sequence[Any], grouping: Any) -> Ints:
@@ -173,7 +174,7 @@ def _by_patterns(stages: list[list[str]], names: list[str], references: Mapping[
     for stage, patterns in enumerate(stages):
         taken: dict[int, str] = {}
         left_out: set[int] = set()
-        for pattern in (each for given in patterns for each in without_references(given, references)):
+        for pattern in without_references(patterns, references):
             is_left_out = pattern.startswith("!") and pattern not in lookup.in_core.positions
             try:
                 positions = _matching(lookup, pattern[is_left_out:])

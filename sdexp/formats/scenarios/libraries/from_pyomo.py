@@ -18,6 +18,7 @@ from sdexp.formats.scenarios.libraries.indexed_names import IndexedNames
 from sdexp.formats.scenarios.libraries.ordered_sets import OrderedSet, with_ordered_sets
 from sdexp.formats.scenarios.libraries.pyomo_indices import index_of
 from sdexp.formats.scenarios.libraries.reading import MayEnter, Reading, bounds, by_rows, is_whole
+from sdexp.formats.scenarios.libraries.references import chosen
 from sdexp.formats.scenarios.libraries.writers.to_pyomo import write_pyomo
 from sdexp.model.program import Program
 from sdexp.model.types import Bools, Sense
@@ -59,9 +60,8 @@ def read_pyomo(model: Any, names: IndexedNames, may_enter: MayEnter = None) -> R
 
 def _fixed_state(model: Any, terms: _Terms, may_enter: Callable[[str], bool]) -> list[Any]:
     fixed = {name: each for name, each in zip(terms.names, terms.variables, strict=True) if each.fixed}
-    references = _references(model, terms) if fixed else {}
-    referred = {name for family, members in references.items() if may_enter(family) for name in members}
-    return [variable for name, variable in fixed.items() if name in referred or may_enter(name)]
+    entering = chosen(fixed, _references(model, terms) if fixed else {}, may_enter)
+    return [variable for name, variable in fixed.items() if name in entering]
 
 
 def _read(model: Any, terms: _Terms, names: IndexedNames, may_enter: MayEnter, held: list[Any]) -> Reading:

@@ -16,9 +16,10 @@ from scipy import sparse
 
 from sdexp.errors import UnsupportedError
 from sdexp.formats.scenarios.libraries.reading import MayEnter, Reading, by_rows
-from sdexp.model.names.patterns import BINARY_NAME as BINARY_NAME
+from sdexp.formats.scenarios.libraries.references import chosen
+from sdexp.model.names.patterns import BINARY_NAME
 from sdexp.model.program import Program
-from sdexp.model.types import Floats
+from sdexp.model.types import Bools, Floats
 from sdexp.presolve.envelope import Envelope, Ranged
 from sdexp.presolve.implied_bounds import Box, Inequalities, implied_bounds
 
@@ -34,6 +35,11 @@ class OrderedSet(NamedTuple):
     def by_weights(cls, name: str, kind: int, weighted: Iterable[tuple[int, float]]) -> OrderedSet:
         """From each member's column and weight."""
         return cls(name, kind, [column for column, _ in sorted(weighted, key=lambda member: member[1])])
+
+
+def are_of_ordered_sets(columns: Iterable[str]) -> Bools:
+    """Whether each is one of those binaries."""
+    return np.array([bool(BINARY_NAME.fullmatch(name)) for name in columns], bool)
 
 
 def with_ordered_sets(model: Reading, sets: Iterable[OrderedSet], may_enter: MayEnter = None) -> Reading:
@@ -85,8 +91,8 @@ def with_ordered_sets(model: Reading, sets: Iterable[OrderedSet], may_enter: May
 def _with_free_state(model: Reading, sets: list[OrderedSet], may_enter: Callable[[str], bool]) -> Program:
     """The bounds of a column that enters a period do not count, so no big M may rest on them."""
     program = model.program
-    referred = {name for family, members in model.references.items() if may_enter(family) for name in members}
-    enters = np.array([name in referred or may_enter(name) for name in program.column_names])
+    entering = chosen(program.column_names, model.references, may_enter)
+    enters = np.array([name in entering for name in program.column_names])
     for name, _, columns in sets:
         for column in np.array(columns)[enters[columns]]:
             raise UnsupportedError(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +13,13 @@ from sdexp.formats.assembly.first_stage import require_a_first_stage, split_at
 from sdexp.formats.assembly.randomness import Mode, Randomness
 from sdexp.formats.assembly.stages import assemble
 from sdexp.formats.scenarios.libraries import ModelReader
+from sdexp.formats.scenarios.libraries.ordered_sets import are_of_ordered_sets
+from sdexp.formats.scenarios.libraries.references import without_references
 from sdexp.formats.scenarios.merging.merger import Merged, Merger
 from sdexp.messages import located, warn
 from sdexp.model.distributions import Discrete
 from sdexp.model.labels import Labels
 from sdexp.model.names.lookup import NameLookup
-from sdexp.model.names.patterns import BINARY_NAME
 from sdexp.model.problem import Problem
 from sdexp.model.types import Bools, Floats
 
@@ -61,28 +61,22 @@ class Builder:
             self.merger.add(self._reader.read(model), label)
 
 
-def first_stage_columns(merged: Merged, patterns: Sequence[str]) -> Bools:
-    """Whether each column is named as one of the first stage."""
-    core = merged.core
-    spelt = [each for pattern in patterns for each in without_references(pattern, merged.references)]
-    is_first = NameLookup("column", map(core.unescaped, core.columns.names)).first_stage(
-        dict.fromkeys(spelt, "first_stage")
-    )
-    is_first &= [not BINARY_NAME.fullmatch(name) for name in core.columns.names]
+def first_stage_columns(names: Sequence[str], patterns: Sequence[str]) -> Bools:
+    """Whether each is named as one of the first stage. The patterns are `without_references`."""
+    is_first = NameLookup("column", names).first_stage(dict.fromkeys(patterns, "first_stage"))
+    taken = np.flatnonzero(is_first)
+    is_first[taken] = ~are_of_ordered_sets(names[column] for column in taken.tolist())
     require_a_first_stage(is_first)
     return is_first
 
 
-def without_references(pattern: str, references: Mapping[str, list[str]]) -> list[str]:
-    """The name of a Pyomo `Reference`, alone or before `[*]` or `[:]`, stands for its members."""
-    name = pattern.removeprefix("!")
-    members = references.get(re.sub(r"\[[*:]\]$", "", name))
-    return [pattern.removesuffix(name) + member for member in members] if members else [pattern]
+def _first_stage_of(merged: Merged, patterns: Sequence[str]) -> Bools:
+    return first_stage_columns(merged.core.columns.names, without_references(patterns, merged.references))
 
 
 def problem_of(merger: Merger, merged: Merged, randomness: Randomness, patterns: Sequence[str]) -> Problem:
     """The core is used up."""
-    is_first = first_stage_columns(merged, patterns)
+    is_first = _first_stage_of(merged, patterns)
     merger.require_common(merged, is_first)
     problem = assemble(randomness, split_at(randomness, is_first), source=merged.core.name)
     return replace(problem, indices=merger.indices, folded=frozenset(merger.folded))
@@ -93,7 +87,7 @@ def problem_of_table(
 ) -> Problem:
     """The merged versions are the scenarios."""
     merged = merger.merged(name, patterns)
-    first_stage_columns(merged, patterns)  # so that a misspelt name is refused before anything else
+    _first_stage_of(merged, patterns)  # so that a misspelt name is refused before anything else
     randomness = Randomness(merged.core)
     if merged.varying:
         table = Discrete(np.column_stack(list(merged.varying.values())), weights, labels)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from sdexp.errors import InputError
+from sdexp.formats.scenarios.libraries.references import referred_to
 from sdexp.messages import shown, unknown
 from sdexp.model.names.lookup import NameLookup
 from sdexp.model.names.patterns import WILDCARD, as_in_pulp_3, spellings
@@ -35,7 +36,7 @@ class Family:
         """Their indices, by name. There may be none."""
         if self.pattern in names:
             return {self.pattern: ""}
-        if referred := references.get(re.sub(r"\[[*:]\]$", "", self.pattern)):
+        if referred := referred_to(self.pattern, references):
             return {name: ",".join(_INDEX.findall(name)) for name in referred if name in names}
         for form in self._forms:
             if found := {name: _index(match) for name in names if (match := form.fullmatch(name))}:

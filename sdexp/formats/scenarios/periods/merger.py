@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.formats.scenarios.libraries.reading import Reading
+from sdexp.formats.scenarios.libraries.references import chosen
 from sdexp.formats.scenarios.merging.merger import OBJECTIVE, Kind, Merger, unpacked
 from sdexp.model.multistage.period import Period
 from sdexp.model.names.indices import Indices
@@ -94,8 +95,7 @@ class PeriodMerger(Merger):
         self._sides: list[tuple[Ints, Bools, Bools]] = []  # by scenario: its rows, and their finite bounds
 
     def _kept(self, patterns: Sequence[str], names: set[str]) -> set[str]:
-        referred = (members for family, members in self._references.items() if self._is_state(family))
-        return set(filter(self._is_state, names)).union(*referred)
+        return chosen(names, self._references, self._is_state)
 
     def _merge(self, model: Reading, label: str) -> None:
         program = model.program
