@@ -1,9 +1,9 @@
 """Problems from a user's ordinary deterministic model, built once for each scenario.
 
 `libraries/` reads one model, and `merging/` finds what differs between many. The scenarios come from `data/`,
-from `laws/`, or from the files of a `folder`. `periods/` does the same for each of many periods,
-and `horizon/` cuts a model of the whole horizon into periods. `blocks/` cuts up one that holds all its
-scenarios.
+from `laws/`, or from the files of a `folder`. `periods/` does the same for each of many periods, `horizon/`
+cuts a model of the whole horizon into periods, and `history/` learns how those depend on each other.
+`blocks/` cuts up a model that holds all its scenarios.
 """
 
 from sdexp.formats.scenarios.blocks.problem import from_model

@@ -17,7 +17,7 @@ _GROWTH = 1.5  # of the largest block: a row that adds less to it only joins the
 _LARGE = 0.2  # of the largest block: a smaller one is not counted as a scenario
 _MOST_FAMILIES = 40  # that are tried,
 _MOST_LONE_ROWS = 16  # and rows that are of no family
-_MOST = 0.5
+_MAJORITY = 0.5
 _STEMS = (re.compile(r"[^\[(\d]*"), re.compile(r"[\W_]*[^\W\d_]*"))  # `ramp_up` of `ramp_up[3]`, and `ramp`
 
 
@@ -27,7 +27,7 @@ class Search:
     def __init__(self, matrix: sparse.csr_array, is_first: Bools, is_left_out: Bools) -> None:
         self._matrix, self._is_first, self._is_left_out = matrix, is_first, is_left_out
 
-    def blocks(self, without: Sequence[int] | Ints = ()) -> Blocks:
+    def blocks(self, without: Sequence[int] | Ints) -> Blocks:
         """Those that are left without these rows."""
         return blocks_of(self._matrix, self._is_first, self._leaving_out(without))
 
@@ -48,7 +48,7 @@ class Search:
             rows, found = again
         for family in [family for family in families if len(family) > 1][:_MOST_FAMILIES]:
             blocks = self.blocks([*family, *lone])
-            if self._scenarios(blocks, self._is_first, _MOST) > found:
+            if self._scenarios(blocks, self._is_first, _MAJORITY) > found:
                 is_shared = owners_of_rows(self._matrix, blocks.of_column)[1]
                 return np.flatnonzero(is_shared & ~self._is_left_out), True
         return rows, bool(found)
@@ -58,7 +58,7 @@ class Search:
         for family in _families(names, ~self._is_first)[:_MOST_FAMILIES]:
             is_first = self._is_first.copy()
             is_first[family] = True
-            if self._scenarios(blocks_of(self._matrix, is_first, self._is_left_out), is_first, _MOST):
+            if self._scenarios(blocks_of(self._matrix, is_first, self._is_left_out), is_first, _MAJORITY):
                 return family
         return np.zeros(0, int)
 
@@ -69,7 +69,7 @@ class Search:
         seen = footprints(self._matrix, is_first, blocks)[_large(blocks)]
         viewers = seen.sum(axis=0)
         common = seen @ (viewers > 1)
-        return len(common) if np.mean(common > share * np.count_nonzero(viewers)) > _MOST else 0
+        return len(common) if np.mean(common > share * np.count_nonzero(viewers)) > _MAJORITY else 0
 
     def _central_rows(self, first: list[int]) -> tuple[Ints, int]:
         """Girvan and Newman's way: take out the row that most paths lead through, until the giant is gone.

@@ -29,7 +29,7 @@ class Marks(NamedTuple):
     labels: Sequence[Any] = ()
 
 
-def marks_of(model: object, reading: Reading, first_stage: object = None, scenario: object = None) -> Marks:
+def marks_of(model: object, reading: Reading, first_stage: object, scenario: object) -> Marks:
     """From the arguments of `from_model`. With both, the first stage has what either gives it."""
     if first_stage is None and scenario is None:
         raise InputError(

@@ -137,7 +137,7 @@ def _in_each(values: Floats, places: Places, missing: Floats | float | None = 0.
     return np.where(places.whole >= 0, values[places.whole], missing)
 
 
-def _varies(table: Floats, rounding: float = 0.0) -> np.ndarray:
+def _varies(table: Floats, rounding: float) -> np.ndarray:
     if not rounding:
         return (table != table[0]).any(axis=0)
     return np.ptp(table, axis=0) > rounding * np.abs(table[0])

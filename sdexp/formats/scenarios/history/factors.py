@@ -16,7 +16,7 @@ import numpy as np
 
 from sdexp.model.types import Floats, Ints
 
-_CONSTANT = 1e-9  # a smaller standard deviation, relative to the mean or to 1, is none
+_CONSTANT = 1e-9  # a smaller standard deviation, relative to the mean, is none
 
 
 class Standard(NamedTuple):
@@ -40,6 +40,7 @@ class Factors(NamedTuple):
 
 
 def standard(values: Floats, weights: Floats) -> Standard:
+    """Of (runs, columns) values."""
     mean = weights @ values
     deviation = np.sqrt(weights @ (values - mean) ** 2)
     moves = deviation > _CONSTANT * np.abs(mean)

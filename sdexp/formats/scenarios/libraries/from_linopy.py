@@ -25,7 +25,7 @@ _FACTOR = "_factor"
 _KINDS = ("binary", "integer")  # linopy marks a variable's kind by an attribute that is True
 
 
-def read_linopy(model: Any, names: IndexedNames, may_enter: MayEnter = None) -> Reading:
+def read_linopy(model: Any, names: IndexedNames, may_enter: MayEnter) -> Reading:
     """Names are a family's own with its coordinates, as in `ship[north,3]`."""
     if not model.objective.expression.nterm and may_enter is None:  # a period may cost nothing
         raise InputError("the model has no objective; give it one with add_objective")

@@ -19,7 +19,7 @@ _SENSES: dict[object, Sense] = {1: "min", -1: "max"}
 _DUMMY = "__dummy"  # a column that PuLP adds to an objective or a row that has none, when it solves or writes
 
 
-def read_pulp(model: Any, may_enter: MayEnter = None) -> Reading:
+def read_pulp(model: Any, may_enter: MayEnter) -> Reading:
     """Names are as PuLP has them: with underscores for spaces, and before PuLP 4 for brackets too."""
     sets = _sets(model)
     # PuLP 3 does not list a variable that is in a set only. Its variables hash by identity.

@@ -38,7 +38,7 @@ _TRANSFORMATIONS = {
 }
 
 
-def read_pyomo(model: Any, names: IndexedNames, may_enter: MayEnter = None) -> Reading:
+def read_pyomo(model: Any, names: IndexedNames, may_enter: MayEnter) -> Reading:
     """Names are Pyomo's own, as in `ship[north,3]`. A fixed variable is a column with equal bounds."""
     from pyomo.core import Var
 

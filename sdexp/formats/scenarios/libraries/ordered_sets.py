@@ -42,7 +42,7 @@ def are_of_ordered_sets(columns: Iterable[str]) -> Bools:
     return np.array([bool(BINARY_NAME.fullmatch(name)) for name in columns], bool)
 
 
-def with_ordered_sets(model: Reading, sets: Iterable[OrderedSet], may_enter: MayEnter = None) -> Reading:
+def with_ordered_sets(model: Reading, sets: Iterable[OrderedSet], may_enter: MayEnter) -> Reading:
     """The model with the columns and rows that impose the sets."""
     binding = [each for each in sets if len(each.columns) > each.kind]
     if not binding:

@@ -247,7 +247,7 @@ class Merger:
                     "once for all scenarios, so each needs its columns, under the same names"
                 )
 
-    def merged(self, name: str, patterns: Sequence[str] = ()) -> Merged:
+    def merged(self, name: str, patterns: Sequence[str]) -> Merged:
         """All versions so far. Each call gives a core of its own. `patterns` are the first stage's."""
         if self._waiting:
             self._merge_waiting(patterns)

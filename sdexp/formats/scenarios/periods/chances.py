@@ -22,7 +22,7 @@ _EXACT = 1e-6  # a row whose sum is this near to 1 needs no closer look
 
 
 def chances_of(
-    tables: Sequence[Table], keys: list[Hashable], probabilities: Any, transitions: Any, cyclic: bool = False
+    tables: Sequence[Table], keys: list[Hashable], probabilities: Any, transitions: Any, cyclic: bool
 ) -> list[Any]:
     """For each period, a weight for each scenario, or a sparse matrix with a row for each of the one before.
 
