@@ -88,6 +88,10 @@ GENERATED = (
     _generated("network_large", "network_design", nodes=20, arcs=5, sinks=6, scenarios=15, seed=1),
     _generated("servers_small", "server_location", servers=10, clients=35, scenarios=30),
     _generated("servers_large", "server_location", servers=8, clients=45, scenarios=300, seed=1),
+    _generated("acquisition_small", "capacity_acquisition", resources=2, tasks=3, periods=3, scenarios=100),
+    _generated(
+        "acquisition_large", "capacity_acquisition", resources=3, tasks=4, periods=2, scenarios=500, seed=1
+    ),
     _limited("service", "facility", sites=6, customers=12, scenarios=300),
     _limited("adequacy", "grid", zones=2, hours=12, scenarios=40),
     _limited("reliability", "network_design", nodes=10, arcs=4, sinks=4, scenarios=80),
@@ -107,6 +111,7 @@ _TINY = {
     "facility": {"sites": 3, "customers": 4, "scenarios": 5},
     "network_design": {"nodes": 4, "arcs": 2, "sinks": 2, "scenarios": 3},
     "server_location": {"servers": 2, "clients": 4, "scenarios": 3},
+    "capacity_acquisition": {"resources": 2, "tasks": 2, "periods": 2, "scenarios": 3},
 }
 
 

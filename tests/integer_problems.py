@@ -117,7 +117,7 @@ def judge(seed):
     return "integer recourse" if problem.second.integer.any() else "continuous recourse"
 
 
-def main(first, last):
+def main(first, last, judge=judge):
     warnings.simplefilter("error", RuntimeWarning)
     tally = Counter()
     for seed in range(first, last):

@@ -171,7 +171,7 @@ class _WholeModel:
         is_automatic = self._settings.method == AUTO
         if is_automatic and parts.is_too_unlike and self._program.matrix.nnz > _FEW_ENTRIES:
             raise _SetbackError("its scenarios have too little in common for decomposition to pay")
-        if is_automatic and choose(problem).method not in ("lshaped", "extensive"):
+        if is_automatic and choose(problem).method in ("sd", "saa"):
             given["method"] = "lshaped"  # the model has all these scenarios, so a sample would not do
         if given.get("time_limit") is not None:
             given["time_limit"] = max(_SOLVING_SHARE * seconds_left(), 1e-3)

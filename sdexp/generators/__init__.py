@@ -1,5 +1,6 @@
 """Instance families. Each is a function of keyword arguments that returns a problem."""
 
+from sdexp.generators.acquisition import capacity_acquisition
 from sdexp.generators.arbitrage import storage
 from sdexp.generators.capacity_expansion import grid
 from sdexp.generators.classification import svm
@@ -21,6 +22,7 @@ from sdexp.generators.transshipment import retail
 
 __all__ = [
     "baa",
+    "capacity_acquisition",
     "chaining",
     "diamond",
     "facility",

@@ -20,7 +20,7 @@ from sdexp.model.types import Floats, Ints
 
 def without_repeats(problem: Problem, outcomes: Floats, program: Program) -> tuple[Program, Ints]:
     """`program` is the extensive form over `outcomes`. Also returns which of its columns are left."""
-    row_blocks, column_blocks = _blocks(problem)
+    row_blocks, column_blocks = independent_blocks(problem)
     twins = _first_twins(problem, outcomes, row_blocks, column_blocks)  # (outcomes, blocks)
     is_first = twins == np.arange(len(outcomes))[:, None]
     if is_first.all():
@@ -35,7 +35,7 @@ def without_repeats(problem: Problem, outcomes: Floats, program: Program) -> tup
     return replace(program.part(rows, columns), cost=cost[columns], quadratic=program.quadratic), columns
 
 
-def _blocks(problem: Problem) -> tuple[Ints, Ints]:
+def independent_blocks(problem: Problem) -> tuple[Ints, Ints]:
     """The block of each second-stage row, and of each column."""
     stage = problem.second
     stored = sparse.coo_array(stage.matrix)

@@ -14,6 +14,7 @@ _METHOD_NAMES = {
     "saa_lhs": "SAA-LHS",
     "lshaped": "L-shaped",
     "extensive": "extensive form",
+    "branch_and_price": "branch and price",
     "sa": "SA",
     "ph": "PH",
     "sddp": "SDDP",
@@ -121,7 +122,7 @@ def is_exact(result: EvaluationRecord) -> bool:
     seen = result.feasibility
     if result.method == "ph":  # which samples only a distribution that is larger than its sample
         return seen is not None and seen.exact and seen.outcomes <= result.replications[0].sample_size
-    return result.method in ("lshaped", "extensive")
+    return result.method in ("lshaped", "extensive", "branch_and_price")
 
 
 def is_replicated(result: EvaluationRecord) -> bool:

@@ -37,6 +37,7 @@ SIZES = {
     "facility": (20, 840, 60, 40),
     "network_design": (48, 48, 59, 100),
     "server_location": (8, 328, 48, 40),
+    "capacity_acquisition": (12, 27, 15, 9),
 }
 
 

@@ -19,6 +19,7 @@ SMALL = {
     "facility": {"sites": 3, "customers": 5, "scenarios": 4},
     "network_design": {"nodes": 5, "arcs": 2, "sinks": 2, "scenarios": 3},
     "server_location": {"servers": 3, "clients": 6, "scenarios": 4},
+    "capacity_acquisition": {"resources": 2, "tasks": 2, "periods": 2, "scenarios": 4},
 }
 
 

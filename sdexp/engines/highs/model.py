@@ -227,6 +227,18 @@ class Model:
         """Remove these rows, which are ascending. The later ones move up."""
         require_taken(self.highs.deleteRows(len(rows), rows.astype(np.int32)))
 
+    def add_columns(self, cost: Floats, rows: Ints, entries: Floats) -> None:
+        """Append nonnegative columns to an LP. `rows` and `entries` are (columns, entries of each)."""
+        is_kept = np.abs(entries) > _LEAST_ENTRY
+        counts = is_kept.sum(axis=1)
+        bounds = np.zeros(len(cost)), np.full(len(cost), np.inf)
+        matrix = counts.sum(), np.cumsum(counts) - counts, rows[is_kept], entries[is_kept]
+        require_taken(self.highs.addCols(len(cost), cost, *bounds, *matrix))
+
+    def delete_columns(self, columns: Ints) -> None:
+        """Remove these columns of an LP, which are ascending."""
+        require_taken(self.highs.deleteCols(len(columns), columns.astype(np.int32)))
+
     def set_cost(self, cost: Floats) -> None:
         """New costs for the first columns."""
         require_taken(self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
@@ -263,8 +275,8 @@ class Model:
     def set_point(self, point: Floats) -> None:
         """Give a MILP's next solve a first incumbent. HiGHS passes over one that is not feasible."""
         solution = highspy.HighsSolution()
-        solution.col_value = point.tolist()
-        require_taken(self.highs.setSolution(solution))
+        solution.col_value = np.where(self.integer, point.round(), point).tolist()
+        self.highs.setSolution(solution)
 
     def dual_ray(self) -> Floats | None:
         """Multipliers of the rows that show the last LP to be infeasible, if HiGHS has any."""

@@ -20,13 +20,19 @@ from sdexp.solvers.exact.hedging import ProgressiveHedging
 from sdexp.solvers.exact.lshaped import LShaped
 from sdexp.solvers.integer.solver import TreeSearch
 from sdexp.solvers.selector.attempts import TOO_STEEP, Attempt, spoilt_by_rounding
+from sdexp.solvers.tenders.search import BranchAndPrice
 from sdexp.solvers.warm_start import WarmStart
 
 _NAMES = {"lshaped": "the L-shaped method", "extensive": "the extensive form"}
-_FAILED = {"lshaped": "The L-shaped method failed", "extensive": "HiGHS failed on the extensive form"}
+_FAILED = {
+    "lshaped": "The L-shaped method failed",
+    "extensive": "HiGHS failed on the extensive form",
+    "branch_and_price": "Branch and price failed",
+}
 _UNFINISHED = {
     "lshaped": "The L-shaped method made poor progress",
     "extensive": "The extensive form was not solved in time",
+    "branch_and_price": "Branch and price did not close the gap soon enough",
 }
 
 Opener = Callable[[Attempt, Solution, State | None, Monitor], Solver[Solution]]
@@ -56,6 +62,8 @@ def solve_table(
             return ExtensiveForm(
                 table, tolerance, known, state, monitor, options.get("nodes"), attempt.only_highs
             )
+        if attempt.method == "branch_and_price":
+            return BranchAndPrice(table, options["blocks"], start, tolerance, state)
         if attempt.method == "ph":
             return ProgressiveHedging(table, start, tolerance, options["max_iterations"])
         cuts = options.get("cuts", "regularised")

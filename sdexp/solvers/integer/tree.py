@@ -29,7 +29,7 @@ class Box(NamedTuple):
         upper = np.where(stage.integer, np.floor(stage.upper + WHOLE), stage.upper)
         return cls(lower, upper)
 
-    def with_range(self, column: int, least: float, most: float) -> Box:
+    def with_range(self, column: int | tuple[int, ...], least: float, most: float) -> Box:
         """The same, but for one column."""
         box = Box(self.lower.copy(), self.upper.copy())
         box.lower[column] = least

@@ -20,8 +20,19 @@ from sdexp.runtime.runner import StoppingRule, iteration_limit
 from sdexp.settings import AUTO, Settings
 from sdexp.solvers.job import Job
 from sdexp.solvers.methods import MAX_ITERATIONS
-from sdexp.solvers.selector.forecasts import hopeless_on_a_sample, patience_for, slower_than_extensive
-from sdexp.solvers.selector.suitability import against_extensive, is_searchable, why_extensive, why_no_tree
+from sdexp.solvers.selector.forecasts import (
+    hopeless_on_a_sample,
+    patience_for,
+    slow_pricing,
+    slower_than_extensive,
+)
+from sdexp.solvers.selector.suitability import (
+    against_extensive,
+    blocks_to_price,
+    is_searchable,
+    why_extensive,
+    why_no_tree,
+)
 
 _EXACT = 2e-8  # the relative gap that counts as none, for a named method
 _AUTO_EPSILON = 1e-7
@@ -36,6 +47,7 @@ _BEATEN_EARLY = 10  # a usual decision needs only one in so many of its MILPs
 _STEEPEST = 1e5  # times the objective: at a larger cost, the engines' tolerance has been seen in the answer
 _CUT_ERROR = 1e-9  # times the largest cost: what that tolerance can be worth
 _BIG_M = "No bound limits a big M, which would spoil the cuts"
+_NOT_PRICED = "Once presolved, the problem did not suit branch and price"
 TOO_STEEP = "A penalty is so large that rounding spoils the cuts"
 
 
@@ -43,7 +55,7 @@ TOO_STEEP = "A penalty is so large that rounding spoils the cuts"
 class Attempt:
     """One solver, and what it is asked."""
 
-    method: str  # "lshaped", "extensive" or "ph"
+    method: str  # "lshaped", "extensive", "branch_and_price" or "ph"
     tolerance: GapTolerance
     rules: tuple[StoppingRule, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)  # the solver's own
@@ -62,6 +74,9 @@ def attempts_for_distribution(job: Job, method: str, constant: float) -> list[At
     extensive = Attempt("extensive", tolerance, only_highs=job.settings.method == "extensive")
     if method == "ph":
         return [Attempt("ph", tolerance, options=job.options)]
+    if method == "branch_and_price":
+        pricing = _pricing(problem, scenarios, tolerance)
+        return [*pricing, extensive if pricing else replace(extensive, cause=_NOT_PRICED)]
     if method == "extensive" and (problem.has_integers or not is_automatic):
         return _alone(problem, scenarios, extensive)
 
@@ -137,6 +152,8 @@ def attempts_for_sample(job: Job, table: Table) -> list[Attempt]:
         return _alone(problem, scenarios, Attempt("extensive", exactly))
 
     extensive = Attempt("extensive", tolerance, options={"nodes": _SAMPLE_NODES})
+    if pricing := _pricing(problem, scenarios, tolerance):
+        return [*pricing, extensive]
     is_solvable = not against_extensive(problem, scenarios)
     if not is_searchable(problem) or (is_solvable and why_no_tree(problem, scenarios)):
         return _alone(problem, scenarios, extensive)
@@ -147,6 +164,14 @@ def attempts_for_sample(job: Job, table: Table) -> list[Attempt]:
     rule = hopeless_on_a_sample(patience_for(scenarios * effort))
     tree = Attempt("lshaped", tolerance, (rule,), ends_at=StopReason.SEARCH_BUDGET)
     return [tree, extensive] if is_solvable else [tree]
+
+
+def _pricing(problem: Problem, scenarios: int, tolerance: GapTolerance) -> list[Attempt]:
+    """Branch and price, if it suits."""
+    blocks = blocks_to_price(problem, scenarios)
+    if blocks is None or has_big_switches(problem.first, problem.second):
+        return []
+    return [Attempt("branch_and_price", tolerance, (slow_pricing(problem, scenarios),), {"blocks": blocks})]
 
 
 def _alone(problem: Problem, scenarios: int, extensive: Attempt) -> list[Attempt]:

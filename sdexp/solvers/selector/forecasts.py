@@ -32,6 +32,7 @@ _CHANCE_WORK = 20  # times that, for the big Ms of a chance constraint,
 _FEW_CHANCES = 2  # unless there are more: a mixing inequality that blames many is weaker than their big Ms
 _MILP_PATIENCE = 0.25
 _LEAST_MILP_PATIENCE = 6e6
+_LEAST_PRICING_PATIENCE = 2e6
 
 # A sample's search may always do the work of so many passes,
 _USUAL_PASSES = 200
@@ -122,3 +123,11 @@ def hopeless_on_a_sample(patience: float, without_a_decision: float = 1.0) -> St
         return StopReason.SEARCH_BUDGET if is_slow and is_due else None
 
     return rule
+
+
+def slow_pricing(problem: Problem, scenarios: int) -> StoppingRule:
+    """Give up on branch and price while it has cost little beside the extensive form."""
+    size = extensive_nonzeros(problem, scenarios) / _USUAL_NONZEROS
+    return hopeless_on_a_sample(
+        min(_LEAST_PRICING_PATIENCE + _USUAL_MILP_WORK * size**_MILP_GROWTH, _WORK_RANGE[1])
+    )

@@ -23,7 +23,12 @@ from sdexp.sampling.importance import Mixture
 from sdexp.settings import AUTO, Settings
 from sdexp.solvers.job import ENLARGEMENT, TILTS
 from sdexp.solvers.methods import METHODS, objection, require_accepted, shown_count
-from sdexp.solvers.selector.suitability import against_extensive, is_affordable, why_extensive
+from sdexp.solvers.selector.suitability import (
+    against_extensive,
+    blocks_to_price,
+    is_affordable,
+    why_extensive,
+)
 from sdexp.solvers.standard_form import StandardForm
 from sdexp.solvers.validation.rare_outcomes import MissedDisastersError
 from sdexp.solvers.validation.verify import UnsoundAnswerError
@@ -35,7 +40,7 @@ _SEQUENTIAL_INTEGER_REPLICATIONS = 10
 _FIRST_ENLARGEMENT = 4  # of SD's sample
 _FIRST_SAMPLE = 1024  # SAA's
 
-_EXACT_METHODS = ("lshaped", "extensive")
+_EXACT_METHODS = ("lshaped", "extensive", "branch_and_price")
 _HEDGED_SAMPLES = (
     5  # a distribution up to this many samples large is less work for `ph` than its replications
 )
@@ -72,8 +77,8 @@ class Plan:
     follows_a_ray: bool = False  # a sample of the method that was asked for has been unbounded
 
 
-def choose(problem: Problem) -> Choice:
-    """Solve exactly where that is affordable, and else sample."""
+def choose(problem: Problem, has_risk: bool = False) -> Choice:
+    """Solve exactly where that is affordable, and else sample. Risk ties the second stage's blocks."""
     count = problem.distribution.scenarios
     if count is None or objection(METHODS["lshaped"], problem) or not is_affordable(problem, count):
         cause = "A distribution is continuous"
@@ -87,6 +92,9 @@ def choose(problem: Problem) -> Choice:
     solves = f"so auto solves {scenarios} " + (
         "to a MILP solver's gap" if problem.needs_a_search else "exactly"
     )
+    if not has_risk and blocks_to_price(problem, count):
+        cause = "The integer recourse falls into blocks with few solutions"
+        return Choice("branch_and_price", f"{cause}, {solves}, by branch and price.")
     if cause := why_extensive(problem, count) or "":
         return Choice("extensive", f"{cause}, {solves}, as one extensive form.")
     return Choice("lshaped", f"The table is small enough, {solves}, by the L-shaped method.")
@@ -146,14 +154,14 @@ def _for_the_worst_case(problem: Problem, solved: Problem, asked: Settings) -> P
         notes.append(f"Every decision is worst in {where}, so the worst case is exact.")
     if asked.method != AUTO:
         return replace(_named(solved, asked), notes=tuple(notes))
-    choice = choose(solved)
+    choice = choose(solved, has_risk=True)
     if choice.method not in _EXACT_METHODS:
         choice = Choice("lshaped", f"A sample may miss the worst, so auto solves all {count:,} scenarios.")
     return Plan(asked, {}, choice.method, (choice.reason, *notes))
 
 
 def _automatic(problem: Problem, asked: Settings, earlier: State | None, keeps_replications: bool) -> Plan:
-    choice = choose(problem)
+    choice = choose(problem, bool(asked.risk_weight))
     is_exact = choice.method in _EXACT_METHODS
     stored = None if earlier is None else earlier["identity"]["method"]
     if stored == AUTO and not is_exact:  # another version chose by other thresholds

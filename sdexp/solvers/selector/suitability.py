@@ -8,6 +8,7 @@ from sdexp.engines.recourse import choose_engine, effort_of
 from sdexp.model.coupling import Coupling, linking_columns
 from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
+from sdexp.presolve.listing import Block, listed_blocks
 
 MAX_NONZEROS = 50_000_000  # of an extensive form
 
@@ -65,6 +66,13 @@ def is_affordable(problem: Problem, scenarios: int) -> bool:
     if problem.second.integer.any() or scenarios <= _ALWAYS_EXACT:
         return scenarios <= _ALWAYS_EXACT
     return scenarios * effort_of(problem.second, choose_engine(problem.second)) <= _EXACT_EFFORT
+
+
+def blocks_to_price(problem: Problem, scenarios: int) -> list[Block] | None:
+    """Those of integer recourse that suits no tree of cuts, if it suits branch and price."""
+    if not _has_too_many_tenders(problem) or against_extensive(problem, scenarios):
+        return None
+    return listed_blocks(problem, scenarios)
 
 
 def why_extensive(problem: Problem, scenarios: int) -> str | None:
