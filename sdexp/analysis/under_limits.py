@@ -217,7 +217,7 @@ def _run(form: StandardForm, table: LimitedTable, given: Floats) -> tuple[Settle
     slack = slack_of(start) * ~form.given.first.integer
     x = mended(table, start, np.minimum(rounding_of(given) / units, slack))
     operation = operate(table, x, slack)
-    has_recourse = np.ones(len(weights), bool) if operation else ~without_recourse(table, x)
+    has_recourse = np.ones(len(weights), bool) if operation else ~without_recourse(table.pricer, x)
     if operation is None and has_recourse.all():
         raise SolverError("the solvers found no way to run this decision, though every scenario has one")
     if operation is None and has_recourse.any():

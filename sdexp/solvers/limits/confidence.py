@@ -15,6 +15,7 @@ import numpy as np
 from sdexp.engines.qp.projection import project
 from sdexp.errors import InfeasibleError, InputError, UnsupportedError
 from sdexp.estimation.shares import best_probability, effective_rows, least_rows, most_failures
+from sdexp.model.coupling import linking_columns
 from sdexp.model.limits import Limit
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
@@ -131,9 +132,7 @@ def _takes_a_sample(problem: Problem) -> bool:
 def _sides(table: LimitedTable, place: int) -> int:
     """How many there are; or if that is less, the dimension of their normals and one for the objective."""
     plain = table.limited.plain
-    is_linked = np.diff(plain.technology.tocsc().indptr) > 0
-    is_linked[plain.random["technology"].columns] = True
-    most = int((is_linked & (plain.first.lower < plain.first.upper)).sum()) + 1
+    most = len(linking_columns(plain)) + 1
     if plain.second.integer.any():
         return most
     normals = np.zeros((0, plain.first.columns))

@@ -215,6 +215,11 @@ def are_alike(weights: Floats) -> bool:
     return bool(np.ptp(weights) <= _ALIKE * weights.max())
 
 
+def has_costs(problem: Problem) -> bool:
+    """In its recourse."""
+    return bool(problem.second.cost.any() or problem.second.has_random("cost"))
+
+
 def without_costs(stage: Stage) -> Stage:
     """Neither certain nor random ones."""
     kept = np.flatnonzero([entry.kind != "cost" for entry in stage.entries])

@@ -15,7 +15,7 @@ from sdexp.cuts.grouping import Grouping
 from sdexp.model.program import Program
 from sdexp.model.types import Bools, Floats
 from sdexp.solvers.integer.tree import Box
-from sdexp.solvers.limits.form import Limited
+from sdexp.solvers.limits.form import Limited, has_costs
 
 
 class Layout:
@@ -35,8 +35,7 @@ class Layout:
         self.decisions = int(ends[2])
         self.columns = int(ends[-1])
         self.integer: Bools = np.append(limited.problem.first.integer, np.ones(self.waivers.size, bool))
-        second = limited.problem.second
-        self.has_costs = bool(second.cost.any() or second.has_random("cost"))
+        self.has_costs = has_costs(limited.problem)
         own, may_waive = Box.of(limited.problem.first), limited.may_waive(weights)
         self.box = Box(np.append(own.lower, np.zeros(may_waive.size)), np.append(own.upper, may_waive))
 

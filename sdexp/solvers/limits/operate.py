@@ -18,6 +18,7 @@ from sdexp.model.types import Bools, Floats
 from sdexp.results import StopReason
 from sdexp.solvers.limits.feasibility import HOLDS
 from sdexp.solvers.limits.form import Plan
+from sdexp.solvers.limits.pricing import Pricer
 from sdexp.solvers.limits.settle import Settled, are_met, levels_of, objective_of, settle, without_waste
 from sdexp.solvers.limits.stages import Ask
 from sdexp.solvers.limits.table import LimitedTable
@@ -38,10 +39,10 @@ class Operation(NamedTuple):
     is_moved: bool  # by a rounding error
 
 
-def without_recourse(table: LimitedTable, x: Floats) -> Bools:
+def without_recourse(pricer: Pricer, x: Floats) -> Bools:
     """The scenarios that are infeasible at x, even with every chance waived."""
-    none_held = np.zeros((1, len(table.limited.chances)), bool)
-    return table.pricer.price(Ask.OWN_SHORTFALL, x, none_held).values > HOLDS
+    none_held = np.zeros((1, len(pricer.stages.limited.chances)), bool)
+    return pricer.price(Ask.OWN_SHORTFALL, x, none_held).values > HOLDS
 
 
 def operate(table: LimitedTable, x: Floats, slack: Floats) -> Operation | None:
@@ -52,7 +53,7 @@ def operate(table: LimitedTable, x: Floats, slack: Floats) -> Operation | None:
     for attempt, is_moved in _attempts(table, x, slack):
         with suppress(InfeasibleError):
             return _operation(attempt, is_moved)
-    is_moved = bool(without_recourse(table, x).any())
+    is_moved = bool(without_recourse(table.pricer, x).any())
     point = mended(table, x, slack) if is_moved else x
     held = table.within(point, point)
     try:

@@ -21,9 +21,7 @@ _FEW_CHANCES = 2  # with more, a neighbouring level gets only its first plan
 _WORK = 3_000_000  # that a neighbouring level may take, once its root is solved
 
 
-def shadow_prices(
-    table: LimitedTable, solution: Solution, cost_unit: float, of_chances: bool = True
-) -> Floats:
+def shadow_prices(table: LimitedTable, solution: Solution, cost_unit: float, of_chances: bool) -> Floats:
     """By limit, in the user's units; NaN where there is none. A cap's holds the integers at their values."""
     limited = table.limited
     prices = np.full(len(limited.limits), np.nan)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -123,23 +124,38 @@ def are_met(limited: Limited, levels: Floats) -> Bools:
 def limit_levels(
     limited: Limited, settled: Settled, weights: Floats, names: Sequence[Hashable], prices: Floats
 ) -> list[LimitLevel]:
-    """A result's `limits`, for a table that is the whole truth. A price that is not known is NaN."""
+    """A result's `limits`, for a table that is the whole truth."""
     levels = levels_of(limited, settled, weights)
     waived = np.zeros((len(limited.limits), len(weights)), bool)
     waived[limited.chances] = settled.plan.waived.T
+    achieved = [None if np.isnan(level) else Interval(float(f"{level:.12g}")) for level in levels]
+    shares = [float(f"{weights @ own:.12g}") for own in waived]
+    records = level_records(limited, achieved, are_met(limited, levels), prices, shares)
+    return [
+        replace(record, given_up=[as_text(names[scenario]) for scenario in np.flatnonzero(own).tolist()])
+        for record, own in zip(records, waived, strict=True)
+    ]
+
+
+def level_records(
+    limited: Limited,
+    achieved: Iterable[Interval | None],
+    met: Iterable[bool],
+    prices: Iterable[float],
+    given_up_shares: Iterable[float],
+) -> list[LimitLevel]:
+    """From each limit's figures, in the user's order and units. A price that is not known is NaN."""
+    figures = zip(limited.limits, achieved, met, prices, given_up_shares, strict=True)
     return [
         LimitLevel(
             name=limit.name,
             kind=limit.kind,
             side=limit.side,
             target=limit.target,
-            achieved=None if np.isnan(level) else Interval(float(f"{level:.12g}")),
+            achieved=level,
             met=bool(is_met),
             shadow_price=None if np.isnan(price) else float(price) + 0.0,
-            given_up=[as_text(names[scenario]) for scenario in np.flatnonzero(own).tolist()],
-            given_up_share=float(f"{weights @ own:.12g}"),
+            given_up_share=float(share),
         )
-        for limit, level, is_met, price, own in zip(
-            limited.limits, levels, are_met(limited, levels), prices, waived, strict=True
-        )
+        for limit, level, is_met, price, share in figures
     ]

@@ -17,14 +17,13 @@ from sdexp.model.types import Bools, Floats
 from sdexp.presolve.scaling import Units
 from sdexp.results import Feasibility, Interval, LimitLevel
 from sdexp.sampling.samplers import corner_outcomes
-from sdexp.solvers.limits.feasibility import HOLDS
-from sdexp.solvers.limits.form import Limited, Plan
+from sdexp.solvers.limits.form import Limited, Plan, has_costs
+from sdexp.solvers.limits.operate import without_recourse
 from sdexp.solvers.limits.sampled.operation import ROUNDING
 from sdexp.solvers.limits.sampled.rare import Exposure
-from sdexp.solvers.limits.sampled.rule import Responder, Rule, has_costs
+from sdexp.solvers.limits.sampled.rule import Responder, Rule
 from sdexp.solvers.limits.sampled.samples import BATCHES, Sample, Source, sides_of, targets_for
-from sdexp.solvers.limits.settle import are_met, settle
-from sdexp.solvers.limits.stages import Ask
+from sdexp.solvers.limits.settle import are_met, level_records, settle
 from sdexp.solvers.limits.table import LimitedTable
 from sdexp.solvers.validation.cost import ValidatedCost
 
@@ -73,11 +72,9 @@ def unseen_share(weights: Floats) -> float:
 
 def failing_corners(source: Source, x: Floats) -> Floats:
     """The extreme outcomes in which a decision has no recourse."""
-    limited = source.limited
-    corners = corner_outcomes(limited.problem.distribution)
-    none_held = np.zeros((1, len(limited.chances)), bool)
-    own = x[: limited.plain.first.columns]
-    return corners[source.pricer(corners).price(Ask.OWN_SHORTFALL, own, none_held).values > HOLDS]
+    plain = source.limited.plain
+    corners = corner_outcomes(plain.distribution)
+    return corners[without_recourse(source.pricer(corners), x[: plain.first.columns])]
 
 
 def measure(
@@ -162,24 +159,5 @@ def limit_levels(limited: Limited, measured: Measured, prices: Floats, units: Un
         )
         achieved = [Interval(*pair) for pair in pairs]
         given_up[limited.chances] = [each.mean for each in measured.loads[caps:]]
-    shadow_prices = -units.cost * prices[order] / scales + 0.0
-    return [
-        LimitLevel(
-            name=limit.name,
-            kind=limit.kind,
-            side=limit.side,
-            target=limit.target,
-            achieved=level,
-            met=bool(is_met),
-            shadow_price=None if np.isnan(price) else float(price),
-            given_up_share=float(share),
-        )
-        for limit, level, is_met, price, share in zip(
-            limited.limits,
-            achieved,
-            measured.are_met or [False] * len(order),
-            shadow_prices,
-            given_up,
-            strict=True,
-        )
-    ]
+    met = measured.are_met or [False] * len(order)
+    return level_records(limited, achieved, met, -units.cost * prices[order] / scales, given_up)

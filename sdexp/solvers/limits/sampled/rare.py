@@ -15,8 +15,9 @@ from sdexp.model.types import Floats
 from sdexp.runtime.budget import time_share
 from sdexp.sampling.importance import Mixture
 from sdexp.solvers.limits.feasibility import HOLDS
+from sdexp.solvers.limits.form import has_costs
 from sdexp.solvers.limits.pricing import Pricer
-from sdexp.solvers.limits.sampled.rule import Responder, Rule, has_costs
+from sdexp.solvers.limits.sampled.rule import Responder, Rule
 from sdexp.solvers.limits.sampled.samples import Source, Use
 from sdexp.solvers.limits.stages import Ask
 from sdexp.solvers.validation.rare_outcomes import SEARCH_TIME

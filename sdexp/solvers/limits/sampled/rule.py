@@ -11,18 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.model.problem import Problem
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.solvers.limits.feasibility import HOLDS
+from sdexp.solvers.limits.form import has_costs
 from sdexp.solvers.limits.pricing import Pricer
 from sdexp.solvers.limits.stages import Ask
 
 _FEW_CHANCES = 3  # of which every set is tried
-
-
-def has_costs(problem: Problem) -> bool:
-    """In its recourse."""
-    return bool(problem.second.cost.any() or problem.second.has_random("cost"))
 
 
 class Rule(NamedTuple):
