@@ -99,12 +99,12 @@ def _with_optimality_gap(
     if best.optimality_gap is not None and problem.limits and best.objective and evaluation.objective:
         ours, theirs = evaluation.objective, best.objective
         doubt = (ours.half_width or 0.0) + (theirs.half_width or 0.0)
-        gap = max(problem.sign * (ours.mean - theirs.mean) + doubt + best.optimality_gap, 0.0)
+        gap = problem.sign * (ours.mean - theirs.mean) + doubt + best.optimality_gap
     elif best.optimality_gap is not None:
         decisions: dict[Hashable, Mapping[str, float]] = {"best": best.decision, "given": evaluation.decision}
         extra = compare_decisions(problem, settings, decisions, False, *work).differences.iloc[0]
         if extra[["mean", "half_width"]].notna().all():
-            gap = max(float(problem.sign * extra["mean"] + extra["half_width"]) + best.optimality_gap, 0.0)
+            gap = float(problem.sign * extra["mean"] + extra["half_width"]) + best.optimality_gap
     notes = ["No optimality gap could be given: see what solve says of this problem."] if gap is None else []
     return replace(
         with_optimality_gap(with_accounts(evaluation, work.ledger), gap), notes=evaluation.notes + notes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
-from typing import NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -35,10 +35,6 @@ def assemble(
     settings = run.job.settings
     form = run.form
     optimum_bound = None if bound is None else bound.in_units(form.units)
-    objective = cost.interval(form.units)
-    lower_bound = optimum_bound if form.given.sense == "min" else objective
-    upper_bound = objective if form.given.sense == "min" else optimum_bound
-    gaps = gaps_between(lower_bound, upper_bound, objective)
     sizes = np.array([each.sample_size for each in solves])
     notes = [*run.plan.notes, *run.store.warnings, *_on_unlinked_decisions(form.given), *notes, *cost.notes]
 
@@ -52,14 +48,9 @@ def assemble(
         seed=settings.seed,
         engine=run.job.recourse().name,
         decision=form.named(x),
-        objective=objective,
+        **bounds_and_gaps(form.given.sense, cost.interval(form.units), optimum_bound),
         cost=cost.profile,
         feasibility=cost.objective.feasibility,
-        lower_bound=lower_bound,
-        upper_bound=upper_bound,
-        average_gap=gaps.average,
-        pessimistic_gap=gaps.pessimistic,
-        pessimistic_gap_relative=gaps.relative,
         sample_size=Spread(float(sizes.mean()), float(sizes.std(ddof=1)) if len(sizes) > 1 else 0.0),
         replications=[_in_units(each, form.units) for each in solves],
         lp_solves=run.ledger.lp_counts(),
@@ -106,21 +97,22 @@ def with_accounts(result: _AnyResult, ledger: Ledger) -> _AnyResult:
     )
 
 
-class _Gaps(NamedTuple):
-    average: float | None = None
-    pessimistic: float | None = None
-    relative: float | None = None  # the pessimistic one, to the objective
-
-
-def gaps_between(lower: Interval | None, upper: Interval | None, objective: Interval | None) -> _Gaps:
-    """As far as the intervals are known."""
-    if not (lower and upper and objective):
-        return _Gaps()
-    average = upper.mean - lower.mean
-    if lower.half_width is None or upper.half_width is None:
-        return _Gaps(average)
-    pessimistic = (upper.mean + upper.half_width) - (lower.mean - lower.half_width)
-    return _Gaps(average, pessimistic, _relative_to(objective, pessimistic))
+def bounds_and_gaps(sense: str, objective: Interval | None, bound: Interval | None) -> dict[str, Any]:
+    """Those fields of a result, from its objective and its bound on the optimum, as far as they are known."""
+    lower, upper = (bound, objective) if sense == "min" else (objective, bound)
+    average = pessimistic = None
+    if lower and upper:
+        average = upper.mean - lower.mean
+        if lower.half_width is not None and upper.half_width is not None:
+            pessimistic = (upper.mean + upper.half_width) - (lower.mean - lower.half_width)
+    return {
+        "objective": objective,
+        "lower_bound": lower,
+        "upper_bound": upper,
+        "average_gap": average,
+        "pessimistic_gap": pessimistic,
+        "pessimistic_gap_relative": _relative_to(objective, pessimistic),
+    }
 
 
 def _relative_to(objective: Interval | None, gap: float | None) -> float | None:
@@ -134,20 +126,11 @@ def _relative_to(objective: Interval | None, gap: float | None) -> float | None:
 
 def with_bound(result: Result, objective: Interval, bound: Interval | None) -> Result:
     """With this objective and this bound on the optimum, and the gaps between them."""
-    lower, upper = (bound, objective) if result.instance["sense"] == "min" else (objective, bound)
-    gaps = gaps_between(lower, upper, objective)
-    result = replace(
-        result,
-        objective=objective,
-        lower_bound=lower,
-        upper_bound=upper,
-        average_gap=gaps.average,
-        pessimistic_gap=gaps.pessimistic,
-        pessimistic_gap_relative=gaps.relative,
-    )
-    return with_optimality_gap(result, None if gaps.pessimistic is None else max(gaps.pessimistic, 0.0))
+    result = replace(result, **bounds_and_gaps(result.instance["sense"], objective, bound))
+    return with_optimality_gap(result, result.pessimistic_gap)
 
 
 def with_optimality_gap(result: _AnyResult, gap: float | None) -> _AnyResult:
-    """`gap` is in the user's units."""
+    """`gap` is in the user's units. Bounds that cross leave none."""
+    gap = None if gap is None else max(gap, 0.0)
     return replace(result, optimality_gap=gap, optimality_gap_relative=_relative_to(result.objective, gap))

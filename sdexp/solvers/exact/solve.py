@@ -143,9 +143,8 @@ def exact_result(run: Run, solution: Solution, cpu_seconds: float, x: Floats, co
     )
 
     result = assemble(run, x, cost, bound, [record], bool(limit or doubt), notes)
-    gap = result.pessimistic_gap
     return replace(
-        with_optimality_gap(result, None if gap is None else max(gap, 0.0)),
+        with_optimality_gap(result, result.pessimistic_gap),
         method=solution.method or run.plan.exact_method or result.method,
         # The one decision is its own compromise and average.
         compromise_decision=dict(result.decision),

@@ -32,7 +32,7 @@ from sdexp.runtime.budget import OutOfTimeError, time_share
 from sdexp.runtime.ledger import Account, Ledger
 from sdexp.sampling.samplers import Purpose, generator
 from sdexp.settings import Settings
-from sdexp.solvers.assemble import gaps_between, with_optimality_gap
+from sdexp.solvers.assemble import bounds_and_gaps, with_optimality_gap
 from sdexp.solvers.checkpoints import Earlier
 from sdexp.solvers.multistage.evaluation import Evaluation
 from sdexp.solvers.multistage.forward import Draw, UnboundedPeriodError, paths_from_start
@@ -78,11 +78,10 @@ def policy_result(
         lower = min(lower, cost.mean)  # they cross by rounding at most, or by a sample's luck
     objective = cost and cost.in_units(units)
     bound = Estimate(lower, bound_error).in_units(units) if lower > -math.inf else None
-    lower_bound, upper_bound = (bound, objective) if problem.sense == "min" else (objective, bound)
-    gaps = gaps_between(lower_bound, upper_bound, objective)
+    bounds = bounds_and_gaps(problem.sense, objective, bound)
     if not objective and training.upper < math.inf:
-        other = Estimate(training.upper).in_units(units)
-        lower_bound, upper_bound = (bound, other) if problem.sense == "min" else (other, bound)
+        side = "upper_bound" if problem.sense == "min" else "lower_bound"
+        bounds[side] = Estimate(training.upper).in_units(units)
 
     profile = _Profile()
     with suppress(OutOfTimeError, UnboundedPeriodError), time_share(1.0, _GRACE):
@@ -95,7 +94,7 @@ def policy_result(
     if len(profile.states) == _MOST_STATES:
         notes = [*notes, f"The report shows the first {_MOST_STATES} states; simulate gives them all."]
     if settings.risk_weight:
-        notes = [*notes, *_notes_on_risk(found, lower_bound, upper_bound)]
+        notes = [*notes, *_notes_on_risk(found, bounds["lower_bound"], bounds["upper_bound"])]
     tolerance = Tolerances(settings, units).asked
     luck = training.tally.lower - lower + bound_error if problem.has_laws else 0.0
     is_converged = training.is_within(lambda found: tolerance(found) - luck)
@@ -110,14 +109,9 @@ def policy_result(
         seed=settings.seed,
         engine=engines_for(problem, settings.recourse_solver),
         decision=decision,
-        objective=objective,
+        **bounds,
         cost=profile.cost,
         feasibility=_feasibility(problem, found) if found else None,
-        lower_bound=lower_bound,
-        upper_bound=upper_bound,
-        average_gap=gaps.average,
-        pessimistic_gap=gaps.pessimistic,
-        pessimistic_gap_relative=gaps.relative,
         sample_size=Spread(float(paths), 0.0),
         replications=[
             Replication(
@@ -137,7 +131,7 @@ def policy_result(
         cuts=sum(map(len, periods.cuts)),
         objective_is_bound=bool(found and found.is_bound),
     )
-    result = with_optimality_gap(result, None if gaps.pessimistic is None else max(gaps.pessimistic, 0.0))
+    result = with_optimality_gap(result, result.pessimistic_gap)
     object.__setattr__(result, "policy", policy)
     object.__setattr__(result, "warm_start", Earlier(decision, policy=policy))
     return result

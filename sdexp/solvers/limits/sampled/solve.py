@@ -108,6 +108,5 @@ def _result(run: Run, planner: Planner, look: Look, level: int) -> Result:
     cost = measured.cost.with_cause(run.form, x)
     result = assemble(run, x, cost, bound, records, not measured.is_confirmed or bound is None, notes)
     # A decision that may break a limit may also cost less than the optimum.
-    gap = result.pessimistic_gap if measured.is_confirmed else None
-    result = with_optimality_gap(result, None if gap is None else max(gap, 0.0))
+    result = with_optimality_gap(result, result.pessimistic_gap if measured.is_confirmed else None)
     return replace(result, limits=limit_levels(limited, measured, prices, run.form.units))
