@@ -1,4 +1,4 @@
-"""Samples of the periods that have laws, as ordinary tables of scenarios."""
+"""The paths of a multistage problem, and samples of the periods that have laws, as tables of scenarios."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sdexp.model.matrices import listed
 from sdexp.model.multistage.law import Law
 from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.problem import MultistageProblem
-from sdexp.model.types import Floats
+from sdexp.model.types import Floats, Ints
 from sdexp.sampling.samplers import Purpose, Stream, corner_outcomes, generator, merge_repeats
 
 _OWN_SIZE = 256  # of the table that a problem is made with
@@ -49,6 +50,16 @@ def sampled(period: Period, size: int = _OWN_SIZE, rng: np.random.Generator | No
         # No decision depends on the objective's constant, so the sample may as well have its true mean.
         sample.table[:, -1] += law.mean[-1] - (sample.chances @ sample.table[:, -1])[0]
     return sample
+
+
+def every_path(problem: MultistageProblem) -> tuple[Ints, Floats]:
+    """Their scenarios, as (paths, periods), and their probabilities."""
+    paths, futures, probabilities = np.zeros((1, 0), int), np.zeros(1, int), np.ones(1)
+    for number, period in enumerate(problem.periods):
+        parents, scenarios, chances = listed(period.chances, futures)
+        paths = np.column_stack([paths[parents], scenarios])
+        futures, probabilities = problem.futures_of(number)[scenarios], probabilities[parents] * chances
+    return paths, probabilities
 
 
 def outcomes_of_paths(law: Law, number: int, count: int, seed: int) -> Floats:

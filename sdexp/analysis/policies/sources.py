@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from sdexp.analysis.paths import Paths, paths_of
 from sdexp.analysis.policies.policy_rules import model_of
-from sdexp.model.matrices import listed
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.types import Floats, Ints
+from sdexp.sampling.periods import every_path
 from sdexp.solvers.multistage.policy import Policy
 from sdexp.solvers.multistage.situations import Situation
 
@@ -28,11 +27,7 @@ class Tree(NamedTuple):
     @classmethod
     def of(cls, problem: MultistageProblem, is_horizon: bool) -> Tree:
         """A path of a whole-horizon tree is one of the user's scenarios, which its last node is named by."""
-        paths, futures, probabilities = np.zeros((1, 0), int), np.zeros(1, int), np.ones(1)
-        for number, period in enumerate(problem.periods):
-            parents, scenarios, chances = listed(period.chances, futures)
-            paths = np.column_stack([paths[parents], scenarios])
-            futures, probabilities = problem.futures_of(number)[scenarios], probabilities[parents] * chances
+        paths, probabilities = every_path(problem)
         labels = [period.names for period in problem.periods]
         names = [tuple(own[k] for own, k in zip(labels, path, strict=True)) for path in paths.tolist()]
         index = pd.Index([each[-1] for each in names] if is_horizon else names, tupleize_cols=False)

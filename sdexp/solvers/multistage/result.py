@@ -1,62 +1,43 @@
-"""The `PolicyResult`: a policy, its cost and its bound, and the paths that its report shows."""
+"""The `PolicyResult`: a policy, its cost and its bound, and the notes on them."""
 
 from __future__ import annotations
 
 import math
 from contextlib import suppress
 from dataclasses import asdict
-from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.estimation.intervals import Estimate, weighted_mean
-from sdexp.estimation.profile import profile_of
-from sdexp.model.matrices import listed
+from sdexp.estimation.intervals import Estimate
 from sdexp.model.multistage.problem import MultistageProblem
-from sdexp.model.risk import mixed_costs, value_at_risk
-from sdexp.model.types import Floats, Ints
 from sdexp.presolve.periods import StandardPeriods
 from sdexp.records import (
-    CostProfile,
     Feasibility,
     Interval,
     Milestone,
     Replication,
     Spread,
-    StateProfile,
     Status,
     StopReason,
 )
 from sdexp.results import PolicyResult
 from sdexp.runtime.budget import OutOfTimeError, time_share
 from sdexp.runtime.ledger import Account, Ledger
-from sdexp.sampling.samplers import Purpose, generator
 from sdexp.settings import Settings
 from sdexp.solvers.assemble import bounds_and_gaps, with_optimality_gap
 from sdexp.solvers.checkpoints import Earlier
 from sdexp.solvers.multistage.evaluation import Evaluation
-from sdexp.solvers.multistage.forward import Draw, UnboundedPeriodError, paths_from_start
+from sdexp.solvers.multistage.forward import UnboundedPeriodError
 from sdexp.solvers.multistage.goals import Tolerances
 from sdexp.solvers.multistage.policy import Policy
+from sdexp.solvers.multistage.profile import MOST_STATES, Profile, policy_profile
 from sdexp.solvers.multistage.sample import Sample, feasibility_cuts
-from sdexp.solvers.multistage.subproblems import Aim, Subproblems
 from sdexp.solvers.multistage.training import Training
 from sdexp.solvers.selector.periods import engines_for
 
-_SHOWN_PATHS = 1000  # for the spread of the cost and of the states
-_LISTED_PATHS = 10_000  # a tree with no more is shown whole
-_SHOWN_ROUNDS, _SHOWN_STEPS = 3, 36  # of a cycle, whichever is more
-_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-_MOST_STATES = 200  # that a result describes
 _MOST_MILESTONES = 300
 _GRACE = 1.5  # seconds past the time limit
 _SAME = 1e-9  # relative
-_DUST = 1e-13  # of the costs: a smaller total is the rounding of zero
-
-
-class _Profile(NamedTuple):
-    cost: CostProfile | None = None
-    states: tuple[StateProfile, ...] = ()
 
 
 def policy_result(
@@ -83,16 +64,17 @@ def policy_result(
         side = "upper_bound" if problem.sense == "min" else "lower_bound"
         bounds[side] = Estimate(training.upper).in_units(units)
 
-    profile = _Profile()
+    profile = Profile()
     with suppress(OutOfTimeError, UnboundedPeriodError), time_share(1.0, _GRACE):
         if found and not found.lost and (objective or settings.risk_weight):
             mean = None if found.mean is None else Estimate(found.mean).in_units(units)
-            profile = _profile(form, training, found, mean if settings.risk_weight else objective, settings)
+            mean = mean if settings.risk_weight else objective
+            profile = policy_profile(form, training, found, mean, settings)
     policy = Policy(form, periods, problem.fingerprint, problem.build)
     decision = _first_decision(policy, problem)
     ledger.lp_solves[Account.VALIDATE] = periods.lp_solves - ledger.lp_solves[Account.SOLVE]
-    if len(profile.states) == _MOST_STATES:
-        notes = [*notes, f"The report shows the first {_MOST_STATES} states; simulate gives them all."]
+    if len(profile.states) == MOST_STATES:
+        notes = [*notes, f"The report shows the first {MOST_STATES} states; simulate gives them all."]
     if settings.risk_weight:
         notes = [*notes, *_notes_on_risk(found, bounds["lower_bound"], bounds["upper_bound"])]
     tolerance = Tolerances(settings, units).asked
@@ -240,74 +222,3 @@ def _history(
         *history,
         Milestone(training.tally.paths, cpu_seconds, wall_seconds, bound.mean if bound else None, objective),
     ]
-
-
-def _every_path(periods: Subproblems) -> tuple[int, Draw]:
-    """How many there are, and the draw that takes each once, with its probability for a weight."""
-    paths, futures, probabilities = np.zeros((1, 0), int), np.zeros(1, int), np.ones(1)
-    for chain, after in zip(periods.chains, periods.futures, strict=True):
-        parents, scenarios, chances = listed(chain.chances, futures)
-        paths, futures = np.column_stack([paths[parents], scenarios]), after[scenarios]
-        probabilities = probabilities[parents] * chances
-    return len(paths), lambda number, _: (
-        paths[:, number].copy(),
-        np.ones(len(paths)) if number else probabilities,
-    )
-
-
-def _profile(
-    form: StandardPeriods, training: Training, found: Evaluation, mean: Interval | None, settings: Settings
-) -> _Profile:
-    """Without a `mean`, that is the paths' own."""
-    periods, units = training.periods, form.units
-    rng = generator(settings.seed, Purpose.SIMULATION)
-
-    def draw(number: int, futures: Ints) -> tuple[Ints, Floats]:
-        return periods.chains[number].draw(futures, rng.random(len(futures)))
-
-    is_whole = not found.paths and periods.problem.paths <= _LISTED_PATHS
-    count, drawn = (
-        _every_path(periods) if is_whole else (min(_SHOWN_PATHS, training.pace.paths_to_measure()), draw)
-    )
-    totals = np.zeros(count)
-    states: dict[str, StateProfile] = {}
-    for step, visit in enumerate(paths_from_start(periods, count, drawn, Aim.POLICY)):
-        number, weights = visit.number, visit.probabilities / visit.probabilities.sum()
-        if not np.isfinite(visit.answers.values).all():
-            return _Profile()
-        totals += visit.discounts * (visit.costs + form.constants[number][visit.scenarios] / units.cost)
-        if step >= max(_SHOWN_ROUNDS * periods.count, _SHOWN_STEPS):
-            continue
-        sizes = form.state_units(number)
-        tables = visit.points.states * sizes, visit.answers.slopes * units.cost / sizes
-        values, prices = (_quantiles(table, weights if is_whole else None) for table in tables)
-        for k, name in enumerate(periods.problem.periods[number].entering_names):
-            if name in states or len(states) < _MOST_STATES:
-                own = states.setdefault(name, StateProfile(name, [], {}, {}))
-                own.periods.append(step - form.problem.opening)
-                for key, value, price in zip(map(str, _LEVELS), values[k], prices[k], strict=True):
-                    own.quantiles.setdefault(key, []).append(value)
-                    own.prices.setdefault(key, []).append(price)
-
-    if (following := form.problem.after(number)) is not None:  # a cycle's rest counts as the cuts foresee it
-        constants = form.problem.periods[following].discounts * form.constants_ahead[following] / units.cost
-        totals += visit.discounts * (
-            visit.answers.thetas + constants[periods.futures[number][visit.scenarios]]
-        )
-    totals[np.abs(totals) < _DUST * found.size] = 0.0
-    if mean is None:
-        plain = weighted_mean(totals, weights)
-        mean = Interval(units.cost * plain.mean, 0.0 if is_whole else abs(units.cost) * plain.half_width)
-    level = settings.risk_level
-    cvar = Interval(units.cost * float(totals.max()), 0.0 if is_whole else None)  # a sample misses the worst
-    if level < 1:
-        tail = weighted_mean(mixed_costs(totals, value_at_risk(totals, weights, level), 1.0, level), weights)
-        cvar = Interval(units.cost * tail.mean, 0.0 if is_whole else abs(units.cost) * tail.half_width)
-    return _Profile(profile_of(units.cost * totals, weights, mean, level, cvar), tuple(states.values()))
-
-
-def _quantiles(table: Floats, weights: Floats | None) -> list[list[float]]:
-    """For each column."""
-    if not table.shape[1]:
-        return []
-    return (np.quantile(table, _LEVELS, axis=0, weights=weights, method="inverted_cdf").T + 0.0).tolist()
