@@ -4,12 +4,13 @@ import re
 import runpy
 import shlex
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
 
 from sdexp.experiment.cli import main
-from sdexp.solvers.methods import METHODS
+from sdexp.solvers.methods import METHODS, Feature
 from tests.experiment.fixtures import empty_directory, empty_store  # noqa: F401
 
 ROOT = Path(__file__).parent.parent
@@ -89,8 +90,9 @@ def test_links_lead_somewhere(page):
 def test_the_table_of_methods_is_the_codes():
     text = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
     features = re.search(r"^\| method \| (.*) \|$", text, re.M)[1].split(" | ")
+    assert set(features) <= set(get_args(Feature))
     for name, method in METHODS.items():
-        cells = ["yes" if feature in method.accepts else "no" for feature in features]
+        cells = ["no" if feature in method.refuses else "yes" for feature in features]
         assert f"| `{name}` | {' | '.join(cells)} |" in text
 
 

@@ -36,7 +36,9 @@ from sdexp.model.risk import mixed_costs, value_at_risk, with_cvar
 from sdexp.model.simplified import relaxed
 from sdexp.model.stage import Stage
 from sdexp.model.types import Floats
+from sdexp.presolve.balance import Sizes
 from sdexp.presolve.envelope import envelope
+from sdexp.presolve.scaling import rescale
 from sdexp.sampling.boundedness import RAY_KINDS, bounding_mixture, ray_law, ray_outcomes
 from sdexp.sampling.samplers import Purpose, corner_outcomes, draw_sample, generator
 from sdexp.settings import Settings
@@ -271,16 +273,10 @@ def _recession_problem(problem: Problem) -> tuple[Problem, Floats]:
     )
     scaled, units = balanced(relaxed(cone))
 
-    prices = envelope(scaled).cost.size
+    model = envelope(scaled)
+    prices = model.cost.size
     typical = np.median(prices[prices > 0]) if prices.any() else 1.0
-    factors = np.array([1 / typical if entry.kind == "cost" else 1.0 for entry in scaled.entries])
-    scaled = replace(
-        scaled,
-        first=replace(scaled.first, cost=scaled.first.cost / typical),
-        second=replace(
-            scaled.second, cost=scaled.second.cost / typical, loadings=scaled.loadings * factors[:, None]
-        ),
-    )
+    scaled, _ = rescale(scaled, Sizes(np.ones(model.rows), np.ones(model.columns)), typical)
     return scaled, np.append(units.columns, units.second_columns)
 
 

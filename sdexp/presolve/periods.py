@@ -117,6 +117,11 @@ def scaled(period: Period, sizes: Sizes, cost: float) -> Period:
     )
 
 
+def unscaled(period: Period, sizes: Sizes, cost: float) -> Period:
+    """The way back from `scaled`, but for the constant."""
+    return scaled(period, Sizes(1 / sizes.rows, 1 / sizes.columns), 1 / cost)
+
+
 def _with_cycle_closed(problem: MultistageProblem, columns: list[Ints], sizes: Sizes) -> Sizes:
     """What leaves the last period has the units of what enters the cycle."""
     assert problem.cycle_start is not None

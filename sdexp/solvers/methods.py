@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.model.problem import Problem
@@ -44,11 +44,6 @@ class Method:
     refuses: tuple[Feature, ...] = ()
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # for the options that are words
     sampler: str | None = None  # where the user names none; otherwise it follows the protocol
-
-    @property
-    def accepts(self) -> frozenset[Feature]:
-        """All that it does not refuse."""
-        return frozenset(get_args(Feature)) - set(self.refuses)
 
     def settle_options(self, settings: Settings) -> dict[str, Any]:
         """The user's options, checked, with the defaults for those that are missing or None."""

@@ -18,7 +18,7 @@ from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.types import Floats
 from sdexp.presolve.balance import Sizes
-from sdexp.presolve.periods import StandardPeriods, scaled
+from sdexp.presolve.periods import StandardPeriods, unscaled
 from sdexp.solvers.multistage.forward import UnboundedPeriodError
 from sdexp.solvers.multistage.rays import within
 from sdexp.solvers.multistage.subproblems import Aim, Subproblems
@@ -66,7 +66,7 @@ def conflict_in(period: Period, sizes: Sizes, scenario: int, state: Floats) -> l
         if enters
     )
     own = tuple(each for each, enters in zip(conflict.restrictions, is_entering, strict=True) if not enters)
-    users = scaled(period, Sizes(1 / sizes.rows, 1 / sizes.columns), 1.0).at(scenario)[0]
+    users = unscaled(period, sizes, 1.0).at(scenario)[0]
     lines = conflict_lines(users, replace(conflict, restrictions=own))
     return [f"It is entered with {_some(list(felt))}.", *lines] if felt else lines
 

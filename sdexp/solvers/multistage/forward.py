@@ -97,9 +97,7 @@ def leaving_states(periods: Subproblems, number: int, answers: Answers) -> Float
 Draw = Callable[[int, Ints], tuple[Ints, Floats]]  # from a period and futures, to scenarios and their weights
 
 
-def drawing(
-    periods: Subproblems, rng: np.random.Generator, stratified: bool = False, lean: float = 0.0
-) -> Draw:
+def drawing(periods: Subproblems, rng: np.random.Generator, stratified: bool, lean: float = 0.0) -> Draw:
     """For one set of paths, in training or for an estimate. They lean toward the rare scenarios.
 
     A path that has met one weighs little, and can then afford to lean further. So runs of bad luck are seen

@@ -23,7 +23,7 @@ from sdexp.model.multistage.signature import signature_of
 from sdexp.model.multistage.translation import Build, translated
 from sdexp.model.types import Bools, Floats
 from sdexp.presolve.balance import Sizes
-from sdexp.presolve.periods import StandardPeriods, scaled
+from sdexp.presolve.periods import StandardPeriods, scaled, unscaled
 from sdexp.sampling.periods import outcomes_of_paths
 from sdexp.solvers.multistage.nearest import Scenarios
 from sdexp.solvers.multistage.subproblems import Subproblems
@@ -208,7 +208,7 @@ class Situations:
         """From the random numbers in the user's units. If the constant is one of them, it is the last."""
         form = self._form
         own, sizes = form.problem.periods[period], form.sizes[period]
-        users = scaled(own, Sizes(1 / sizes.rows, 1 / sizes.columns), 1 / form.cost)
+        users = unscaled(own, sizes, form.cost)
         numbers, count = users.numbers.copy(), len(own.places)
         numbers[own.places] = values[:count]
         model = scaled(users.with_numbers(numbers, values[None, :count]), sizes, form.cost)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from sdexp.cuts.solution import Solution
@@ -112,20 +113,10 @@ def find_policy(
             raise infeasible_error(run.form, training.periods) from None
         except EndlessGainError as gain:
             raise unbounded_error(problem, training.periods, gain.ray, _is_feasible(run)) from None
+        translated = (note for each in problem.translations for note in each.notes())
+        settings, notes = replace(settings, method=method), [*choice.notes, *translated, *run.store.warnings]
         with ledger.timed(Account.VALIDATE):
-            return policy_result(
-                problem,
-                run.form,
-                replace(settings, method=method),
-                training,
-                run.reason,
-                ledger,
-                [
-                    *choice.notes,
-                    *(note for each in problem.translations for note in each.notes()),
-                    *run.store.warnings,
-                ],
-            )
+            return policy_result(problem, run.form, settings, training, run.reason, ledger, notes)
 
 
 def _find_policy_for_laws(
@@ -166,14 +157,8 @@ def _train_and_judge(problem: MultistageProblem, run: _Run, effort: float, is_fi
         with time_share(_SAMPLE_TIME_SHARE):
             _train(run)
             _measure(run)
-        run.ledger.report(Phase.SIMULATE, 0, 1)
         rng = generator(run.settings.seed, Purpose.GAP_ESTIMATE, sample.rounds)
-        with (
-            run.ledger.timed(Account.VALIDATE),
-            time_share(1.0, 2 * _GRACE),
-            suppress(OutOfTimeError),
-            time_share(_MEASURING_SHARE),
-        ):
+        with _measuring(run.ledger):
             fresh = FreshOutcomes(problem, run.form, training.periods, rng)
             run.verdict = fresh.verdict(training.tally.lower, sample.size, effort)
     except InfeasibleError:
@@ -300,14 +285,21 @@ def _train(run: _Run) -> None:
 def _measure(run: _Run) -> None:
     """The policy's cost, unless training has ended on that."""
     if not run.training.is_measured:
-        run.ledger.report(Phase.SIMULATE, 0, 1)
-        with (
-            run.ledger.timed(Account.VALIDATE),
-            time_share(1.0, 2 * _GRACE),
-            suppress(OutOfTimeError),
-            time_share(_MEASURING_SHARE),
-        ):
+        with _measuring(run.ledger):
             run.training.measure()
+
+
+@contextmanager
+def _measuring(ledger: Ledger) -> Iterator[None]:
+    """The block is left quietly if its time runs out."""
+    ledger.report(Phase.SIMULATE, 0, 1)
+    with (
+        ledger.timed(Account.VALIDATE),
+        time_share(1.0, 2 * _GRACE),
+        suppress(OutOfTimeError),
+        time_share(_MEASURING_SHARE),
+    ):
+        yield
 
 
 def _is_feasible(run: _Run) -> bool:

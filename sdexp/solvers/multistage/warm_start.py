@@ -17,8 +17,7 @@ import numpy as np
 from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.risk import NestedRisk
 from sdexp.model.types import Floats
-from sdexp.presolve.balance import Sizes
-from sdexp.presolve.periods import StandardPeriods, scaled
+from sdexp.presolve.periods import StandardPeriods, unscaled
 from sdexp.solvers.multistage.backward import offer_feasibility_cuts
 from sdexp.solvers.multistage.forward import Points
 from sdexp.solvers.multistage.subproblems import Subproblems
@@ -44,8 +43,7 @@ class _Side:
         self.period = cache(self._period)
 
     def _period(self, number: int) -> Period:
-        sizes = self.form.sizes[number]
-        return scaled(self.problem.periods[number], Sizes(1 / sizes.rows, 1 / sizes.columns), 1 / self.cost)
+        return unscaled(self.problem.periods[number], self.form.sizes[number], self.cost)
 
     def box(self, number: int) -> Floats:
         """Of what enters that period."""
