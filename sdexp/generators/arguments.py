@@ -57,12 +57,12 @@ def check_size(columns: int) -> None:
         )
 
 
-def check_table(scenarios: int, variables: int) -> None:
-    """Refuse to draw a table of this shape, if it has more than `MAX_TABLE_NUMBERS` numbers."""
+def check_table(scenarios: int, variables: int, key: str = "scenarios") -> None:
+    """Refuse to draw a table of more than `MAX_TABLE_NUMBERS`. The argument `key` sets its length."""
     if scenarios * variables > MAX_TABLE_NUMBERS:
         raise UnsupportedError(
             f"these sizes give a table of about {scenarios * variables:,} numbers; "
-            f"choose instance.scenarios and the sizes within the limit of {MAX_TABLE_NUMBERS:,}"
+            f"choose instance.{key} and the sizes within the limit of {MAX_TABLE_NUMBERS:,}"
         )
 
 

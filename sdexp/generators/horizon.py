@@ -93,4 +93,4 @@ def check_horizon(periods: int, columns: int, table: int, discount: float) -> No
     """Each period has about so many `columns`, and a `table` of so many numbers."""
     check_number("instance.discount", discount, 0, 1, "(]")
     arguments.check_size(periods * max(columns, 100))  # a period takes that much room, however small
-    arguments.check_table(periods, table)
+    arguments.check_table(periods, table, "periods")

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdexp.errors import InputError
 from sdexp.generators import arguments
 from sdexp.model.types import Floats
 
-# More generated numbers than this are taken for a mistyped size, and refused before they fill the memory.
-_MAX_COORDINATES = 200_000_000
 # The midpoint of the two clouds lies this far from the origin, so that the intercept matters.
 _MIDPOINT_OFFSET = 0.5
 
@@ -32,8 +29,7 @@ def draw_clouds(points: int, features: int, separation: float, seed: int) -> Lab
     arguments.check_counts(features=features)
     arguments.check_counts(least=0, seed=seed)
     arguments.check_not_negative(separation=separation)
-    if points * features > _MAX_COORDINATES:
-        raise InputError("instance.points times instance.features may be at most 200 million")
+    arguments.check_table(points, features, "points")
 
     rng = np.random.default_rng(seed)
     direction = rng.normal(size=features)

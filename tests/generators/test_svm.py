@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdexp import generators
-from sdexp.errors import InputError
+from sdexp.errors import InputError, UnsupportedError
 from tests.generators.oracle import optimum
 
 TABLE = "größe,weight,label\n1.5,2,yes\n-3,0.25,no\n\n4,1e1,yes\n"
@@ -78,3 +78,8 @@ def test_generated_classes_are_as_far_apart_as_asked():
     (block,) = generators.svm(points=100_000, features=20, separation=3).distribution.blocks
     assert block.values.shape == (100_000, 21)
     assert 2 * np.linalg.norm(block.mean[:20]) == pytest.approx(3, abs=0.03)
+
+
+def test_a_mistyped_number_of_points_is_refused():
+    with pytest.raises(UnsupportedError, match=r"instance\.points .* 100,000,000"):
+        generators.svm(points=15_000_000, features=10)
