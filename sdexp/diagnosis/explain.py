@@ -58,9 +58,8 @@ def require_an_optimum(problem: Problem, settings: Settings) -> None:
     crossed = crossed_witness(problem)
     if crossed:
         raise InfeasibleError(infeasible_message(problem, crossed))
-    if not can_gain_without_end(problem) or any(
-        limit.kind != "chance" for limit in limits
-    ):  # a cap may hold it
+    has_a_cap = any(limit.kind != "chance" for limit in limits)  # which may hold any ray
+    if has_a_cap or not can_gain_without_end(problem):
         return
     ray = None
     with _budget(_IN_PASSING, _PASSING_SHARE):

@@ -53,7 +53,7 @@ _MANY_ROWS = 1000
 _PASSES = 60
 _GROUPS = 32  # of outcomes, each with a cut of its own
 
-# Otherwise a ray of a sample must be one of fresh samples too, by a margin that chance would not give.
+# Where outcomes cannot be listed, a sample's ray must be one of fresh samples too, by a sure margin.
 _SAMPLE = 256
 _FRESH_SAMPLES = 8
 _SURE_HALF_WIDTHS = 3

@@ -29,9 +29,7 @@ _STORAGE_OFFERED = 0.4  # of the usual yearly demand, in all
 _STORAGE_FEES = (2.0, 5.0)
 _YEARLY_TURNS = (2.5, 8.0)  # how often a storage could be filled in a year at its greatest rate
 _WITHDRAWAL_SPEED = 2.0  # over the rate of injection
-_RATCHET = (
-    0.6  # the share of the rate that is lost when injecting into a full storage, or drawing on an empty one
-)
+_RATCHET = 0.6  # the share of the rate that is lost in filling a full storage, or drawing on an empty one
 _INJECTION_EFFICIENCY = 0.985
 _HANDLING_COST = 0.15
 

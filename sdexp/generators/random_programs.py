@@ -11,9 +11,8 @@ from sdexp.generators.blueprint import Blueprint, Coefficients
 from sdexp.model.problem import Problem
 from sdexp.settings import check_number
 
-_MAGNITUDE = (
-    10.0  # entries and random right-hand sides are uniform within ± this, and recourse costs below it
-)
+# Entries and random right-hand sides are uniform within ± this, and recourse costs below it.
+_MAGNITUDE = 10.0
 # The known feasible decision is uniform below this, so that T x is about as large as the right-hand sides.
 _DECISION_SIZE = 0.2
 # The first stage has a known dual solution, with prices and reduced costs up to these sizes.

@@ -25,8 +25,8 @@ _WORTH_TIGHTENING = 1e3  # times what the row can want. A smaller M is harmless,
 # Relative: a tightened M is this much larger than it must be. A margin within the solvers' tolerance would
 # let a feasibility cut that is weaker by as much pass for the true one.
 _SAFETY = 1e-3
-_TOO_BIG = 1e6  # times the rest of its row: beside a larger M, no solver's tolerances can be trusted
 _TERM_ROUNDING = 1e-15  # and larger by this share of the row's terms, for the rounding of their sum
+_TOO_BIG = 1e6  # times the rest of its row: beside a larger M, no solver's tolerances can be trusted
 
 
 @dataclass(frozen=True)

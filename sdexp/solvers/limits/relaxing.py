@@ -19,8 +19,8 @@ _STEP = 0.5  # of the way from the best point to the master's optimum, at which 
 _WARM_STEP = 0.9  # with the cuts of another target, the master is nearly right from the start
 _FRACTIONAL_SHARE = 0.3  # of the master's work, that may go into passes at fractional points below the root
 # Cutting at fractional points ends when so many rounds have raised the bound by less than this share of the
-_ROUNDS = 5
-_STALL = 0.02  # gap; or, while there is no incumbent, of what all rounds have gained.
+# gap; or, while there is no incumbent, of what all rounds have gained.
+_ROUNDS, _STALL = 5, 0.02
 _CREEPING_PASSES = 15
 _MOST_REPEATS = 4  # of one optimum: its cuts are then broken by less than HiGHS can tell
 _NODE_ROUNDS = 3  # below the root, with cuts that are known

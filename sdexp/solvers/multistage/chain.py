@@ -38,9 +38,8 @@ class Chain:
         futures, scenarios = self.chances.shape
         parts = np.zeros(futures + scenarios, int)
         if futures > 1:
-            parts = connected_components(sparse.block_array([[None, self.chances], [self.chances.T, None]]))[
-                1
-            ]
+            links = sparse.block_array([[None, self.chances], [self.chances.T, None]])
+            parts = connected_components(links)[1]
         found, of_future = np.unique(parts[:futures], return_inverse=True)
         of_scenario = np.full(scenarios, -1)
         of_scenario[self.chances.indices] = np.repeat(of_future, np.diff(self.chances.indptr))

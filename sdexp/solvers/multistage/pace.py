@@ -22,9 +22,7 @@ _INTEGER_GROWTH = 0.2  # of those with the integers, each of which costs many MI
 _SWING = 0.4  # of the paths' standard deviation: a state whose mean has moved so far swings by a half
 _STILL = 1e-18  # a state that neither moves nor varies by more than its root says nothing
 _MOST_NUMBERS = 20_000_000  # of a pass's states
-_LAST_PASS = (
-    1.5  # times its usual length: a pass that the time limit leaves no more for takes all that is left
-)
+_LAST_PASS = 1.5  # times its usual length: a pass that has no more time than that takes all that is left
 _MEASURING_SHARE = 1 / 8  # of the paths so far, or as many as this effort pays for:
 _MEASURING_EFFORT = 3e8
 _MEASURING_PATHS = (32, 200, 50_000)  # at least, even with no time left; at least otherwise; and at most

@@ -91,14 +91,10 @@ class Pool:
         self._possible = period.chances.indices.astype(int)
         self._sides, states = _roles(period)
         multiplied = np.unique(states[states >= 0])
-        self._factor = np.where(
-            states >= 0, 1 + np.searchsorted(multiplied, states), 0
-        )  # of each random number
+        factors = np.where(states >= 0, 1 + np.searchsorted(multiplied, states), 0)  # of each random number
         deviations = (period.table - period.table.mean(axis=0))[self._possible]
-        blocks = [_coordinates(deviations[:, self._factor == k]) for k in range(len(multiplied) + 1)]
-        self._onto = block_diag(*(onto for _, onto in blocks))[
-            np.argsort(np.argsort(self._factor, kind="stable"))
-        ]
+        blocks = [_coordinates(deviations[:, factors == k]) for k in range(len(multiplied) + 1)]
+        self._onto = block_diag(*(onto for _, onto in blocks))[np.argsort(np.argsort(factors, kind="stable"))]
         scenarios = block_diag(*(own for own, _ in blocks)).reshape(
             len(blocks), len(deviations), self._onto.shape[1]
         )

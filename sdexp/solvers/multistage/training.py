@@ -43,10 +43,8 @@ from sdexp.solvers.multistage.warm_start import Guesses
 
 _Value = TypeVar("_Value")
 
-_MEASURED_PATHS, _MEASURED_SHARE = (
-    16,
-    0.25,
-)  # of a pass's, whichever is more: they have their shortfalls measured
+# So many of a pass's paths have their shortfalls measured, or this share if that is more.
+_MEASURED_PATHS, _MEASURED_SHARE = 16, 0.25
 _PROMISING = 0.85  # of the tolerance: a pass that shows a smaller gap is checked on fresh paths,
 _BETWEEN_CHECKS = 1.3  # if the effort has grown so much since the last check
 _LPS_TO_A_PATH = 4  # in a period without a pool, beside others that have one

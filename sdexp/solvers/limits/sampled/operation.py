@@ -20,9 +20,9 @@ from sdexp.solvers.limits.sampled.samples import Sample, sides_of
 ROUNDING = 1e-7  # of a limit's scale, by which a load may pass its aim
 
 _MOST_LISTS = 24
-# A price for a limit's whole scale lies between these multiples of the objective. It is never zero, since an
-_CHEAPEST = 1e-6  # outcome would then be free to waste the limit,
-_DEAREST = 1e3  # and at this one a limit is broken only where nothing else will do.
+# A price for a limit's whole scale lies between these multiples of the objective. At zero an outcome would be
+# free to waste the limit. At the dearest, it breaks the limit only where nothing else will do.
+_CHEAPEST, _DEAREST = 1e-6, 1e3
 _NUDGE = 1e-4  # the master's prices are ties, which an LP would break by the basis that it starts from
 _LEAST_MAGNITUDE = 1e-3
 

@@ -33,9 +33,7 @@ MOST_LEVELS = 5
 _TABLES = 4  # whose decisions are averaged
 _MOST_PILOTS = 5
 _MOST_MENDINGS = 6
-_NOMINAL_BUDGET = (
-    4e8  # of a level's work. Unless the user sets the target, none is begun that would take more
-)
+_NOMINAL_BUDGET = 4e8  # the most work for which a level is begun, unless the user sets the target
 _BUDGET_GROWTH = 5  # for a tenth of ε
 # Of the time that is left:
 _SURVEY_TIME = 0.2
@@ -144,9 +142,7 @@ class Planner:
             tables = [source.table(size, Use.DECISION, level, number, k) for k in range(_TABLES)]
             with time_share(_TABLES_TIME):
                 solved = self._solved(tables)
-            if (
-                not solved and self._is_given
-            ):  # it has no recourse in some outcome, which the measure will show
+            if not solved and self._is_given:  # it has no recourse in some outcome, as the measure will show
                 x = np.nan_to_num(self._limited.problem.first.lower, neginf=0.0)
                 return Rule(x, np.ones((1, len(self._limited.limits))), np.ones(1)), []
             if not solved:
