@@ -17,7 +17,7 @@ from sdexp.model.stage import Entry, Kind, Stage
 from sdexp.model.types import Bools, Floats
 from sdexp.presolve.envelope import CANCELLED
 
-_WHOLE = 1e-6  # a bound this near to a whole number was meant as that number, and MILP solvers take it so
+NEARLY_WHOLE = 1e-6  # a bound this near to a whole number was meant as that number, as MILP solvers take it
 
 
 def with_whole_bounds(problem: Problem) -> Problem:
@@ -37,8 +37,8 @@ def with_whole_bounds(problem: Problem) -> Problem:
 
 def _rounded_inward(stage: Stage, columns: Bools) -> Stage:
     """Bounds with no whole number between them stay, so that the problem is infeasible as it was written."""
-    lower = np.ceil(stage.lower - _WHOLE) + 0.0  # adding zero turns −0 into 0
-    upper = np.floor(stage.upper + _WHOLE)
+    lower = np.ceil(stage.lower - NEARLY_WHOLE) + 0.0  # adding zero turns −0 into 0
+    upper = np.floor(stage.upper + NEARLY_WHOLE)
     moves = columns & (lower <= upper) & ((lower != stage.lower) | (upper != stage.upper))
     if not moves.any():
         return stage

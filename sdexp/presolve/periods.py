@@ -18,11 +18,11 @@ from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.multistage.risk import NestedRisk
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.balance import Sizes, natural_sizes
+from sdexp.presolve.constants import NEARLY_WHOLE
 from sdexp.presolve.envelope import Envelope, Ranged
 from sdexp.presolve.scaling import Units, unit_of_cost
 
 _ROUNDING = 1e-12  # of a cycle's constants: what is left out of their sum
-_NEARLY_WHOLE = 1e-9  # a bound of an integer column that is this near to a whole number is that number
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ def scaled(period: Period, sizes: Sizes, cost: float) -> Period:
         signs = inward[places]
         values = values * factors[places]
         toward = np.where(signs, signs, 1.0)
-        return np.where(signs, toward * np.ceil(toward * values - _NEARLY_WHOLE), values) + 0.0
+        return np.where(signs, toward * np.ceil(toward * values - NEARLY_WHOLE), values) + 0.0
 
     is_kept = period.places < len(factors) - 1
     table = convert(period.table[:, is_kept], period.places[is_kept])

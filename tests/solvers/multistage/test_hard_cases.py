@@ -79,3 +79,12 @@ def test_integers_raise_the_bound_above_the_relaxations():
     assert result.objective.mean + result.objective.half_width >= optimum - 1e-6
     opened = sdexp.simulate(problem, result, 20, workers=1).values["open"].unstack()
     assert set(opened.to_numpy()[:, 1:].ravel()) == {0, 1}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_bound_that_is_nearly_whole_is_that_number(method):
+    def build(period, most):
+        return whole(lp({"up": (-1, 0, most), "down": (1, 1.0000001, 5)}), "up", "down")
+
+    problem = sdexp.from_periods(build, [[2.9999999], [2.9999999, 4.999]], {}, {})
+    assert sdexp.solve(problem, method, workers=1).objective.mean == pytest.approx(2 - 3 - 3.5)
