@@ -83,6 +83,11 @@ class Costs(NamedTuple):
             return weighted_mean(values, self.weights)
         return Estimate(float(self.weights @ values))
 
+    def difference(self, ours: Floats, theirs: Floats) -> Estimate:
+        """The mean of `ours` less `theirs`. A figure that is only the rounding of those costs is 0."""
+        rounding = TIE * float((self.weights * np.abs(ours)).sum())
+        return Estimate(*(0.0 if abs(each) <= rounding else each for each in self.estimate(ours - theirs)))
+
     def is_feasible(self, decision: int) -> bool:
         """Does it have recourse wherever it was tried?"""
         return bool(np.isfinite(self.parts[decision]).all()) and not self.fails_a_corner[decision]
@@ -254,7 +259,7 @@ def _on_a_sample(
     def is_precise(costs: Costs) -> bool:
         for later, earlier in costs.pairs():
             if costs.is_feasible(later) and costs.is_feasible(earlier):
-                difference = costs.estimate(costs.parts[later] - costs.parts[earlier])
+                difference = costs.difference(costs.parts[later], costs.parts[earlier])
                 tolerance = precision.wanted(costs.estimate(costs.parts[earlier]).mean)
                 if difference.half_width > _DIFFERENCE_SHARE * max(abs(difference.mean), tolerance):
                     return False
@@ -365,12 +370,11 @@ def _difference_row(units: Units, costs: Costs, later: int, earlier: int) -> dic
             "verdict": "unclear" if is_unclear else "better" if costs.is_feasible(later) else "worse"
         }
 
-    difference = costs.estimate(costs.parts[later] - costs.parts[earlier])
-    tie = TIE * float((costs.weights * np.abs(ours)).sum())
-    if abs(difference.mean) > difference.half_width + tie:
+    difference = costs.difference(costs.parts[later], costs.parts[earlier])
+    if abs(difference.mean) > difference.half_width:
         verdict = "better" if difference.mean < 0 else "worse"
     else:
-        verdict = "same" if difference.half_width <= tie else "unclear"
+        verdict = "same" if difference.half_width == 0 else "unclear"
     unit = units.cost
     figures = {"mean": unit * difference.mean + 0.0, "half_width": abs(unit) * difference.half_width}
     return row | figures | {"verdict": verdict}

@@ -15,6 +15,7 @@ _EXACT_DIGITS = 8  # of a figure with no sampling error
 _ERROR_DIGITS = 2  # of an error; its estimate is shown down to the same decimal place
 # However small its error, an estimate is shown to this share of its size at the finest: ten digits.
 _FINEST_SHARE = 1e-9
+_ROUNDING = 1e-12  # of an estimate: a half-width below this comes of equal values, and is not shown
 
 # Beyond these, a figure is easier to read with an exponent than with its zeros.
 _SMALLEST_PLAIN = 1e-5
@@ -67,9 +68,9 @@ def number(value: float | None, digits: int = _USUAL_DIGITS) -> str:
         return MISSING
     if value == 0:
         return "0"
-    if not _SMALLEST_PLAIN <= abs(value) < LARGEST_PLAIN:
+    is_plain = _SMALLEST_PLAIN <= abs(value) < LARGEST_PLAIN
+    if not is_plain or "e" in (text := rounded(value, _last_unit(abs(value), digits))):
         return f"{value:.{digits}g}"
-    text = rounded(value, _last_unit(abs(value), digits))
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
@@ -115,8 +116,9 @@ def interval(estimate: Interval | None) -> str:
         return MISSING
     if estimate.half_width is None:
         return f"{number(estimate.mean)} ± ?"
-    mean = within(estimate.mean, estimate.half_width)
-    return f"{mean} {_margin(estimate.half_width)}" if estimate.half_width else mean
+    if estimate.half_width <= _ROUNDING * abs(estimate.mean):
+        return within(estimate.mean, None)
+    return f"{within(estimate.mean, estimate.half_width)} {_margin(estimate.half_width)}"
 
 
 def stage_size(columns: int, rows: int) -> str:

@@ -136,6 +136,19 @@ def test_paired_intervals_hold_and_are_far_narrower_than_separate_ones():
     assert held >= 17
 
 
+@pytest.mark.parametrize("as_sample", [False, True])
+def test_a_difference_that_is_the_same_in_every_outcome_has_no_interval(as_sample):
+    problem = history() if as_sample else newsvendor(stats.uniform(50, 50))
+    problem = problem.requiring(sdexp.Mean("y0", at_most=1000))
+    orders = {"a": 10.1, "b": 10.1003, "c": 400.7}  # the first two are always short, and the last never is
+    decisions = {name: {"x0": order} for name, order in orders.items()}
+    comparison = sdexp.compare(problem, decisions, as_sample=as_sample, workers=1)
+    difference = comparison.differences.loc[("b", "a")]
+    assert (difference["mean"], difference["half_width"]) == (pytest.approx(-0.0006), 0)
+    assert "'b' is better than 'a' by 0.0006 on the whole" in str(comparison)
+    assert "e-1" not in str(comparison)
+
+
 def test_a_table_as_a_sample_gives_students_intervals():
     def interval(values):
         return pytest.approx((values.mean(), stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)))

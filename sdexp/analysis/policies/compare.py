@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from sdexp.analysis.compare import TIE, Costs, tables_of
+from sdexp.analysis.compare import Costs, tables_of
 from sdexp.analysis.paths import Given
 from sdexp.analysis.policies.arena import Arena, Contender, Decided, Foresight, Trial
 from sdexp.answers import Comparison
@@ -83,10 +83,9 @@ def _what_foresight_hides(trial: Trial, real: Floats, foreseen: Floats) -> tuple
     figures = {"with_foresight": trial.units.objective(trial.costs.estimate(foreseen).mean)}
     if not np.isfinite(real).all():
         return figures, ""
-    extra = np.where(np.isclose(real, foreseen, rtol=TIE, atol=0.0), 0.0, real - foreseen)
-    gain, scale = trial.costs.estimate(extra), abs(trial.units.cost)
+    gain, scale = trial.costs.difference(real, foreseen), abs(trial.units.cost)
     mean, width = scale * gain.mean + 0.0, scale * gain.half_width
     amount = interval(Interval(mean, None if math.isnan(width) else width))
-    effect = f"Foresight flatters it by {amount}." if extra.any() else "Foresight would gain it nothing."
+    effect = f"Foresight flatters it by {amount}." if mean else "Foresight would gain it nothing."
     note = f"keeps its decision, and then follows the best policy for it. {effect}"
     return figures | {"hidden": mean, "hidden_half_width": width}, note

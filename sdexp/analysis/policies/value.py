@@ -84,7 +84,7 @@ def _against(
     estimates = [costs.estimate(theirs)]
     if not np.isfinite(ours).all():
         return estimates[0].in_units(units), None
-    difference, scale = costs.estimate(theirs - ours), abs(units.cost)
+    difference, scale = costs.difference(theirs, ours), abs(units.cost)
     if objective and objective.half_width is not None:  # which is known far more closely than its paths show
         estimates.append(Estimate(objective.mean / units.cost, objective.half_width / scale).plus(difference))
     gain = Interval(sign * scale * difference.mean + 0.0, difference.in_units(units).half_width)
