@@ -39,18 +39,12 @@ class NotSavedError(SdexpError):
     result: Evaluation
 
 
-def claim(
-    folder: Folder, kind: Kind, with_policy: bool = False, with_limits: bool = False
-) -> RunFolder | None:
+def claim(folder: Folder, kind: Kind) -> RunFolder | None:
     """The user's `folder`, if a run may end there. None also if the caller has claimed it, and will save."""
     if folder is None or isinstance(folder, RunFolder):
         return None
     path = Path(folder).expanduser().absolute()  # the working directory may change while the run goes on
     run = RunFolder(path, kind)
-    if with_policy:
-        run.expect_policy()
-    if with_limits:
-        run.expect_limits()
     if checkpoints(path) or checkpoints(latest(path)):
         raise CheckpointError(
             f"{folder} holds another run's checkpoints. Give this run a new folder; to go on from the "

@@ -119,10 +119,11 @@ def solve(
         recourse_solver=recourse_solver,
         options=options,
     )
-    has_limits = isinstance(problem, Problem) and bool(problem.limits)
     earlier = earlier_of(start, problem)
-    own = claim(folder, Kind.SOLVE, with_policy=is_multistage, with_limits=has_limits)
+    own = claim(folder, Kind.SOLVE)
     run = folder if isinstance(folder, RunFolder) else own
+    if run:
+        run.expect(policy=is_multistage, limits=isinstance(problem, Problem) and bool(problem.limits))
     checkpointing = Checkpointing(run.work if run else None, resume, checkpoint_seconds, earlier)
     if target_optimality_gap is not None and not asked.certified:
         raise InputError("target_optimality_gap needs protocol=certified: classic proves no bounds")
@@ -173,7 +174,6 @@ def value(
     For a problem of many periods, the result is a `PolicyResult` too. Its EEV is that of the rolling plan,
     which is made again in each period for the expected future.
     """
-    is_multistage = isinstance(problem, MultistageProblem)
     if isinstance(problem, MultistageProblem):
         require_an_end(problem, "value")
     else:
@@ -189,7 +189,7 @@ def value(
         raise UnsupportedError("task=value does not take a quadratic cost together with integer columns")
     seconds = seconds_of(time_limit)
     folder = settings.pop("folder", None)
-    own = claim(folder, Kind.VALUE, with_policy=is_multistage)
+    own = claim(folder, Kind.VALUE)
     result = solve(
         problem,
         method,

@@ -163,10 +163,7 @@ def read_policy(path: Path, result: dict[str, Any]) -> bytes:
 def save_result(folder: Path, result: dict[str, Any], policy: bytes | None) -> None:
     """As `write_result`, but another run with checkpoints or a record there is set aside."""
     run = RunFolder(folder, Kind.of_result(result))
-    if policy is not None:
-        run.expect_policy()
-    if result.get("limits"):
-        run.expect_limits()
+    run.expect(policy=policy is not None, limits=bool(result.get("limits")))
     if stored_mark(folder) == mark_of(result):  # the other files there are this result's own
         write_result(folder, result, policy)
         run.drop_unfinished()

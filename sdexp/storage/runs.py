@@ -41,11 +41,9 @@ _PAGE_MARK = re.compile(r"<!-- result \w+ -->")
 
 
 def result_files(kind: Kind, with_policy: bool = False, with_limits: bool = False) -> tuple[str, ...]:
-    """The names of a saved result's files. Only a solve can have a policy."""
+    """The names of a saved result's files."""
     common = (RESULT, DECISION, *[LIMITS] * with_limits)
-    if kind is Kind.EVALUATION:
-        return common
-    return (*common, REPLICATIONS, *([POLICY] if with_policy and kind is Kind.SOLVE else []))
+    return common if kind is Kind.EVALUATION else (*common, REPLICATIONS, *[POLICY] * with_policy)
 
 
 def latest(folder: Path) -> Path:
@@ -132,13 +130,10 @@ class RunFolder:
     def __fspath__(self) -> str:
         return str(self.work)
 
-    def expect_policy(self) -> None:
-        """Refuse now if a policy could not be written. Any other run leaves a file of that name alone."""
-        ownership.require_free([self.folder / POLICY], self.kind)
-
-    def expect_limits(self) -> None:
-        """The same for the table of a problem's limits."""
-        ownership.require_free([self.folder / LIMITS], self.kind)
+    def expect(self, *, policy: bool, limits: bool) -> None:
+        """Refuse now if these could not be written. A run without them leaves files of their names alone."""
+        names = [POLICY] * policy + [LIMITS] * limits
+        ownership.require_free([self.folder / name for name in names], self.kind)
 
     def _require_room(self) -> None:
         folder = self.folder
@@ -179,10 +174,7 @@ class RunFolder:
         self._require_room()  # which the user may have taken since
         files = ownership.own(path for path in work.rglob("*") if path.parent != work / CHECKPOINTS)
         copies = {path: folder / path.relative_to(work) for path in files}
-        if work / POLICY in files:
-            self.expect_policy()
-        if work / LIMITS in files:
-            self.expect_limits()
+        self.expect(policy=work / POLICY in files, limits=work / LIMITS in files)
         earlier = dict.fromkeys([*self._earlier_files(), *copies.values()])
         aside = set_aside(folder, earlier) if keep_earlier else None
         ownership.remove(earlier)

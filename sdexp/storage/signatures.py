@@ -34,7 +34,7 @@ class Kind(StrEnum):
 
 
 def has_policy(stored: Mapping[str, Any]) -> bool:
-    """Whether these are the contents of a multistage solve's `result.json`. As files go, it is a solve."""
+    """Whether these are the contents of a multistage run's `result.json`."""
     return "cuts" in stored
 
 

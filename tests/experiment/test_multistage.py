@@ -152,3 +152,12 @@ def test_a_sweep_is_summed_up_tracked_and_reported(cli, problem, optimum):
 
     assert cli("task=report", "hydra.run.dir=both").status == 0
     assert [row["method"] for row in read_csv("both/comparison.csv")] == ["sddp", "nested"]
+
+
+@pytest.mark.usefixtures("empty_store")
+def test_a_value_runs_policy_goes_wherever_its_result_does(cli, problem):
+    sweep = ("-m", "task=value", "hydra.sweep.dir=sweep")
+    assert cli(*sweep, *TRACKED).status == 0
+    assert cli(*sweep, *STOCK, "method=sd").status == 1  # which sets the earlier run aside
+    for folder in ("sweep/0/earlier-1", f"outputs/mlartifacts/{tracked_runs()[0].info.run_id}/artifacts"):
+        assert sdexp.load_result(folder).policy.fingerprint == problem.fingerprint

@@ -105,7 +105,8 @@ def test_a_users_file_of_that_name_is_never_lost():
     Path("out/policy.zip").write_bytes(b"insurance")
     result(wall_seconds=1.0).save("out")
     before = contents()
-    for attempt in (lambda: solved("one").save("out"), lambda: claim("out", Kind.SOLVE, with_policy=True)):
+    problem = sdexp.generators.inventory(periods=2, scenarios=2, items=1)
+    for attempt in (lambda: solved("one").save("out"), lambda: sdexp.solve(problem, folder="out")):
         with pytest.raises(InputError, match=r"policy\.zip is not a file of sdexp's"):
             attempt()
     assert contents() == before
@@ -114,7 +115,7 @@ def test_a_users_file_of_that_name_is_never_lost():
 
 def test_such_a_file_that_appears_during_the_run_costs_neither_result():
     result().save("out")
-    folder = claim("out", Kind.SOLVE, with_policy=True)
+    folder = claim("out", Kind.SOLVE)
     folder.begin()
     Path("out/policy.zip").write_bytes(b"insurance")
     with pytest.raises(SdexpError, match=r"not saved.*policy\.zip"):

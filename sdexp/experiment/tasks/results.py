@@ -37,8 +37,8 @@ def prepare(
 
     Nothing is written yet, so the input may come from a folder that this run is about to replace.
     """
-    if isinstance(problem, Problem) and problem.limits:
-        folder.expect_limits()
+    has_limits = isinstance(problem, Problem) and bool(problem.limits)
+    folder.expect(policy=isinstance(problem, MultistageProblem), limits=has_limits)
     if config.task.name == "evaluate":
         return _prepare_evaluation(config, context, with_two_stages(problem, "evaluate"))
     return _prepare_solution(config, context, problem, folder)
@@ -63,8 +63,6 @@ def _prepare_solution(
 ) -> LibraryCall:
     """For solve and value, which take the same arguments."""
     entry_point: Callable[..., Evaluation] = api.value if config.task.name == "value" else api.solve
-    if isinstance(problem, MultistageProblem):
-        folder.expect_policy()
     arguments = solving_arguments(config, context)
     details = f": method={arguments['method']} {_main_settings(config, problem)}"
     lines = problem_lines.heading(f"{context.prefix}Solving", problem, details)
