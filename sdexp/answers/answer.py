@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,9 +17,12 @@ from sdexp.reports.rows import Description, Detail
 from sdexp.results import Shown
 from sdexp.storage.ownership import write_file
 from sdexp.storage.runs import REPORT
+from sdexp.storage.signatures import Kind
 
 if TYPE_CHECKING:
     from sdexp.reports.html.svg import Chart
+
+_OF_LIMITS = ("limits", "given_up")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -33,19 +37,33 @@ class Answer(Shown):
     given_up: pd.DataFrame | None = None
     indices: Indices = NO_INDICES  # the problem's
 
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Its DataFrames, by the names of their attributes."""
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+    @classmethod
+    def file_names(cls) -> dict[str, str]:
+        """Of each table that it may have. Those of limits say whose they are, since a result has one too."""
+        names = [each.name for each in fields(cls) if str(each.type).startswith("pd.")]
+        own = {name: f"{name}.csv" for name in names if name not in _OF_LIMITS}
+        return own | {name: f"{cls.__name__.lower()}_{name}.csv" for name in _OF_LIMITS}
 
     @property
-    def files(self) -> dict[str, pd.DataFrame | None]:
-        """By their stems. Those of limits say whose they are, since a result has a limits.csv."""
-        kind = type(self).__name__.lower()
-        of_limits = {"limits": self.limits, "given_up": self.given_up}
-        others = {name: table for name, table in self.tables.items() if name not in of_limits}
-        return others | {f"{kind}_{name}": table for name, table in of_limits.items()}
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By the names of their attributes. A Series is a table of one column."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {
+            name: pd.DataFrame(value)
+            for name, value in values.items()
+            if isinstance(value, pd.DataFrame | pd.Series)
+        }
+
+    def write_files(self, folder: Path, pages: Mapping[Path, bytes]) -> list[Path]:
+        """Its tables as CSV files, with these pages. An earlier answer's other tables are removed."""
+        tables = self.tables
+        frames = {folder / file: tables.get(name) for name, file in self.file_names().items()}
+        return write_frames(frames, self.kind(), pages)
+
+    @classmethod
+    def kind(cls) -> Kind:
+        """That of its files."""
+        return Kind[cls.__name__.upper()]
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write each table as a CSV file, or as a sheet if the path ends in .xlsx, and return the paths.
@@ -81,7 +99,7 @@ class Answer(Shown):
         return list(self.tables.items())
 
     def _save_files(self, folder: Path) -> list[Path]:
-        return write_frames(folder, self.files, type(self).__name__)
+        return self.write_files(folder, {})
 
     def _variable_in(self, table: pd.DataFrame, name: str) -> Labelled:
         return family_in(table, "variable", name, self.indices.columns)

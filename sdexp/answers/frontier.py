@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from sdexp.answers.answer import Answer
-from sdexp.reports.files import write_frames
 from sdexp.reports.html.answer_plots import frontier_chart
 from sdexp.reports.html.svg import Chart
 from sdexp.reports.labelled import Labelled
@@ -84,4 +83,4 @@ class Frontier(Answer):
 
     def _save_files(self, folder: Path) -> list[Path]:
         """With its page."""
-        return write_frames(folder, self.tables, "Frontier", {folder / REPORT: self.page()})
+        return self.write_files(folder, {folder / REPORT: self.page()})

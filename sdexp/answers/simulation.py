@@ -22,18 +22,12 @@ _QUANTILE_DIGITS = 4
 class Simulation(Answer):
     """What a policy does along some paths. From a period that has no solution on, a path's rows are empty."""
 
-    totals: (
-        pd.Series
-    )  # by path: the discounted sum of its periods' objectives; infinite if one has no solution
+    # By path: the discounted sum of its periods' objectives; infinite if one has no solution.
+    totals: pd.Series
     values: pd.DataFrame  # by path and period: every column's value
     prices: pd.DataFrame  # likewise every row's shadow price, in that period's money
     objectives: pd.DataFrame  # by path, with a column for each period: its own objective, not discounted
     scenarios: pd.DataFrame  # likewise the name of its scenario; None for data that no scenario has
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """With `totals` as one of a single column."""
-        return {"totals": self.totals.to_frame(), **super().tables}
 
     def values_of(self, name: str) -> Labelled:
         """One variable's part of `values`, with a column under each member's labels."""

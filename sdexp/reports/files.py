@@ -66,26 +66,24 @@ def csv_file(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return text_file(text.getvalue())
 
 
-def write_frames(
-    folder: Path, frames: Mapping[str, Any], kind: str, others: Mapping[Path, bytes] | None = None
-) -> list[Path]:
-    """Write each DataFrame as NAME.csv, with its index first, together with any `others`.
+def write_frames(frames: Mapping[Path, Any], kind: Kind, others: Mapping[Path, bytes]) -> list[Path]:
+    """Write each DataFrame as a CSV file, with its index first, together with the `others`.
 
     A missing number is an empty cell. For a frame that is None, an earlier answer's file is removed.
     """
     files, stale = {}, []
-    for name, frame in frames.items():
+    for path, frame in frames.items():
         if frame is None:
-            stale.append(folder / f"{name}.csv")
+            stale.append(path)
             continue
         keys = frame.index if frame.index.nlevels > 1 else ((key,) for key in frame.index)
         rows = (
             [*map(str, key), *(cell if cell == cell else None for cell in cells)]
             for key, cells in zip(keys, frame.to_numpy(object).tolist(), strict=True)
         )
-        files[folder / f"{name}.csv"] = csv_file([*frame.index.names, *frame.columns], rows)
-    written = write_files({**files, **(others or {})}, Kind[kind.upper()])
-    remove(path for path, its_kind in own(stale).items() if its_kind is Kind[kind.upper()])
+        files[path] = csv_file([*frame.index.names, *frame.columns], rows)
+    written = write_files({**files, **others}, kind)
+    remove(path for path, its_kind in own(stale).items() if its_kind is kind)
     return written
 
 

@@ -79,3 +79,17 @@ def test_a_resumed_run_keeps_its_limits(cli):
     assert [each.result["objective"]["mean"] for each in (first, again)] == pytest.approx([80, 80])
     assert read_json(again.folder / "run.json")["limits"][0]["name"] == "rush"
     assert read_csv(again.folder / "limits.csv")[0]["met"] == "True"
+
+
+def test_a_comparison_lies_beside_a_run_with_limits_and_spares_a_users_file(cli):
+    shop.model_file(Path(), SERVICE)
+    common = (*SHOP, "tracking=none", "hydra.run.dir=run")
+    compare = (*common, "task=compare", "task.decisions={a:run,b:run}")
+    assert cli(*common).status == 0
+    outcome = cli(*compare)
+    assert outcome.status == 0, outcome.err
+    assert [len(read_csv(f"run/{name}.csv")) for name in ("limits", "comparison_limits")] == [1, 2]
+
+    Path("run/comparison_limits.csv").write_text("mine")
+    outcome = cli(*compare)
+    assert "comparison_limits.csv has been changed" in outcome.err and "Comparing" not in outcome.out

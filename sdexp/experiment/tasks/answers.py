@@ -19,7 +19,6 @@ from sdexp.experiment.tasks.instances import build_instance, with_two_stages
 from sdexp.experiment.tasks.outputs import report_name
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.problem import Problem
-from sdexp.reports.files import write_frames
 from sdexp.reports.text import problem_lines
 from sdexp.storage.runs import RESULT
 
@@ -160,7 +159,7 @@ def _two_stage_instance(config: Config, context: RunContext) -> Problem:
 def _save(answer: Answer, config: Config, context: RunContext, page: bytes | None = None) -> None:
     """Write its tables and its page, and show it."""
     report = {context.folder / report_name(config.task.name): page or answer.page()}
-    paths = write_frames(context.folder, answer.files, type(answer).__name__, report)
+    paths = answer.write_files(context.folder, report)
     console.say("", str(answer), *console.files_written(paths))
 
 

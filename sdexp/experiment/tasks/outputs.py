@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
-from dataclasses import fields
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -77,6 +75,4 @@ def outputs(task: object, folder: Path) -> tuple[Kind, list[Path]]:
     from sdexp import answers  # which need pandas
 
     answer = getattr(answers, _ANSWERS[str(task)])
-    tables = [field.name for field in fields(answer) if re.search("DataFrame|Series", str(field.type))]
-    paths = [folder / f"{name}.csv" for name in tables]
-    return Kind[answer.__name__.upper()], [*paths, folder / report_name(str(task))]
+    return answer.kind(), [folder / name for name in (*answer.file_names().values(), report_name(str(task)))]
