@@ -1,11 +1,11 @@
-"""What a task is told about the run that it is part of, beyond its configuration."""
+"""What passes between a task and the run that it is part of, beyond its configuration."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 
 class Origin(TypedDict):
@@ -13,6 +13,14 @@ class Origin(TypedDict):
 
     directory: str  # the instance's relative paths start here
     config_dir: str | None  # `--config-dir`, which may hold the module of a user's generator
+
+
+class Point(TypedDict):
+    """One of a frontier's, for the summary of a sweep."""
+
+    label: str  # such as `target=0.9`
+    status: str
+    result: dict[str, Any] | None
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sdexp.errors import SdexpError
 from sdexp.experiment import console
 from sdexp.experiment.config import schema
 from sdexp.experiment.config.resume import ORIGIN_KEY
-from sdexp.experiment.context import Origin, RunContext, Sweep
+from sdexp.experiment.context import Origin, Point, RunContext, Sweep
 from sdexp.experiment.failures import explain
 from sdexp.experiment.records.lineage import require_another_folder, resume_command
 from sdexp.experiment.records.paths import note_place
@@ -54,6 +54,7 @@ def conduct_run(
     run: _RecordedRun | None = None
     objective: float | None = None
     failure: str | None = None
+    points: list[Point] = []
     with console.plain_warnings():
         try:
             if sweep:
@@ -75,7 +76,7 @@ def conduct_run(
                 run = _RecordedRun(record, context, claimed, hydras)
                 objective = run.conduct()
             else:
-                _do_utility_task(values, context, hydras)
+                points = _do_utility_task(values, context, hydras)
         except Exception as error:
             if sweep is None:
                 raise
@@ -86,7 +87,7 @@ def conduct_run(
     if sweep:
         viewing_line = run.viewing_line if run else None
         with suppress(OSError, SdexpError):  # the summary then does without
-            RunEnding(sweep=sweep.name, job=number, error=failure, viewing=viewing_line).write(folder)
+            RunEnding(sweep.name, number, error=failure, viewing=viewing_line, points=points).write(folder)
     return objective
 
 
@@ -236,8 +237,8 @@ def _check_method(config: schema.Config) -> None:
     schema.check_keys("method.", config.method_options, method.options)
 
 
-def _do_utility_task(values: dict[str, Any], context: RunContext, hydras: dict[str, bytes]) -> None:
-    """Do a task that has no result, and so needs neither a record nor tracking."""
+def _do_utility_task(values: dict[str, Any], context: RunContext, hydras: dict[str, bytes]) -> list[Point]:
+    """Do a task that has no result, and so needs neither a record nor tracking. A frontier has points."""
     folder = context.folder
     try:
         config = schema.check(values)
@@ -248,10 +249,11 @@ def _do_utility_task(values: dict[str, Any], context: RunContext, hydras: dict[s
 
         from sdexp.experiment.tasks.utilities import TASKS
 
-        TASKS[config.task.name](config, context)
+        points = TASKS[config.task.name](config, context)
     except BaseException:
         if context.sweep:
             set_aside(folder, outputs(values["task"]["name"], folder)[1])
         raise
     if not is_a_runs(folder):
         write_files({folder / name: content for name, content in hydras.items()})
+    return points or []

@@ -93,3 +93,17 @@ def test_a_comparison_lies_beside_a_run_with_limits_and_spares_a_users_file(cli)
     Path("run/comparison_limits.csv").write_text("mine")
     outcome = cli(*compare)
     assert "comparison_limits.csv has been changed" in outcome.err and "Comparing" not in outcome.out
+
+
+def test_a_sweep_of_frontiers_has_a_row_for_each_point(cli):
+    shop.model_file(Path(), "limits: [{mean: stock_a, at_most: 99, name: shelf}]")
+    outcome = cli("-m", *SHOP, "task=frontier", "task.targets=[30,40],[50]", "hydra.sweep.dir=sweep")
+    assert outcome.status == 0, outcome.err
+    rows = read_csv("sweep/summary.csv")
+    assert [(row["job"], row["overrides"].split()[-1], row["status"]) for row in rows] == [
+        ("0", "target=30", "infeasible"),
+        ("0", "target=40", "converged"),
+        ("1", "target=50", "converged"),
+    ]
+    assert [row["objective"] and float(row["objective"]) for row in rows] == ["", *[pytest.approx(80)] * 2]
+    assert "price of shelf" in outcome.out

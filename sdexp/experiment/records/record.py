@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import secrets
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from sdexp.errors import InputError
-from sdexp.experiment.context import Origin
+from sdexp.experiment.context import Origin, Point
 from sdexp.reports.files import read_json, write_json
 from sdexp.storage.runs import RUN_RECORD, is_set_aside, latest
 
@@ -118,6 +119,7 @@ class RunEnding:
     error: str | None
     viewing: str | None  # how to look at it in MLflow
     format: int = _ENDING_FORMAT
+    points: Sequence[Point] = ()  # if it traced a frontier
 
     def write(self, folder: Path) -> None:
         """Leave this in the run's folder, as a hidden file."""

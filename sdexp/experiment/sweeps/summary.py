@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sdexp.errors import InputError, SdexpWarning
 from sdexp.experiment import console
-from sdexp.experiment.context import Sweep
+from sdexp.experiment.context import Point, Sweep
 from sdexp.experiment.failures import explain
 from sdexp.experiment.records.lineage import resume_command
 from sdexp.experiment.records.record import RunRecord, RunStatus, read_endings, runs_below
@@ -52,7 +53,7 @@ _CSV_METRICS = (
 
 @dataclass
 class _Row:
-    """What is known of one run of the sweep."""
+    """What is known of one run of the sweep, or of one point of its frontier."""
 
     number: int
     label: str
@@ -62,6 +63,8 @@ class _Row:
     record: RunRecord | None = None
     result: dict[str, Any] | None = None
     viewing_line: str | None = None
+    points: Sequence[Point] = ()
+    without_result: str = "done"  # the status of a finished row that has none
 
     @property
     def decision(self) -> dict[str, float]:
@@ -69,12 +72,24 @@ class _Row:
 
     @property
     def status_text(self) -> str:
-        """A finished run shows its result's status, or "done" if its task has no result."""
+        """A finished run shows its result's status."""
         if self.status is None:
             return "not run"
         if self.status is not RunStatus.FINISHED:
             return self.status.value
-        return self.result["status"] if self.result else "done"
+        return self.result["status"] if self.result else self.without_result
+
+    def by_point(self) -> list[_Row]:
+        """A row for each point of its frontier, or else itself."""
+        return [
+            replace(
+                self,
+                label=f"{self.label} {each['label']}",
+                result=each["result"],
+                without_result=each["status"],
+            )
+            for each in self.points
+        ] or [self]
 
 
 def summarise_sweep(sweep: Sweep, folder: Path, unended: RunStatus) -> bool:
@@ -113,6 +128,7 @@ def _gather(sweep: Sweep, folder: Path, unended: RunStatus) -> list[_Row]:
                 error=ending.error,
                 folder=run_folder,
                 viewing_line=ending.viewing,
+                points=ending.points,
             )
 
     for run_folder in runs_below(folder):
@@ -133,7 +149,7 @@ def _gather(sweep: Sweep, folder: Path, unended: RunStatus) -> list[_Row]:
         if row.status is RunStatus.FINISHED:
             row.result = read_json(latest(run_folder) / RESULT, RESULT_FORMAT)
 
-    return [rows[number] for number in sorted(rows)]
+    return [each for number in sorted(rows) for each in rows[number].by_point()]
 
 
 def _end_lost_run(folder: Path, record: RunRecord, status: RunStatus) -> str | None:

@@ -11,7 +11,7 @@ from sdexp.errors import InputError, UnsupportedError
 from sdexp.experiment import console
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.schema import Config
-from sdexp.experiment.context import RunContext
+from sdexp.experiment.context import Point, RunContext
 from sdexp.experiment.records.paths import RecordedPaths
 from sdexp.experiment.records.record import RunRecord
 from sdexp.experiment.tasks.arguments import pricing_arguments, solving_arguments, working_arguments
@@ -100,7 +100,7 @@ def crossvalidate(config: Config, context: RunContext) -> None:
     _save(validation, config, context)
 
 
-def frontier(config: Config, context: RunContext) -> None:
+def frontier(config: Config, context: RunContext) -> list[Point]:
     """Write each point's figures and decision, and the plot."""
     problem = build_instance(config.instance, context.origin, config.limits)
     console.say(*problem_lines.heading("Tracing the frontier of", problem))
@@ -111,6 +111,11 @@ def frontier(config: Config, context: RunContext) -> None:
     with console.progress(context.prefix) as show_progress:
         traced = sdexp.frontier(problem, task.targets, limit=task.limit, progress=show_progress, **arguments)
     _save(traced, config, context)
+    key, results = traced.points.index.name, {at: each.to_dict() for at, each in traced.results.items()}
+    return [
+        Point(label=f"{key}={at:.12g}", status=status, result=results.get(at))
+        for at, status in traced.points["status"].items()
+    ]
 
 
 def simulate(config: Config, context: RunContext) -> None:

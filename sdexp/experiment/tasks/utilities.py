@@ -12,7 +12,7 @@ from sdexp.experiment import console
 from sdexp.experiment.config.overrides import split
 from sdexp.experiment.config.resume import recall_password
 from sdexp.experiment.config.schema import Config
-from sdexp.experiment.context import RunContext
+from sdexp.experiment.context import Point, RunContext
 from sdexp.experiment.records.paths import RecordedPaths
 from sdexp.experiment.records.record import RunRecord, run_folders
 from sdexp.experiment.tasks import answers
@@ -91,7 +91,7 @@ def log(config: Config, context: RunContext) -> None:
     console.say(f"MLflow: {viewing_line}")
 
 
-TASKS: dict[str, Callable[[Config, RunContext], None]] = {
+TASKS: dict[str, Callable[[Config, RunContext], list[Point] | None]] = {
     "describe": describe,
     "export": export,
     "report": report,
