@@ -1,4 +1,4 @@
-"""Cross-validation: how much dearer a decision is on rows of the table that it has not seen."""
+"""Cross-validation: how much worse a decision is on rows of the table that it has not seen."""
 
 from __future__ import annotations
 

@@ -49,6 +49,7 @@ _TASKS_AT_ONCE = 8  # between reports of progress
 _DUST = 1e-11  # in standard units
 
 _OPTIMAL_PRICES = "Prices are the stochastic problem's shadow prices, so they pay for the decision."
+_HELD_INTEGERS = " Integer columns are held at their values."
 _HELD_PRICES = (
     "prices are each scenario's own, with the decision held fixed. At a kink, a price lies anywhere between "
     "the slopes on either side."
@@ -224,12 +225,9 @@ def _solve(
 
 def _duals(form: StandardForm, x: Floats, scenarios: _Scenarios, solved: FullSolutions) -> tuple[Floats, str]:
     """The stochastic problem's own if there are such, or else each scenario's; and what they mean."""
-    given = form.given
-    held = " Integer columns are held at their values." if given.has_integers else ""
-    cause = "Not every scenario was solved"
-    if scenarios.are_all:
-        cause = "Time ran out" if np.isfinite(solved.values).all() else "The decision is not feasible"
-    if scenarios.are_all and np.isfinite(solved.values).all():
+    held = _HELD_INTEGERS * form.given.has_integers
+    if not (cause := _why_unpriced(scenarios, solved)):
+        cause = "Time ran out"
         problem = (form.objective if form.has_risk else form.plain).problem
         with optional(), time_share(1.0, grace=0.0):
             duals = optimal_duals(problem, scenarios.outcomes, scenarios.weights, x, solved)
@@ -244,12 +242,10 @@ def _duals_with_limits(
 ) -> tuple[Floats, str]:
     """As `_duals`. A cap ties the scenarios, so their prices are found together even at a held decision."""
     limited = run.table.limited
-    held = " Integer columns are held at their values." * form.given.has_integers
+    held = _HELD_INTEGERS * form.given.has_integers
     held += " The same scenarios stay given up." * bool(run.settled.plan.waived.any())
-    cause = "Not every scenario was solved"
-    if scenarios.are_all:
-        cause = "Time ran out" if np.isfinite(solved.values).all() else "The decision is not feasible"
-    if scenarios.are_all and np.isfinite(solved.values).all():
+    if not (cause := _why_unpriced(scenarios, solved)):
+        cause = "Time ran out"
         with optional(), time_share(1.0, grace=0.0):
             together, optimal = duals_under_limits(run.table, run.settled, solved)
             risk = _of_risk(limited.settings.risk_level == 1) * bool(limited.settings.risk_weight)
@@ -263,6 +259,13 @@ def _duals_with_limits(
                 )
     shares = " Each scenario's share of a cap is held too." * bool(len(limited.budgeted))
     return solved.duals, f"{cause}, so {_HELD_PRICES}{shares}{held}"
+
+
+def _why_unpriced(scenarios: _Scenarios, solved: FullSolutions) -> str:
+    """Why the stochastic problem's duals are not sought; empty if they are."""
+    if not scenarios.are_all:
+        return "Not every scenario was solved"
+    return "" if np.isfinite(solved.values).all() else "The decision is not feasible"
 
 
 def _of_risk(is_worst_case: bool) -> str:

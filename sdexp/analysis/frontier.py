@@ -14,8 +14,6 @@ from sdexp.model.names.indices import Indices
 from sdexp.reports import terms
 from sdexp.results import Interval, Result
 
-INFEASIBLE = "infeasible"
-
 
 def frontier_of(
     limit: Limit | None,
@@ -31,7 +29,7 @@ def frontier_of(
         points["shadow_price"] = np.gradient(points["objective"], points.index)
     points = points.astype(float).reindex(index)
     points["status"] = [
-        str(solved[value].status) if value in solved else "limit" if value in results else INFEASIBLE
+        str(solved[value].status) if value in solved else "limit" if value in results else "infeasible"
         for value in index
     ]
     decisions = pd.DataFrame.from_dict({value: each.decision for value, each in solved.items()}, "index")

@@ -17,7 +17,6 @@ from sdexp.reports.rows import Description, Detail, Section, row
 from sdexp.reports.terms import objective_name
 from sdexp.results import Interval, LimitLevel
 
-_MEAN_DIGITS = 6
 _MOST_VARIABLES = 30  # that a report sets side by side
 
 
@@ -56,7 +55,7 @@ class Comparison(Answer):
                 f"infeasible {on} {percent(share)} of {outcome}s" if share else "infeasible at an extreme"
             )
             figures = [_estimate(cost), number(cost["worst"])] if cost["feasible"] else [failure, ""]
-            figures += ["" if math.isnan(cost[key]) else number(cost[key], _MEAN_DIGITS) for key in further]
+            figures += ["" if math.isnan(cost[key]) else number(cost[key]) for key in further]
             rows.append(row(str(name), *figures))
         is_page = detail is Detail.PAGE
         sections = [Section(f"The {noun}s" * is_page, rows, header)]

@@ -20,7 +20,6 @@ from sdexp.reports.terms import cost_or_profit
 from sdexp.results import Result
 from sdexp.storage.runs import REPORT
 
-_MEAN_DIGITS = 6
 _FRAME = 'style="width:100%;height:36em;border:0"'
 
 
@@ -57,7 +56,7 @@ class Frontier(Answer):
     def description(self, detail: Detail) -> Description:
         """A row for each point."""
         rows = [
-            row(*("" if math.isnan(each) else number(each, _MEAN_DIGITS) for each in figures), status)
+            row(*("" if math.isnan(each) else number(each) for each in figures), status)
             for *figures, status in self._figures()
         ]
         return Description(

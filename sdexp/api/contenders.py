@@ -13,7 +13,7 @@ from sdexp.analysis.policies.fixing import by_period, fixed_problem, own_columns
 from sdexp.analysis.policies.policy_rules import lacking_state, needs_data
 from sdexp.answers import Comparison
 from sdexp.api.calls import Work, require_an_end
-from sdexp.api.decision_names import named_entries
+from sdexp.api.decision_names import is_labelled, named_entries
 from sdexp.api.simulating import checked_paths
 from sdexp.errors import InfeasibleError, InputError, UnsupportedError
 from sdexp.formats.scenarios.horizon.translation import horizon_of
@@ -65,7 +65,7 @@ def _contender(problem: MultistageProblem, given: Any, has_data: bool) -> Conten
         is_expected = given.objective and not given.risk["weight"]
         claim = given.objective if is_expected else given.cost and given.cost.mean
         return Decided(by_period(problem, given.decision), None, claim.mean if claim else math.nan, [])
-    if not (hasattr(given, "keys") or hasattr(given, "dims")):
+    if not is_labelled(given):
         raise InputError(
             f"it is {shown(given)}; give a policy or its result, 'rolling', 'foresight', "
             "or a two-stage result or decision"

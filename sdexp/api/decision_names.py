@@ -13,6 +13,8 @@ from typing import Any
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.model.names.families import Families
 from sdexp.model.names.indices import Indices, restored_label
+from sdexp.model.names.lookup import words_of
+from sdexp.model.names.patterns import as_in_pulp_3
 from sdexp.model.problem import Problem
 from sdexp.model.two_stages import SIMULATE_INSTEAD
 from sdexp.results import Evaluation, PolicyResult
@@ -41,7 +43,7 @@ def named_entries(
     decision: Any, first: Sequence[str], later: Sequence[str], indices: Indices
 ) -> dict[str, float]:
     """Likewise for a plain decision, from the names of the first stage's columns and of the others."""
-    if not _is_labelled(decision):
+    if not is_labelled(decision):
         raise InputError("the decision must map the first-stage columns' names to their values")
     columns = _Columns(first, later, indices)
     entries: dict[str, float] = {}
@@ -53,7 +55,8 @@ def named_entries(
     return entries
 
 
-def _is_labelled(value: object) -> bool:
+def is_labelled(value: object) -> bool:
+    """As a mapping, a Series, a DataFrame or a DataArray is."""
     return hasattr(value, "keys") or hasattr(value, "dims")
 
 
@@ -76,15 +79,7 @@ def _underscored(name: str) -> str:
     return _MARK.sub("_", name.removesuffix("]"))
 
 
-def _as_in_pulp_3(name: str) -> str:
-    from sdexp.model.names.patterns import as_in_pulp_3
-
-    return as_in_pulp_3(name)
-
-
 def _loosely(name: str) -> str:
-    from sdexp.model.names.lookup import words_of
-
     return words_of(_MIDNIGHT.sub("", name))
 
 
@@ -113,7 +108,7 @@ class _Columns:
     def _by_spelling(self) -> dict[tuple[Spelling, str], list[str]]:
         found = defaultdict(list)
         for name, spelling in itertools.product(
-            self._names, (_unquoted, _as_in_pulp_3, _underscored, _loosely)
+            self._names, (_unquoted, as_in_pulp_3, _underscored, _loosely)
         ):
             found[spelling, spelling(name)].append(name)
         return dict(found)
@@ -123,7 +118,7 @@ class _Columns:
         name = self._labelled(path) or _member(path)
         if name in self._names:
             return name
-        tries: list[tuple[Spelling, str]] = [(_unquoted, name), (_as_in_pulp_3, name)]
+        tries: list[tuple[Spelling, str]] = [(_unquoted, name), (as_in_pulp_3, name)]
         if len(path) > 1:
             whole = tuple(int(key) if isinstance(key, float) and key.is_integer() else key for key in path)
             tries += [
@@ -147,7 +142,7 @@ class _Columns:
         return self._likeliest(self._entries(start, plan) for start in starts if start != (None,))
 
     def _entries(self, path: Path, value: Any) -> Entries:
-        if not _is_labelled(value):
+        if not is_labelled(value):
             return [(path, value)]
         if hasattr(value, "data_vars"):  # a Dataset: a whole solution, with the second stage too
             first, second = _families(self._names), _families(self._later)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from sdexp.records import EvaluationRecord, PolicyRecord, ValueRecord
 from sdexp.reports.numbers import count, number
 from sdexp.reports.rows import Detail, Row, Section, row
-from sdexp.reports.terms import largest_first
+from sdexp.reports.terms import largest_first, shortened
 
 # How many of the largest are shown. Up to twice as many are, if they are all that is not zero: a sparse
 # decision, such as a choice of links, is best seen whole.
 _LARGEST = {Detail.BRIEF: 5, Detail.SUMMARY: 10, Detail.PAGE: 14}
 _LARGEST_OF_A_POLICY = 6  # whose first period is only one of many
 _MOST_LISTED = 5000  # under a page's fold, to keep it small
-_LONGEST_NAME = 30  # where several share a line
 _ROUNDING = 1e-12  # a value below this share of the largest is a solver's rounding
 
 
@@ -75,8 +74,3 @@ def _leading(decision: dict[str, float], most: int) -> list[str]:
         return list(decision)
     nonzeros = [name for name, value in decision.items() if value]
     return nonzeros if len(nonzeros) <= 2 * most else largest_first(decision)[:most]
-
-
-def shortened(name: str) -> str:
-    """For a line that several names share."""
-    return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"

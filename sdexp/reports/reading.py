@@ -11,6 +11,7 @@ from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from sdexp.errors import InputError
+from sdexp.messages import located
 from sdexp.records import (
     RESULT_FORMAT,
     EvaluationRecord,
@@ -62,10 +63,8 @@ def result_file(path: Path) -> Path:
 def read_record(file: Path) -> EvaluationRecord:
     """From a `result.json`."""
     stored = read_json(file, RESULT_FORMAT)
-    try:
+    with located(file):
         return as_record(stored)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
 
 
 @cache

@@ -34,8 +34,6 @@ PHASE_NAMES = {
     "certify": "certifying",
     "compromise": "deciding",
     "validate": "validating",
-    "train": "training",
-    "simulate": "simulating",
 }
 
 
@@ -104,7 +102,7 @@ def value_estimates(result: EvaluationRecord) -> dict[str, Interval | None]:
 
 
 def method_name(method: str) -> str:
-    """A method's name in print. A user's own method keeps the name that it was given."""
+    """A method's name in print. One that a stored result has and sdexp has not keeps its own."""
     return _METHOD_NAMES.get(method, method)
 
 
@@ -186,3 +184,8 @@ def is_unsafe(result: EvaluationRecord) -> bool:
 def largest_first(decision: dict[str, float]) -> list[str]:
     """The names of the entries by falling absolute value. Ties keep their order."""
     return sorted(decision, key=lambda name: -abs(decision[name]))
+
+
+def shortened(name: str, longest: int = 30) -> str:
+    """A user's name, for where there is little room."""
+    return name if len(name) <= longest else f"{name[:longest]}…"

@@ -1,12 +1,15 @@
 """Progress on the terminal."""
 
+from types import SimpleNamespace
+
 from sdexp.reports.text.progress import ProgressLines
 from sdexp.results import Progress
 
 
-def test_progress_lines_are_throttled(capsys):
+def test_progress_lines_are_throttled(capsys, monkeypatch):
     seconds = iter(range(100))
-    show = ProgressLines(print, clock=lambda: next(seconds))
+    monkeypatch.setattr("sdexp.reports.text.progress.time", SimpleNamespace(monotonic=seconds.__next__))
+    show = ProgressLines(print)
     for done in range(1, 26):
         show(Progress("replicate", done, 25))
     counts = [line.split()[-1] for line in capsys.readouterr().out.splitlines()]

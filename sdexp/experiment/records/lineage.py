@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from sdexp.errors import InputError, SdexpWarning
+from sdexp.errors import InputError
 from sdexp.experiment import console
 from sdexp.experiment.records.paths import RecordedPaths
 from sdexp.experiment.records.record import RunRecord
+from sdexp.messages import warn
 from sdexp.storage.runs import checkpoints, latest
 
 
@@ -23,7 +23,7 @@ def checkpoint_source(resume: str) -> Path | None:
     for folder in lineage(Path(resume)):
         if has_checkpoints(folder) or not RunRecord.exists(folder):
             return folder
-    warnings.warn(f"{resume} holds no checkpoint, so the run starts afresh", SdexpWarning, stacklevel=2)
+    warn(f"{resume} holds no checkpoint, so the run starts afresh")
     return None
 
 

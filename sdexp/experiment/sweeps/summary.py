@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sdexp.errors import InputError, SdexpWarning
+from sdexp.errors import InputError
 from sdexp.experiment import console
 from sdexp.experiment.context import Point, Sweep
 from sdexp.experiment.failures import explain
@@ -17,10 +16,11 @@ from sdexp.experiment.records.lineage import resume_command
 from sdexp.experiment.records.record import RunRecord, RunStatus, read_endings, runs_below
 from sdexp.experiment.tracking.content import metrics, parameters
 from sdexp.experiment.tracking.recorder import RECORDER
+from sdexp.messages import warn
 from sdexp.reports.comparison.writing import COMPARISON_FILES, write_comparison
-from sdexp.reports.decision_rows import shortened
 from sdexp.reports.files import csv_file, read_json
 from sdexp.reports.numbers import number
+from sdexp.reports.terms import shortened
 from sdexp.reports.text import plain, summary
 from sdexp.results import RESULT_FORMAT
 from sdexp.storage.ownership import write_files
@@ -247,5 +247,5 @@ def _write_comparison(rows: list[_Row], folder: Path) -> list[Path]:
     try:
         return write_comparison(runs, folder, runs[0]["params"]["tracking.experiment"])
     except Exception as error:
-        warnings.warn(f"the comparison was not written: {explain(error)}", SdexpWarning, stacklevel=2)
+        warn(f"the comparison was not written: {explain(error)}")
         return []

@@ -42,7 +42,7 @@ def build_instance(instance: dict[str, Any], origin: Origin, limits: Any) -> Pro
 
 def with_two_stages(problem: Problem | MultistageProblem, task: str) -> Problem:
     """The problem, for a task that takes no other kind."""
-    advice = {"value": "Use task=solve", "export": ""}.get(task, _SIMULATE_INSTEAD)
+    advice = "" if task == "export" else _SIMULATE_INSTEAD
     require_two_stages(problem, f"task={task}", advice)
     assert isinstance(problem, Problem)
     return problem

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from sdexp import api
 from sdexp.api.finishing import not_saved
-from sdexp.errors import SdexpError, SdexpWarning
+from sdexp.errors import SdexpError
 from sdexp.experiment import console
 from sdexp.experiment.config.schema import Config
 from sdexp.experiment.context import RunContext
@@ -18,6 +17,7 @@ from sdexp.experiment.records.lineage import checkpoint_source
 from sdexp.experiment.tasks.arguments import pricing_arguments, solving_arguments
 from sdexp.experiment.tasks.instances import with_two_stages
 from sdexp.formats import read_decision
+from sdexp.messages import warn
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.problem import Problem
 from sdexp.reports.files import write_result
@@ -54,7 +54,7 @@ def carry_out(library_call: LibraryCall, context: RunContext, folder: RunFolder)
     except (OSError, SdexpError) as error:
         raise not_saved(result, folder.folder, error) from error
     finally:  # on a full disk, the screen is all that the user gets
-        console.say(*(context.prefix + line for line in summary.result_lines(result)))
+        console.say(*(context.prefix + line for line in ["", *summary.format_summary(result).split("\n")]))
     return result.to_dict()
 
 
@@ -121,5 +121,4 @@ def _write_report(result: Evaluation, path: Path) -> None:
     try:
         result.write_report(path)
     except Exception as error:
-        message = f"{path.name} was not written, but the result is safe: {explain(error)}"
-        warnings.warn(message, SdexpWarning, stacklevel=2)
+        warn(f"{path.name} was not written, but the result is safe: {explain(error)}")

@@ -8,18 +8,18 @@ import queue
 import subprocess
 import sys
 import threading
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sdexp.errors import SdexpError, SdexpWarning
+from sdexp.errors import SdexpError
 from sdexp.experiment import console
 from sdexp.experiment.records.record import RunRecord, RunStatus
 from sdexp.experiment.tracking.location import sqlite_path, viewing_line
 from sdexp.experiment.tracking.messages import FetchRequest, LogRequest, Request, encode
 from sdexp.experiment.tracking.passwords import is_lacking, masked, reveal
+from sdexp.messages import warn
 
 # Seconds to wait for a reply. A file is slow only on a busy machine, so it is worth a long wait.
 _FILE_WAIT = 180.0
@@ -96,7 +96,7 @@ class Recorder:
         except TrackingError as error:
             command = console.own_command("task=log", f"task.folder={folder}")
             message = f"the run was not tracked ({error}). Its files are on disk; to log them later:"
-            warnings.warn(f"{message}\n  {command}", SdexpWarning, stacklevel=2)
+            warn(f"{message}\n  {command}")
             return None
 
     def log(self, folder: Path, *, status: RunStatus, uri: str, experiment: str, hurry: bool = False) -> str:
@@ -112,7 +112,7 @@ class Recorder:
         """The experiment's finished runs, as `write_comparison` takes them."""
         reply = self._ask(FetchRequest(uri=uri, experiment=experiment), _FETCH_WAIT)
         for reason in reply["skipped"]:
-            warnings.warn(reason, SdexpWarning, stacklevel=2)
+            warn(reason)
         return list(reply["runs"])
 
     def close(self, patience: float = _INTERRUPTED_WAIT) -> None:

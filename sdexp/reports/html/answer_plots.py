@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from sdexp.records import Interval
 from sdexp.reports.html.axes import Axis, RowAxis
 from sdexp.reports.html.svg import BLUE, GREY, Chart
-from sdexp.reports.numbers import interval
+from sdexp.reports.numbers import ends, interval
+from sdexp.reports.terms import shortened
 
-_BAR = 0.18  # half the height of an interval, in rows
 _LONGEST_LABEL = 24
 
 
@@ -29,16 +29,10 @@ def intervals_chart(
     title: str, caption: str, label: str, estimates: Sequence[tuple[str, Interval]], with_zero: bool = False
 ) -> Chart:
     """A row for each estimate."""
-    spans = [
-        (each.mean - (each.half_width or 0), each.mean + (each.half_width or 0)) for _, each in estimates
-    ]
-    names = [name if len(name) <= _LONGEST_LABEL else f"{name[:_LONGEST_LABEL]}…" for name, _ in estimates]
-    ends = [end for span in spans for end in span] + [0.0] * with_zero
-    chart = Chart(title, caption, Axis(label, ends), RowAxis(names))
+    x = Axis(label, [end for _, each in estimates for end in ends(each)] + [0.0] * with_zero)
+    chart = Chart(title, caption, x, RowAxis([shortened(name, _LONGEST_LABEL) for name, _ in estimates]))
     if with_zero:
         chart.vertical_line(0.0, f"{GREY} dashed")
-    for row, ((name, estimate), span) in enumerate(zip(estimates, spans, strict=True)):
-        tip = f"{name}: {interval(estimate)}"
-        chart.box(span, (row - _BAR, row + _BAR), f"{BLUE} pale", tip)
-        chart.dot(estimate.mean, row, BLUE, tip)
+    for row, (name, estimate) in enumerate(estimates):
+        chart.interval(estimate, row, BLUE, f"{name}: {interval(estimate)}")
     return chart

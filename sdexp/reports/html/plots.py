@@ -30,9 +30,7 @@ _MOST_BOLD_TRACES = 3
 _MOST_BOLD_DOTS = 50
 _SMALL_DOT_RADIUS = 3
 
-# Half the height of a bar, in rows.
-_INTERVAL_BAR = 0.17
-_TIME_BAR = 0.27
+_TIME_BAR = 0.27  # half its height, in rows
 # An axis runs on to this multiple of its longest bar.
 _TIME_AXIS_END = 1.05
 _HISTOGRAM_AXIS_END = 1.06
@@ -79,10 +77,7 @@ def _bounds(result: ResultRecord) -> Chart | None:
     chart = Chart("Bounds on the optimum", _bounds_caption(result), x, RowAxis(list(estimates)))
     colours = {f"{decision_side(result)} bound": BLUE, f"{optimistic_side(result)} bound": ORANGE}
     for row, (name, estimate) in enumerate(estimates.items()):
-        colour = colours.get(name, GREY)
-        tip = interval(estimate)
-        chart.box(ends(estimate), (row - _INTERVAL_BAR, row + _INTERVAL_BAR), f"{colour} pale", tip)
-        chart.dot(estimate.mean, row, colour, tip)
+        chart.interval(estimate, row, colours.get(name, GREY), interval(estimate))
     return chart
 
 

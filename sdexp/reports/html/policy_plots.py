@@ -12,7 +12,7 @@ from sdexp.reports.html.axes import Axis
 from sdexp.reports.html.svg import BLUE, GREEN, GREY, ORANGE, PURPLE, Chart, Gallery, LegendEntry, thinned
 from sdexp.reports.numbers import count, ends, finite, interval, known, number, rough
 from sdexp.reports.policy_rows import learned_process
-from sdexp.reports.terms import bound, cost_or_profit, objective_name, optimistic_side
+from sdexp.reports.terms import bound, cost_or_profit, objective_name, optimistic_side, shortened
 
 _OPEN_STATES = 4
 _MOST_STATES = 24  # with those under the fold, to keep the page small
@@ -100,10 +100,6 @@ def state_gallery(result: PolicyRecord) -> Gallery:
     )
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
-
-
 def _series_charts(series: dict[str, Any]) -> Iterator[Chart]:
     """On one scale, so that the eye can compare them."""
     xs, fans = series["periods"], (series["history"], series["fitted"])
@@ -114,7 +110,7 @@ def _series_charts(series: dict[str, Any]) -> Iterator[Chart]:
     ):
         caption = f"A few {noun}, and the band that holds nine in ten."
         x = Axis("period", xs, tight=True, whole=True)
-        chart = Chart(f"{title}: {_short(series['name'])}", caption, x, Axis(label, values))
+        chart = Chart(f"{title}: {shortened(series['name'], _LONGEST_NAME)}", caption, x, Axis(label, values))
         chart.band(xs, fan["quantiles"]["0.05"], fan["quantiles"]["0.95"], colour)
         for path in fan["paths"]:
             chart.line(zip(xs, path, strict=True), f"{colour} thin")
@@ -124,7 +120,7 @@ def _series_charts(series: dict[str, Any]) -> Iterator[Chart]:
 
 
 def _state_charts(result: PolicyRecord, state: StateProfile) -> Iterator[Chart]:
-    name = _short(state.name)
+    name = shortened(state.name, _LONGEST_NAME)
     caption = "As it enters each period. The bands hold half of the paths, and nine in ten."
     yield from _fan(state.periods, state.quantiles, name, "level", caption, BLUE)
     caption = f"What one more unit adds to the {objective_name(result)} from that period on."

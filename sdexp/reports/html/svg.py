@@ -7,7 +7,9 @@ from typing import NamedTuple, TypeVar
 
 from markupsafe import Markup
 
+from sdexp.records import Interval
 from sdexp.reports.html.axes import Axis, RowAxis
+from sdexp.reports.numbers import ends
 
 # The classes of `templates/style.css` that give a mark its colour.
 BLUE = "c0"
@@ -40,6 +42,7 @@ _Y_TICK_DROP = 4  # from the grid line down to the baseline, which centres the l
 _Y_LABEL_BASELINE = 12  # from the picture's left edge
 
 _DOT_RADIUS = 4
+_INTERVAL_BAR = 0.17  # half its height, in rows
 # Marks are clipped this far outside the plot, so that a dot on its edge is whole.
 _OVERHANG = 5
 # A box of no width would not be drawn.
@@ -124,6 +127,11 @@ class Chart:
         width = max(right - left, _THINNEST_BOX)
         self._marks.append(_BOX.format(style=style, x=left, y=top, width=width, height=bottom - top, tip=tip))
 
+    def interval(self, estimate: Interval, row: int, colour: str, tip: str) -> None:
+        """Draw a bar along a row, with a dot at its mean."""
+        self.box(ends(estimate), (row - _INTERVAL_BAR, row + _INTERVAL_BAR), f"{colour} pale", tip)
+        self.dot(estimate.mean, row, colour, tip)
+
     @property
     def svg(self) -> Markup:
         """The whole picture. The marks sit in an inner viewport, which clips what lies beyond the axes."""
@@ -186,9 +194,9 @@ class Chart:
 class Gallery(NamedTuple):
     """Charts that belong in pairs, and more of the same, which a page shows when their title is clicked."""
 
-    shown: Sequence[Chart] = ()
-    folded: Sequence[Chart] = ()
-    fold_title: str = ""
+    shown: Sequence[Chart]
+    folded: Sequence[Chart]
+    fold_title: str
 
 
 def thinned(points: list[_Point], most: int) -> list[_Point]:

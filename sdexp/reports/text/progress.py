@@ -51,15 +51,14 @@ def progress_on(stream: TextIO, say: Callable[[str], None]) -> Iterator[ShowProg
 class ProgressLines:
     """Progress for a log file: a line as each phase starts and ends, and one every few seconds between."""
 
-    def __init__(self, say: Callable[[str], None], clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, say: Callable[[str], None]) -> None:
         self._say = say
-        self._clock = clock
-        self._started_at = clock()
+        self._started_at = time.monotonic()
         self._shown: Progress | None = None  # the step on the latest line
         self._shown_at = self._started_at
 
     def __call__(self, step: Progress) -> None:
-        now = self._clock()
+        now = time.monotonic()
         if not self._deserves_line(step, now):
             return
         self._shown = step

@@ -17,12 +17,7 @@ def format_summary(result: AnyResult) -> str:
 
     `result` is an `Evaluation`, any kind of `Result`, or the dictionary that `result.json` holds.
     """
-    return "\n".join(result_lines(result)[1:])
-
-
-def result_lines(result: AnyResult) -> list[str]:
-    """A blank line, and then the summary."""
-    return ["", *as_lines(describe(as_record(result), Detail.SUMMARY), spaced=True)]
+    return "\n".join(as_lines(describe(as_record(result), Detail.SUMMARY), spaced=True))
 
 
 def result_cells(result: AnyResult) -> list[str]:
