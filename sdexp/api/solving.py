@@ -69,7 +69,7 @@ def solve(
 ) -> Result:
     """Find a first-stage decision, with 95% intervals for its cost and for a bound on the optimum.
 
-    For a problem of many periods it finds a policy, and returns a `PolicyResult`, whose bound is proven.
+    For a problem of many periods it finds a policy, and returns a `PolicyResult`.
 
     Args:
         method: "auto" chooses one, and says why in the result's first note. `options` are the method's own,
