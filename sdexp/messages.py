@@ -41,7 +41,7 @@ def located(where: object) -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    """Tell the user, by an `SdexpWarning`, of something that was read but may not be what they meant."""
+    """Tell the user, by an `SdexpWarning`, of something that was accepted but may not be what they meant."""
     warnings.warn(message, SdexpWarning, stacklevel=2)
 
 

@@ -252,8 +252,8 @@ class PolicyRecord(ResultRecord):
     """The fields of a `PolicyResult`. Its `instance` is `MultistageProblem.summary`.
 
     `decision` holds the columns of the first period that do not depend on its scenario. The one entry of
-    `replications` has the paths of the training for its sample. The bound on the optimum is proven, and the
-    objective has a half-width of 0 if the policy was followed through the whole tree.
+    `replications` has the paths of the training for its sample. On a finite tree the bound on the optimum
+    is proven, and the objective has a half-width of 0 if the policy was followed through all of it.
     """
 
     history: list[Milestone]

@@ -130,10 +130,9 @@ def _evaluate(
     cost = cost.with_cause(form, given / form.units.columns)
     ledger.report(Phase.VALIDATE, 1, 1)
 
-    is_short = cost.objective.limited or cost.objective.is_imprecise or cost.objective.has_open_disasters
     notes += note_on_the_dearest(form, simulator.disasters, cost.objective.cost)
     notes += cost.notes + _shortfall(cost.objective)
-    return _evaluation(form, settings, given, cost, is_short, notes, ledger)
+    return _evaluation(form, settings, given, cost, cost.objective.falls_short, notes, ledger)
 
 
 def _with_sampled_limits(
@@ -141,9 +140,10 @@ def _with_sampled_limits(
 ) -> Evaluation:
     refuse_a_sampled_table(form.given)
     cost, limits = evaluate_by_sampling(form, settings, given / form.units.columns, executor, ledger)
-    is_short = cost.objective.limited or cost.objective.is_imprecise or cost.objective.has_open_disasters
     notes = notes_on_the_rule(form.given, cost) + cost.notes + _shortfall(cost.objective)
-    return replace(_evaluation(form, settings, given, cost, is_short, notes, ledger), limits=limits)
+    return replace(
+        _evaluation(form, settings, given, cost, cost.objective.falls_short, notes, ledger), limits=limits
+    )
 
 
 def _with_limits(

@@ -17,9 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines.highs.model import Answer, SolverStatus, solve_program
-from sdexp.formats.numerals import INFINITY
 from sdexp.model.program import Program
-from sdexp.model.types import Floats
+from sdexp.model.types import INFINITY, Floats
 from sdexp.runtime.budget import OutOfTimeError, seconds_to_deadline
 
 # Tighter than the methods' own, so that what they find infeasible is not passed here.

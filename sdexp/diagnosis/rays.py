@@ -28,14 +28,13 @@ from sdexp.engines.workspace import Table
 from sdexp.errors import UnboundedError
 from sdexp.estimation.intervals import mean_of
 from sdexp.estimation.validation import is_cheap_to_list
-from sdexp.formats.numerals import INFINITY
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.program import Program
 from sdexp.model.risk import mixed_costs, value_at_risk, with_cvar
 from sdexp.model.simplified import relaxed
 from sdexp.model.stage import Stage
-from sdexp.model.types import Floats
+from sdexp.model.types import INFINITY, Floats
 from sdexp.presolve.balance import Sizes
 from sdexp.presolve.envelope import envelope
 from sdexp.presolve.scaling import rescale

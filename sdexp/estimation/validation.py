@@ -67,6 +67,11 @@ class Validation:
     is_imprecise: bool = False  # the interval is wider than was wanted, for lack of time or of budget
     has_open_disasters: bool = False  # the cost of some is known less well than the tolerance asks
 
+    @property
+    def falls_short(self) -> bool:
+        """Of the precision that was asked for."""
+        return self.limited or self.is_imprecise or self.has_open_disasters
+
     @classmethod
     def unfinished(cls) -> Validation:
         """The deadline came first: neither the cost nor the feasibility is known."""

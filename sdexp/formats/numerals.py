@@ -7,8 +7,7 @@ import re
 
 from sdexp.errors import InputError
 from sdexp.messages import shown
-
-INFINITY = 1e20  # a bound this large means none, as it does to HiGHS and CPLEX
+from sdexp.model.types import INFINITY
 
 _WITH_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,[\d.eEdD+-]+")
 

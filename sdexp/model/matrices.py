@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from sdexp.model.types import Floats, Ints
 
@@ -55,6 +56,12 @@ def scatter(targets: Ints, size: int) -> sparse.csr_array:
     """The (len(targets), size) matrix that adds entry k of a row vector into position `targets[k]`."""
     count = len(targets)
     return sparse.csr_array((np.ones(count), (np.arange(count), targets)), shape=(count, size))
+
+
+def components(count: int, tails: Ints, heads: Ints) -> Ints:
+    """The number of each node's connected component, in the graph with these edges."""
+    edges = sparse.coo_array((np.ones(len(tails)), (tails, heads)), (count, count))
+    return connected_components(edges, directed=False)[1]
 
 
 def from_places(values: dict[tuple[int, int], float], shape: tuple[int, int]) -> sparse.coo_array:

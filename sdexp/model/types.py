@@ -12,3 +12,4 @@ Bools = NDArray[Any]
 
 # A bound beyond this, in standard units, is a "big M": resting on it would round the real quantities away.
 FAR = 1e8
+INFINITY = 1e20  # a bound this large means none, as it does to HiGHS and CPLEX

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
+from sdexp.model.matrices import components
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.envelope import Envelope, Ranged
 
@@ -55,7 +55,7 @@ def natural_sizes(model: Envelope) -> Sizes:
     logs = _fit(groups[tails], groups[heads], entry_logs, _Evidence(groups[real.nodes], real.logs))
     logs = np.append(logs, np.zeros(len(groups) - len(logs)))[groups]
 
-    parts = _components(len(logs), tails, heads)
+    parts = components(len(logs), tails, heads)
     settled = np.isin(parts, parts[real.nodes])
     settled[model.rows :] |= model.integer
     _settle(logs, settled, parts, _capacities(model), _CAPACITY_QUANTILE)
@@ -63,11 +63,6 @@ def natural_sizes(model: Envelope) -> Sizes:
 
     sizes = 2.0 ** np.clip(logs.round(), -_WIDEST_EXPONENT, _WIDEST_EXPONENT)
     return Sizes(sizes[: model.rows], np.where(model.integer, 1.0, sizes[model.rows :]))
-
-
-def _components(count: int, tails: Ints, heads: Ints) -> Ints:
-    links = sparse.csr_array((np.ones(len(tails)), (tails, heads)), (count, count))
-    return connected_components(links, directed=False)[1]
 
 
 def _tied_nodes(model: Envelope, tails: Ints, heads: Ints, entry_logs: Floats) -> Ints:
@@ -81,7 +76,7 @@ def _tied_nodes(model: Envelope, tails: Ints, heads: Ints, entry_logs: Floats) -
     binding = in_recourse & (lengths[tails] > 1)
     if entry_logs[binding].any():
         return np.arange(model.rows + model.columns)
-    return _components(model.rows + model.columns, tails[binding], heads[binding])
+    return components(model.rows + model.columns, tails[binding], heads[binding])
 
 
 def _evidence(nodes: Ints, sizes: Floats) -> _Evidence:

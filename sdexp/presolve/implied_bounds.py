@@ -14,9 +14,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from sdexp.model.matrices import components
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.envelope import Envelope, Ranged
 
@@ -134,8 +133,7 @@ def _with_flows_bounded(model: Envelope, rows: Inequalities, movable: Bools, box
     nodes = model.entry_rows[meets]
     arcs = model.entry_columns[meets]
     size = model.rows + model.columns
-    graph = sparse.coo_array((np.ones(len(arcs)), (nodes, model.rows + arcs)), (size, size))
-    _, networks = connected_components(graph, directed=False)
+    networks = components(size, nodes, model.rows + arcs)
 
     # Each node's balance is the most by which its sides can lie off its level with every arc at its floor.
     at_floors = Box(box.lower, np.where(is_arc, floors, box.upper))

@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from sdexp.model.matrices import components
 from sdexp.model.multistage.period import Parts, Period
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.multistage.risk import NestedRisk
@@ -127,8 +126,7 @@ def _with_cycle_closed(problem: MultistageProblem, columns: list[Ints], sizes: S
     assert problem.cycle_start is not None
     leaving = columns[-1][problem.periods[-1].leaving]
     entering = columns[problem.cycle_start][problem.periods[problem.cycle_start].entering]
-    links = sparse.csr_array((np.ones(len(leaving)), (leaving, entering)), (len(sizes.columns),) * 2)
-    groups = connected_components(links, directed=False)[1]
+    groups = components(len(sizes.columns), leaving, entering)
     return sizes._replace(columns=sizes.columns[np.unique(groups, return_index=True)[1]][groups])
 
 

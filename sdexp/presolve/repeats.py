@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from sdexp.model.matrices import components
 from sdexp.model.problem import Problem
 from sdexp.model.program import Program
 from sdexp.model.types import Floats, Ints
@@ -43,8 +43,7 @@ def independent_blocks(problem: Problem) -> tuple[Ints, Ints]:
     rows = np.append(stored.row, random.rows)
     columns = stage.rows + np.append(stored.col, random.columns)
     size = stage.rows + stage.columns
-    graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
-    _, blocks = connected_components(graph, directed=False)
+    blocks = components(size, rows, columns)
     return blocks[: stage.rows], blocks[stage.rows :]
 
 

@@ -129,10 +129,10 @@ def sampled_range(distribution: Distribution) -> tuple[Floats, Floats]:
 
 
 def draw_sample(
-    distribution: Distribution, size: int, rng: np.random.Generator, mixture: Mixture, sampler: str = "sobol"
+    distribution: Distribution, size: int, rng: np.random.Generator, mixture: Mixture
 ) -> tuple[Floats, Floats]:
     """Distinct outcomes, and weights that sum to 1."""
-    return merge_repeats(*Stream(distribution, sampler, rng, mixture).draw_weighted(size))
+    return merge_repeats(*Stream(distribution, "sobol", rng, mixture).draw_weighted(size))
 
 
 def merge_repeats(outcomes: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:

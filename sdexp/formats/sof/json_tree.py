@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from sdexp.errors import InputError
-from sdexp.formats.numerals import INFINITY
 from sdexp.formats.text import read_text
 from sdexp.messages import located, shown, unknown
 from sdexp.model.names.positions import counting_order
+from sdexp.model.types import INFINITY
 
 
 class Json:

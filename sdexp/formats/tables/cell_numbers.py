@@ -9,12 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdexp.errors import InputError
-from sdexp.formats.numerals import INFINITY
 from sdexp.formats.tables.reader import Column, Table
 from sdexp.formats.tables.sheets import Row, is_blank
 from sdexp.formats.tables.unsaved_formulas import RECALCULATE, UnsavedFormula
 from sdexp.messages import shown
-from sdexp.model.types import Floats
+from sdexp.model.types import INFINITY, Floats
 
 DECIMAL_MARKS = {".": "point", ",": "comma"}
 

@@ -19,7 +19,7 @@ from sdexp.model.labels import as_text
 from sdexp.model.names.indices import Indices, stored_label
 from sdexp.model.names.lookup import NameLookup
 from sdexp.model.names.patterns import WILDCARD
-from sdexp.model.types import Floats
+from sdexp.model.types import INFINITY, Floats
 
 # In the order in which they are applied. `rhs` is whichever sides a row has.
 KINDS = ("cost", "lower", "upper", "fixed", "rhs", "row_lower", "row_upper")
@@ -35,7 +35,6 @@ _ACCEPTED = {
 }
 _FAR = 2.0**40  # where a function's slope is measured: so far out that its intercept costs no digit
 _ROUNDING = 1e-12
-_INFINITY = 1e20  # as solvers read a bound
 
 
 @dataclass(frozen=True)
@@ -292,7 +291,7 @@ def _rules(argument: Argument, value: Any) -> Iterator[tuple[str, Rule]]:
 def _rule(argument: Argument, value: Any, infinity: float | None = None) -> Rule:
     if callable(value) and argument not in ("fixed", "initial"):
         return Rule(function=Portable.as_now(value, f"a function in {argument}"))
-    if _is_number(value) and abs(float(value)) < _INFINITY:
+    if _is_number(value) and abs(float(value)) < INFINITY:
         return Rule(float(value))
     if _is_number(value) and infinity is not None and value * infinity > 0:
         return Rule(infinity)

@@ -9,6 +9,7 @@ from dataclasses import asdict
 import numpy as np
 
 from sdexp.estimation.intervals import Estimate
+from sdexp.estimation.validation import share_ruled_out
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.presolve.periods import StandardPeriods
 from sdexp.records import (
@@ -186,7 +187,7 @@ def _feasibility(problem: MultistageProblem, found: Evaluation) -> Feasibility:
         return Feasibility(
             True, int(min(problem.paths, 2**62)), float(found.lost), None if found.lost else 0.0
         )
-    return Feasibility(False, found.paths, found.lost, None if found.lost else 3 / found.paths)
+    return Feasibility(False, found.paths, found.lost, None if found.lost else share_ruled_out(found.paths))
 
 
 def _first_decision(policy: Policy, problem: MultistageProblem) -> dict[str, float]:

@@ -12,11 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.errors import InputError
-from sdexp.formats.numerals import INFINITY
 from sdexp.formats.scenarios.libraries.writers.outcome import Writer
 from sdexp.model.names.indices import NO_INDICES, Indices
 from sdexp.model.program import Program
-from sdexp.model.types import Bools, Floats, Sense
+from sdexp.model.types import INFINITY, Bools, Floats, Sense
 
 _INTEGRALITY = 1e-5  # the loosest of the usual solvers' tolerances
 
