@@ -13,13 +13,14 @@ from sdexp.cuts.masters.shared import SeenCuts
 from sdexp.cuts.oracle import Oracle, Tangents
 from sdexp.cuts.value_function import ValueFunction
 from sdexp.model.region import Region
-from sdexp.model.types import Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints
 from sdexp.runtime.checkpoints import State
 from sdexp.solvers.integer.tree import Box
 
 # A cut's group is the epigraph column that it bounds, or one of these.
 FEASIBILITY = -1  # none: the cut's height must not exceed zero
 ALL_GROUPS = -2
+ROUNDED = -3  # none either; but it holds only at integer decisions, and the search is right without it
 
 # Every node is checked against every cut, so the pool keeps at most this many, or this many numbers,
 _MOST_CUTS = 20_000
@@ -35,12 +36,14 @@ class CutPool(ValueFunction):
         self._grouping = Grouping(oracle.weights, groups)
         floors = floor * self._grouping.weights
         columns = oracle.problem.first.columns
-        super().__init__(np.append(floors, [0.0, floors.sum(), 0.0]), columns)
+        super().__init__(np.append(floors, [0.0, 0.0, floors.sum(), 0.0]), columns)
 
         count = len(floors) + 1
         self.epigraph_floors = self.floors[:count]
         # A row for each group that a cut can have.
-        self.epigraph_entries = np.vstack([np.eye(count), np.arange(count) < count - 1, np.zeros(count)])
+        self.epigraph_entries = np.vstack(
+            [np.eye(count + 1, count), np.arange(count) < count - 1, np.zeros(count)]
+        )
         self._room = max(min(_MOST_CUTS, _MOST_CELLS // columns), _LEAST_ROOM)
         self._known_region: Region | None = None
         self._seen_cuts = SeenCuts()
@@ -60,6 +63,16 @@ class CutPool(ValueFunction):
     def add_pieces(self, pieces: Floats) -> None:
         """Keep minorants of the whole expected recourse."""
         self.append(np.full(len(pieces), ALL_GROUPS), pieces[:, 0], pieces[:, 1:])
+
+    def add_rows(self, rows: Floats, sides: Floats) -> None:
+        """Keep the inequalities rows·x ≥ sides, which every integer decision with recourse meets."""
+        if len(sides):
+            self.append(np.full(len(sides), ROUNDED), sides, -rows)
+
+    @property
+    def is_of_cost(self) -> Bools:
+        """By cut: does it bound the epigraph, and not x alone?"""
+        return (self.groups != FEASIBILITY) & (self.groups != ROUNDED)
 
     def _add_feasibility_cuts(self) -> None:
         region = self._oracle.region
@@ -93,7 +106,7 @@ class CutPool(ValueFunction):
         return len(self) > self._room and int(np.count_nonzero(self.groups != FEASIBILITY)) > self._room
 
     def thin(self, held: Ints) -> Ints:
-        """Drop the older half of the optimality cuts, except those `held`. Returns their new places."""
+        """Drop the older half of the cuts, but no feasibility cut and none `held`. Returns their places."""
         is_kept = self.groups == FEASIBILITY
         is_kept[len(self) // 2 :] = True
         is_kept[held] = True

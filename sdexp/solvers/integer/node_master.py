@@ -25,7 +25,7 @@ from sdexp.model.matrices import compact
 from sdexp.model.program import Program
 from sdexp.model.stage import Stage
 from sdexp.model.types import Floats, Ints
-from sdexp.solvers.integer.cut_pool import FEASIBILITY, CutPool
+from sdexp.solvers.integer.cut_pool import CutPool
 from sdexp.solvers.integer.proven import FAILED, IDLE_CUTS, IDLE_SOLVES, ProvenMaster, Relaxation
 from sdexp.solvers.integer.tree import Box
 
@@ -48,7 +48,7 @@ class NodeMaster(ProvenMaster):
         self._centre = centre
         self._reach = FIRST_REACH * radius
         self._unit = magnitude / UNITS_OF_VALUE
-        self._held = np.flatnonzero(pool.groups != FEASIBILITY)  # the cuts' places in the pool
+        self._held = np.flatnonzero(pool.is_of_cost)  # the cuts' places in the pool
         self._own_count = stage.rows
         self._build(TOLERANCE)
 
@@ -91,7 +91,7 @@ class NodeMaster(ProvenMaster):
 
     def solve_with_integers(self, nodes: int) -> Answer:
         """Hand the master to HiGHS as a MILP, with every feasibility cut. Only x and the status serve."""
-        places = np.union1d(self._held, np.flatnonzero(self._pool.groups == FEASIBILITY))
+        places = np.union1d(self._held, np.flatnonzero(~self._pool.is_of_cost))
         program = self._program(*self._cut_rows(places))
         integer = np.append(self._stage.integer, np.zeros(len(self._pool.epigraph_floors), bool))
         self.work += _MILP_EFFORT
@@ -101,7 +101,7 @@ class NodeMaster(ProvenMaster):
         """Hold the cuts of the pool that this optimum breaks most, and say whether there were any."""
         pool = self._pool
         excesses = pool.heights(relaxation.x) - (pool.epigraph_entries @ relaxation.epigraph)[pool.groups]
-        allowed = np.where(pool.groups == FEASIBILITY, TOLERANCE, max(slack, TOLERANCE * self._unit))
+        allowed = np.where(pool.is_of_cost, max(slack, TOLERANCE * self._unit), TOLERANCE)
         self.work += pool.slopes.size // _POOL_CELLS_PER_EFFORT
         breaches = excesses / allowed
         breaches[self._held] = 0.0
@@ -137,7 +137,7 @@ class NodeMaster(ProvenMaster):
         """These cuts of the pool as rows·(x, epigraph) ≥ sides, in the master's units."""
         pool = self._pool
         groups = pool.groups[places]
-        units = np.where(groups == FEASIBILITY, 1.0, self._unit)
+        units = np.where(pool.is_of_cost[places], self._unit, 1.0)
         rows = np.hstack([-pool.slopes[places] / units[:, None], pool.epigraph_entries[groups]])
         return rows, pool.offsets[places] / units
 

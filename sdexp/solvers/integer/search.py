@@ -14,6 +14,7 @@ import numpy as np
 from sdexp.cuts.oracle import Oracle, Tangents
 from sdexp.cuts.solution import GapTolerance
 from sdexp.cuts.start import Start
+from sdexp.engines.cut_sets.separator import CutSets
 from sdexp.engines.highs.feasibility import require_feasible
 from sdexp.engines.highs.model import SolverStatus
 from sdexp.errors import InfeasibleError
@@ -47,6 +48,7 @@ _RECALLED_RISE = 1e-3  # relative: how far the cuts of an earlier solve must rai
 _FRACTIONAL_SHARE = 2  # times the master's work, that may go into passes at fractional points
 _RECALLING_SHARE = 0.1  # likewise, where an earlier solve's cuts serve for most
 _FRACTIONAL_PASSES = 1  # at one node
+_SET_ROUNDS = 5  # at one node, in which a fractional point may get cut-set inequalities
 _PLUNGE_SHARE = 0.25  # a child is searched at once if its bound lies in this lowest part of the gap
 
 _LOST_NODES = 200  # after so many without a decision, HiGHS looks for one, in as many nodes of its own
@@ -64,6 +66,7 @@ class BranchAndCut:
         tolerance: GapTolerance,
         groups: int,
         milps: ScenarioMilps | None,
+        cut_sets: CutSets | None,
     ) -> None:
         stage = oracle.problem.first
         magnitude = oracle.magnitude(first, start)
@@ -73,9 +76,10 @@ class BranchAndCut:
         self._own_region = Region.of(stage)
         self._tolerance = tolerance
         self._milps = milps
+        self._cut_sets = cut_sets
         self.pool = CutPool(oracle, start.floor, groups)
         self.pool.add_pass(first)
-        self.separator = Separator(oracle, start, self.pool)
+        self.separator = Separator(oracle, start, self.pool, cut_sets)
         self._master = NodeMaster(stage, self.pool, max(magnitude, 1.0), first.x, start.radius)
         self._pseudo_costs = PseudoCosts(stage.columns)
         self.tree = Tree(Box.of(stage))
@@ -91,7 +95,8 @@ class BranchAndCut:
     @property
     def work(self) -> int:
         """So far, in units of `Recourse.effort`."""
-        return self._master.work + self.separator.work + (0 if self._milps is None else self._milps.work)
+        parts = (self._master, self.separator, self._milps, self._cut_sets)
+        return sum(part.work for part in parts if part is not None)
 
     @property
     def bound(self) -> float:
@@ -121,7 +126,7 @@ class BranchAndCut:
         return region.rows == region.own_rows or region.violation(x) <= CUT_OFF
 
     def begin_from(self, x: Floats) -> None:
-        """An earlier solve's decision."""
+        """Try a decision that is at hand, such as an earlier solve's."""
         if not len(self._fractional(x)):
             self._try(self._rounded(x))
 
@@ -148,6 +153,9 @@ class BranchAndCut:
             relaxation = self._relax(root, self.tree.root)
             if relaxation is None:
                 break
+            if self._is_cut_off_by_sets(relaxation, is_thorough=True):
+                yield
+                continue
             magnitude = self._oracle.magnitude(path.inner, self._start)
             gaps.append(path.inner.total - root.bound)
             if gaps[-1] <= _ROOT_EPSILON * magnitude or _has_stalled(gaps):
@@ -164,7 +172,7 @@ class BranchAndCut:
     def _explore(self, node: Node) -> Iterator[None]:
         """Relax and separate until no cut is worth its pass, and then divide."""
         box = self.tree.box(node)
-        fractional_passes = 0
+        fractional_passes = rounds = 0
         path = None  # over the continuous columns, while the integer ones stay as they are
         while True:
             relaxation = self._relax(node, box)
@@ -173,6 +181,11 @@ class BranchAndCut:
             if self._is_cut_off_by_recall(relaxation):
                 continue
             fractional = self._fractional(relaxation.x)
+            rounds += 1
+            if (rounds <= _SET_ROUNDS or not len(fractional)) and self._is_cut_off_by_sets(
+                relaxation, is_thorough=not len(fractional)
+            ):
+                continue
             if len(fractional):
                 if not self._is_worth_a_pass(relaxation, fractional_passes):
                     break
@@ -348,6 +361,9 @@ class BranchAndCut:
 
     def _is_cut_off(self, relaxation: Relaxation) -> bool:
         return self._master.take_broken_cuts(relaxation, self._slack)
+
+    def _is_cut_off_by_sets(self, relaxation: Relaxation, is_thorough: bool) -> bool:
+        return self.separator.cut_by_sets(relaxation.x, is_thorough) and self._is_cut_off(relaxation)
 
     def _is_cut_off_by_recall(self, relaxation: Relaxation) -> bool:
         """An earlier solve's cuts cost no pass. They are taken while they raise the bound noticeably."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdexp.cuts.oracle import Oracle, Tangents
 from sdexp.cuts.start import Start
+from sdexp.engines.cut_sets.separator import CutSets
 from sdexp.model.types import Floats
 from sdexp.solvers.integer.cut_pool import CutPool
 
@@ -26,13 +27,14 @@ class Candidate(NamedTuple):
 class Separator:
     """Feeds the pool, and remembers the integer decisions that it has tried."""
 
-    def __init__(self, oracle: Oracle, start: Start, pool: CutPool) -> None:
+    def __init__(self, oracle: Oracle, start: Start, pool: CutPool, cut_sets: CutSets | None) -> None:
         self._oracle = oracle
         self._start = start
         self._pool = pool
+        self._cut_sets = cut_sets
         self.tried: dict[bytes, Candidate] = {}  # without their scenarios' costs
         self.least_value = np.inf  # among those
-        self.work = 0  # in units of `Recourse.effort`
+        self.work = 0  # of the passes, in units of `Recourse.effort`
         self.integer_passes = 0
 
     def cut_at(self, x: Floats) -> Tangents:
@@ -41,6 +43,14 @@ class Separator:
         self.work += self._oracle.pass_work
         self._pool.add_pass(tangents)
         return tangents
+
+    def cut_by_sets(self, x: Floats, is_thorough: bool) -> bool:
+        """Look for cut-set inequalities that x breaks, which costs no LP, and say whether there were any."""
+        if self._cut_sets is None:
+            return False
+        rows, sides, _ = self._cut_sets.broken(x, is_thorough)
+        self._pool.add_rows(rows, sides)
+        return bool(len(sides))
 
     def is_new(self, x: Floats) -> bool:
         """Has no pass been made at this integer decision?"""

@@ -10,7 +10,9 @@ from sdexp.cuts.oracle import Oracle
 from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.cuts.start import Start
 from sdexp.cuts.worst_case import open_oracle
+from sdexp.engines.cut_sets.separator import CutSets
 from sdexp.engines.workspace import Table
+from sdexp.model.risk import without_risk
 from sdexp.model.simplified import with_continuous_recourse
 from sdexp.model.types import Floats
 from sdexp.results import StopReason
@@ -45,7 +47,13 @@ class TreeSearch:
         self._groups = groups
         self._is_hurried = alarm(_UNHURRIED_SHARE)
         self._values: list[float] = []  # the incumbent's, at each pass
-        self.search = BranchAndCut(oracle, start, oracle.evaluate_feasible(x), tolerance, groups, milps)
+        cut_sets = CutSets.of(
+            oracle.problem.first, without_risk(oracle.problem).second, oracle.table.outcomes[: oracle.count]
+        )
+        first = oracle.evaluate_feasible(x if cut_sets is None else cut_sets.built(x))
+        self.search = BranchAndCut(oracle, start, first, tolerance, groups, milps, cut_sets)
+        if cut_sets is not None:
+            self.search.begin_from(first.x)
         self._moves = self.search.iterate()
 
     @classmethod

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from sdexp.engines.cut_sets.separator import CutSets
 from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.model.coupling import Coupling
 from sdexp.model.stage import UNSHIFTED
 from sdexp.model.types import Bools, Floats, Ints
+from sdexp.solvers.integer.tree import WHOLE
 from sdexp.solvers.limits.layout import Layout
 from sdexp.solvers.limits.master import Cuts, Master
 from sdexp.solvers.limits.mixing import Families, key_of, least_over
@@ -33,11 +35,32 @@ class FeasibilityCuts:
         self._none_held = np.zeros((1, len(layout.limited.chances)), bool)
         self._coupling = Coupling(layout.limited.problem.second)
         self._shares_rays = not layout.limited.problem.has_random("technology", *UNSHIFTED)
+        self._cut_sets = CutSets.of(
+            layout.limited.problem.first, layout.limited.plain.second, pricer.outcomes
+        )
+        self._last_searched = np.zeros(0)
         self._given_up: set[tuple[int, bytes]] = set()
         self._solved: set[bytes] = set()
         # If so, a ray that is one scenario's alone is worth an LP for each of the others.
         self.is_thorough = False
         self.is_incomplete = False  # has a scenario been infeasible, even with every chance waived?
+
+    def has_broken_cut_sets(self, decisions: Floats) -> bool:
+        """In network design, they make families that cost no LP. Each blames all the chances."""
+        cut_sets, layout = self._cut_sets, self._layout
+        if cut_sets is None or np.array_equal(decisions, self._last_searched):
+            return False
+        self._last_searched = decisions
+        x, work = decisions[layout.x], cut_sets.work
+        is_held = decisions[layout.waivers].sum(axis=1) <= WHOLE
+        broken = cut_sets.broken(x, np.abs(x - x.round()).max() <= WHOLE, is_held)
+        for cut in zip(*broken, strict=True):
+            if cut[0].any():
+                direction, sides = cut_sets.in_each_outcome(*cut)
+                sides = np.pad(sides, (0, len(is_held) - len(sides)))
+                self._families.add(direction, sides, ~self._none_held[0])
+        self._pricer.work += cut_sets.work - work
+        return bool(len(broken.sides))
 
     def has_recourse(self, x: Floats) -> bool:
         """Does every scenario, with all chances waived?"""
@@ -89,14 +112,15 @@ class FeasibilityCuts:
 
         sizes = np.where(is_hopeless, 1.0, np.abs(slopes).max(axis=1, initial=0.0))
         directions, shortfalls = -slopes / sizes[:, None], priced.values / sizes
-        room = _FAMILIES_AT_ONCE if self._shares_rays or not self.is_thorough else _SOLVED_FAMILIES_AT_ONCE
+        solves = self.is_thorough and not self._shares_rays and self._cut_sets is None
+        room = _SOLVED_FAMILIES_AT_ONCE if solves else _FAMILIES_AT_ONCE
         order = np.argsort(-shortfalls, kind="stable")
         for at in order[~is_hopeless[order]]:
             direction, scenario, ray = directions[at], scenarios[at], priced.measures[at] / sizes[at]
             side = direction @ x + shortfalls[at]
             blamed = self._blamed(held[at], ray)
             key = key_of(direction, blamed)
-            is_worth_solving = self.is_thorough and not self._shares_rays and key not in self._solved
+            is_worth_solving = solves and key not in self._solved
             if self._families.knows(key, scenario, side) and not is_worth_solving:
                 continue
             if self._shares_rays:

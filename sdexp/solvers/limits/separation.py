@@ -109,7 +109,10 @@ class Separator:
     def is_cut_off(self, relaxation: Relaxation) -> bool:
         """By a cut that is known. If so, the master now holds it."""
         has_cut = self._master.take_broken(relaxation, _SLACK_SHARE * self.wanted)
-        if mixing := self.families.broken(relaxation.x):
+        mixing = self.families.broken(relaxation.x)
+        if mixing is None and self._feasibility.has_broken_cut_sets(relaxation.x):
+            mixing = self.families.broken(relaxation.x)
+        if mixing:
             self._master.hold(mixing)
         return has_cut or mixing is not None
 
@@ -169,14 +172,13 @@ class Separator:
                 return self.is_cut_off(relaxation) or is_cut_off
             self._keep(self._optimality.cuts(found, waivers, self.bounds, node), relaxation, prices.ask)
             is_cut_off |= self.is_cut_off(relaxation)
-            waived = (
-                self._rounded(found) if self._may_round(x, failing) else waivers > 0.5 if is_whole else None
-            )
-            point = self._point(found, waivers > 0.5 if waived is None else waived)
+            if self._may_round(x, failing):  # greedily, so that unequal weights can leave the master's better
+                self._offer_if_it_fits(self._point(found, self._rounded(found)))
+            point = self._point(found, waivers > 0.5)
             if point is None:
                 break
-            if waived is not None and self._limited.fits(waived, layout.weights):
-                self._offer(point)
+            if is_whole:
+                self._offer_if_it_fits(point)
             if not len(self._limited.caps) or (is_cut_off and count >= _USUAL_PRICINGS):
                 break
             if here and not self._improves(point, here, prices):
@@ -221,7 +223,7 @@ class Separator:
             self._master.keep(cuts.take(broken), is_loose)
 
     def _may_round(self, x: Floats, failing: Bools) -> bool:
-        """Where one chance is the only limit, a whole decision's best waivers need no master."""
+        """Where one chance is the only limit, good waivers for a whole decision need no master."""
         limited = self._limited
         is_alone = len(limited.limits) == len(limited.chances) == 1
         is_whole = _is_whole(x[limited.problem.first.integer])
@@ -250,6 +252,10 @@ class Separator:
         plan = Plan(x, waived, measures[:, caps : caps + len(limited.budgeted)])
         levels = limited.first_levels(x) + weights @ measures[:, :caps]
         return Point(plan, value, levels, max(abs(value), _GROSS_SHARE * gross, _LEAST_MAGNITUDE))
+
+    def _offer_if_it_fits(self, point: Point | None) -> None:
+        if point is not None and self._limited.fits(point.plan.waived, self._layout.weights):
+            self._offer(point)
 
     def _offer(self, point: Point) -> None:
         """Mix it with the others that have its integers, and take the mixture if it is the best so far."""

@@ -14,6 +14,7 @@ from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
 from sdexp.results import StopReason
 from sdexp.runtime.runner import Bounds, StoppingRule
+from sdexp.solvers.selector.suitability import is_network_design
 
 # HiGHS's work on an extensive form, in units of `Recourse.effort`. It grows as the nonzeros to this power,
 _GROWTH = 1.3
@@ -30,6 +31,7 @@ _MILP_GROWTH = 1.5
 _USUAL_MILP_WORK = 7e8
 _CHANCE_WORK = 20  # times that, for the big Ms of a chance constraint,
 _FEW_CHANCES = 2  # unless there are more: a mixing inequality that blames many is weaker than their big Ms
+_DESIGN_WORK = 60  # likewise for network design, whose extensive form lacks the cut-set inequalities
 _MILP_PATIENCE = 0.25
 _LEAST_MILP_PATIENCE = 6e6
 _LEAST_PRICING_PATIENCE = 2e6
@@ -72,7 +74,8 @@ def slower_than_extensive(problem: Problem, scenarios: int) -> StoppingRule:
     size = extensive_nonzeros(problem, scenarios) / _USUAL_NONZEROS
     if problem.needs_a_search:
         is_mixed = 0 < sum(limit.kind == "chance" for limit in problem.limits) <= _FEW_CHANCES
-        return _slower_tree(_USUAL_MILP_WORK * size**_MILP_GROWTH * (_CHANCE_WORK if is_mixed else 1))
+        factor = _DESIGN_WORK if is_network_design(problem) else _CHANCE_WORK if is_mixed else 1
+        return _slower_tree(factor * _USUAL_MILP_WORK * size**_MILP_GROWTH)
     if problem.limits:
         return _slower_cutting_planes(_CAP_WORK * _USUAL_WORK * size**_GROWTH, _CAPPED_RATE_PASSES)
     return _slower_cutting_planes(_USUAL_WORK * size**_GROWTH, _RATE_PASSES)

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from sdexp.engines.cut_sets.design import find_design
+from sdexp.engines.highs.model import solve_program
 from sdexp.engines.recourse import choose_engine, effort_of
+from sdexp.engines.violation import ROUNDING
 from sdexp.model.coupling import Coupling, linking_columns
-from sdexp.model.extensive import extensive_nonzeros
+from sdexp.model.extensive import extensive_form, extensive_nonzeros
 from sdexp.model.problem import Problem
+from sdexp.model.risk import without_risk
 from sdexp.presolve.listing import Block, listed_blocks
 
 MAX_NONZEROS = 50_000_000  # of an extensive form
@@ -21,6 +27,7 @@ _WHOLE_MILP_NONZEROS = 300_000
 _BASIC_VARIABLES = 5e8  # either way its bases must fit in memory: scenarios × rows
 
 _SMALL_NONZEROS = 5_000  # an extensive form that HiGHS solves before decomposition has set out
+_SMALL_DESIGN_NONZEROS = 1_500  # likewise, for network design
 # Cuts learn a tender slowly if it is wider than this, and than this many times the scenarios.
 _WIDE_TENDER = 200
 _TENDER_PER_SCENARIO = 2
@@ -55,6 +62,27 @@ def is_searchable(problem: Problem) -> bool:
     return not problem.second.integer.any() or bool(problem.first.integer[linking_columns(problem)].all())
 
 
+def is_network_design(problem: Problem) -> bool:
+    """Is it one where cut-set inequalities close most of the gap? HiGHS finds few, so a tree is far faster.
+
+    Its own flow covers do as well where each flow takes one arc, or costs more than the arcs do to build.
+    """
+    first, mean = problem.first, problem.distribution.mean[None]
+    design = None if problem.second.integer.any() else find_design(first, without_risk(problem).second, mean)
+    if (
+        design is None
+        or not np.isin(design.head[design.decision >= 0], design.tail[design.decision >= 0]).any()
+    ):
+        return False
+    whole = extensive_form(problem, mean, np.ones(1))
+    cost = problem.sign * whole.cost
+    relaxed = solve_program(replace(whole, cost=cost, integer=None, quadratic=None)).x
+    if relaxed is None:
+        return False
+    charges = (cost * np.ceil(relaxed - ROUNDING))[: first.columns] @ first.integer
+    return bool(charges >= abs(cost[first.columns :] @ relaxed[first.columns :]))
+
+
 def is_affordable(problem: Problem, scenarios: int) -> bool:
     """Is an exact solve no more work than sampling would be?"""
     if scenarios * problem.second.rows > _BASIC_VARIABLES:
@@ -82,6 +110,8 @@ def why_extensive(problem: Problem, scenarios: int) -> str | None:
     if problem.limits and problem.second.integer.any():
         return "The second stage has integers, and limits tie its scenarios together"
     if problem.has_chances:  # whose big Ms are weak at any size
+        return None
+    if extensive_nonzeros(problem, scenarios) > _SMALL_DESIGN_NONZEROS and is_network_design(problem):
         return None
     if not _has_too_many_tenders(problem) and extensive_nonzeros(problem, scenarios) <= _SMALL_NONZEROS:
         return "The problem is small"
