@@ -23,9 +23,10 @@ _SHORT_COLUMN = 3  # one with no more entries is eliminated first, as in the nor
 # Minimum degree would spend most of its time on them, and often take them too early.
 _HUBS = (4, 32, 256)  # which are tried in turn,
 _CHEAP = 100  # until the work is at most this for each nonzero
-_TAIL_DENSITY = 0.95  # each column of the tail is at least this full
 _LONG_SHARE = 0.25  # a column with entries in this share of the tail's rows updates it through BLAS,
 _DENSE_SPEED = 16  # which multiplies so many times faster
+_MOST_ENTRIES = 30_000_000  # of the factor, for memory's sake; or else
+_MOST_FILL = 8  # this many for each of the matrix
 _ENTRY_WORK = 8  # in multiplications: what an entry of the factor costs an iteration besides
 
 
@@ -61,7 +62,8 @@ class Factors:
         )
         by_columns = below.tocsc()
         self._matrix = *_unsigned(by_columns.indptr, by_columns.indices), by_columns.data
-        pattern = _sparse_columns(below, int(most_work / _ENTRY_WORK))
+        most_entries = min(int(most_work / _ENTRY_WORK), max(_MOST_ENTRIES, _MOST_FILL * matrix.nnz))
+        pattern = _sparse_columns(below, most_entries)
         self._plan(pattern)
         if self.work > most_work:
             raise _TooDenseError
@@ -139,20 +141,29 @@ def _elimination_orders(matrix: sparse.csc_array) -> Iterator[Ints]:
     nodes = np.append(np.flatnonzero(~is_short), columns + np.arange(rows))
     degrees = np.diff(graph.indptr)
     as_high = np.cumsum(np.bincount(degrees)[::-1])[::-1][degrees]  # how many nodes have at least that degree
+    by_degree = np.argsort(degrees, kind="stable")
     for count in np.unique([np.count_nonzero(as_high <= share * degrees) for share in _HUBS]):
-        rest, hubs = np.flatnonzero(as_high > count), np.flatnonzero(as_high <= count)
+        rest, hubs = np.flatnonzero(as_high > count), by_degree[len(nodes) - count :]
         if len(rest):
             rest = rest[_minimum_degree(graph[rest][:, rest])]
         yield np.concatenate([np.flatnonzero(is_short), nodes[rest], nodes[hubs]])
 
 
 def _minimum_degree(graph: sparse.csr_array) -> Ints:
-    """SciPy gives SuperLU's order only with factors, so it is asked for some that drop every entry."""
-    dominant = sparse.triu(graph, 1, "csc") * 1e-30 + sparse.eye_array(graph.shape[0], format="csc")
+    """COLAMD's order for a matrix with a row for each edge. An exact one takes minutes on a tangled graph.
+
+    SciPy gives an order only with factors, so the matrix is made square, and they drop all but its diagonal.
+    """
+    edges = sparse.triu(graph, 1, "coo")
+    nodes = graph.shape[0]
+    size = nodes + edges.nnz
+    places = np.tile(np.arange(nodes, size), 2), np.append(edges.row, edges.col)
+    faint = sparse.csc_array((np.full(2 * edges.nnz, 1e-30), places), (size, size))
+    square = faint + sparse.eye_array(size, format="csc")
     factors = spilu(
-        dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=1, options={"SymmetricMode": True}
+        square, 1.0, 1, permc_spec="COLAMD", relax=1, panel_size=1, options={"SymmetricMode": True}
     )
-    return np.argsort(factors.perm_c)
+    return np.argsort(factors.perm_c[:nodes])
 
 
 def _sparse_columns(below: sparse.csr_array, most_entries: int) -> sparse.csc_array:
@@ -167,7 +178,7 @@ def _sparse_columns(below: sparse.csr_array, most_entries: int) -> sparse.csc_ar
 
     counts = np.zeros(size, np.int64)
     trace(counts, np.zeros(0, np.int32))
-    head = np.flatnonzero(counts < _TAIL_DENSITY * np.arange(size)[::-1]).max(initial=-1) + 1
+    head = size - 1 - counts.max()  # the longest column alone makes a dense block that large
     starts = np.append(0, np.cumsum(counts[:head]))
     rows = np.zeros(starts[-1], np.int32)
     trace(starts[:-1].copy(), rows)

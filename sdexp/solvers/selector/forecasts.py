@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from sdexp.model.coupling import Coupling
 from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
 from sdexp.results import StopReason
@@ -20,7 +21,11 @@ from sdexp.solvers.selector.suitability import is_network_design
 _GROWTH = 1.3
 _USUAL_NONZEROS = 200_000  # and at this many,
 _USUAL_WORK = 6e7  # is about this.
-_CAP_WORK = 4  # times that, where a cap's row ties all scenarios together
+# `engines/barrier/` needs only a share of that, if it takes the LP. That is counted on where cuts are slow:
+_NARROW_TENDER = 100  # with a wider tender than this,
+_WIDE_WORK = 0.2
+_CAP_WORK = 0.12  # and where a cap's row ties all scenarios together.
+_QP_CAP_WORK = 4  # A quadratic cost stays with HiGHS, which that row slows
 _PATIENCE = 0.5  # of that work, which decomposition may spend whatever its progress,
 _LEAST_PATIENCE = 3e6  # and at least this, since so little is not worth a turn
 _RATE_PASSES = 10  # over which the gap's rate of fall is measured
@@ -76,9 +81,11 @@ def slower_than_extensive(problem: Problem, scenarios: int) -> StoppingRule:
         is_mixed = 0 < sum(limit.kind == "chance" for limit in problem.limits) <= _FEW_CHANCES
         factor = _DESIGN_WORK if is_network_design(problem) else _CHANCE_WORK if is_mixed else 1
         return _slower_tree(factor * _USUAL_MILP_WORK * size**_MILP_GROWTH)
+    whole, is_linear = _USUAL_WORK * size**_GROWTH, problem.quadratic is None
     if problem.limits:
-        return _slower_cutting_planes(_CAP_WORK * _USUAL_WORK * size**_GROWTH, _CAPPED_RATE_PASSES)
-    return _slower_cutting_planes(_USUAL_WORK * size**_GROWTH, _RATE_PASSES)
+        return _slower_cutting_planes(whole * (_CAP_WORK if is_linear else _QP_CAP_WORK), _CAPPED_RATE_PASSES)
+    is_wide = is_linear and min(Coupling(problem.second).width, problem.second.rows) > _NARROW_TENDER
+    return _slower_cutting_planes(whole * (_WIDE_WORK if is_wide else 1.0), _RATE_PASSES)
 
 
 def _slower_tree(whole: float) -> StoppingRule:

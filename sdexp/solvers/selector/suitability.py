@@ -31,6 +31,7 @@ _SMALL_DESIGN_NONZEROS = 1_500  # likewise, for network design
 # Cuts learn a tender slowly if it is wider than this, and than this many times the scenarios.
 _WIDE_TENDER = 200
 _TENDER_PER_SCENARIO = 2
+_LINEAR_TENDER_PER_SCENARIO = 0.5  # without integers, where the interior-point method is quick
 # With fewer nonzeros than this for each integer decision, the work lies in the combinations and not in the
 # scenarios. HiGHS's own cuts and heuristics then count for more than cheap nodes do.
 _NONZEROS_PER_INTEGER = 400
@@ -115,7 +116,8 @@ def why_extensive(problem: Problem, scenarios: int) -> str | None:
         return None
     if not _has_too_many_tenders(problem) and extensive_nonzeros(problem, scenarios) <= _SMALL_NONZEROS:
         return "The problem is small"
-    is_wide = Coupling(problem.second).width > max(_WIDE_TENDER, _TENDER_PER_SCENARIO * scenarios)
+    each = _TENDER_PER_SCENARIO if problem.has_integers else _LINEAR_TENDER_PER_SCENARIO
+    is_wide = Coupling(problem.second).width > max(_WIDE_TENDER, each * scenarios)
     if reason := why_no_tree(problem, scenarios):
         return reason
     return (
