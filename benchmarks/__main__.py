@@ -12,6 +12,7 @@ from benchmarks import (
     baseline,
     engines,
     field,
+    first_answer,
     handing_over,
     heuristics,
     learned_policies,
@@ -31,6 +32,7 @@ from sdexp.errors import SdexpError
 
 # In the order of docs/benchmarks.md, whose every figure they give.
 IN_THE_MANUAL = {
+    "first_answer": first_answer.first_answer,
     "field": field.field,
     "field_workers": field.field_workers,
     "field_growth": field.field_growth,

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,25 @@ def data():
     if not folder:
         pytest.skip("SDEXP_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    """Every kernel is in the cache, so no run says that it compiles."""
+    from sdexp.api.compiling import compile_kernels
+
+    compile_kernels(workers=1)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_signature_each():
+    """An array of another type or order would be compiled for again, even after `task=compile`."""
+    yield
+    from tests.engines.kernels import entry_kernels
+
+    for each in entry_kernels() if "sdexp.engines.compiler" in sys.modules else ():
+        most = 2 if each.function.__name__ == "solve_runs" else 1  # dense and sparse
+        assert not each.entry or len(each.entry.signatures) <= most, each.function
 
 
 class Clock:

@@ -12,7 +12,7 @@ import numpy as np
 from sdexp.analysis.given_decision import in_a_sound_form
 from sdexp.engines.highs.big_m import solve_milp
 from sdexp.engines.highs.model import Answer, Model, SolverStatus
-from sdexp.engines.recourse import Recourse
+from sdexp.engines.recourse import Recourse, solver_for_few_passes
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all
@@ -139,7 +139,8 @@ def _solve_foreseen(problem: Problem, outcome: Floats) -> Answer:
 def _costs_with_foresight(problem: Problem, outcomes: Floats) -> Floats:
     if problem.quadratic is None and not problem.first.integer.any():
         with suppress(UnboundedError):  # the way below tells which outcomes are
-            return Recourse(with_foresight(problem)).solve(outcomes, np.zeros(0)).values
+            recourse = Recourse(with_foresight(problem), solver_for_few_passes(problem))
+            return recourse.solve(outcomes, np.zeros(0)).values
     answers = (_solve_foreseen(problem, outcome) for outcome in outcomes)
     return np.array(
         [-np.inf if answer.status == SolverStatus.UNBOUNDED else answer.objective for answer in answers]

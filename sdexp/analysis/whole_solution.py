@@ -15,7 +15,7 @@ import numpy as np
 from sdexp.analysis.optimal_duals import in_growing_boxes
 from sdexp.engines.highs.big_m import solve_milp
 from sdexp.engines.highs.model import Model, SolverStatus
-from sdexp.engines.recourse import Recourse
+from sdexp.engines.recourse import Recourse, solver_for_few_passes
 from sdexp.errors import UnboundedError
 from sdexp.formats.scenarios.blocks.problem import Decomposition
 from sdexp.model.program import Program
@@ -62,7 +62,7 @@ class Completion:
         if problem.limits or problem.sense == "max":
             signs = [problem.sign if entry.kind == "cost" else 1.0 for entry in second.entries]
             second = replace(second, cost=problem.sign * cost, loadings=second.loadings * np.c_[signs])
-        recourse = Recourse(second)
+        recourse = Recourse(second, solver_for_few_passes(problem))
         outcomes = problem.distribution.enumerate()[0]
         starts = bases_in(result.warm_start, outcomes) if result.engine == recourse.name else None
         points = np.full((len(outcomes), second.columns), np.nan)

@@ -22,7 +22,7 @@ from sdexp.api.calls import (
 )
 from sdexp.api.finishing import claim, finished
 from sdexp.api.starting import Starting, earlier_of
-from sdexp.engines.recourse import choose_engine
+from sdexp.engines.recourse import choose_engine, solver_for_few_passes
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.multistage.problem import MultistageProblem
@@ -229,6 +229,7 @@ def describe(problem: Problem | MultistageProblem) -> dict[str, Any]:
     kinds: list[str] = [entry.kind for entry in problem.entries]
     kinds += ["first_cost" if k < problem.first.columns else "constant" for k in problem.random_first_costs]
     choice = choose(solved)
+    solver = solver_for_few_passes(problem) if choice.method == "extensive" else "auto"
     return {
         **summarise(problem),
         "scenarios": problem.distribution.scenarios,
@@ -239,7 +240,7 @@ def describe(problem: Problem | MultistageProblem) -> dict[str, Any]:
         },
         "limits": [limit.facts() for limit in problem.limits],
         "quadratic": problem.quadratic is not None,
-        "engine": choose_engine(problem.second),
+        "engine": choose_engine(problem.second, solver),
         "auto": {"method": choice.method, "reason": choice.reason},
         "methods": {name: objection(method, solved) for name, method in METHODS.items()},
     }

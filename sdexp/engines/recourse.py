@@ -18,7 +18,9 @@ from sdexp.engines.sparse.engine import SparseEngine
 from sdexp.engines.violation import ROUNDING, Violation
 from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling
+from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.matrices import compact, on_the_right
+from sdexp.model.problem import Problem
 from sdexp.model.stage import UNSHIFTED, Stage
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.gates import find_gates
@@ -52,6 +54,8 @@ _MILP_EFFORT = _Effort(per_nonzero=60, per_solve=20_000)
 # Beyond these rows, sparse factors beat a dense inverse that has more entries than this for each nonzero.
 _FEW_ROWS = 300
 _INVERSE_PER_NONZERO = 80
+_FEW_SCENARIOS = 400
+_FEW_NONZEROS = 5_000  # in all of them
 _OPERATIONS_PER_EFFORT = 150  # of the sparse engine
 
 # A kernel hears neither Ctrl-C nor the deadline, so one call takes only so many LPs × rows × variables.
@@ -95,6 +99,14 @@ def choose_engine(stage: Stage, solver: str = "auto") -> str:
             "this one is not. Use recourse.solver=auto"
         )
     return solver
+
+
+def solver_for_few_passes(problem: Problem, solver: str = "auto") -> str:
+    """For "auto", HiGHS if it gets through the problem's table sooner than Numba can even be imported."""
+    count = problem.distribution.scenarios
+    is_small = count is not None and count <= _FEW_SCENARIOS and not problem.limits
+    is_small = is_small and extensive_nonzeros(problem, count or 0) <= _FEW_NONZEROS
+    return "highs" if is_small and solver == "auto" else solver
 
 
 def effort_of(stage: Stage, engine: str) -> int:

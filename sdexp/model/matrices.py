@@ -109,3 +109,8 @@ def listed(matrix: sparse.csr_array, rows: Ints) -> Listing:
     owners = np.repeat(np.arange(len(rows)), lengths)
     places = np.arange(len(owners)) + (firsts - (np.cumsum(lengths) - lengths))[owners]
     return Listing(owners, matrix.indices[places].astype(int), matrix.data[places])
+
+
+def compressed_arrays(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints, Floats]:
+    """Its starts, indices and values. SciPy's integers have either width, and a kernel takes one."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data

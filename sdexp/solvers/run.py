@@ -79,7 +79,7 @@ def prepare(
     with ledger.timed(Account.SOLVE), time_to_solve():
         store = Store(checkpointing, _identity(problem, plan))
         earlier = store.load_run()
-        form = StandardForm.of(problem, settings, plan.treatment)
+        form = StandardForm.of(problem, settings, plan.treatment, iterates=plan.exact_method != "extensive")
         store.form = form.mark
         kind, count = (Solution, 1) if plan.exact_method else (SampleSolution, settings.replications)
         saved: list[Saved[Any]] = [store.load_solver(index, kind) for index in range(count)]
@@ -90,9 +90,9 @@ def prepare(
         start = (
             Start.unmeasured(standard)
             if problem.limits
-            else find_start(standard, settings.recourse_solver, is_rough, warm.guess())
+            else find_start(standard, form.plain.solver, is_rough, warm.guess())
         )
-    job = Job(standard, settings.recourse_solver, settings, plan.options, start)
+    job = Job(standard, form.plain.solver, settings, plan.options, start)
     run = Run(plan, form.solved_as(job), job, store, saved, executor, ledger, job.request, warm)
     if earlier and settings.has_target and earlier["request"] == job.request:
         settings = replace(settings, tolerance=Tolerance(**earlier["tolerance"]))

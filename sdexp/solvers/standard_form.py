@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sdexp.engines.recourse import solver_for_few_passes
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.model.cost_spread import with_spread_of
@@ -38,22 +39,31 @@ class StandardForm:
     worst: Workspace | None = None  # at the level 1: `plain`, on outcomes that hold the worst
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings, treatment: Treatment = Treatment.USUAL) -> StandardForm:
-        """Presolve the problem, and refuse now what could not be finished later."""
+    def of(
+        cls,
+        problem: Problem,
+        settings: Settings,
+        treatment: Treatment = Treatment.USUAL,
+        iterates: bool = False,
+    ) -> StandardForm:
+        """Presolve the problem, and refuse now what could not be finished later.
+
+        A method that `iterates` solves each scenario many times, which is worth a compiled engine.
+        """
+        solver = settings.recourse_solver
+        solver = solver if iterates else solver_for_few_passes(problem, solver)
         presolved = presolve(problem, treatment)
         scaled = presolved.problem
         spread = with_spread_of(problem, scaled, presolved.units.columns, presolved.units.cost)
-        plain = Workspace(spread, settings.recourse_solver)
-        objective = (
-            plain if spread is scaled or problem.limits else Workspace(scaled, settings.recourse_solver)
-        )
+        plain = Workspace(spread, solver)
+        objective = plain if spread is scaled or problem.limits else Workspace(scaled, solver)
         worst = None
         if settings.risk_level == 1:
-            worst = Workspace(with_law(spread, worst_law(problem)), settings.recourse_solver)
+            worst = Workspace(with_law(spread, worst_law(problem)), solver)
         if settings.risk_weight and not problem.limits:  # `Limited` rewrites the rest
             weighed = worst.problem if worst and settings.risk_weight == 1 else spread
             rewritten = with_cvar(weighed, settings.risk_weight, settings.risk_level)
-            objective = Workspace(rewritten, settings.recourse_solver)
+            objective = Workspace(rewritten, solver)
         if not can_enumerate(plain):
             least_size(settings.risk_level)  # refuses a level that is too far out to be sampled
         return cls(

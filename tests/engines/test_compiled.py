@@ -7,11 +7,13 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
 import sdexp
 from sdexp.engines.compiled import inlined, kernel
+from sdexp.engines.compiler import cache
 
 CALLEE = """
 from sdexp.engines.compiled import inlined, kernel
@@ -86,14 +88,47 @@ def test_the_cache_follows_callees_and_constants_in_other_files(tmp_path):
     assert toy.ask() == {(35, False)}
 
 
-def test_a_kernel_whose_source_is_gone_runs_without_a_cache(tmp_path, monkeypatch):
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    """The one that is asked for, and the user's own."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "user_cache_dir", lambda *given, **more: tmp_path)
+    return tmp_path / "sdexp", tmp_path / "kernels"
+
+
+def triple(x):
+    return 3 * x
+
+
+def is_loaded(x):
+    """By a new kernel, as in another process."""
+    anew = kernel(triple)
+    assert anew(x) == 3 * x
+    return bool(anew.entry.stats.cache_hits)
+
+
+def test_a_read_only_cache_is_read_and_what_it_lacks_goes_to_the_users_own(folders, monkeypatch):
+    assert not is_loaded(1)
+    monkeypatch.setattr(os, "access", lambda path, mode: path != folders[0])
+    assert [is_loaded(1), is_loaded(1.5), is_loaded(1.5)] == [True, False, True]
+    assert [len(list(each.glob("*.kernel"))) for each in folders] == [1, 1]
+
+
+def test_a_file_that_was_cut_short_is_made_again(folders):
+    is_loaded(1)
+    (file,) = folders[0].glob("*.kernel")
+    file.write_bytes(file.read_bytes()[:500])
+    assert [is_loaded(1), is_loaded(1)] == [False, True]
+
+
+def test_a_kernel_whose_source_is_gone_runs_without_a_cache(folders, tmp_path, monkeypatch):
     module = type(sys)("gone")
     module.__file__ = str(tmp_path / "gone.py")
     monkeypatch.setitem(sys.modules, "gone", module)
     exec("def double(x): return 2 * x", vars(module))
     double = kernel(module.double)
     assert double(4) == 8
-    assert double.entry.stats.cache_path is None
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 class Inner(NamedTuple):
@@ -140,6 +175,26 @@ def test_a_kernel_computes_what_python_does(order, kind, other, monkeypatch):
     assert total == mix(pythons, other)
     assert ours.table.tolist() == pythons.table.tolist()
     assert ours.inner.flags.tolist() == pythons.inner.flags.tolist()
+
+
+def loops(start, stop, step, out):
+    out[:] = start**2
+    total = 0
+    for i in range(stop):
+        for j in range(start, i):
+            total += j if i > 1 and j != 2 else 100
+    for i in range(start, stop, step):
+        total = 3 * total + i
+    for place, i in enumerate(range(start, stop)):
+        out[place] = i / 2
+    return total
+
+
+@pytest.mark.parametrize("ends", [(0, 0, 1), (1, 6, 2), (-2, 5, 3), (7, 2, 1), (7, -3, -2), (2, 7, -1)])
+def test_a_kernels_loops_are_pythons(ends):
+    ours, pythons = np.empty((2, 9))
+    assert kernel(loops)(*ends, ours) == loops(*ends, pythons)
+    assert ours.tolist() == pythons.tolist()
 
 
 @kernel

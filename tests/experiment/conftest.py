@@ -8,7 +8,7 @@ from tests.experiment.fixtures import empty_directory, empty_store  # noqa: F401
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, compiled):
     """Run a command in this process."""
 
     def run(*words):

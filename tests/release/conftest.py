@@ -15,7 +15,7 @@ def _checkout(empty_directory, tmp_path):  # noqa: F811
 
 
 @pytest.fixture
-def cli(capsys, tmp_path):
+def cli(capsys, tmp_path, compiled):
     """Run `python -m sdexp ARGUMENTS` in this process, and require success.
 
     The run or sweep gets a new folder, unless the arguments name one with `hydra.run.dir`.

@@ -19,7 +19,7 @@ from sdexp.cuts.pools.growing import Growing
 from sdexp.engines.pricing_kernel import ZERO, BasisTables, basis_duals, best_bases, reduce_costs
 from sdexp.engines.recourse import Solutions
 from sdexp.model.coupling import Coupling
-from sdexp.model.matrices import scatter
+from sdexp.model.matrices import compressed_arrays, scatter
 from sdexp.model.stage import Stage
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.scaling import without_far_bounds
@@ -60,6 +60,7 @@ class BasisPool:
 
         # The second stage in equality form: its columns, then a slack for each row.
         self._matrix = sparse.csc_array(sparse.hstack([stage.matrix, -sparse.eye_array(stage.rows)]))
+        self._by_column = compressed_arrays(self._matrix)
         self._lower = np.append(stage.lower, stage.row_lower)
         self._upper = np.append(stage.upper, stage.row_upper)
         self._has_lower = np.isfinite(self._lower)
@@ -69,7 +70,8 @@ class BasisPool:
         self._free = np.flatnonzero(~self._has_lower & ~self._has_upper)
         spread = scatter(costs.columns, stage.columns + stage.rows).T @ costs.loadings[:, self._variables]
         mean_cost = np.append(stage.cost, np.zeros(stage.rows)) + spread @ self._mean
-        self._costs = np.column_stack([mean_cost, spread.toarray()])  # (columns and slacks, 1 + variables)
+        # (columns and slacks, 1 + variables)
+        self._costs = np.ascontiguousarray(np.column_stack([mean_cost, spread.toarray()]))
 
         self._duals = Growing(stage.rows + 1)  # ν, then the bounds' constant
         self._bases = Growing(stage.rows, dtype=np.int32)
@@ -124,14 +126,12 @@ class BasisPool:
 
     def _reduced_costs(self, basis: Ints, duals: Floats) -> tuple[Floats, Floats]:
         """Every column's, and the least and the greatest that each can be: (2, columns)."""
-        matrix = self._matrix
         is_basic = np.zeros(len(self._costs), bool)
         is_basic[basis] = True
         reduced = np.empty(self._costs.shape)
         extremes = np.empty((2, len(self._costs)))
         by_rows = np.ascontiguousarray(duals)
-        columns = (matrix.indptr, matrix.indices, matrix.data)
-        reduce_costs(*columns, is_basic, self._costs, by_rows, self._ends, reduced, extremes)
+        reduce_costs(*self._by_column, is_basic, self._costs, by_rows, self._ends, reduced, extremes)
         return reduced, extremes
 
     def _feasibility_tests(self, reduced: Floats, extremes: Floats, on_upper: Bools) -> tuple[Floats, Floats]:

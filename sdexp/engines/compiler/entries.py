@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
-from types import FunctionType
+from contextlib import ExitStack
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from numba.core import cgutils, compiler
-from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from sdexp.engines.compiler.cache import CachedFile
 from sdexp.engines.compiler.calls import OPTIONS, Callee, Unoptimised
 from sdexp.engines.compiler.records import as_passed, is_record
 from sdexp.runtime.budget import excused
 from sdexp.runtime.imports import without_collecting
-from sdexp.storage.turns import in_turn
 
 _DIGITS = 16  # enough to tell versions apart, and short enough for a file's name
 
@@ -72,35 +70,26 @@ def _entering(kernel: Callee) -> Any:
     return intrinsic(enter)
 
 
-def _entry(*arguments: Any) -> Any:
-    return enter(arguments)  # type: ignore[name-defined]  # noqa: F821
-
-
 def entry(kernel: Callee, sources: str | None) -> Callable[..., Any]:
-    """It compiles for each new set of types. `sources` is a digest of all that its code depends on."""
-    # A closure would be simpler, but Numba makes what that holds a part of the cache's key.
-    function = FunctionType(_entry.__code__, {"__name__": __name__, "enter": _entering(kernel)})
+    """It compiles for each new set of types. `sources` is a digest of its source, or nothing is kept."""
+    enter = _entering(kernel)
+
+    def function(*arguments: Any) -> Any:
+        return enter(arguments)
+
     dispatcher = numba.njit(pipeline_class=_Pipeline, **OPTIONS)(function)
     load_or_compile = dispatcher.compile
 
     def compile_for(kinds: Any) -> Any:
-        with excused(), global_compiler_lock, without_collecting():
-            # Numba names the files after the function. Two processes that add to one file can spoil it.
-            what = sources, kinds, numba.__version__, dispatcher.targetctx.codegen().magic_tuple()
+        with excused(), global_compiler_lock, without_collecting(), ExitStack() as turn:
+            processor = dispatcher.targetctx.codegen().magic_tuple()
+            what = sources, kinds, processor, numba.__version__, sys.implementation.cache_tag
             digest = hashlib.sha256(repr(what).encode()).hexdigest()[:_DIGITS]
-            function.__qualname__ = f"{kernel.function.__name__}_{digest}"
-            with _cached(dispatcher) if sources else nullcontext():
-                return load_or_compile(kinds)
+            function.__qualname__ = f"{kernel.function.__name__}_{digest}"  # which names its machine code
+            if sources:
+                dispatcher._cache = CachedFile(function.__qualname__)
+                turn.enter_context(dispatcher._cache.turn())
+            return load_or_compile(kinds)
 
     dispatcher.compile = compile_for
     return dispatcher
-
-
-def _cached(dispatcher: Any) -> AbstractContextManager[None]:
-    """Wherever there is a place to write. Of several processes, one compiles and the others then load."""
-    try:
-        dispatcher.enable_caching()
-    except (OSError, RuntimeError):
-        dispatcher._cache = NullCache()
-        return nullcontext()
-    return in_turn(Path(dispatcher.stats.cache_path, f"{dispatcher.py_func.__qualname__}.lock"))

@@ -19,6 +19,7 @@ from scipy.sparse.linalg import SuperLU
 from sdexp.engines.interior.algebra import cholesky, solve_by_cholesky
 from sdexp.engines.interior.kernel import add_normal_rows
 from sdexp.errors import SolverError
+from sdexp.model.matrices import compressed_arrays
 from sdexp.model.symmetric import elimination_order, factorise_symmetric
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.native import call_native
@@ -41,6 +42,7 @@ class SparsePart:
         self.diagonal = hessian.diagonal()
         self.rows = rows
         self.rows_transposed = rows.T.tocsr()  # whose indices are sorted
+        self.by_column = compressed_arrays(self.rows_transposed)
         is_diagonal = hessian.count_nonzero() == np.count_nonzero(self.diagonal)
         self.has_small_normal_matrix = is_diagonal and rows.shape[0] <= _FEW_ROWS
 
@@ -62,8 +64,7 @@ class _NormalFactors:
         rows = len(softness)
         size = rows + border.shape[1]
         matrix = np.zeros((size, size))  # only its upper triangle is filled
-        by_column = part.rows_transposed
-        add_normal_rows(by_column.indptr, by_column.indices, by_column.data, self._inverse, border, matrix)
+        add_normal_rows(*part.by_column, self._inverse, border, matrix)
         half = border * np.sqrt(self._inverse)[:, None]
         matrix[rows:, rows:] = half.T @ half
         matrix.flat[:: size + 1] += np.append(softness, np.ones(border.shape[1]))

@@ -1,4 +1,4 @@
-"""The tasks that are not tracked: describe, export, report and log, and those of `answers.py`."""
+"""The tasks that are not tracked: describe, export, report, log and compile, and those of `answers.py`."""
 
 from __future__ import annotations
 
@@ -91,11 +91,20 @@ def log(config: Config, context: RunContext) -> None:
     console.say(f"MLflow: {viewing_line}")
 
 
+def compile_all(config: Config, context: RunContext) -> None:
+    """Compile every kernel for this machine, so that no solve has to."""
+    from sdexp.api.compiling import compile_kernels
+
+    console.say("Compiling the solvers for this machine")
+    console.say(f"They are in {compile_kernels(config.workers)}")
+
+
 TASKS: dict[str, Callable[[Config, RunContext], list[Point] | None]] = {
     "describe": describe,
     "export": export,
     "report": report,
     "log": log,
+    "compile": compile_all,
     "explain": answers.explain,
     "compare": answers.compare,
     "crossvalidate": answers.crossvalidate,

@@ -112,3 +112,9 @@ def test_reading_counts_toward_a_third_of_the_time_limit(cli, spent, left, monke
     monkeypatch.setattr("sdexp.experiment.tasks.arguments.time", later)
     outcome = cli(*UNTRACKED, "time_limit=15000")
     assert float(outcome.err.removeprefix("error:")) == pytest.approx(left, rel=0.01)
+
+
+def test_compile_says_where_the_code_is_kept(cli):
+    outcome = cli("task=compile", "workers=1")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert list(Path(outcome.after("They are in")).glob("*.kernel"))
