@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from sdexp import generators
 from sdexp.engines.network.arrays import FANS_IN, FANS_OUT, SCATTERED
 from sdexp.engines.network.engine import node_signs
 from sdexp.engines.network.layout import lay_out
@@ -97,3 +98,14 @@ def test_a_start_that_is_no_tree_is_only_a_poor_start():
     starts = np.vstack([meeting, rng.integers(has_entry.shape[1], size=(10, 11))]).astype(np.int32)
     values = without_highs(recourse, stocks, starts)
     assert values == pytest.approx(exact_recourse(problem, np.zeros(0), stocks))
+
+
+def test_a_start_from_another_outcome_gives_way_to_a_greedy_one():
+    """Filling the cheapest routes first solves a transshipment among equals, which takes many pivots."""
+    problem = generators.retail(locations=40)
+    law = problem.distribution
+    outcomes = law.transform(np.random.default_rng(0).random((20, law.dimension)))
+    recourse = Recourse(problem.second, "network")
+    values = recourse.solve(outcomes, law.mean).values
+    assert values == pytest.approx([exact_recourse(problem, outcome, law.mean) for outcome in outcomes])
+    assert recourse.compiled.pivots < 10 * len(outcomes)

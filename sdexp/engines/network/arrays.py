@@ -40,6 +40,9 @@ class Graph(NamedTuple):
     piece_start: Ints  # (pieces + 1,)
     piece_kind: Ints
     piece_is_plain: Bools  # it has no special arc, so only a negative reduced cost can be a gain
+    # The columns' arcs in the order in which a greedy start fills them.
+    greedy: Ints
+    greedy_run: Ints  # where each run of them with one tail begins, and where the last ends
     # Between the arcs and the LP's variables, which are its columns and then its rows' slacks.
     variable: Ints  # (real arcs,) the variable behind each
     arc: Ints  # (variables,) and back, or −1 for a bound row's slack
@@ -80,6 +83,7 @@ class Tree(NamedTuple):
     upper_from: Ints
     last: Ints  # (rows,) the previous LP's basis, or −1 throughout
     pivots: Ints  # (1,) of all solves so far
+    greedy_pivots: Floats  # (1,) how many a greedy start is expected to leave
 
     @classmethod
     def allocate(cls, nodes: int, real_arcs: int, rows: int) -> Tree:
@@ -101,4 +105,5 @@ class Tree(NamedTuple):
             upper_from=np.zeros(real_arcs, np.int64),
             last=np.full(rows, -1, np.int32),
             pivots=np.zeros(1, np.int64),
+            greedy_pivots=np.zeros(1),
         )

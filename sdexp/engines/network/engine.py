@@ -10,10 +10,12 @@ from scipy.sparse.csgraph import connected_components
 
 from sdexp.engines.network import kernel as network_kernel
 from sdexp.engines.network.arrays import Graph, Tree
-from sdexp.engines.network.layout import lay_out
+from sdexp.engines.network.layout import greedy_order, lay_out
 from sdexp.model.stage import Stage
 from sdexp.model.types import FAR, Floats, Ints
 from sdexp.presolve.scaling import without_far_bounds
+
+_GREEDY_PIVOTS = 0.25  # for each node: what a greedy start is taken to leave, until one has been tried
 
 
 class Nodes(NamedTuple):
@@ -91,6 +93,10 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
     bound_arcs = arc[matrix.indices[bound_entries]]
     special = np.union1d(np.flatnonzero((lower != 0) | (upper != np.inf)), bound_arcs)
     special_counts = np.diff(np.searchsorted(special, piece_start))
+    columns = slice(stage.columns)
+    costs = stage.cost.copy()
+    costs[stage.random["cost"].columns] += stage.random["cost"].loadings @ stage.distribution.mean
+    greedy, greedy_run = greedy_order(tail[columns], head[columns], costs, len(nodes.rows))
     return Graph(
         tail=np.append(tail[order], at_root).astype(np.uint32),
         head=np.append(head[order], at_root).astype(np.uint32),
@@ -100,6 +106,8 @@ def _graph(stage: Stage, nodes: Nodes) -> Graph:
         piece_start=piece_start.astype(np.uint64),
         piece_kind=piece_kind,
         piece_is_plain=special_counts == 0,
+        greedy=arc[greedy].astype(np.uint32),
+        greedy_run=greedy_run.astype(np.uint64),
         variable=variable,
         arc=arc,
         special=special,
@@ -127,6 +135,7 @@ class NetworkEngine:
         self._tree = Tree.allocate(len(nodes.rows), len(self._graph.variable), stage.rows)
         self._dearest = float(np.abs(stage.cost).max())
         self._random_arcs = self._graph.arc[stage.random["cost"].columns]
+        self.reset()
 
     @property
     def pivots(self) -> int:
@@ -134,8 +143,9 @@ class NetworkEngine:
         return int(self._tree.pivots[0])
 
     def reset(self) -> None:
-        """Forget the last basis."""
+        """Forget the last basis, and how greedy starts have fared."""
         self._tree.last[:] = -1
+        self._tree.greedy_pivots[0] = _GREEDY_PIVOTS * len(self._graph.node_row)
 
     def solve(
         self, shifts: Floats, costs: Floats, starts: Ints, points: Floats | None = None

@@ -1,8 +1,8 @@
 """A primal network simplex method with real data, general arc bounds and warm starts from any tree.
 
 A start is repaired by hanging every subtree whose arc would break a bound on its artificial arc, and the
-pivots then drive the flow off those arcs. `network_arrays` describes the network, and says what each array
-holds.
+pivots then drive the flow off those arcs. If there are too many, a greedy start takes its place.
+`arrays` describes the network, and says what each array holds.
 """
 
 from __future__ import annotations
@@ -32,6 +32,10 @@ _IDLE_TOLERANCES = 10  # an artificial arc with more flow than this many toleran
 _BLOCK_EXTRA = 8
 _FAN_SPEED = 4  # so many arcs of a fan count as one in a block
 _PIVOTS_PER_NODE = 200  # with two more for each arc; beyond that the method may be cycling, and gives up
+_PIVOTS_PER_ARTIFICIAL = 2.5  # that it takes to drive one out of a start
+# What a greedy start itself costs, in pivots: so many, and so many more for each node.
+_GREEDY_COST = 8
+_GREEDY_COST_PER_NODE = 0.05
 
 
 @inlined
@@ -324,6 +328,50 @@ def _optimise(graph: Graph, tree: Tree, tolerance: float) -> bool:
 # One LP, and a batch of them.
 
 
+@inlined
+def _fill_greedily(graph: Graph, tree: Tree, shift: Floats) -> None:
+    """The least-cost rule: an arc from a surplus to a deficit settles the smaller, and is that node's edge.
+
+    It leaves the basis in `tree.last`. The root takes or gives any amount.
+    """
+    root = len(graph.node_row)
+    excess = tree.supply
+    for node, row in enumerate(graph.node_row):
+        excess[node] = graph.node_sign[node] * shift[row]
+        tree.last[row] = -1
+    for arc in graph.special:
+        bound = graph.lower[arc] if graph.lower[arc] > -np.inf else graph.upper[arc]
+        if bound < np.inf:
+            excess[graph.tail[arc]] -= bound
+            excess[graph.head[arc]] += bound
+    excess[root] = np.nan  # so that it passes both tests below
+    for run in range(len(graph.greedy_run) - 1):
+        for k in range(graph.greedy_run[run], graph.greedy_run[run + 1]):
+            arc = graph.greedy[k]
+            tail = graph.tail[arc]
+            head = graph.head[arc]
+            if excess[tail] <= 0:
+                break
+            if excess[head] >= 0 or tail == head:
+                continue
+            settled, other = (tail, head) if head == root or excess[tail] < -excess[head] else (head, tail)
+            if abs(excess[settled]) <= graph.upper[arc] - graph.lower[arc]:
+                tree.last[graph.node_row[settled]] = graph.variable[arc]
+                excess[other] += excess[settled]
+                excess[settled] = 0.0
+
+
+@inlined
+def _is_far_off(graph: Graph, tree: Tree) -> bool:
+    """Would a greedy start leave fewer pivots than the present one, by its artificial arcs?"""
+    root = len(graph.node_row)
+    artificial = 0
+    for node in range(root):
+        artificial += tree.edge[node] >= len(graph.variable)
+    greedy = tree.greedy_pivots[0] + _GREEDY_COST + _GREEDY_COST_PER_NODE * root
+    return bool(_PIVOTS_PER_ARTIFICIAL * artificial > greedy)
+
+
 @kernel
 def _solve(graph: Graph, tree: Tree, shift: Floats, basis: Ints, dearest: float) -> bool:
     """Go from `basis` to an optimal tree of real arcs, if there is one. No real cost exceeds `dearest`."""
@@ -333,8 +381,16 @@ def _solve(graph: Graph, tree: Tree, shift: Floats, basis: Ints, dearest: float)
     graph.cost[real:] = penalty
     span(graph, tree, basis)
     flow_tolerance = _start(graph, tree, shift)
+    is_greedy = _is_far_off(graph, tree)
+    if is_greedy:
+        _fill_greedily(graph, tree, shift)
+        span(graph, tree, tree.last)
+        _start(graph, tree, shift)
+    pivots = tree.pivots[0]
     if not _optimise(graph, tree, _TOLERANCE + _ROUNDING * penalty):
         return False
+    if is_greedy:
+        tree.greedy_pivots[0] = 0.5 * (tree.greedy_pivots[0] + tree.pivots[0] - pivots)
     replaced = 0
     for node in range(root):  # an idle artificial arc gives way to its node's slack, so the duals are true
         if tree.edge[node] >= real:

@@ -1,5 +1,6 @@
-"""The order in which the network simplex method prices its arcs: shuffled pieces, as many as may be fans.
+"""The orders in which the network simplex method takes its arcs: to price them, and for a greedy start.
 
+It prices shuffled pieces, as many as may be fans.
 A *fan* joins one node to consecutive ones, as a source of a transportation problem does. Its potentials lie
 side by side, so its arcs are priced several at once. The shuffle makes any few pieces a fair sample.
 """
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.engines.network.arrays import FANS_IN, FANS_OUT, SCATTERED
-from sdexp.model.types import Ints
+from sdexp.model.types import Floats, Ints
 
 _SHORTEST_FAN = 16  # a shorter one gains nothing from vector instructions
 _FAN_ARCS = 256  # a longer fan is cut, so that a pricing block need not take all of it
@@ -56,3 +57,14 @@ def lay_out(tails: Ints, heads: Ints) -> Layout:
     lengths = [len(pieces[k]) for k in shuffled]
     order = np.concatenate([pieces[k] for k in shuffled])
     return Layout(order, np.cumsum([0, *lengths]), kinds[shuffled])
+
+
+def greedy_order(tails: Ints, heads: Ints, costs: Floats, root: int) -> tuple[Ints, Ints]:
+    """These arcs, the cheapest first; and where each run with one tail begins, and the last ends.
+
+    Those at the root and at the busiest node come last, since such a node is there to take up what is left.
+    """
+    ends = np.array([tails, heads])
+    busiest = np.bincount(ends.ravel(), minlength=1).argmax()
+    order = np.lexsort((tails, costs, ((ends == root) | (ends == busiest)).any(axis=0)))
+    return order, np.flatnonzero(np.diff(tails[order], prepend=-1, append=-1))
