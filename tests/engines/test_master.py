@@ -122,6 +122,32 @@ def test_the_interior_point_method_with_many_groups():
         assert averages == pytest.approx(values.max(axis=1), abs=1e-5)
 
 
+@pytest.mark.parametrize("steepness", [1, 1e5])
+def test_cuts_that_differ_in_few_tenders_or_in_many_give_the_minimum_of_the_lp(steepness):
+    rng = np.random.default_rng(0)
+    size, count = 24, 60
+    groups = np.repeat(np.arange(count), rng.integers(1, 8, count))
+    shares = rng.choice([0, 0.05, 0.15, 1], (len(groups), 1))  # of the tenders, in which a cut differs
+    changes = rng.normal(size=(len(groups), size)) * (rng.random((len(groups), size)) < shares)
+    cuts = Cuts(groups, rng.normal(size=len(groups)), rng.normal(size=(count, size))[groups] + changes)
+    steep = np.flatnonzero(np.diff(groups) == 0)[0]  # and the highest of its group at the centre
+    cuts.slopes[steep] *= steepness
+    cuts.offsets[steep] = 9 * steepness
+    first = build_problem(np.zeros(size), [1], np.ones((1, size)), [[1]], first_bounds=(-2, 2)).first
+    weights = rng.dirichlet(np.ones(count))
+    zero = np.zeros(size)
+
+    x, multipliers = solve_multicut(Region.of(first), zero, None, np.eye(size), cuts, weights, zero, 1e-12)
+
+    rows = np.hstack([cuts.slopes, -np.eye(count)[groups]])
+    bounds = [(-2, 2)] * size + [(None, None)] * count
+    least = linprog(np.append(zero, weights), rows, -cuts.offsets, bounds=bounds).fun
+    heights = cuts.offsets + cuts.slopes @ x
+    assert weights @ [heights[groups == group].max() for group in range(count)] == pytest.approx(least)
+    duals = multipliers * weights[groups]
+    assert duals @ cuts.offsets - 2 * np.abs(duals @ cuts.slopes).sum() == pytest.approx(least)
+
+
 def test_a_master_is_rough_only_if_it_gains_enough():
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(200), 4)

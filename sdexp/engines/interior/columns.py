@@ -35,9 +35,9 @@ class ColumnSpace:
         self._projector = equalities.T @ equalities
         self._link_transposed = link.T.tocsr() if sparse.issparse(link) else link.T
 
-    def factorise(self, root: Floats, ratios: Floats) -> SaddleSystem:
-        """The system whose M is H + linkᵀ rootᵀ root link + Gᵀ diag(ratios) G."""
-        half_linked = self._link_transposed @ (root.T @ root)
+    def factorise(self, root: Floats, square: Floats, ratios: Floats) -> SaddleSystem:
+        """The system whose M is H + linkᵀ (rootᵀ root + square) link + Gᵀ diag(ratios) G."""
+        half_linked = self._link_transposed @ (root.T @ root + square)
         matrix = self._link_transposed @ np.ascontiguousarray(half_linked.T)
         matrix += self.hessian
         _add_weighted_square(matrix, self.constraints.inequalities, ratios)

@@ -11,36 +11,6 @@ _SLOWEST_FALL = 1e-3  # keeps the longest step finite when nothing falls
 
 
 @kernel
-def centre_slopes(
-    slopes: Floats,  # (cuts, tenders)
-    starts: Ints,  # (groups + 1,) where each group's cuts begin
-    weights: Floats,  # (cuts,) positive; only the first so many are read
-    means: Floats,  # (groups, tenders) receives the means
-    spread: Floats,  # (cuts, tenders) receives R in its first rows
-) -> int:
-    """Find each group's weighted mean slope, and rows R with RᵀR = Σ weight (slope − mean)(slope − mean)ᵀ.
-
-    Welford's recurrence needs one row fewer than the group has cuts, and subtracts no large numbers.
-    Returns the number of rows written to `spread`.
-    """
-    count = 0
-    for group in range(len(starts) - 1):
-        total = weights[starts[group]]
-        for k in range(slopes.shape[1]):
-            means[group, k] = slopes[starts[group], k]
-        for cut in range(starts[group] + 1, starts[group + 1]):
-            share = weights[cut] / (total + weights[cut])
-            root = np.sqrt(share * total)
-            total += weights[cut]
-            for k in range(slopes.shape[1]):
-                difference = slopes[cut, k] - means[group, k]
-                spread[count, k] = root * difference
-                means[group, k] += share * difference
-            count += 1
-    return count
-
-
-@kernel
 def sum_groups(by_cut: Floats, starts: Ints, sums: Floats) -> None:
     """Fill `sums` as `np.add.reduceat` would, which is slow for many groups of a few cuts."""
     for group in range(len(sums)):

@@ -10,6 +10,7 @@ from scipy import sparse
 from sdexp.engines.interior.columns import ColumnSpace
 from sdexp.engines.interior.kernel import max_in_groups, sum_groups
 from sdexp.engines.interior.rows import RowSpace
+from sdexp.engines.interior.slopes import Differences
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
 
@@ -91,7 +92,6 @@ class StepProblem:
         self.link_transposed = link.T.tocsr() if sparse.issparse(link) else link.T
         self.weights = weights
         self.groups = cuts.groups
-        self.slopes = cuts.slopes
         self.starts = np.searchsorted(cuts.groups, np.arange(len(weights) + 1))  # of each group's cuts
 
         # The two parts of an array of slacks or duals.
@@ -117,9 +117,12 @@ class StepProblem:
         self.steepness = np.sqrt(mean_square) + np.abs(self.cost).mean() + _LEAST_STEEPNESS
         self.steepness = max(self.steepness, rho * self.violation)
 
-        # Room for `centre_slopes`, which each iteration overwrites.
-        self.mean_slopes = np.empty((len(weights), cuts.slopes.shape[1]))
-        self.spread = np.empty((len(cuts.groups), tenders))
+        # From here on, each group's slope at the centre is a part of the cost.
+        highest = np.zeros(len(weights), int)
+        is_highest = self.heights == 0
+        highest[cuts.groups[is_highest]] = np.flatnonzero(is_highest)
+        self.slopes = Differences(cuts.slopes, cuts.groups, highest, may_list=space is ColumnSpace)
+        self.cost = self.cost + self.link_transposed @ (weights @ self.slopes.bases)
 
     def group_sums(self, by_cut: Floats) -> Floats:
         """Add up one number for each cut into one for each group."""
@@ -135,12 +138,12 @@ class StepProblem:
 
     def gain(self, step: Floats) -> float:
         """How far the linear part of the objective falls over a step."""
-        heights = self.group_maxima(self.heights + self.slopes @ (self.link @ step))
+        heights = self.group_maxima(self.heights + self.slopes.times(self.link @ step))
         return -float(self.cost @ step + self.weights @ heights)
 
     def slope_sum(self, by_cut: Floats) -> Floats:
         """linkᵀ Σ_j by_cut_j slope_j, which has the shape of x."""
-        return self.link_transposed @ (by_cut @ self.slopes)
+        return self.link_transposed @ self.slopes.combined(by_cut)
 
 
 def residuals_at(problem: StepProblem, point: Point) -> Residuals:

@@ -37,8 +37,8 @@ class RowSpace:
         equalities = sparse.csr_array(self.constraints.equalities)
         self._part = SparsePart(self.hessian, sparse.vstack([rows, equalities], format="csr"))
 
-    def factorise(self, root: Floats, ratios: Floats) -> RowSystem:
-        """The system whose M is H + linkᵀ rootᵀ root link + Gᵀ diag(ratios) G."""
+    def factorise(self, root: Floats, square: Floats, ratios: Floats) -> RowSystem:
+        """The system whose M is H + linkᵀ rootᵀ root link + Gᵀ diag(ratios) G. Here `square` is zero."""
         cuts, tenders = root.shape
         thin_root = np.tril(cholesky(root.T @ root)) if cuts > tenders > 0 else root[:tenders].T
         by_line = np.bincount(self.constraints.inequality_lines, ratios, self.lines)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdexp.engines.interior.kernel import centre_slopes, longest_step
+from sdexp.engines.interior.kernel import longest_step
 from sdexp.engines.interior.problem import Point, Residuals, StepProblem
 from sdexp.model.types import Floats
 
@@ -45,11 +45,8 @@ class _NewtonEquations:
         self._residuals = residuals
         self._ratio = point.dual / point.slack
         self._group_ratios = problem.group_sums(self._ratio[problem.cuts])
-        filled = centre_slopes(
-            problem.slopes, problem.starts, self._ratio, problem.mean_slopes, problem.spread
-        )
-        root = problem.spread[:filled]
-        self._system = problem.space.factorise(root, self._ratio[problem.rows])
+        root, square = problem.slopes.squares(problem.starts, self._ratio)
+        self._system = problem.space.factorise(root, square, self._ratio[problem.rows])
 
     def direction(self, aim: Floats) -> Point:
         """Newton's direction. `aim` is the wanted change of each slack × dual, over the slack."""
@@ -70,9 +67,9 @@ class _NewtonEquations:
         step, prices, moves = self._system.solve(rhs, residuals.equalities)
 
         # The changes of the slacks and duals follow.
-        tender = problem.link @ step
-        epigraph = lift + problem.mean_slopes @ tender
-        cut_slack = epigraph[problem.groups] - problem.slopes @ tender
+        rises = problem.slopes.times(problem.link @ step)
+        epigraph = lift + problem.group_sums(self._ratio[problem.cuts] * rises) / self._group_ratios
+        cut_slack = epigraph[problem.groups] - rises
         row_slack = moves + residuals.inequalities
         slack = np.concatenate([cut_slack, row_slack])
         return Point(step, prices, slack, aim - self._ratio * slack)
