@@ -5,9 +5,13 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
 import sdexp
+from sdexp.solvers.run import prepare
+from sdexp.solvers.sampled.replicate import replicate
+from sdexp.solvers.sampled.sd.solver import outcomes
+from tests.runs import in_this_process, plan_of
 
 
 def suppliers(columns, products):
@@ -63,3 +67,18 @@ def test_sd_stops_where_every_outcome_needs_its_own_vertex():
     orders = np.sort(list(demands.values()))[:, 6]  # the critical fractile is 2/3
     shortages = (np.array(list(demands.values())) - orders[:, None]).clip(0).mean(axis=1)
     assert result.objective.mean == pytest.approx(orders.sum() + 3 * shortages.sum(), rel=5e-3)
+
+
+def test_a_sample_with_many_tenders_is_bounded_closely_and_never_above_its_optimum():
+    """Each of 64 newsvendors orders a quantile of its own demands, so a sample's optimum is known."""
+    size = 64
+    laws = dict.fromkeys(range(size), stats.uniform(50, 100))
+    problem = sdexp.build_problem(np.ones(size), np.full(size, 3), np.eye(size), np.eye(size), random=laws)
+    run = prepare(
+        problem, plan_of(problem, "sd", replications=1, options={"max_samples": 256}), *in_this_process()
+    )
+    [solution] = replicate(run).solutions
+    demands = outcomes(run.job, 0, solution.sample_size)
+    orders = np.quantile(demands, 2 / 3, axis=0, method="inverted_cdf")
+    best = orders.sum() + 3 * np.maximum(demands - orders, 0).mean(axis=0).sum()
+    assert best * (1 - 1e-3) < run.form.units.objective(solution.bound) <= best * (1 + 1e-9)
