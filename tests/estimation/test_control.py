@@ -1,14 +1,15 @@
-"""Thinning out a control variate's planes."""
+"""Thinning out a control variate's planes, and finding its mean."""
 
 import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from sdexp import build_problem
-from sdexp.cuts.pools.vertices import VertexPool
+from sdexp.cuts.pools.vertices import Planes, VertexPool
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import Simulator
-from sdexp.estimation.control import build_control
+from sdexp.estimation.control import Control, build_control
+from sdexp.estimation.control_mean import ControlMean
 from sdexp.runtime.executors import INLINE
 
 
@@ -33,3 +34,19 @@ def test_a_rare_dear_plane_outlasts_many_that_differ_little():
     assert control.price(np.full((1, size), 2.0))[1] > 1000
     costs = np.maximum(outcomes - x, 0) @ prices
     assert np.abs(costs - control.price(outcomes)[1]).mean() < 0.05 * costs.mean()
+
+
+@threadpool_limits.wrap(limits=1)
+def test_the_mean_of_a_control_with_many_planes_counts_them_all():
+    """The planes are the 1,024 sums of some of ten variables, so the highest is Σ max(ω, 0)."""
+    size = 10
+    laws = dict.fromkeys(range(size), stats.uniform(-1, 2))
+    problem = build_problem(np.ones(size), np.ones(size), np.eye(size), np.eye(size), random=laws)
+    gradients = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(np.float32)
+    zero = np.zeros(size)
+    control = Control(Planes(np.zeros(2**size), gradients), np.zeros((0, size)), zero, zero, lp_solves=0)
+    mean = ControlMean(Simulator(Workspace(problem, "auto"), INLINE, 0), control)
+    first = mean.estimate
+    assert mean.refine() and mean.refine()
+    assert mean.estimate.half_width < first.half_width < 1e-3
+    assert abs(mean.estimate.mean - size / 4) < 2 * mean.estimate.half_width
