@@ -22,6 +22,8 @@ _FASTEST_GROWTH = 16  # but no faster than a noisy gap warrants.
 # Unless the user sets the target, no level is begun that would take more work, in units of `Recourse.effort`,
 _NOMINAL_BUDGET = 5e8  # than this at `nominal`,
 _BUDGET_GROWTH = 5  # and this many times as much for a tenth of its ε.
+# A level that is forecast to meet the target may take this many budgets. With integers the search's own gap
+_LAST_LEVEL_BUDGETS = 20  # does not fall as the samples grow, so there is no forecast.
 _INTEGER_PASSES = 200  # that a sample's search counts as, at least: its nodes and MILPs are not among its LPs
 
 
@@ -38,13 +40,13 @@ def next_level(run: Run, result: Result, last_seconds: float) -> Job | None:
     has_given_up = any(StopReason.SEARCH_BUDGET in each.stop_reason for each in result.replications)
     if multiple == math.inf or has_given_up:  # larger samples would only make the search harder
         return None
-    affordable = min(
-        _FASTEST_GROWTH, room, seconds_left() / last_seconds, _budget_over_last_level(job, result)
-    )
-    if affordable < 2:
-        return None
-    doublings = min(math.ceil(math.log2(_OVERSHOOT * multiple)), math.floor(math.log2(affordable)))
-    return _enlarged(job, 1 << doublings)
+    wanted = 1 << math.ceil(math.log2(_OVERSHOOT * multiple))
+    possible = min(_FASTEST_GROWTH, room, seconds_left() / last_seconds)
+    budget = _budget_over_last_level(job, result)
+    if wanted <= min(possible, budget * (1 if job.problem.has_integers else _LAST_LEVEL_BUDGETS)):
+        return _enlarged(job, wanted)
+    affordable = min(possible, budget)
+    return None if affordable < 2 else _enlarged(job, 1 << math.floor(math.log2(affordable)))
 
 
 def _budget_over_last_level(job: Job, result: Result) -> float:

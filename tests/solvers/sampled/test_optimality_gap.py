@@ -155,6 +155,20 @@ def test_auto_begins_no_level_past_its_budget_of_work_unless_the_user_sets_the_t
     assert sequential.next_level(run.with_job(aimed, 0), dear, last_seconds=1.0) is not None
 
 
+def test_auto_passes_that_budget_only_for_a_level_that_is_forecast_to_meet_the_tolerance():
+    run = prepare(NEWSVENDOR, plan_of(NEWSVENDOR, "auto"), *in_this_process())
+    result = solve_level(run)
+    solves = 2 * 10**8 // run.job.recourse().effort // len(result.replications)
+    spent = [replace(each, lp_solves=solves) for each in result.replications]  # twice `loose`'s budget
+
+    def after(tolerances):
+        gap = tolerances * 0.01 * result.objective.mean
+        return sequential.next_level(run, replace(result, replications=spent, optimality_gap=gap), 1.0)
+
+    assert after(2).options["enlargement"] == 4 * run.job.options["enlargement"]
+    assert after(10) is None
+
+
 def test_without_time_for_larger_samples_auto_says_how_to_go_on(clock, tmp_path):
     def outwait(progress):
         if (progress.phase, progress.done) == ("validate", 1):
