@@ -51,3 +51,9 @@ def test_mean_cvar_brackets_an_independent_extensive_form(data, name, maximise):
     best = optimum(problem, weight=0.5, level=0.9)
     assert brackets(result, best, slack=1e-5 * abs(best))
     assert result.pessimistic_gap < 0.02 * abs(result.cost.cvar.mean)
+
+
+def test_the_published_rule_is_not_stopped_early_by_a_penalty_at_the_start(data, reference):
+    problem = sdexp.read_smps(data / "4node")
+    result = sdexp.solve(problem, "sd", protocol="classic", replications=8, workers=1)
+    assert result.upper_bound.mean < 1.0008 * reference["4node"][0]

@@ -132,7 +132,9 @@ class Decomposition:
 
         self.region = Region.of(problem.first)
         self._master = ProximalMaster(len(start.x), problem.quadratic, settings.master_solver)
-        self.weight = ProximalWeight(start.curvature)
+        # A penalty that is paid at the start inflates the curvature, and the steps then shorten too soon.
+        # Certification mends that, but the published rule would stop short of the optimum.
+        self.weight = ProximalWeight(start.curvature if settings.certified else start.ordinary_curvature)
         self.incumbent = start.x
         self.candidate = start.x
         self.predicted = 0.0  # the change from the incumbent to the candidate that the last master predicted
