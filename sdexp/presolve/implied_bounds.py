@@ -11,16 +11,21 @@ Neither sees that flow need not go round a cycle, or be sent only to be thrown a
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sdexp.model.matrices import components
+from sdexp.model.program import Program
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.envelope import Envelope, Ranged
 
 _MOST_ROUNDS = 50  # a bound travels through one row in each, and may shrink for ever round a cycle
 _LEAST_PROGRESS = 1e-3  # relative: the rounds end when no bound has moved by more
+_HIGHEST_TOP = 1e6  # in standard units: a larger bound would only spoil a solver's rounding
+_TOP_MARGIN = 1e-3  # relative: one within a solver's tolerance would leave dust in its answer
 _SAFETY = 1e-9  # relative: every bound is widened by this, for its rounding
 
 
@@ -102,6 +107,25 @@ def implied_bounds(model: Envelope, rows: Inequalities, movable: Bools) -> Box:
     """A box that holds an optimal point. Only the `movable` columns are bounded by their costs' signs."""
     box = _propagated(model, rows, movable, Box(model.lower.low, model.upper.high))
     return _propagated(model, rows, movable, _with_flows_bounded(model, rows, movable, box))
+
+
+def with_implied_tops(program: Program) -> Program:
+    """With the same optimum, and an upper bound wherever a column that had none gets one.
+
+    A MILP solver's flow covers need such bounds, and HiGHS finds none that follow from the costs.
+    """
+    entries = sparse.coo_array(sparse.csr_array(program.matrix))
+    vectors = {key: getattr(program, key) for key in ("row_lower", "row_upper", "lower", "upper", "cost")}
+    numbers = vectors | {"entries": entries.data}
+    certain = {key: Ranged(each, each, each, np.zeros(len(each))) for key, each in numbers.items()}
+    model = Envelope(
+        entries.row, entries.col, integer=program.is_integer, first_rows=0, first_columns=0, **certain
+    )
+    tops = implied_bounds(model, Inequalities.of(model), np.ones(program.columns, bool)).upper
+    tops = tops + _TOP_MARGIN * np.abs(tops)
+    return replace(
+        program, upper=np.where(np.isinf(program.upper) & (tops < _HIGHEST_TOP), tops, program.upper)
+    )
 
 
 def _propagated(model: Envelope, rows: Inequalities, movable: Bools, box: Box) -> Box:

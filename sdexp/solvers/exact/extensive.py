@@ -21,6 +21,7 @@ from sdexp.model.program import Program
 from sdexp.model.risk import without_risk
 from sdexp.model.types import Floats
 from sdexp.presolve.big_m import big_switches
+from sdexp.presolve.implied_bounds import with_implied_tops
 from sdexp.presolve.repeats import without_repeats
 from sdexp.results import StopReason
 from sdexp.runtime.budget import has_time_limit, seconds_left, time_is_up
@@ -86,6 +87,7 @@ class ExtensiveForm:
         self._columns = np.arange(program.columns)  # of the whole form, which the program holds
         if problem.second.integer.any():
             program, self._columns = without_repeats(problem, outcomes, program)
+            program = with_implied_tops(program)
         return program, problem.first.columns
 
     def step(self) -> StopReason:
