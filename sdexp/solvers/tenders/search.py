@@ -20,6 +20,7 @@ from sdexp.engines.workspace import Table
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.listing import Block
 from sdexp.results import StopReason
+from sdexp.runtime.budget import time_is_up
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.runner import Bounds
 from sdexp.solvers.integer.tree import Box
@@ -122,7 +123,10 @@ class BranchAndPrice:
         value, objective = self._best.value, mixture.objective
         distance = abs(value - objective) if value < np.inf else _COARSEST * abs(objective)
         precision = max(_FINEST * self._gap(min(value, objective)), _COARSEST * distance)
-        columns, is_complete = self._price(mixture, precision / self._recourse.blocks)
+        is_hurried = time_is_up()  # then it is still running only for want of a decision
+        columns, is_complete = self._price(
+            mixture, np.inf if is_hurried else precision / self._recourse.blocks
+        )
         if self._node.bound >= self._cutoff():
             return False
         if len(columns.cost) or not is_complete:

@@ -8,12 +8,16 @@ import pytest
 from scipy import stats
 
 import sdexp
+from sdexp.cuts.solution import GapTolerance
 from sdexp.generators import capacity_acquisition
+from sdexp.presolve.listing import listed_blocks
 from sdexp.results import StopReason
+from sdexp.runtime.budget import time_limit
+from sdexp.runtime.runner import run_solver
 from sdexp.solvers.tenders.search import BranchAndPrice
 from tests.listed_problems import judge
 from tests.problems import brackets, optimum
-from tests.runs import numbers, shown_bounds
+from tests.runs import numbers, shown_bounds, table_of
 
 PROBLEM = capacity_acquisition(scenarios=12)
 
@@ -117,3 +121,14 @@ def test_samples_are_solved_by_it_too(monkeypatch):
     result = sdexp.solve(problem, "saa", sample_size=40, replications=5, workers=1)
     assert len(answers) >= 5 and all(each.is_finished for each in answers)
     assert brackets(result, optimum(problem))
+
+
+def test_a_search_that_time_ends_at_its_root_hurries_to_a_decision():
+    table, start, units = table_of(PROBLEM)
+    solver = BranchAndPrice(table, listed_blocks(table.problem, 12), start, GapTolerance(1e-4), None)
+    for _ in range(6):
+        solver.step()
+    with time_limit(0, deadline=1000):
+        found = run_solver(solver)
+    assert found.ran_out_of_time and found.lp_solves < 20
+    assert units.objective(found.bound) <= best() <= units.objective(found.value) < np.inf
