@@ -30,6 +30,8 @@ from sdexp.solvers.tenders.recourse import FEASIBLE, ListedRecourse
 
 _WHOLE = 1e-10  # an integer decision this near to whole moves no tender by more than rounding
 _ARTIFICIAL = 100.0  # times the sum of the largest costs: the cost of a column that keeps the master feasible
+_ROUNDING = 1e-12  # of the duals, which such a column makes huge: a bound is lowered by as much
+_MOST_CELLS = 2_000_000  # for the sake of memory
 _FINEST = 0.2  # of the tolerance, and
 _COARSEST = 0.05  # of a node's distance from the incumbent: how closely its bound is computed
 _ENOUGH = 1.5  # pricing ends when no reduced cost can be lower than this many times the least that it has
@@ -88,6 +90,8 @@ class BranchAndPrice:
 
     def step(self) -> StopReason | None:
         """A round of column generation at the current node, which ends with the node's last."""
+        if len(self._cells.table) > _MOST_CELLS:
+            return StopReason.SEARCH_BUDGET
         mixture = self._master.solve()
         if mixture is None:
             self._node = self._node._replace(bound=np.inf)
@@ -170,7 +174,7 @@ class BranchAndPrice:
 
         lowest = np.full(blocks, np.inf)
         np.minimum.at(lowest, block, least)
-        bound = mixture.objective + lowest.sum()
+        bound = mixture.objective + lowest.sum() - _ROUNDING * np.abs(mixture.worth).sum()
         may_win = bound + least - lowest[block] <= self._best.value
         self._node = node._replace(
             bound=max(node.bound, min(bound, self._best.value)), cells=numbers[may_win]
