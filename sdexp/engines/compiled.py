@@ -48,7 +48,7 @@ class Kernel:
 
             own = _fingerprint(entries.__name__)
             sources = self._sources and own and self._sources + own + self.function.__module__
-            self.entry = self.entry or entries.entry(self._numba_type_, sources)
+            self.entry = self.entry or entries.entry(self, sources)
         return self.entry
 
     @property

@@ -10,13 +10,12 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import cgutils, compiler
+from numba.core import compiler, types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic
 
 from sdexp.engines.compiler.cache import CachedFile
-from sdexp.engines.compiler.calls import OPTIONS, Callee, Unoptimised
-from sdexp.engines.compiler.records import as_passed, is_record
+from sdexp.engines.compiler.calls import OPTIONS, Unoptimised
+from sdexp.engines.compiler.records import as_passed
 from sdexp.runtime.budget import excused
 from sdexp.runtime.imports import without_collecting
 
@@ -25,14 +24,6 @@ _DIGITS = 16  # enough to tell versions apart, and short enough for a file's nam
 
 class _Linked(Unoptimised):
     """An entry with its kernels, which LLVM optimises in one go."""
-
-    def add_ir_module(self, module: Any) -> None:
-        """The entry only moves arguments, but so many that optimising it would take a third of the time."""
-        for function in module.functions:
-            if not function.is_declaration and not function.linkage:
-                function.attributes.add("noinline")
-                function.attributes.add("optnone")
-        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         module = self._final_module
@@ -52,35 +43,17 @@ class _Pipeline(compiler.Compiler):
         return super().define_pipelines()
 
 
-def _entering(kernel: Callee) -> Any:
-    """What puts a tuple's records on the stack, and calls the kernel with their addresses."""
-
-    def enter(typing: Any, kinds: Any) -> Any:
-        signature = kernel.get_call_type(typing, [as_passed(each) for each in kinds], {})
-
-        def write(context: Any, builder: Any, _: Any, given: Any) -> Any:
-            arguments = [
-                cgutils.alloca_once_value(builder, value) if is_record(kind) else value
-                for kind, value in zip(kinds, cgutils.unpack_tuple(builder, given[0]), strict=True)
-            ]
-            return kernel.call(context, builder, signature, arguments)
-
-        return signature.return_type(kinds), write
-
-    return intrinsic(enter)
-
-
-def entry(kernel: Callee, sources: str | None) -> Callable[..., Any]:
+def entry(kernel: Any, sources: str | None) -> Callable[..., Any]:
     """It compiles for each new set of types. `sources` is a digest of its source, or nothing is kept."""
-    enter = _entering(kernel)
 
     def function(*arguments: Any) -> Any:
-        return enter(arguments)
+        return kernel(*arguments)
 
     dispatcher = numba.njit(pipeline_class=_Pipeline, **OPTIONS)(function)
     load_or_compile = dispatcher.compile
 
-    def compile_for(kinds: Any) -> Any:
+    def compile_for(signature: Any) -> Any:
+        (kinds,) = signature
         with excused(), global_compiler_lock, without_collecting(), ExitStack() as turn:
             processor = dispatcher.targetctx.codegen().magic_tuple()
             what = sources, kinds, processor, numba.__version__, sys.implementation.cache_tag
@@ -89,7 +62,13 @@ def entry(kernel: Callee, sources: str | None) -> Callable[..., Any]:
             if sources:
                 dispatcher._cache = CachedFile(function.__qualname__)
                 turn.enter_context(dispatcher._cache.turn())
-            return load_or_compile(kinds)
+            passed = types.BaseTuple.from_types([as_passed(each) for each in kinds])
+            compiled = load_or_compile((passed,))
+            if passed != kinds and kinds not in known:  # two threads may have asked
+                known.add(kinds)
+                dispatcher._insert([kinds._code], compiled, False)
+            return compiled
 
+    known: set[Any] = set()  # the types with records that lead to their code
     dispatcher.compile = compile_for
     return dispatcher
