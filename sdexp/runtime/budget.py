@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from time import perf_counter
 
 # The graces of successive blocks must not add up. Past this many seconds of delay they shrink to this share.
 _USUAL_DELAY = 1.5
@@ -23,22 +24,26 @@ class OutOfTimeError(Exception):
 
 
 class _Budget(threading.local):
-    end = math.inf  # on `time.monotonic`
-    deadline = math.inf  # on that, less
-    excused = 0.0  # these seconds
+    end = math.inf  # on `_now`
+    deadline = math.inf
+    excused = 0.0  # seconds that do not count
 
 
 _budget = _Budget()
 
 
+def _now() -> float:
+    return time.monotonic() - _budget.excused
+
+
 def seconds_left() -> float:
     """Until the end: negative after it, and infinite if there is none."""
-    return _budget.end - time.monotonic()
+    return _budget.end - _now()
 
 
 def seconds_to_deadline() -> float:
     """Likewise."""
-    return _budget.deadline + _budget.excused - time.monotonic()
+    return _budget.deadline - _now()
 
 
 def has_time_limit() -> bool:
@@ -70,8 +75,8 @@ def _moved(end: float, deadline: float) -> Iterator[None]:
 @contextmanager
 def time_limit(seconds: float, deadline: float = math.inf) -> Iterator[None]:
     """The block ends within these seconds, and has its deadline within those. Earlier ones stand."""
-    now = time.monotonic()
-    with _moved(min(_budget.end, now + seconds), min(_budget.deadline, now - _budget.excused + deadline)):
+    now = _now()
+    with _moved(min(_budget.end, now + seconds), min(_budget.deadline, now + deadline)):
         yield
 
 
@@ -103,15 +108,20 @@ def unhurried() -> Iterator[None]:
 
 def alarm(share: float) -> Callable[[], bool]:
     """A function that tells whether this share of the time that is left now has gone."""
-    moment = time.monotonic() + share * seconds_left()
-    return lambda: time.monotonic() >= moment
+    moment = _now() + share * seconds_left()
+    return lambda: _now() >= moment
 
 
 @contextmanager
 def excused() -> Iterator[None]:
-    """Put off this thread's deadlines by the block's time, which is not spent on the problem."""
-    began = time.monotonic()
+    """The block's time is not spent on the problem, so this thread's budget stands still."""
+    began = perf_counter()
     try:
         yield
     finally:
-        _budget.excused += time.monotonic() - began
+        _budget.excused += perf_counter() - began
+
+
+def stopwatch() -> float:
+    """Seconds from some moment, without the excused ones: for the pace of work, under a time limit."""
+    return perf_counter() - _budget.excused

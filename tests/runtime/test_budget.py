@@ -117,14 +117,16 @@ def test_an_alarm_rings_after_its_share(clock):
     assert not never()
 
 
-def test_excused_time_puts_off_the_deadlines_that_stand_and_no_later_one(clock):
+def test_excused_time_puts_off_the_limits_that_stand_and_no_later_one(clock, monkeypatch):
+    monkeypatch.setattr("sdexp.runtime.budget.perf_counter", lambda: clock.now)
+
     def compiling():
         with time_limit(1, deadline=3):
             with time_limit(1, deadline=2):
                 with excused():
                     clock.now += 100
-                assert left() == (-99, 2)
-            assert left() == (-99, 3)
+                assert left() == (1, 2)
+            assert left() == (1, 3)
         with time_limit(1, deadline=3):
             assert left() == (1, 3)
 

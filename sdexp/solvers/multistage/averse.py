@@ -7,7 +7,6 @@ be walked, and otherwise by an inner approximation, whose points grow in number 
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +16,7 @@ from sdexp.estimation.intervals import Estimate
 from sdexp.model.matrices import Listing, listed
 from sdexp.model.types import Floats, Ints
 from sdexp.records import StopReason
-from sdexp.runtime.budget import optional, seconds_left
+from sdexp.runtime.budget import optional, seconds_left, stopwatch
 from sdexp.runtime.checkpoints import State
 from sdexp.sampling.samplers import Purpose, generator
 from sdexp.solvers.multistage.evaluation import Evaluation, exact_cost
@@ -193,7 +192,7 @@ class AverseTraining(Training):
 
     def _approximate(self, count: int, found: Evaluation, rng: np.random.Generator) -> None:
         """Its points are handed to the next backward pass."""
-        periods, began, before = self.periods, time.monotonic(), self.periods.effort
+        periods, began, before = self.periods, stopwatch(), self.periods.effort
         convex = periods if self._is_convex else self._bounded(lambda: restricted(periods, found.points))
         if points := self._bounded(lambda: inner_points(convex, count, rng)):
             states, trial = points
@@ -201,7 +200,7 @@ class AverseTraining(Training):
             inner = InnerApproximation(periods, states, InnerApproximation.at(convex, states).values)
             if inner.bound < self.upper:
                 self._inner, self.upper = inner, inner.bound
-        self._check = _Check(count, periods.effort - before, time.monotonic() - began)
+        self._check = _Check(count, periods.effort - before, stopwatch() - began)
         self.tally.checked_at = periods.effort
 
     def _conclude(self) -> StopReason | None:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sdexp.model.types import Floats
-from sdexp.runtime.budget import seconds_left
+from sdexp.runtime.budget import seconds_left, stopwatch
 from sdexp.solvers.multistage.subproblems import Subproblems
 
 PERIOD_EFFORT = 700_000  # what a pass spends on each period outside the kernels, however few its paths
@@ -61,7 +60,7 @@ class Pace:
         lps = [1 if not t else 2 if t in pooled else 1 + each for t, each in enumerate(successors)]
         self.lps_per_path = sum(lps[t] for t in periods.steps)
         self._effort_per_path = sum(lps[t] * periods.engines[t].effort_per_lp for t in periods.steps)
-        self._began = time.monotonic()
+        self._began = stopwatch()
         self._seconds_per_path = 0.0  # in the last pass; 0 if that is not known
 
     def note_states(self, states: list[Floats]) -> None:
@@ -80,7 +79,7 @@ class Pace:
     def begin_pass(self) -> int:
         """Returns its paths."""
         periods, tally = self._periods, self._tally
-        self._began = time.monotonic()
+        self._began = stopwatch()
         if periods.problem.has_integers and tally.is_whole:
             batch = _INTEGER_GROWTH * tally.whole_paths
         else:
@@ -100,7 +99,7 @@ class Pace:
 
     def end_pass(self, is_typical: bool) -> bool:
         """Returns whether there is time for a fair part of another, as far as a typical pass can tell."""
-        self._seconds_per_path = is_typical * (time.monotonic() - self._began) / self._tally.batch
+        self._seconds_per_path = is_typical * (stopwatch() - self._began) / self._tally.batch
         return self._paths_in_time > self._tally.batch / 4
 
     @property
