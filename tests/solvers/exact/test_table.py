@@ -21,7 +21,7 @@ HASTY = Attempt("lshaped", EXACT, (iteration_limit(0, StopReason.SEARCH_BUDGET),
 TABLES = {
     "continuous": PROBLEMS["plain"],
     "integer": sdexp.generators.facility(sites=6, customers=8, scenarios=5),
-    "integer recourse": sdexp.generators.server_location(servers=4, clients=8, scenarios=6, capacity=2.0),
+    "integer recourse": sdexp.generators.server_location(servers=5, clients=10, scenarios=6, capacity=2.0),
 }
 
 
