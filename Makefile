@@ -14,10 +14,8 @@ test: install
 	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
 
 # The tests, with every dependency at its minimum version. Some of those have no wheels for the newer Pythons.
-# Numba gets a cache of its own, since two versions of it would keep replacing each other's kernels.
 test-lowest:
-	NUMBA_CACHE_DIR="$$(mkdir -p $(LOWEST_VENV) && cd $(LOWEST_VENV) && pwd)/numba-cache" \
-		$(MAKE) test VENV=$(LOWEST_VENV) CONSTRAINTS=tests/lowest_versions.py \
+	$(MAKE) test VENV=$(LOWEST_VENV) CONSTRAINTS=tests/lowest_versions.py \
 		PYTHON="$$(python3.11 -c '' 2>/dev/null && echo python3.11 || echo $(PYTHON))"
 
 # The tests that use a modelling library, with the newest release of each. PuLP 4 needs Python 3.12 or later.
