@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from sdexp.engines.qp.projection import project
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.engines.risk import rewritten_bases
 from sdexp.engines.workspace import open_recourse
-from sdexp.errors import NO_DECISION, InfeasibleError, UnboundedError
+from sdexp.errors import NO_DECISION, InfeasibleError, SolverError, UnboundedError
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
@@ -200,13 +201,13 @@ def measure_start(
 
 
 def _solve_pilot(recourse: Recourse, outcomes: Floats, x: Floats, bases: Ints | None = None) -> Solutions:
-    """The solutions of the outcomes that have one; of none, if they take too long.
+    """The solutions of the outcomes that have one; of none, if they take too long or HiGHS fails.
 
     Integer recourse is relaxed: its MILPs would have no duals, and are at their hardest at a fractional x.
     """
     if recourse.stage.integer.any():
         recourse, bases = Recourse(recourse.stage.relaxed(), "highs"), None
-    with optional(MEASURING_SHARE):
+    with optional(MEASURING_SHARE), suppress(SolverError):
         pilot = recourse.solve(outcomes, x, bases)
         return pilot.take(np.isfinite(pilot.values))
     no_rows = np.zeros((0, recourse.stage.rows))

@@ -9,6 +9,8 @@ from scipy import stats
 
 import sdexp
 from sdexp.cuts.solution import GapTolerance
+from sdexp.engines.highs.recourse import HighsEngine
+from sdexp.errors import SolverError
 from sdexp.generators import capacity_acquisition
 from sdexp.presolve.listing import listed_blocks
 from sdexp.results import StopReason
@@ -132,3 +134,16 @@ def test_a_search_that_time_ends_at_its_root_hurries_to_a_decision():
         found = run_solver(solver)
     assert found.ran_out_of_time and found.lp_solves < 20
     assert units.objective(found.bound) <= best() <= units.objective(found.value) < np.inf
+
+
+def test_a_pilot_that_highs_fails_on_only_costs_the_scales(monkeypatch):
+    solve, failures = HighsEngine.solve, [SolverError("as beside a penalty of a billion")]
+
+    def failing_once(*given):
+        if failures:
+            raise failures.pop()
+        return solve(*given)
+
+    monkeypatch.setattr(HighsEngine, "solve", failing_once)
+    assert sdexp.solve(PROBLEM, workers=1).objective.mean == pytest.approx(best(), rel=1e-4)
+    assert not failures
