@@ -33,6 +33,14 @@ _EXACT = 1e-8  # HiGHS's own relative gap, where it is not to end the search
 _SIMPLEX_ROWS = 5000  # on an LP with more, the interior-point method is usually faster, and often ten times
 # Tighter than HiGHS's own, because the answer is reported as exact.
 TOLERANCES = {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+# Where only the first stage has integers, fixing some hardly shrinks the LP, and each solve of that is dear.
+# So HiGHS gets no restart, one sub-MIP fewer, no interior point, and less strong branching.
+_FEW_INTEGERS = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_find_analytic_centre": False,
+    "mip_pscost_minreliable": 2,
+}
 _COST_ERROR = 1e-7  # of the objective, in the cost of one scenario
 _HUGE_PENALTY = 1e5  # in standard units: a column that dear earns a lot a little below zero,
 _TIGHTEST = 1e-10  # unless the bounds are kept as closely as HiGHS can
@@ -126,6 +134,8 @@ class ExtensiveForm:
         model.set(mip_rel_gap=gap)
         if self._nodes is not None:
             model.set(mip_max_nodes=self._nodes)
+        elif not self._table.problem.second.integer.any():
+            model.set(**_FEW_INTEGERS)
         if len(big_switches(self._program).rows):
             return solve_milp(model, seconds_left())
         if self._known.value < np.inf:
