@@ -49,7 +49,6 @@ _FRACTIONAL_SHARE = 2  # times the master's work, that may go into passes at fra
 _RECALLING_SHARE = 0.1  # likewise, where an earlier solve's cuts serve for most
 _FRACTIONAL_PASSES = 1  # at one node
 _SET_ROUNDS = 5  # at one node, in which a fractional point may get cut-set inequalities
-_PLUNGE_SHARE = 0.25  # a child is searched at once if its bound lies in this lowest part of the gap
 
 _LOST_NODES = 200  # after so many without a decision, HiGHS looks for one, in as many nodes of its own
 _PATIENT_DECISIONS = 3  # work for so many decisions' MILPs goes by before one is finished out of its turn
@@ -254,12 +253,10 @@ class BranchAndCut:
 
     def _branch(self, node: Node, box: Box, relaxation: Relaxation, fractional: Ints) -> None:
         column = self._pseudo_costs.best_column(self._master.probe, box, relaxation, fractional)
-        children = [
-            self.tree.node(child, node.bound, origin)
-            for child, origin in split_between(self._narrowed(box, relaxation), relaxation, column)
-            if child.lower[column] <= child.upper[column]
-        ]
-        self.tree.put_children(children, self._plunges(node))
+        halves = split_between(self._narrowed(box, relaxation), relaxation, column)
+        self.tree.branch(
+            node, halves, self.incumbent.value if self.incumbent.value < np.inf else self._best_relaxed
+        )
 
     def _divide_at_a_decision(self, node: Node, box: Box, relaxation: Relaxation) -> None:
         """The cuts are exact at the master's decision, but its bound may still lie below its cost.
@@ -296,9 +293,7 @@ class BranchAndCut:
             self._split_around(node, box, relaxation, np.flatnonzero(is_free))
 
     def _split_around(self, node: Node, box: Box, relaxation: Relaxation, columns: Ints) -> None:
-        parts = split_at_a_decision(self._narrowed(box, relaxation), relaxation, columns)
-        children = [self.tree.node(child, node.bound) for child in parts]
-        self.tree.put_children(children, plunges=True)
+        self.tree.split(node, split_at_a_decision(self._narrowed(box, relaxation), relaxation, columns))
 
     def _offer_if_finished(self, relaxed: Candidate) -> None:
         milps = self._milps
@@ -383,13 +378,6 @@ class BranchAndCut:
             return False
         share = _FRACTIONAL_SHARE if self._oracle.recalled is None else _RECALLING_SHARE
         return self._fractional_work <= share * self._master.work
-
-    def _plunges(self, node: Node) -> bool:
-        ceiling = self.incumbent.value if self.incumbent.value < np.inf else self._best_relaxed
-        least = self.tree.bound
-        return (
-            ceiling == np.inf or least == -np.inf or node.bound - least <= _PLUNGE_SHARE * (ceiling - least)
-        )
 
     def _sets_aside(self, node: Node) -> bool:
         """Drop a node that cannot beat the incumbent, and put back one that cannot by enough."""

@@ -13,6 +13,7 @@ from sdexp.model.stage import Stage
 from sdexp.model.types import Floats
 
 WHOLE = 1e-6  # a value this near to a whole number counts as that number
+_PLUNGE_SHARE = 0.25  # a child is searched at once if its bound lies in this lowest part of the gap
 _MOST_WAITING = 200_000  # with more nodes, the search goes depth first, so that memory stays bounded
 
 
@@ -121,7 +122,22 @@ class Tree:
         """Let a node wait for its turn."""
         heapq.heappush(self._waiting, (node.bound, -next(self._serials), node))
 
-    def put_children(self, children: list[Node], plunges: bool) -> None:
+    def branch(self, node: Node, halves: list[tuple[Box, Origin]], ceiling: float) -> None:
+        """Divide a node into those halves that are not empty. `ceiling` is the best cost so far."""
+        least = self.bound
+        is_gap_open = ceiling == np.inf or least == -np.inf
+        children = [
+            self.node(half, node.bound, origin)
+            for half, origin in halves
+            if half.lower[origin.column] <= half.upper[origin.column]
+        ]
+        self._put_children(children, is_gap_open or node.bound - least <= _PLUNGE_SHARE * (ceiling - least))
+
+    def split(self, node: Node, parts: list[Box]) -> None:
+        """Divide a node into these parts, of which the last is taken next."""
+        self._put_children([self.node(part, node.bound) for part in parts], plunges=True)
+
+    def _put_children(self, children: list[Node], plunges: bool) -> None:
         """With `plunges`, the last of them is taken next."""
         for child in children:
             if len(self._waiting) > _MOST_WAITING or (plunges and child is children[-1]):

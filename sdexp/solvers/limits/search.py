@@ -32,7 +32,6 @@ from sdexp.solvers.limits.relaxing import Depth, Relaxer
 from sdexp.solvers.limits.separation import Lessons, Separator
 
 _GROUPS = 32  # of scenarios, whose costs the master models apart
-_PLUNGE_SHARE = 0.25  # a child is searched at once if its bound lies in this lowest part of the gap
 _MOST_RANGED = 100  # columns whose bounds are narrowed, for two LPs each
 _RANGINGS = 2  # in a row: narrower bounds give stronger cuts, and those narrower bounds
 _SPACING = 3  # the work grows by this factor before the bounds are narrowed again, or a plan is sought
@@ -128,20 +127,9 @@ class LimitSearch:
         if len(fractional := self._relaxer.fractional(relaxation)):
             self._master.enter(box)
             column = self._relaxer.pseudo_costs.best_column(self._master.probe, box, relaxation, fractional)
-            halves = split_between(narrowed, relaxation, column)
-            children = [
-                tree.node(half, node.bound, origin)
-                for half, origin in halves
-                if half.lower[column] <= half.upper[column]
-            ]
-            tree.put_children(
-                children, value == np.inf or node.bound - tree.bound <= _PLUNGE_SHARE * (value - tree.bound)
-            )
+            tree.branch(node, split_between(narrowed, relaxation, column), value)
         elif len(free) and value - node.bound > GAP_ROUNDING * self._separator.magnitude:
-            tree.put_children(
-                [tree.node(part, node.bound) for part in split_at_a_decision(narrowed, relaxation, free)],
-                True,
-            )
+            tree.split(node, split_at_a_decision(narrowed, relaxation, free))
         else:
             tree.settle(node)
 

@@ -36,9 +36,11 @@ _MILP_GROWTH = 1.5
 _USUAL_MILP_WORK = 7e8
 _CHANCE_WORK = 20  # times that, for the big Ms of a chance constraint,
 _FEW_CHANCES = 2  # unless there are more: a mixing inequality that blames many is weaker than their big Ms
-_DESIGN_WORK = 60  # likewise for network design, whose extensive form lacks the cut-set inequalities
 _MILP_PATIENCE = 0.25
 _LEAST_MILP_PATIENCE = 6e6
+# In network design HiGHS must cut each scenario's flows apart. So its work is times the cube of the scenarios
+_DESIGN_SCENARIOS = 2  # over this,
+_MOST_DESIGN_WORK = 300  # up to this factor.
 _LEAST_PRICING_PATIENCE = 2e6
 
 # A sample's search may always do the work of so many passes,
@@ -79,7 +81,9 @@ def slower_than_extensive(problem: Problem, scenarios: int) -> StoppingRule:
     size = extensive_nonzeros(problem, scenarios) / _USUAL_NONZEROS
     if problem.needs_a_search:
         is_mixed = 0 < sum(limit.kind == "chance" for limit in problem.limits) <= _FEW_CHANCES
-        factor = _DESIGN_WORK if is_network_design(problem) else _CHANCE_WORK if is_mixed else 1
+        factor = float(_CHANCE_WORK if is_mixed else 1)
+        if is_network_design(problem):
+            factor = max(factor, min((scenarios / _DESIGN_SCENARIOS) ** 3, _MOST_DESIGN_WORK))
         return _slower_tree(factor * _USUAL_MILP_WORK * size**_MILP_GROWTH)
     whole, is_linear = _USUAL_WORK * size**_GROWTH, problem.quadratic is None
     if problem.limits:
