@@ -16,6 +16,8 @@ from sdexp.errors import InfeasibleError
 from tests.disguised import Draft
 from tests.problems import as_maximisation, optimum
 
+_NEAR = {"rel": 2e-6, "abs": 2e-5}
+
 
 def add_sites(draft, rng, switches, scenarios):
     """A site for each integer column, which serves some customers. Its rows are written in many ways."""
@@ -99,21 +101,27 @@ def draw(seed):
     return (as_maximisation(problem) if rng.random() < 0.4 else problem), risk
 
 
-def judge(seed):
-    """What kind of problem it was. Any disagreement is an AssertionError."""
-    problem, risk = draw(seed)
-    settings = {"risk_weight": risk["weight"], "risk_level": risk["level"], "workers": 1}
-    best = optimum(problem, **risk)
+def agreeing(problem, best, weight, level):
+    """The tree's result, whose bounds must be at `best`. If that is infinite, it must prove so instead."""
+    settings = {"risk_weight": weight, "risk_level": level, "workers": 1}
     if np.isinf(best):
         with pytest.raises(InfeasibleError):
             sdexp.solve(problem, "lshaped", **settings)
-        return "infeasible"
-
+        return None
     result = sdexp.solve(problem, "lshaped", **settings)
     assert (result.method, result.status) == ("lshaped", "converged"), result.notes
-    near = pytest.approx(best, rel=2e-6, abs=2e-5)
-    assert (result.lower_bound.mean, result.upper_bound.mean) == (near, near)
-    assert optimum(problem, result.decision, **risk) == near
+    assert (result.lower_bound.mean, result.upper_bound.mean) == pytest.approx((best, best), **_NEAR)
+    return result
+
+
+def judge(seed):
+    """What kind of problem it was. Any disagreement is an AssertionError."""
+    problem, risk = draw(seed)
+    best = optimum(problem, **risk)
+    result = agreeing(problem, best, **risk)
+    if result is None:
+        return "infeasible"
+    assert optimum(problem, result.decision, **risk) == pytest.approx(best, **_NEAR)
     return "integer recourse" if problem.second.integer.any() else "continuous recourse"
 
 
