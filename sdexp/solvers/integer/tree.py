@@ -131,13 +131,13 @@ class Tree:
             for half, origin in halves
             if half.lower[origin.column] <= half.upper[origin.column]
         ]
-        self._put_children(children, is_gap_open or node.bound - least <= _PLUNGE_SHARE * (ceiling - least))
+        self.put_children(children, is_gap_open or node.bound - least <= _PLUNGE_SHARE * (ceiling - least))
 
     def split(self, node: Node, parts: list[Box]) -> None:
         """Divide a node into these parts, of which the last is taken next."""
-        self._put_children([self.node(part, node.bound) for part in parts], plunges=True)
+        self.put_children([self.node(part, node.bound) for part in parts], plunges=True)
 
-    def _put_children(self, children: list[Node], plunges: bool) -> None:
+    def put_children(self, children: list[Node], plunges: bool) -> None:
         """With `plunges`, the last of them is taken next."""
         for child in children:
             if len(self._waiting) > _MOST_WAITING or (plunges and child is children[-1]):
