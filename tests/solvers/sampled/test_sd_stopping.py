@@ -1,10 +1,15 @@
-"""SD's leap to the sample size that its rule forecasts."""
+"""SD's leap to the sample size that its rule forecasts, and the end of the published rule."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import sdexp
-from tests.runs import PROBLEMS, numbers
+from sdexp import build_problem
+from sdexp.solvers.run import prepare
+from sdexp.solvers.sampled.replicate import replicate
+from sdexp.solvers.sampled.sd.solver import outcomes
+from tests.runs import PROBLEMS, in_this_process, numbers, plan_of
 
 SETTINGS = {"method": "sd", "tol": 5e-6, "replications": 4, "workers": 1}
 
@@ -39,3 +44,15 @@ def test_a_resumed_run_keeps_the_forecast_size(dear_lps, tmp_path):
     assert numbers(solve(replications=2, checkpoint_seconds=0, folder=tmp_path / "paused")) == numbers(first)
     looser = solve(replications=2, resume=tmp_path, tol="tight")
     assert looser.sample_size.mean == first.sample_size.mean
+
+
+def test_the_published_rule_ends_with_every_outcome_priced_exactly():
+    size = 6
+    laws = dict.fromkeys(range(size), stats.uniform(50, 100))
+    problem = build_problem(np.ones(size), np.full(size, 3), np.eye(size), np.eye(size), random=laws)
+    run = prepare(problem, plan_of(problem, "sd", protocol="classic"), *in_this_process())
+    for index, solution in enumerate(replicate(run).solutions):
+        orders = np.array(list(run.form.named(solution.x).values()))
+        shortages = np.maximum(outcomes(run.job, index, solution.sample_size) - orders, 0)
+        cost = orders.sum() + 3 * shortages.mean(axis=0).sum()
+        assert run.form.units.objective(solution.bound) == pytest.approx(cost, rel=1e-9)

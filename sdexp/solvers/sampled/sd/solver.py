@@ -137,7 +137,7 @@ class StochasticDecomposition:
             self._final_size = _balanced(size) if certified else size
 
     def answer(self, reason: StopReason) -> SampleSolution | None:
-        """With the dissertation's bound, the model's value at the incumbent. None if it has only paused."""
+        """With the dissertation's bound, the incumbent's estimated cost. None if it has only paused."""
         sd = self._sd
         if self._is_within_a_step:
             raise OutOfTimeError
@@ -147,7 +147,7 @@ class StochasticDecomposition:
             reason = StopReason.SAMPLE_LIMIT
         return SampleSolution(
             x=sd.incumbent,
-            bound=sd.model(sd.incumbent),
+            bound=self._final_estimate(),
             sample_size=len(sd),
             stop_reason=StopReason.IN_SAMPLE_RULE if self._final_size else reason,
             lp_solves=sd.recourse.solves,
@@ -156,6 +156,19 @@ class StochasticDecomposition:
             rho=sd.weight.rho,
             trace=_trace(sd.history),
         )
+
+    def _final_estimate(self) -> float:
+        """Under `classic`, (3.17) holds at the end: each outcome is priced exactly at the incumbent.
+
+        A pool as large as the sample never comes near that, and the published figures are then the model's.
+        """
+        sd = self._sd
+        if self._final_size and not self._job.settings.certified and 0 < len(sd.pool) < len(sd):
+            with optional():
+                values = sd.recourse.solve(sd.lists.outcomes, sd.incumbent).values
+                if np.isfinite(values).all():
+                    return float(sd.problem.first_cost(sd.incumbent) + values.mean())
+        return sd.model(sd.incumbent)
 
     def certify(self, estimate: SampleSolution) -> tuple[SampleSolution, State]:
         """Solve the sample. Also returns the decision and the bases, which the next level starts from."""
