@@ -24,7 +24,7 @@ from sdexp.errors import SolverError
 from sdexp.model.matrices import compact
 from sdexp.model.program import Program
 from sdexp.model.stage import Stage
-from sdexp.model.types import Floats, Ints
+from sdexp.model.types import FAR, Floats, Ints
 from sdexp.solvers.integer.cut_pool import CutPool
 from sdexp.solvers.integer.proven import FAILED, IDLE_CUTS, IDLE_SOLVES, ProvenMaster, Relaxation
 from sdexp.solvers.integer.tree import Box
@@ -64,9 +64,9 @@ class NodeMaster(ProvenMaster):
         self._release_idle_cuts()
         while True:
             answer, bound, reduced_costs = self._solve_held(box)
-            is_unbounded = answer.status == SolverStatus.UNBOUNDED
+            is_unbounded = answer.status == SolverStatus.UNBOUNDED or self._is_far(answer.x)
             if is_unbounded:
-                answer = self._solve_nearby(box)
+                answer, bound, reduced_costs = self._solve_nearby(box), -np.inf, np.zeros_like(reduced_costs)
             if answer.x is None:
                 return None
             columns = self._stage.columns
@@ -171,6 +171,13 @@ class NodeMaster(ProvenMaster):
         reduced_costs = cost - cut_duals @ self._rows
         reduced_costs[: self._stage.columns] -= own_duals @ self._own_rows
         return reduced_costs
+
+    def _is_far(self, point: Floats | None) -> bool:
+        """A bound such as 1e12 may stand for none. A pass out there would take the problem for unbounded."""
+        if point is None:
+            return False
+        distance = np.abs(point[: len(self._centre)] - self._centre).max()
+        return bool(max(FAR, self._reach) < distance and self._reach < LONGEST_REACH)
 
     def _solve_nearby(self, box: Box) -> Answer:
         """An unbounded master still has an optimum within some reach of the centre."""

@@ -35,3 +35,12 @@ def test_arcs_of_any_size_are_not_rounded():
     some = np.arange(network.first.columns) % 5 > 0
     mixed = replace(network, first=replace(network.first, integer=some))
     assert sdexp.solve(mixed, "lshaped", workers=1).objective.mean == pytest.approx(optimum(mixed))
+
+
+@pytest.mark.parametrize("seed", [1149, 1264])
+def test_a_huge_bound_on_the_modules_is_as_good_as_none(seed):
+    network = network_problems.draw(seed)
+    first, second = (replace(s, upper=np.minimum(s.upper, 1e12)) for s in (network.first, network.second))
+    result = sdexp.solve(replace(network, first=first, second=second), "lshaped", workers=1)
+    assert (result.method, result.status) == ("lshaped", "converged")
+    assert result.objective.mean == pytest.approx(optimum(network))
