@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ _LEAST_LEVEL = 1e-9  # an arc whose decision is less carries nothing
 _LEAST_BREACH = 1e-3  # of a cut whose largest entry is one
 _CELLS_PER_EFFORT = 3  # starts × nodes × arcs
 _STEPS = 24  # in a row's largest entry
-_FARTHEST_SIDE = 50  # times that entry: a knapsack is solved no further
+_FARTHEST_SIDE = 50  # times that entry. With more modules, a knapsack is dear and rounding gains little
 
 
 class Broken(NamedTuple):
@@ -95,25 +96,35 @@ class CutSets:
         is_broken = sides - rows @ x > _LEAST_BREACH * sizes
         return Broken((rows / sizes[:, None])[is_broken], (sides / sizes)[is_broken], sets[is_broken])
 
-    def in_each_outcome(self, row: Floats, side: float, inside: Bools) -> tuple[Floats, Floats]:
+    def in_each_outcome(self, row: Floats, side: float, inside: Bools) -> tuple[Floats, Floats] | None:
         """A row much like a cut's, and by outcome the least that it is where the set's demand is carried.
 
         Its entries are rounded up to whole steps, so that those knapsacks are solved by dynamic programming.
+        None if the row is empty, or they are too large.
         """
+        if side >= _FARTHEST_SIDE * row.max():
+            return None
         design = self._design
         is_crossing = inside[design.head] & ~inside[design.tail]
         given = design.capacity[:, is_crossing & ~self._is_built].sum(axis=1)
         steps = np.ceil(_STEPS * row / row.max() - ROUNDING).astype(int)
-        reach = int(_STEPS * (min(side / row.max(), _FARTHEST_SIDE) + 1))
+        reach = int(_STEPS * (side / row.max() + 1))
         carried = np.tile(given, (reach, 1))  # the most, for each number of steps
         for decision in np.unique(design.decision[is_crossing & self._is_built]):
             capacity = design.capacity[:, is_crossing & (design.decision == decision)].sum(axis=1)
             step, most = steps[decision], self._upper[decision]
             if not step:
                 carried += np.where(capacity > 0, most, 0.0) * capacity
-            for _ in range(int(min(most, reach // step)) if step else 0):
-                carried[step:] = np.maximum(carried[step:], carried[:-step] + capacity)
+            for lot in _lots(int(min(most, reach // step)) if step else 0):
+                shift = lot * step
+                carried[shift:] = np.maximum(carried[shift:], carried[:-shift] + lot * capacity)
         demands = design.demand[:, inside]
         needs = demands.sum(axis=1) - FORGIVEN - FORGIVEN_SHARE * np.abs(demands).sum(axis=1)
         self.work += carried.size
         return steps / _STEPS, np.count_nonzero(carried < needs, axis=0) / _STEPS
+
+
+def _lots(count: int) -> Iterator[int]:
+    """1, 2, 4, ... and a rest. Some of them add up to any number from 0 to `count`."""
+    for power in range(count.bit_length()):
+        yield min(2**power, count + 1 - 2**power)

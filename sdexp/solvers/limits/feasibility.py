@@ -55,8 +55,8 @@ class FeasibilityCuts:
         is_held = decisions[layout.waivers].sum(axis=1) <= WHOLE
         broken = cut_sets.broken(x, np.abs(x - x.round()).max() <= WHOLE, is_held)
         for cut in zip(*broken, strict=True):
-            if cut[0].any():
-                direction, sides = cut_sets.in_each_outcome(*cut)
+            if family := cut_sets.in_each_outcome(*cut):
+                direction, sides = family
                 sides = np.pad(sides, (0, len(is_held) - len(sides)))
                 self._families.add(direction, sides, ~self._none_held[0])
         self._pricer.work += cut_sets.work - work

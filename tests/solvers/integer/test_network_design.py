@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import sdexp
 from sdexp import generators
@@ -44,3 +45,17 @@ def test_a_huge_bound_on_the_modules_is_as_good_as_none(seed):
     result = sdexp.solve(replace(network, first=first, second=second), "lshaped", workers=1)
     assert (result.method, result.status) == ("lshaped", "converged")
     assert result.objective.mean == pytest.approx(optimum(network))
+
+
+@pytest.mark.parametrize("size", [0.2, 0.005])
+def test_many_small_modules_under_a_chance(size):
+    network = generators.network_design(nodes=4, arcs=2, sinks=2, scenarios=8)
+    sizes = [size if entry.kind == "technology" else 1.0 for entry in network.entries]
+    modular = replace(
+        network,
+        first=replace(network.first, upper=np.floor(network.first.upper / size)),
+        loadings=sparse.diags_array(sizes) @ network.loadings,
+    ).requiring(sdexp.Chance("balance*", 0.75))
+    ours, theirs = (sdexp.solve(modular, method, workers=1) for method in ("lshaped", "extensive"))
+    assert (ours.method, ours.status) == ("lshaped", "converged")
+    assert ours.objective.mean == pytest.approx(theirs.objective.mean)
