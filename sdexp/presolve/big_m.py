@@ -26,6 +26,9 @@ _WORTH_TIGHTENING = 1e3  # times what the row can want. A smaller M is harmless,
 # let a feasibility cut that is weaker by as much pass for the true one.
 _SAFETY = 1e-3
 _TERM_ROUNDING = 1e-15  # and larger by this share of the row's terms, for the rounding of their sum
+# Of the row's other terms, at least, unless it is zero. Where only rounding can break the row, a smaller one
+# would pass for a real quantity when the units are chosen.
+_LEAST_SHARE = 1e-3
 _TOO_BIG = 1e6  # times the rest of its row: beside a larger M, no solver's tolerances can be trusted
 
 
@@ -105,10 +108,12 @@ def _enough(rows: Inequalities, box: Box, places: Ints, anchors: Floats) -> Floa
     is_big = np.abs(coefficients) > _WORTH_TIGHTENING * np.where(excess > 0, excess, np.abs(others))
 
     # A row's big switches are lowered together, so the row must be judged with all of them at their anchors.
+    terms[places[is_big]] = 0.0
+    least = _LEAST_SHARE * rows.totals(np.abs(terms))
     terms[places[is_big]] = (coefficients * anchors)[is_big]
     excess = np.maximum(rows.totals(terms) - rows.sides.low, 0.0)
-    enough = (1 + _SAFETY) * excess + _TERM_ROUNDING * rows.totals(np.abs(terms)) * (excess > 0)
-    return np.where(is_big, enough[owners], np.inf)
+    enough = (1 + _SAFETY) * excess + _TERM_ROUNDING * rows.totals(np.abs(terms))
+    return np.where(is_big, np.where(excess > 0, np.maximum(enough, least), 0.0)[owners], np.inf)
 
 
 def big_switches(program: Program) -> Switches:

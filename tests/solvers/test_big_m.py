@@ -1,11 +1,14 @@
 """Big Ms that no bound limits, and huge penalties. Each answer is checked against a tame twin's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import sdexp
 from sdexp import build_problem
+from tests import listed_problems
 from tests.problems import optimum
 
 NEEDS = [6, 9, 15]
@@ -132,3 +135,14 @@ def test_a_penalty_that_need_not_be_paid_may_be_a_billion(seed):
     for method in ("auto", "lshaped"):
         wild = sdexp.solve(penalised(1e9, seed), method, risk_weight=risk_weight, workers=1)
         assert (wild.status, wild.lower_bound.mean, wild.objective.mean) == ("converged", tame, tame)
+
+
+def test_a_row_that_only_rounding_can_break_does_not_set_the_units():
+    drawn = listed_problems.draw(5231)
+    first = replace(drawn.first, lower=np.where(drawn.first.lower < 0, -1e9, drawn.first.lower))
+    problem = replace(drawn, first=first)
+    decision = {"x0": 4.0, "x1": 6.0, "x2": -4.0, "open2": 0.0}
+    measured = sdexp.evaluate(problem, decision, workers=1)
+    assert measured.objective.mean == pytest.approx(optimum(problem, decision))
+    result = sdexp.solve(problem, workers=1)
+    assert (result.status, result.objective.mean) == ("converged", pytest.approx(optimum(problem)))
