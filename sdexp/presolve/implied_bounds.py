@@ -20,6 +20,7 @@ from scipy import sparse
 from sdexp.model.matrices import components
 from sdexp.model.program import Program
 from sdexp.model.types import Bools, Floats, Ints
+from sdexp.presolve.constants import NEARLY_WHOLE
 from sdexp.presolve.envelope import Envelope, Ranged
 
 _MOST_ROUNDS = 50  # a bound travels through one row in each, and may shrink for ever round a cycle
@@ -122,7 +123,8 @@ def with_implied_tops(program: Program) -> Program:
         entries.row, entries.col, integer=program.is_integer, first_rows=0, first_columns=0, **certain
     )
     tops = implied_bounds(model, Inequalities.of(model), np.ones(program.columns, bool)).upper
-    tops = tops + _TOP_MARGIN * np.abs(tops)
+    # Some versions of HiGHS miss the optimum where an integer column's bound is a fraction.
+    tops = np.where(program.is_integer, np.floor(tops + NEARLY_WHOLE), tops + _TOP_MARGIN * np.abs(tops))
     return replace(
         program, upper=np.where(np.isinf(program.upper) & (tops < _HIGHEST_TOP), tops, program.upper)
     )

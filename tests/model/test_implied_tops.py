@@ -29,3 +29,8 @@ def test_the_optimum_stays(seed):
     program = whole(draw(seed)[0])
     plain, bounded = (solve_program(each, mip_rel_gap=0.0) for each in (program, with_implied_tops(program)))
     assert (bounded.status, bounded.objective) == (plain.status, pytest.approx(plain.objective, abs=1e-5))
+
+
+def test_an_integer_column_gets_a_whole_bound():
+    problem = build_problem([1], [3], [[1]], [[4]], random={0: [0.0, 10.0]}, second_integer=True)
+    assert with_implied_tops(whole(problem)).upper[1:].tolist() == [0, 3]
