@@ -20,6 +20,9 @@ from sdexp.runtime.budget import excused
 from sdexp.runtime.imports import without_collecting
 
 _DIGITS = 16  # enough to tell versions apart, and short enough for a file's name
+# CPython maps and unmaps a piece of its stack at each call across that piece's edge, which can take a third
+# of the compiler's time. A frame of this size gets a piece twice as large, with room for all of its callees.
+_STACK_SLOTS = 1 << 16
 
 
 class _Linked(Unoptimised):
@@ -70,5 +73,6 @@ def entry(kernel: Any, sources: str | None) -> Callable[..., Any]:
             return compiled
 
     known: set[Any] = set()  # the types with records that lead to their code
+    compile_for.__code__ = compile_for.__code__.replace(co_stacksize=_STACK_SLOTS)
     dispatcher.compile = compile_for
     return dispatcher
