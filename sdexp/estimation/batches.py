@@ -17,7 +17,7 @@ from sdexp.engines.workspace import Workspace
 from sdexp.estimation.disasters.disaster import REACH, Disasters
 from sdexp.estimation.intervals import BlindSpot, Estimate, batch_means, mean_of, skewed_mean_of
 from sdexp.model.problem import Problem
-from sdexp.model.simplified import is_followed
+from sdexp.model.simplified import has_shared_duals
 from sdexp.model.types import Bools, Floats
 from sdexp.runtime.budget import (
     has_time_limit,
@@ -64,7 +64,7 @@ class Simulator:
 
     def knowing(self, disasters: Disasters) -> Simulator:
         """The same, with samples that hold these disasters."""
-        reach = REACH if is_followed(self.problem) else LEAST_OUTCOMES
+        reach = REACH if has_shared_duals(self.problem) else LEAST_OUTCOMES
         mixture = disasters.completing(self.mixture, LEAST_OUTCOMES, reach)
         return replace(self, mixture=mixture, disasters=disasters.after(self.disasters))
 

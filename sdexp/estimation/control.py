@@ -17,7 +17,7 @@ from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import Simulator
 from sdexp.model.problem import Problem
-from sdexp.model.simplified import is_followed
+from sdexp.model.simplified import has_shared_duals
 from sdexp.model.stage import UNSHIFTED, Stage
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.budget import time_is_up
@@ -66,7 +66,7 @@ def _with_shifts_only(stage: Stage) -> Stage:
 def _vertex_recourse(workspace: Workspace) -> Recourse:
     """An engine whose duals are vertices of one polyhedron for all outcomes."""
     problem = workspace.problem
-    return workspace.recourse() if is_followed(problem) else Recourse(_with_shifts_only(problem.second))
+    return workspace.recourse() if has_shared_duals(problem) else Recourse(_with_shifts_only(problem.second))
 
 
 def _learn(pool: VertexPool, recourse: Recourse, outcomes: Floats, x: Floats) -> None:

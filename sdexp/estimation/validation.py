@@ -17,7 +17,7 @@ from sdexp.estimation.control_mean import ControlMean
 from sdexp.estimation.intervals import Estimate
 from sdexp.model.problem import Problem
 from sdexp.model.risk import emphasis_of
-from sdexp.model.simplified import is_followed
+from sdexp.model.simplified import has_shared_duals
 from sdexp.model.types import Floats
 from sdexp.results import Feasibility
 from sdexp.sampling.samplers import Purpose, corner_outcomes
@@ -157,7 +157,7 @@ def validate_controlled(
     first_cost = Estimate(float(simulator.problem.first_cost(x)))
     limited = False
     # Where rare costs or entries lie far from their means, the control may add more noise than it takes away.
-    is_used = is_followed(simulator.problem) or _narrows(batches)
+    is_used = has_shared_duals(simulator.problem) or _narrows(batches)
     while True:
         if np.isinf(batches.values).any():
             return _conclude(simulator, x, batches, None, other_solves)
@@ -178,7 +178,7 @@ def validate_controlled(
         if not batches.grow_in_time(size):
             limited = True
             break
-    draws = control_mean.draws if is_followed(simulator.problem) else BATCHES * batches.size
+    draws = control_mean.draws if has_shared_duals(simulator.problem) else BATCHES * batches.size
     emphasis = emphasis_of(simulator.problem)
     is_imprecise = cost.half_width > wanted(cost.mean)
     validation = _conclude(

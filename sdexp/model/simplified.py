@@ -9,7 +9,7 @@ from sdexp.model.risk import RiskProblem
 from sdexp.model.stage import UNSHIFTED
 
 
-def is_followed(problem: Problem) -> bool:
+def has_shared_duals(problem: Problem) -> bool:
     """Do dual solutions price every outcome, so that a control variate follows the cost wherever it goes?"""
     return not problem.has_random("cost", *UNSHIFTED) and not problem.second.integer.any()
 

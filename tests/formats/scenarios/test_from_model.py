@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sdexp
+from sdexp.engines.recourse import choose_engine
 from sdexp.errors import InfeasibleError, InputError, UnboundedError, UnsupportedError
 from tests.formats.extensive_forms import INF, Draft, own_optimum, supply, worst_fault
 
@@ -40,7 +41,7 @@ def test_it_finds_the_scenarios_and_their_probabilities(products, is_shuffled):
     problem = sdexp.from_model(model, "size")
     assert probabilities(problem) == pytest.approx(np.sort(own))
     assert random_kinds(problem) == {"rhs", "technology"}
-    assert sdexp.describe(problem)["engine"] == "network"
+    assert choose_engine(problem.second) == "network"
     assert sdexp.solve(problem, workers=1).objective.mean == pytest.approx(own_optimum(model))
 
 
