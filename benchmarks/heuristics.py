@@ -70,7 +70,7 @@ _INTERIOR = "engines.interior.problem."
 _SAMPLE_SEARCH = "solvers.integer.sample."
 _CASES = (
     _Case("the network engine", "retail50", _saa(512), {"recourse_solver": "simplex"}),
-    _Case("greedy network starts", "retail50", _saa(4096), {"engines.network.engine._GREEDY_PIVOTS": 1e9}),
+    _Case("greedy network starts", "retail140", _sd("tight"), {"engines.network.engine._GREEDY_PIVOTS": 1e9}),
     _Case("the dense engine", "baa99_20", _saa(4096), {"recourse_solver": "sparse"}),
     _Case("the dense engine", "ssn", _saa(256), {"recourse_solver": "sparse"}),
     _Case("the trust region", "random_lp", _EXACT, {"cuts": "multi"}),

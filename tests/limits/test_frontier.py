@@ -9,6 +9,8 @@ import pytest
 import sdexp
 from sdexp.errors import InfeasibleError, InputError
 from sdexp.experiment.cli import main
+from sdexp.results import StopReason
+from sdexp.solvers.selector import attempts
 from tests.experiment.fixtures import empty_directory, empty_store  # noqa: F401
 from tests.limits import shop
 
@@ -44,6 +46,22 @@ def test_each_cap_has_the_optimum_of_the_extensive_form(is_sized):
     for target in targets:
         alone = sdexp.solve(problem.requiring(sdexp.Mean("short*", at_most=target)), "extensive", workers=1)
         assert points["objective"][target] == pytest.approx(alone.objective.mean, rel=1e-6)
+
+
+def test_a_search_that_gave_way_is_not_tried_at_the_other_targets(monkeypatch):
+    searches = []
+    monkeypatch.setattr(attempts, "why_extensive", lambda *_: None)
+    monkeypatch.setattr(
+        attempts,
+        "slower_than_extensive",
+        lambda *_: searches.append(1) or (lambda _: StopReason.SEARCH_BUDGET),
+    )
+    problem, targets = facility(is_sized=True), [0.5, 2, 5]
+    curve = sdexp.frontier(problem.requiring(sdexp.Mean("short*", at_most=1)), targets, workers=1)
+    assert len(searches) == 1
+    for target in targets:
+        alone = sdexp.solve(problem.requiring(sdexp.Mean("short*", at_most=target)), "extensive", workers=1)
+        assert curve.points["objective"][target] == pytest.approx(alone.objective.mean, rel=1e-6)
 
 
 @pytest.mark.parametrize("is_sized", [True, False])

@@ -38,6 +38,7 @@ class Lessons:
     cuts: Cuts | None = None  # if there is no chance: with one, they hold only near the incumbent
     points: list[Point] = field(default_factory=list)
     x: Floats | None = None  # of the last incumbent
+    gave_way: bool = False  # to the extensive form
 
 
 class Separator:

@@ -60,8 +60,9 @@ class LimitedTable:
     def attempts(self, tolerance: GapTolerance) -> list[Attempt]:
         """The solvers that it gets in turn."""
         limited = self.limited
+        problem = limited.problem.with_limits(limited.limits)
         return attempts_with_limits(
-            limited.problem.with_limits(limited.limits), len(self.weights), tolerance, limited.settings
+            problem, len(self.weights), tolerance, limited.settings, self.lessons.gave_way
         )
 
     def solve(self, tolerance: GapTolerance) -> Solution:
@@ -77,7 +78,11 @@ class LimitedTable:
     ) -> tuple[Solution, State | None]:
         """As `solve_table`."""
         nothing = Solution(np.zeros(0), is_decision=False)
-        return in_succession(self.limited.plain, nothing, self._open, attempts, monitor, saved, earlier)
+        found, state = in_succession(
+            self.limited.plain, nothing, self._open, attempts, monitor, saved, earlier
+        )
+        self.lessons.gave_way |= attempts[0].method == "lshaped" and found.method == "extensive"
+        return found, state
 
     def _open(
         self, attempt: Attempt, known: Solution, state: State | None, monitor: Monitor

@@ -98,9 +98,12 @@ def attempts_for_distribution(job: Job, method: str, constant: float) -> list[At
 
 
 def attempts_with_limits(
-    problem: Problem, scenarios: int, tolerance: GapTolerance, settings: Settings
+    problem: Problem, scenarios: int, tolerance: GapTolerance, settings: Settings, gave_way: bool
 ) -> list[Attempt]:
-    """For a whole distribution or a sample. A method that is not exact stands for `auto`."""
+    """For a whole distribution or a sample. A method that is not exact stands for `auto`.
+
+    If a search `gave_way` at other targets, it would only be lost time again.
+    """
     extensive = Attempt("extensive", tolerance, only_highs=settings.method == "extensive")
     search = Attempt("lshaped", tolerance)
     if settings.method == "lshaped" and (most := settings.options.get("max_iterations")):
@@ -118,6 +121,8 @@ def attempts_with_limits(
         return [search, extensive]
     if why_extensive(problem, scenarios):
         return [extensive, search]
+    if gave_way:
+        return [replace(extensive, cause="The L-shaped method gave way at another target"), search]
     return [replace(search, rules=(slower_than_extensive(problem, scenarios),)), extensive, search]
 
 
