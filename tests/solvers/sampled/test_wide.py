@@ -56,13 +56,14 @@ def test_a_wide_first_stage_with_a_narrow_tender_reaches_the_optimum():
     assert result.lower_bound.mean == pytest.approx(result.objective.mean, rel=1e-5)
 
 
-def test_sd_stops_where_every_outcome_needs_its_own_vertex():
-    size = 210  # newsvendors, with ten demands each
+@pytest.mark.parametrize(("size", "most"), [(210, 2048), (64, 6000)])
+def test_sd_stops_where_every_outcome_needs_its_own_vertex(size, most):
+    """So many newsvendors, with ten demands each."""
     rng = np.random.default_rng(0)
     demands = {row: list(rng.uniform(0, 10, 10)) for row in range(size)}
     eye = sparse.eye_array(size)
     problem = sdexp.build_problem(np.ones(size), np.full(size, 3.0), eye, eye, random=demands)
-    result = sdexp.solve(problem, "sd", "loose", replications=1, max_samples=2048, workers=1)
+    result = sdexp.solve(problem, "sd", "loose", replications=1, max_samples=most, workers=1)
     assert all(replication.stop_reason.startswith("in-sample") for replication in result.replications)
     orders = np.sort(list(demands.values()))[:, 6]  # the critical fractile is 2/3
     shortages = (np.array(list(demands.values())) - orders[:, None]).clip(0).mean(axis=1)

@@ -35,7 +35,8 @@ _PATIENT_WINDOWS = 8
 # their least mean for good. Certification solves every outcome's LP, so `certified` need not wait for them.
 _WIDE_TENDER = 200
 _LEVELLING_WINDOWS = 2  # the first holds the ratios of a nearly empty pool
-_LEVELLING_OUTCOMES = 512  # and fewer outcomes than this may yet fill it
+_LEVELLING_OUTCOMES = 512  # and fewer outcomes than this may yet fill it,
+_NARROW_OUTCOMES = 4096  # or than this with any other tender: some dozens of products have as many vertices
 
 # Where only the noise in the slope keeps the gap open, the gap falls as 1/n, so the size that meets the rule
 # can be forecast. `certified` then stops iterating, and leaves the further outcomes to certification.
@@ -104,8 +105,9 @@ class InSampleRule:
 
     def _pool_is_futile(self, sd: Decomposition) -> bool:
         """Given that its older members still price the sample poorly, will they always?"""
-        patience = max(_LEVELLING_WINDOWS * self._settings.tolerance.window, _LEVELLING_OUTCOMES)
-        return self._settings.certified and sd.recourse.coupling.width > _WIDE_TENDER and len(sd) >= patience
+        least = _LEVELLING_OUTCOMES if sd.recourse.coupling.width > _WIDE_TENDER else _NARROW_OUTCOMES
+        patience = max(_LEVELLING_WINDOWS * self._settings.tolerance.window, least)
+        return self._settings.certified and len(sd) >= patience
 
     def _test_rho(self, sd: Decomposition) -> float:
         """The proximal weight at which the gap is judged."""
