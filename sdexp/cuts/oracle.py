@@ -278,12 +278,12 @@ class Oracle:
             turns = self.passes % stride, stride
         chunks = list(enumerate(_Chunk(chunk.start, self._starts(chunk, x)) for chunk in self._chunks))
         cutoff = None if self.region.rows == self.region.own_rows else Cutoff(len(chunks))
+        executor = self._executor if len(chunks) > 1 else INLINE  # a cluster would only add its delay
         tasks = [
             _Task(x, lifted, self._is_remembering, self._grouping.size, turns, chunks[part], cutoff)
-            for part in tasks_of(len(chunks), self.pass_work, self._executor)
+            for part in tasks_of(len(chunks), self.pass_work, executor)
         ]
-        replies = self._executor.map(_solve_chunks, self.table, tasks)
-        solved = [each for done in replies for each in done.value]
+        solved = [each for done in executor.map(_solve_chunks, self.table, tasks) for each in done.value]
         if cutoff is None:
             return solved
         for number, each in enumerate(solved):  # a cluster's workers had copies of the cutoff

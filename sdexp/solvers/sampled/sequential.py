@@ -22,8 +22,9 @@ _FASTEST_GROWTH = 16  # but no faster than a noisy gap warrants.
 # Unless the user sets the target, no level is begun that would take more work, in units of `Recourse.effort`,
 _NOMINAL_BUDGET = 5e8  # than this at `nominal`,
 _BUDGET_GROWTH = 5  # and this many times as much for a tenth of its ε.
-# A level that is forecast to meet the target may take this many budgets. With integers the search's own gap
-_LAST_LEVEL_BUDGETS = 20  # does not fall as the samples grow, so there is no forecast.
+# For a level that is forecast to meet the target. With integers there is no forecast, since the search's own
+# gap does not fall as the samples grow.
+_LAST_LEVEL_BUDGETS = 20
 _INTEGER_PASSES = 200  # that a sample's search counts as, at least: its nodes and MILPs are not among its LPs
 
 
