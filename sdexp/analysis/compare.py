@@ -44,7 +44,7 @@ from sdexp.solvers.limits.sampled.evaluate import evaluate_by_sampling
 from sdexp.solvers.standard_form import StandardForm
 from sdexp.solvers.validation.cost import ENUMERATION_TIME_SHARE
 from sdexp.solvers.validation.precision import precision_for_epsilon
-from sdexp.solvers.validation.rare_outcomes import OPEN_DISASTERS, aware
+from sdexp.solvers.validation.rare_outcomes import OPEN_DISASTERS, with_disasters_at
 
 _KEY = (0, 102)  # of its outcomes, which no solve or evaluation uses
 _DIFFERENCE_SHARE = 0.1  # a difference is wanted to this share of itself, or of the tolerance
@@ -266,7 +266,7 @@ def _on_a_sample(
         return True
 
     decisions = [priced.x for priced in at_corners]
-    sampling = aware(simulator, form, settings, decisions, *_KEY)
+    sampling = with_disasters_at(simulator, form, settings, decisions, *_KEY)
     least = least_size(settings.risk_level)
     size = _HURRIED_SIZE if has_time_limit() else least  # of each batch so far
     rounds = _rounds(sampling, size)

@@ -32,7 +32,7 @@ from sdexp.solvers.limits.solve import cost_of
 from sdexp.solvers.standard_form import StandardForm
 from sdexp.solvers.validation.cost import VALIDATING_GRACE, ValidatedCost, validate
 from sdexp.solvers.validation.precision import precision_for_epsilon
-from sdexp.solvers.validation.rare_outcomes import aware, note_on_the_dearest, will_enumerate
+from sdexp.solvers.validation.rare_outcomes import note_on_the_dearest, will_enumerate, with_disasters_at
 from sdexp.solvers.validation.verify import verify_recourse
 
 # The outcomes for the decision as given, and once it has been moved. No solve uses these keys.
@@ -116,7 +116,7 @@ def _evaluate(
     with ledger.timed(Account.VALIDATE), time_share(1.0, VALIDATING_GRACE):
         precision = precision_for_epsilon(form.plain, x, settings.tolerance.epsilon)
         if not will_enumerate(form):
-            simulator = aware(simulator, form, settings, [x], *_GIVEN_KEY)
+            simulator = with_disasters_at(simulator, form, settings, [x], *_GIVEN_KEY)
         cost = validate(form, settings, x, [], precision, simulator, _GIVEN_KEY)
         ledger.lp_solves[Account.VALIDATE] += cost.lp_solves
         moved = within_rounding(form.plain, x, cost.objective.failures)

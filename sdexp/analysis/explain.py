@@ -36,7 +36,7 @@ from sdexp.solvers.limits.settle import forgiving
 from sdexp.solvers.limits.stages import Ask, Stages
 from sdexp.solvers.methods import require_room_for
 from sdexp.solvers.standard_form import StandardForm
-from sdexp.solvers.validation.rare_outcomes import look_at
+from sdexp.solvers.validation.rare_outcomes import disasters_at
 from sdexp.solvers.validation.verify import verify_recourse
 
 _MOST_CELLS = 50_000_000  # scenarios × the second stage's columns and rows
@@ -144,7 +144,9 @@ def _scenarios(
     rng = generator(settings.seed, Purpose.VALIDATION, *_KEY)
     note = f"These are {size:,} sampled outcomes, so their averages are only near the expected values."
     mixture = (
-        TRUE_LAW if x is None else look_at(form, form.plain, settings, x, *_KEY).completing(TRUE_LAW, size)
+        TRUE_LAW
+        if x is None
+        else disasters_at(form, form.plain, settings, x, *_KEY).completing(TRUE_LAW, size)
     )
     if mixture:
         note += " Rare, costly ones were drawn on purpose, so weight them by their probabilities."

@@ -31,7 +31,7 @@ from sdexp.settings import Settings
 from sdexp.solvers.assemble import with_accounts
 from sdexp.solvers.standard_form import StandardForm
 from sdexp.solvers.validation.cost import ENUMERATION_TIME_SHARE, VALIDATING_GRACE
-from sdexp.solvers.validation.rare_outcomes import OPEN_DISASTERS, aware
+from sdexp.solvers.validation.rare_outcomes import OPEN_DISASTERS, with_disasters_at
 from sdexp.solvers.validation.verify import UnsoundAnswerError, verify, verify_recourse
 
 _KEY = (0, 104)  # of its search for disasters
@@ -185,7 +185,7 @@ def _on_common_outcomes(
             costs = measure_all(simulator, measure, outcomes, _ENUMERATION_CHUNK)
         if costs is not None:
             return costs, lambda column: Estimate(float(weights @ column)), False
-    simulator = aware(simulator, form, settings, measure.decisions, *_KEY)
+    simulator = with_disasters_at(simulator, form, settings, measure.decisions, *_KEY)
     batches = Batches(simulator, measure, settings.sampler, Purpose.VALUE)
     batches.begin(max(_affordable_size(simulator.problem), simulator.mixture.sample_size(1) // BATCHES))
     unseen = simulator.blind_spot(BATCHES * batches.size)

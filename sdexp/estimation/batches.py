@@ -62,7 +62,7 @@ class Simulator:
         """The problem whose outcomes are measured."""
         return self.workspace.problem
 
-    def knowing(self, disasters: Disasters) -> Simulator:
+    def with_disasters(self, disasters: Disasters) -> Simulator:
         """The same, with samples that hold these disasters."""
         reach = REACH if has_shared_duals(self.problem) else LEAST_OUTCOMES
         mixture = disasters.completing(self.mixture, LEAST_OUTCOMES, reach)

@@ -12,8 +12,8 @@ from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
 from sdexp.results import Interval
 
-DOUBT = 0.05  # the probability that an interval misses
-_UPPER_LEVEL = 1 - DOUBT / 2
+ALPHA = 0.05  # the probability that an interval misses
+_UPPER_LEVEL = 1 - ALPHA / 2
 NORMAL_QUANTILE = float(ndtri(_UPPER_LEVEL))
 _LEAST_SAMPLED = 1e-9  # relative: a sampled half-width is at least the solvers' rounding
 _SKEWNESS_VARIANCE = 6  # of n normal values' skewness, times n
@@ -45,13 +45,13 @@ class Estimate(NamedTuple):
         rounding = _LEAST_SAMPLED * max(abs(self.mean), _LEAST_SAMPLED)
         return Estimate(self.mean, max(self.half_width + blind.known, blind.mild, rounding))
 
-    def with_doubt(self, doubt: float) -> Estimate:
-        """With the interval that misses this often, in place of `DOUBT`."""
-        return Estimate(self.mean, self.half_width * (float(ndtri(1 - doubt / 2)) / NORMAL_QUANTILE))
+    def at_alpha(self, alpha: float) -> Estimate:
+        """With the interval that misses this often, in place of `ALPHA`, as normal quantiles scale it."""
+        return Estimate(self.mean, self.half_width * (float(ndtri(1 - alpha / 2)) / NORMAL_QUANTILE))
 
     def at_99_percent(self) -> Estimate:
         """With the interval that misses once in a hundred."""
-        return self.with_doubt(0.01)
+        return self.at_alpha(0.01)
 
     def in_units(self, units: Units) -> Interval:
         """In the user's own sense and units."""

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from sdexp.estimation.intervals import ALPHA
 from sdexp.model.types import Floats
-
-_DOUBT = 0.05  # of all the looks together that one run takes at its gap
 
 
 class Term(NamedTuple):
@@ -26,19 +25,19 @@ class Term(NamedTuple):
         count = len(values)
         return cls(float(values.mean()), float(np.std(values, ddof=1)) / math.sqrt(count), count)
 
-    def margin(self, doubt: float) -> float:
-        """The true mean lies further above the estimate than this with the probability `doubt`."""
-        return float(stdtrit(self.size - 1, 1 - doubt)) * self.standard_error
+    def margin(self, alpha: float) -> float:
+        """The true mean lies further above the estimate than this with the probability `alpha`."""
+        return float(stdtrit(self.size - 1, 1 - alpha)) * self.standard_error
 
 
-def doubt_at(look: int) -> float:
-    """Half of the doubt for the first look, then a sixth, a twelfth, and so on.
+def alpha_at(look: int) -> float:
+    """Alpha spending: half for a run's first look at its gap, then a sixth, a twelfth, and so on.
 
     The shares sum to 1, so the bound holds wherever a run stops, even if that is because it looks small.
     """
-    return _DOUBT / ((look + 1) * (look + 2))
+    return ALPHA / ((look + 1) * (look + 2))
 
 
-def upper_limit(terms: list[Term], doubt: float) -> float:
+def upper_limit(terms: list[Term], alpha: float) -> float:
     """On the sum of independent terms. Each keeps its own quantile, which errs on the wide side."""
-    return sum(term.mean for term in terms) + math.hypot(*(term.margin(doubt) for term in terms))
+    return sum(term.mean for term in terms) + math.hypot(*(term.margin(alpha) for term in terms))

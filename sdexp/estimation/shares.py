@@ -7,7 +7,7 @@ import math
 
 from scipy.special import bdtr, betaincinv
 
-from sdexp.estimation.intervals import DOUBT
+from sdexp.estimation.intervals import ALPHA
 from sdexp.model.types import Floats
 
 _ROUNDING = 1e-6  # of a count
@@ -22,7 +22,7 @@ def share_interval(share: float, rows: int) -> tuple[float, float]:
     """The exact two-sided 95% interval (Clopper and Pearson)."""
 
     def least(count: float) -> float:
-        return float(betaincinv(count, rows - count + 1, DOUBT / 2)) if count > _ROUNDING else 0.0
+        return float(betaincinv(count, rows - count + 1, ALPHA / 2)) if count > _ROUNDING else 0.0
 
     return least(share * rows), 1 - least((1 - share) * rows)
 

@@ -14,7 +14,7 @@ from sdexp.errors import UnsupportedError
 from sdexp.estimation.batches import BATCHES, CHUNK, LEAST_OUTCOMES, Batches, Simulator, measure_all
 from sdexp.estimation.control import Control, build_control
 from sdexp.estimation.control_mean import ControlMean
-from sdexp.estimation.intervals import Estimate
+from sdexp.estimation.intervals import ALPHA, Estimate
 from sdexp.model.problem import Problem
 from sdexp.model.risk import emphasis_of
 from sdexp.model.simplified import has_shared_duals
@@ -30,7 +30,6 @@ _MILP_CHUNK = 32  # outcomes to a task where each is a MILP
 _MOST_SIZE = 1 << 16  # of each batch
 _TAIL_OUTCOMES = 100  # in all batches together, beyond the CVaR's level
 KEPT_FAILURES = 8  # infeasible outcomes that are handed back, for feasibility cuts
-_DOUBT = 0.05  # of the bound on the share of infeasible outcomes
 
 _OVERSHOOT = 1.02  # of the size that the variance so far asks for, so that one more round is usually the last
 _FASTEST_GROWTH = 4.0  # in one round, since that variance is itself a guess
@@ -92,7 +91,7 @@ def least_size(level: float) -> int:
 
 def share_ruled_out(draws: int) -> float:
     """With no failure in n draws, the probability of one is below −ln(0.05)/n with 95% confidence."""
-    return min(-math.log(_DOUBT) / draws, 1.0)
+    return min(-math.log(ALPHA) / draws, 1.0)
 
 
 def can_enumerate(workspace: Workspace) -> bool:
@@ -141,12 +140,12 @@ def validate_controlled(
     wanted: Callable[[float], float],
     least: int,
     most_solves: int,
-    stopping_doubt: float,
+    stopping_alpha: float,
     *key: int,
 ) -> Validation:
     """f(x) = c·x + E g + E(h − g), from batches of `least`, refined to the half-width `wanted(estimate)`.
 
-    The interval that ends the sampling by being narrow enough is the one that misses with `stopping_doubt`.
+    The interval that ends the sampling by being narrow enough is the one that misses with `stopping_alpha`.
     """
     control = build_control(simulator, x, exports, *key)
     measure = RecourseCost(x, control)
@@ -164,7 +163,7 @@ def validate_controlled(
         residual = batches.estimate(batches.values[..., 0] - is_used * batches.values[..., 1])
         price = control_mean.estimate.times(is_used)
         cost = first_cost.plus(price).plus(residual)
-        if (final := cost.with_doubt(stopping_doubt)).half_width <= wanted(cost.mean):
+        if (final := cost.at_alpha(stopping_alpha)).half_width <= wanted(cost.mean):
             cost = final
             break
         # The control's expectation is far cheaper than LPs, so its error is kept the smaller.

@@ -90,7 +90,7 @@ def test_auto_allows_for_stopping_when_its_interval_looks_narrow(monkeypatch):
     cautious = sdexp.solve(problem, tol="loose", workers=1).objective
     monkeypatch.setattr(
         "sdexp.solvers.sampled.solve.precision_for_gap",
-        lambda *given: replace(precision_for_gap(*given), stopping_doubt=0.05),
+        lambda *given: replace(precision_for_gap(*given), stopping_alpha=0.05),
     )
     plain = sdexp.solve(problem, tol="loose", workers=1).objective
     assert cautious.mean == plain.mean

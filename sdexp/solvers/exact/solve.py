@@ -23,10 +23,16 @@ from sdexp.solvers.exact.table import solve_table
 from sdexp.solvers.run import Run, time_to_solve
 from sdexp.solvers.selector.attempts import attempts_for_distribution
 from sdexp.solvers.targets import judged_by_targets
-from sdexp.solvers.validation.cost import ValidatedCost, attempt_key, known_cost, validate
-from sdexp.solvers.validation.mending import MENDING_TIME, MOST_DECISIONS, mended_region, nearest_decision
+from sdexp.solvers.validation.cost import (
+    TIME_BEFORE_VALIDATION,
+    ValidatedCost,
+    attempt_key,
+    known_cost,
+    validate,
+)
+from sdexp.solvers.validation.mending import MOST_DECISIONS, mended_region, nearest_decision
 from sdexp.solvers.validation.precision import precision_for_gap
-from sdexp.solvers.validation.rare_outcomes import aware, will_enumerate
+from sdexp.solvers.validation.rare_outcomes import will_enumerate, with_disasters_at
 from sdexp.solvers.validation.verify import suspect, verify
 
 _MISPRICED = 1e-5  # relative: a solver's value or bound is wrong if validation is this far from it
@@ -110,11 +116,11 @@ def _validated(run: Run, solution: Solution) -> tuple[Floats, ValidatedCost]:
     x = form.tidy(solution.x)
     simulator = run.simulator()
     if form.is_at_corners and not will_enumerate(form):  # the mean beside it is sampled
-        simulator = aware(simulator, form, job.settings, [x], *attempt_key(0, 0))
+        simulator = with_disasters_at(simulator, form, job.settings, [x], *attempt_key(0, 0))
     for attempt in range(MOST_DECISIONS):
         nearest = None
         if attempt or solution.costs is None:  # or else it has been tried on every scenario
-            with optional(), time_share(*MENDING_TIME):
+            with optional(), time_share(*TIME_BEFORE_VALIDATION):
                 nearest = nearest_decision(job.problem, region, solution.x)
         x = x if nearest is None else form.tidy(nearest)
         cost = known_cost(form, job.settings, x, solution) or validate(

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sdexp.engines.period.arrays import Answers
-from sdexp.estimation.intervals import DOUBT, BlindSpot, skewed_mean_of
+from sdexp.estimation.intervals import ALPHA, BlindSpot, skewed_mean_of
 from sdexp.model.matrices import listed
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.types import Floats, Ints
@@ -169,4 +169,4 @@ def _half_width(squares: Floats, pairs: int) -> float:
         return 0.0
     shares = squares / squares.sum()
     freedom = np.clip(3 / (shares @ shares) - 2, min(pairs, 4), len(squares))
-    return float(stdtrit(freedom, 1 - DOUBT / 2)) * math.sqrt(squares.sum() / pairs)
+    return float(stdtrit(freedom, 1 - ALPHA / 2)) * math.sqrt(squares.sum() / pairs)

@@ -21,15 +21,14 @@ from sdexp.solvers.job import SampleSolution
 from sdexp.solvers.run import Run
 from sdexp.solvers.sampled.compromise import compromise_decision, model_cost
 from sdexp.solvers.sampled.methods import SAMPLED_METHODS
+from sdexp.solvers.validation.cost import TIME_BEFORE_VALIDATION
 from sdexp.solvers.validation.mending import CUT_OFF, nearest_decision
 
 _SCREENING_SIZE = 64  # of each batch, to rank many candidates
-_FIRST_HEAT_SIZE = 2  # where each outcome is a MILP
-_HEAT_RATIO = 4  # each heat has this many times fewer candidates, and more outcomes
-_DUEL_SIZE = 16  # to compare two that are close
-_TIME_SHARE = 0.4  # of what is left: validation is still to come, and a plain average will do
-_GRACE = 0.5
-_ENUMERATION_TIME_SHARE = 0.75  # of that, since sampling follows if it is not enough
+_FIRST_ROUND_SIZE = 2  # where each outcome is a MILP
+_ROUND_RATIO = 4  # each round has this many times fewer candidates, and more outcomes
+_PAIR_SIZE = 16  # to compare two that are close
+_ENUMERATION_TIME_SHARE = 0.75  # of the choice's time, since sampling follows if it is not enough
 _SAME_DECISION = 1e-9
 
 
@@ -65,7 +64,7 @@ def decide(
     run: Run, solutions: Sequence[SampleSolution], region: Region, failed: Decision | None
 ) -> Decision:
     """`failed` is the last attempt, which the region has since cut off."""
-    with optional(), time_share(_TIME_SHARE, _GRACE):
+    with optional(), time_share(*TIME_BEFORE_VALIDATION):
         decision = _choose(run, solutions, region, failed)
         run.ledger.lp_solves[Account.SOLVE] += decision.lp_solves
         return decision
@@ -137,8 +136,8 @@ def _best_replication(run: Run, solutions: Sequence[SampleSolution], region: Reg
         nearest = nearest_decision(problem, region, distinct[0])
         return None if nearest is None else Decision(nearest)
 
-    # MILPs are dear, so there the field is thinned on a few outcomes before the rest are tried on more.
-    size = _FIRST_HEAT_SIZE if problem.second.integer.any() else _SCREENING_SIZE
+    # MILPs are dear, so there it is successive elimination: only the best on a few outcomes get more.
+    size = _FIRST_ROUND_SIZE if problem.second.integer.any() else _SCREENING_SIZE
     lp_solves = 0
     runner_up = None
     while len(candidates) > 1:
@@ -146,11 +145,11 @@ def _best_replication(run: Run, solutions: Sequence[SampleSolution], region: Reg
         means = batches.overall_means()
         lp_solves += solves
         costs = problem.first_cost(candidates) + means
-        survivors = 1 if size >= _SCREENING_SIZE else -(-len(candidates) // _HEAT_RATIO)
+        survivors = 1 if size >= _SCREENING_SIZE else -(-len(candidates) // _ROUND_RATIO)
         ranked = candidates[np.argsort(costs, kind="stable")]
         runner_up = ranked[1]
         candidates = ranked[:survivors]
-        size = min(_HEAT_RATIO * size, _SCREENING_SIZE)
+        size = min(_ROUND_RATIO * size, _SCREENING_SIZE)
     return Decision(candidates[0], lp_solves, runner_up=runner_up)
 
 
@@ -176,7 +175,7 @@ def _compromise_pays(
         if costs is not None:
             return bool(np.argmin(first_costs + weights @ costs) == 0), costs.size
 
-    batches, lp_solves = _screen(simulator, pair, "sobol", _DUEL_SIZE)
+    batches, lp_solves = _screen(simulator, pair, "sobol", _PAIR_SIZE)
     failures = np.isinf(batches.values).sum(axis=(0, 1))
     if failures.any():
         return bool(failures[0] <= failures[1]), lp_solves

@@ -26,8 +26,8 @@ from sdexp.solvers.sampled.saa import solve_sample
 from sdexp.solvers.validation.rare_outcomes import (
     SEARCH_TIME,
     MissedDisastersError,
+    disasters_at,
     in_words,
-    look_at,
     will_enumerate,
 )
 
@@ -54,7 +54,7 @@ def exposure_of(run: Run, replications: Replications, x: Floats, attempt: int) -
     simulator = run.simulator(_SEQUENTIAL_PRICING if settings.is_sequential else 1.0)
     if not settings.certified or (will_enumerate(run.form) and not run.plan.reweightings):
         return Exposure(simulator)
-    disasters = look_at(run.form, run.job, settings, x, 0, run.level, attempt)
+    disasters = disasters_at(run.form, run.job, settings, x, 0, run.level, attempt)
     sizes = [each.sample_size for each in replications.solutions]
     size = max(min(sizes), SAMPLE)
     missed = disasters.missed_by(simulator.mixture, size)
@@ -64,10 +64,10 @@ def exposure_of(run: Run, replications: Replications, x: Floats, attempt: int) -
         )
     unseen = np.inf if missed else disasters.unseen(simulator.mixture, max(sum(sizes), 1))
     windfalls = sum(disaster.cost for disaster in missed if disaster.sign < 0)
-    return Exposure(simulator.knowing(disasters), emphasis_of(run.job.problem) * unseen, windfalls)
+    return Exposure(simulator.with_disasters(disasters), emphasis_of(run.job.problem) * unseen, windfalls)
 
 
-def survey(run: Run) -> None:
+def search_at_pilots(run: Run) -> None:
     """Raise `MissedDisastersError` if plain samples will not do.
 
     What is costly depends on the decision. So a small sample is solved, and tilted toward what its decision
@@ -121,6 +121,6 @@ class _Pilot:
             )
         solution = solve_sample(job, run.job.on(outcomes, weights), size)
         with unhurried():
-            disasters = look_at(run.form, run.job, settings, solution.x, self._count)
+            disasters = disasters_at(run.form, run.job, settings, solution.x, self._count)
         run.ledger.lp_solves[Account.VALIDATE] += solution.lp_solves + disasters.lp_solves
         return disasters

@@ -21,7 +21,7 @@ from sdexp.engines.qp.projection import project
 from sdexp.estimation.batches import BATCHES, CHUNK, Batches
 from sdexp.estimation.control import Control, build_control
 from sdexp.estimation.intervals import Estimate
-from sdexp.estimation.paired import Term, doubt_at, upper_limit
+from sdexp.estimation.paired import Term, alpha_at, upper_limit
 from sdexp.estimation.validation import RecourseCost
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
@@ -80,7 +80,7 @@ def optimality_gap(
     # Validation sees rarer outcomes than the samples do. If it shows the gap to be wider, they missed those.
     if paired is None or cost.mean - lower.mean - margins > paired:
         return pessimistic
-    # A run that looks only once has half of its doubt left, and the pessimistic gap needs no more.
+    # A run that looks only once has half of its alpha left, and the pessimistic gap needs no more.
     return paired if settings.has_target else min(paired, pessimistic)
 
 
@@ -101,16 +101,16 @@ def _paired_bound(run: Run, replications: Replications, decision: Decision) -> f
     run.ledger.lp_solves[Account.VALIDATE] += control.lp_solves + int(counts.sum())
     if np.isinf(costs).any():
         return None
-    doubt = doubt_at(run.level)
+    alpha = alpha_at(run.level)
     terms = [Term.of(costs - np.array([each.bound for each in solutions[: len(costs)]]))]
 
     if not is_same_decision(decision.x, left_out.rival):
-        negligible = _NEGLIGIBLE_SHARE * upper_limit(terms, doubt)
+        negligible = _NEGLIGIBLE_SHARE * upper_limit(terms, alpha)
         extra = _extra_cost(run, decision.x, left_out, negligible, _NEW_OUTCOME_SHARE * counts.sum())
         if extra is None:
             return None
         terms.append(extra)
-    return max(upper_limit(terms, doubt), 0.0)
+    return max(upper_limit(terms, alpha), 0.0)
 
 
 def _leave_one_out(
@@ -176,7 +176,7 @@ def _extra_cost(run: Run, x: Floats, left_out: _LeftOut, negligible: float, most
         term = Term.of(left_out.share * differences)
         size = 2 * batches.size
         if (
-            term.margin(doubt_at(run.level)) <= negligible
+            term.margin(alpha_at(run.level)) <= negligible
             or BATCHES * size > most
             or not batches.grow_in_time(size)
         ):

@@ -15,10 +15,9 @@ from sdexp.solvers.job import TILTS
 from sdexp.solvers.run import Run
 from sdexp.solvers.sampled.methods import SAMPLED_METHODS
 from sdexp.solvers.sampled.replicate import Replications
+from sdexp.solvers.validation.cost import TIME_BEFORE_VALIDATION
 from sdexp.solvers.validation.precision import is_a_later_look, negligible_error
 
-_TIME_SHARE = 0.4  # of what is left: validation is still to come, and the plain mean will do
-_GRACE = 0.5
 # Sequential sampling is judged by its optimality gap, which no control variate narrows.
 _SEQUENTIAL_PRICING = 0.04  # So it gives this bound's only this share of the usual work.
 
@@ -67,7 +66,7 @@ def _mean_bound(run: Run, replications: Replications, gap: float | None) -> Lowe
         method = SAMPLED_METHODS[job.settings.method]
         return method.outcomes(job, replications.indices[position], solutions[position].sample_size)
 
-    with optional(), time_share(_TIME_SHARE, _GRACE):
+    with optional(), time_share(*TIME_BEFORE_VALIDATION):
         estimate, lp_solves = controlled_bound(
             run.simulator(_SEQUENTIAL_PRICING if job.settings.is_sequential else 1.0),
             bounds=bounds,

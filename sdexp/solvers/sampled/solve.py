@@ -14,7 +14,7 @@ from sdexp.solvers.assemble import with_accounts
 from sdexp.solvers.job import TILTS
 from sdexp.solvers.run import Run
 from sdexp.solvers.sampled.decide import common_region, decide
-from sdexp.solvers.sampled.exposure import exposure_of, survey
+from sdexp.solvers.sampled.exposure import exposure_of, search_at_pilots
 from sdexp.solvers.sampled.gap_estimate import estimate_gap
 from sdexp.solvers.sampled.lower_bound import bound_the_optimum
 from sdexp.solvers.sampled.replicate import replicate
@@ -30,7 +30,7 @@ from sdexp.solvers.validation.verify import verify
 def solve_by_sampling(run: Run) -> Result:
     """Where `auto` samples, it first looks for disasters that plain samples would miss."""
     if run.plan.reweightings and TILTS not in run.job.options:
-        survey(run)
+        search_at_pilots(run)
     run.store.save_run(run.state())
 
     def show(bounds: Bounds) -> None:

@@ -37,6 +37,8 @@ from sdexp.solvers.validation.precision import Precision
 from sdexp.solvers.validation.rare_outcomes import OPEN_DISASTERS
 
 VALIDATING_GRACE = 2.5  # seconds
+# For an optional step, while validation is still to come: a share of what is left, and a grace.
+TIME_BEFORE_VALIDATION = (0.4, 0.5)
 ENUMERATION_TIME_SHARE = 0.7  # of what is left: if that is not enough, sampling has the rest
 _TRUSTED_COST = 10  # times the objective: a tolerance of 1e-8 at this price is worth 1e-7 of it
 _CLASSIC_WIDTH = 0.01  # the full width of the dissertation's interval, relative to the value
@@ -75,7 +77,7 @@ class ValidatedCost:
 
     @property
     def notes(self) -> list[str]:
-        """Why there is no cost, if there is none; or why it is in doubt."""
+        """Why there is no cost, if there is none; or why it is in alpha."""
         if self.objective.cost is not None:
             return [OPEN_DISASTERS] if self.objective.has_open_disasters else []
         seen = self.objective.feasibility
@@ -250,8 +252,8 @@ def _enumerate_or_sample(
 
     least = least_size(settings.risk_level)
     if settings.certified:
-        wanted, most_solves, doubt = precision.wanted, precision.most_solves, precision.stopping_doubt
-        return validate_controlled(simulator, x, vertices, wanted, least, most_solves, doubt, *key)
+        wanted, most_solves, alpha = precision.wanted, precision.most_solves, precision.stopping_alpha
+        return validate_controlled(simulator, x, vertices, wanted, least, most_solves, alpha, *key)
 
     share = min(_CLASSIC_WIDTH / 2, (settings.target_gap or 1.0) / _CLASSIC_HALF_WIDTHS)
     sampled = validate_plainly(simulator, x, lambda mean: share * precision.magnitude(mean), least, *key)

@@ -15,9 +15,9 @@ from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.budget import optional, time_is_up, time_share
+from sdexp.solvers.validation.cost import TIME_BEFORE_VALIDATION
 
 MOST_DECISIONS = 12  # that are tried in turn
-MENDING_TIME = (0.4, 0.5)  # the share of what is left, since validation is still to come, and the grace
 CUT_OFF = 1e-6  # a decision further than this outside the region has been cut off
 _MOST_NODES = 10_000  # for the nearest integer point, where a near one will do
 
@@ -28,7 +28,7 @@ def mended_region(workspace: Workspace, region: Region, x: Floats, failures: Flo
         return None
     if workspace.problem.second.integer.any():  # integer recourse gives no feasibility cuts
         return None
-    with optional(), time_share(*MENDING_TIME):
+    with optional(), time_share(*TIME_BEFORE_VALIDATION):
         return region.with_cuts(workspace.recourse().feasibility_cuts(failures, x))
     return None
 

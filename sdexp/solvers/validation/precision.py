@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from sdexp.cuts.start import measure_start
 from sdexp.engines.workspace import Workspace
-from sdexp.estimation.intervals import DOUBT, Estimate
+from sdexp.estimation.intervals import ALPHA, Estimate
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
 from sdexp.solvers.job import Job
@@ -24,8 +24,8 @@ _LEAST_EFFORT = 2e7  # and this much, however cheap they were
 _EVALUATION_EFFORT = 2e8
 
 # Under sequential sampling validation stops early, as soon as the interval looks narrow. That favours
-# samples which understate their spread, above all beside rare outcomes. So it allows half of the doubt.
-_SEQUENTIAL_STOPPING_DOUBT = DOUBT / 2
+# samples which understate their spread, above all beside rare outcomes. So it allows half of the alpha.
+_SEQUENTIAL_STOPPING_ALPHA = ALPHA / 2
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Precision:
     most_solves: int
     must_enumerate: bool = False  # whatever the support's size
     is_a_later_look: bool = False
-    stopping_doubt: float = DOUBT  # of an interval that ends the sampling by being narrow enough
+    stopping_alpha: float = ALPHA  # of an interval that ends the sampling by being narrow enough
 
 
 def is_a_later_look(job: Job, level: int) -> bool:
@@ -82,7 +82,7 @@ def precision_for_gap(
         wanted=wanted,
         most_solves=most_solves,
         is_a_later_look=is_a_later_look(job, level),
-        stopping_doubt=_SEQUENTIAL_STOPPING_DOUBT if job.settings.is_sequential else DOUBT,
+        stopping_alpha=_SEQUENTIAL_STOPPING_ALPHA if job.settings.is_sequential else ALPHA,
     )
 
 

@@ -34,7 +34,9 @@ class MissedDisastersError(Exception):
         self.dearest = dearest  # in words
 
 
-def look_at(form: StandardForm, sampled: Workspace, settings: Settings, x: Floats, *key: int) -> Disasters:
+def disasters_at(
+    form: StandardForm, sampled: Workspace, settings: Settings, x: Floats, *key: int
+) -> Disasters:
     """Those of the problem that is `sampled`, at one decision. Under risk they are the plain one's."""
     workspace = form.plain if form.has_risk else sampled
     epsilon = settings.finest_epsilon / emphasis_of(form.objective.problem)
@@ -48,12 +50,14 @@ def will_enumerate(form: StandardForm) -> bool:
     return not has_time_limit() and can_enumerate(form.plain if form.is_at_corners else form.objective)
 
 
-def aware(
+def with_disasters_at(
     simulator: Simulator, form: StandardForm, settings: Settings, decisions: Sequence[Floats], *key: int
 ) -> Simulator:
     """The simulator whose samples hold the disasters of each of these decisions. `classic` seeks none."""
     for number, x in enumerate(decisions if settings.certified else ()):
-        simulator = simulator.knowing(look_at(form, simulator.workspace, settings, x, *key, number))
+        simulator = simulator.with_disasters(
+            disasters_at(form, simulator.workspace, settings, x, *key, number)
+        )
     return simulator
 
 

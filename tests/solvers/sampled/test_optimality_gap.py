@@ -9,7 +9,7 @@ from scipy import stats
 
 import sdexp
 from sdexp.errors import InputError
-from sdexp.estimation.paired import Term, doubt_at, upper_limit
+from sdexp.estimation.paired import Term, alpha_at, upper_limit
 from sdexp.model.building.arrays import build_problem
 from sdexp.runtime.budget import time_limit
 from sdexp.solvers.job import SampleSolution
@@ -45,11 +45,11 @@ def rough(problem=NEWSVENDOR, **settings):
     return solve(problem, "saa", **{"sample_size": 16, "replications": 5, "sampler": "mc"} | settings)
 
 
-def test_the_limit_is_students_and_all_looks_share_one_doubt():
+def test_the_limit_is_students_and_all_looks_share_one_alpha():
     values = np.array([1.0, 2.0, 4.0, 5.0])
     expected = stats.ttest_1samp(values, 0, alternative="less").confidence_interval(0.975).high
-    assert upper_limit([Term.of(values)], doubt_at(0)) == pytest.approx(expected)
-    assert sum(map(doubt_at, range(100_000))) == pytest.approx(0.05, rel=1e-4)
+    assert upper_limit([Term.of(values)], alpha_at(0)) == pytest.approx(expected)
+    assert sum(map(alpha_at, range(100_000))) == pytest.approx(0.05, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from sdexp.estimation.intervals import DOUBT, BlindSpot, Estimate
+from sdexp.estimation.intervals import ALPHA, BlindSpot, Estimate
 from sdexp.estimation.profile import cost_profile
 from sdexp.estimation.validation import KEPT_FAILURES, Validation, share_ruled_out
 from sdexp.model.problem import Problem
@@ -60,9 +60,9 @@ def notes_on_the_rule(problem: Problem, cost: ValidatedCost) -> list[str]:
     return [_RULE] if cost.profile and has_costs(problem) else []
 
 
-def widening(doubt: float) -> float:
+def widening(alpha: float) -> float:
     """How many half-widths from its estimate a load lies with no more than this probability."""
-    return float(stdtrit(BATCHES - 1, 1 - doubt) / stdtrit(BATCHES - 1, 1 - DOUBT / 2))
+    return float(stdtrit(BATCHES - 1, 1 - alpha) / stdtrit(BATCHES - 1, 1 - ALPHA / 2))
 
 
 def unseen_share(weights: Floats) -> float:
@@ -78,7 +78,7 @@ def failing_corners(source: Source, x: Floats) -> Floats:
 
 
 def measure(
-    source: Source, sample: Sample, rule: Rule, exposure: Exposure, doubt: float, units: Units
+    source: Source, sample: Sample, rule: Rule, exposure: Exposure, alpha: float, units: Units
 ) -> Measured:
     """Each outcome is run at every list of prices, and the results are weighted by the lists' shares."""
     limited, pricer = source.limited, sample.pricer
@@ -136,7 +136,7 @@ def measure(
     means, half_widths = np.array(loads).T
     variances = [len(has_none) * sample.weights**2 @ (each.loads - means) ** 2 for each in responses]
     is_seen = (means != 0) | (np.arange(len(means)) < len(limited.caps))
-    highest = means + np.where(is_seen, widening(doubt), 1.0) * half_widths
+    highest = means + np.where(is_seen, widening(alpha), 1.0) * half_widths
     # The solvers' rounding is forgiven only to a load that has no sampling error.
     is_past = (highest > sides_of(limited)) & (half_widths > ROUNDING * np.abs(means) + _LEAST_ERROR)
     surely = are_met(limited, targets_for(limited, np.where(is_past, np.inf, highest))).tolist()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.errors import InfeasibleError
-from sdexp.estimation.intervals import DOUBT
+from sdexp.estimation.intervals import ALPHA
 from sdexp.estimation.validation import KEPT_FAILURES
 from sdexp.model.types import Floats
 from sdexp.results import Phase
@@ -76,10 +76,10 @@ class Planner:
         ledger, self.source.patience = self._ledger, GROWTH**level
         ledger.report(Phase.DECIDE, 0, 1, f"tables of {self.size(level):,} outcomes")
         # Any look may confirm a limit wrongly. All together, they do so less often than the user allows.
-        allowed = min(1 - (limit.confidence or 1 - DOUBT) for limit in self._limited.limits)
-        doubt = min(allowed, DOUBT) / 2 / 4**level / 3**number
+        allowed = min(1 - (limit.confidence or 1 - ALPHA) for limit in self._limited.limits)
+        alpha = min(allowed, ALPHA) / 2 / 4**level / 3**number
         with ledger.timed(self._account), time_share(*_DECIDING_TIME):
-            rule, solved = self._decide(level, number, doubt)
+            rule, solved = self._decide(level, number, alpha)
         self.charge(self._account)
         ledger.report(Phase.VALIDATE, 0, 1)
         measured = UNMEASURED
@@ -87,7 +87,7 @@ class Planner:
             exposure = exposure_of(self.source, rule, 1 + level, number, 0)
             self.source.mixture = exposure.mixture
             sample = self.source.sample(2 * GROWTH**level << number, Use.MEASURE, level, number)
-            measured = measure(self.source, sample, rule, exposure, doubt, self._form.units)
+            measured = measure(self.source, sample, rule, exposure, alpha, self._form.units)
             self._witness(measured.cost.objective.failures)
         self.charge(Account.VALIDATE)
         ledger.report(Phase.VALIDATE, 1, 1)
@@ -134,7 +134,7 @@ class Planner:
                 return solve_all(self.source, tables[:1], sides_of(eased))
         return solved
 
-    def _decide(self, level: int, number: int, doubt: float) -> tuple[Rule, list[Solved]]:
+    def _decide(self, level: int, number: int, alpha: float) -> tuple[Rule, list[Solved]]:
         """An outcome in which a decision has no recourse joins the tables, and they are solved again."""
         source, size = self.source, self.size(level)
         sample = source.sample(GROWTH**level << number, Use.TUNING, level, number)
@@ -151,7 +151,7 @@ class Planner:
             try:
                 if len(corners := failing_corners(source, rule.x)):
                     raise NoRecourseError(corners)
-                tuner = Tuner(source, sample, solved, widening(doubt))
+                tuner = Tuner(source, sample, solved, widening(alpha))
                 with optional():
                     tuner.operate(rule.x) if self._is_given else tuner.tune()
                 rule = tuner.rule or rule
