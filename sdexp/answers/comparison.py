@@ -109,7 +109,7 @@ class Comparison(Answer):
         label, first = objective_name(self), self.costs.index[0]
         against_first = self.differences.head(len(self.costs) - 1).droplevel(1)
         costs, differences = (
-            [(str(name), _interval(each)) for name, each in table.iterrows() if math.isfinite(each["mean"])]
+            [(str(name), interval_in(each)) for name, each in table.iterrows() if math.isfinite(each["mean"])]
             for table in (self.costs[self.costs["feasible"]], against_first)
         )
         charts = []
@@ -142,13 +142,14 @@ class Comparison(Answer):
         return ""
 
 
-def _interval(figures: pd.Series) -> Interval:
+def interval_in(figures: pd.Series) -> Interval:
+    """Of a row of `costs` or `differences`."""
     width = figures["half_width"]
     return Interval(figures["mean"], None if math.isnan(width) else width)
 
 
 def _estimate(figures: pd.Series) -> str:
-    return interval(_interval(figures))
+    return interval(interval_in(figures))
 
 
 def _verdict(name: object, other: object, difference: pd.Series, on: str, outcome: str) -> str:

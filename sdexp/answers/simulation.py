@@ -29,6 +29,15 @@ class Simulation(Answer):
     objectives: pd.DataFrame  # by path, with a column for each period: its own objective, not discounted
     scenarios: pd.DataFrame  # likewise the name of its scenario; None for data that no scenario has
 
+    @property
+    def mean(self) -> Interval | None:
+        """Of the totals. None if a path has no solution."""
+        totals = self.totals
+        if not np.isfinite(totals).all():
+            return None
+        width = float(stdtrit(len(totals) - 1, 0.975) * totals.sem()) if len(totals) > 1 else 0.0
+        return Interval(float(totals.mean()), width)
+
     def values_of(self, name: str) -> Labelled:
         """One variable's part of `values`, with a column under each member's labels."""
         return self._variable_in(self.values, name)
@@ -41,10 +50,7 @@ class Simulation(Answer):
         """The mean and the spread of the totals."""
         totals = self.totals[np.isfinite(self.totals)]
         noun = cost_or_profit(self)
-        figures = []
-        if len(totals) == len(self.totals):
-            width = float(stdtrit(len(totals) - 1, 0.975) * totals.sem()) if len(totals) > 1 else 0.0
-            figures.append(row(f"mean {noun}", interval(Interval(float(totals.mean()), width))))
+        figures = [row(f"mean {noun}", interval(self.mean))] if self.mean else []
         if len(totals) > 1:
             low, high = (number(each, _QUANTILE_DIGITS) for each in totals.quantile([0.05, 0.95]))
             figures.append(row("nine times in ten", f"the {noun} is between {low} and {high}"))

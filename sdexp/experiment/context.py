@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class Origin(TypedDict):
@@ -16,11 +16,12 @@ class Origin(TypedDict):
 
 
 class Point(TypedDict):
-    """One of a frontier's, for the summary of a sweep."""
+    """A row of an answer in the summary of a sweep: a frontier's point, a compared decision, or all of it."""
 
-    label: str  # such as `target=0.9`
+    label: str  # such as `target=0.9`; empty for the only row
     status: str
     result: dict[str, Any] | None
+    figures: NotRequired[dict[str, Any]]  # by heading: a word, or an estimate as in `result.json`
 
 
 @dataclass(frozen=True)

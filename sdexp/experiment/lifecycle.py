@@ -238,7 +238,7 @@ def _check_method(config: schema.Config) -> None:
 
 
 def _do_utility_task(values: dict[str, Any], context: RunContext, hydras: dict[str, bytes]) -> list[Point]:
-    """Do a task that has no result, and so needs neither a record nor tracking. A frontier has points."""
+    """Do a task that has no result, and so needs neither a record nor tracking. An answer has points."""
     folder = context.folder
     try:
         config = schema.check(values)

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import runpy
 from pathlib import Path
 
 import pandas as pd
@@ -87,6 +88,42 @@ def test_simulate_takes_the_instance_from_the_run(cli, problem):
     totals = [float(list(row.values())[-1]) for row in read_csv("paths/totals.csv")]
     assert totals == pytest.approx(list(expected.totals))
     assert len(read_csv("paths/values.csv")) == len(read_csv("paths/prices.csv")) == 20 * 3
+
+
+def test_a_sweep_of_simulations_shows_their_means(cli):
+    cli(*STOCK, "hydra.run.dir=run")
+    cli("-m", *STOCK, "task=simulate", "task.run=run", "task.paths=5,20", "hydra.sweep.dir=x")
+    means = [pd.read_csv(f"x/{job}/totals.csv")["total"].mean() for job in (0, 1)]
+    assert [float(row["objective"]) for row in read_csv("x/summary.csv")] == pytest.approx(means)
+
+
+HISTORY = """\
+import pulp
+import sdexp
+
+def shop(month, demand):
+    model = pulp.LpProblem()
+    before, stock, left, lost = (model.add_variable(name, 0) for name in ("before", "stock", "left", "lost"))
+    model += left + 4 * lost + 0.1 * stock
+    model += before - left + lost == demand
+    model += stock >= left
+    return model
+
+def problem():
+    months = [[10, 14, 9, 12], [11, 17, 8, 13]]
+    return sdexp.from_periods(shop, months, {"before": "stock"}, initial=10, process="history")
+"""
+
+
+def test_crossvalidate_takes_a_history(cli):
+    Path("shop.py").write_text(HISTORY)
+    words = ("instance=python", "instance.path=shop.py", "workers=1", "hydra.run.dir=x")
+    done = cli(*words, "task=crossvalidate", "task.folds=2")
+    assert done.status == 0, done.err
+    expected = sdexp.crossvalidate(runpy.run_path("shop.py")["problem"](), 2, workers=1)
+    assert pd.read_csv("x/scenarios.csv")["unseen"].tolist() == pytest.approx(
+        list(expected.scenarios["unseen"])
+    )
 
 
 def test_simulate_says_what_it_lacks(cli, problem):

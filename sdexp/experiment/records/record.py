@@ -119,7 +119,7 @@ class RunEnding:
     error: str | None
     viewing: str | None  # how to look at it in MLflow
     format: int = _ENDING_FORMAT
-    points: Sequence[Point] = ()  # if it traced a frontier
+    points: Sequence[Point] = ()  # if its task gives an answer
 
     def write(self, folder: Path) -> None:
         """Leave this in the run's folder, as a hidden file."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,12 @@ from sdexp.experiment.records.record import RunRecord, RunStatus, read_endings, 
 from sdexp.experiment.tracking.content import metrics, parameters
 from sdexp.experiment.tracking.recorder import RECORDER
 from sdexp.messages import warn
+from sdexp.records import RESULT_FORMAT, Interval
 from sdexp.reports.comparison.writing import COMPARISON_FILES, write_comparison
 from sdexp.reports.files import csv_file, read_json
-from sdexp.reports.numbers import number
+from sdexp.reports.numbers import interval, number
 from sdexp.reports.terms import shortened
 from sdexp.reports.text import plain, summary
-from sdexp.results import RESULT_FORMAT
 from sdexp.storage.ownership import write_files
 from sdexp.storage.runs import DECISION, RESULT, latest
 
@@ -53,7 +53,7 @@ _CSV_METRICS = (
 
 @dataclass
 class _Row:
-    """What is known of one run of the sweep, or of one point of its frontier."""
+    """What is known of one run of the sweep, or of one point of its answer."""
 
     number: int
     label: str
@@ -65,6 +65,7 @@ class _Row:
     viewing_line: str | None = None
     points: Sequence[Point] = ()
     without_result: str = "done"  # the status of a finished row that has none
+    figures: dict[str, Any] = field(default_factory=dict)  # those of a `Point`
 
     @property
     def decision(self) -> dict[str, float]:
@@ -79,14 +80,34 @@ class _Row:
             return self.status.value
         return self.result["status"] if self.result else self.without_result
 
+    def cells(self) -> dict[str, str]:
+        """For the terminal, by heading: its result's limits, or its answer's figures."""
+        if self.result:
+            return summary.limit_cells(self.result)
+        return {
+            key: each if isinstance(each, str) else interval(Interval(**each))
+            for key, each in self.figures.items()
+        }
+
+    def values(self) -> dict[str, Any]:
+        """For `summary.csv`, by heading."""
+        if self.result:
+            return {point.key: point.value for point in metrics(self.result | {"decision": {}})}
+        values: dict[str, Any] = {}
+        for key, each in self.figures.items():
+            is_word = isinstance(each, str)
+            values |= {key: each} if is_word else {key: each["mean"], f"{key}.half_width": each["half_width"]}
+        return values
+
     def by_point(self) -> list[_Row]:
-        """A row for each point of its frontier, or else itself."""
+        """A row for each point of its answer, or else itself."""
         return [
             replace(
                 self,
-                label=f"{self.label} {each['label']}",
+                label=f"{self.label} {each['label']}".strip(),
                 result=each["result"],
                 without_result=each["status"],
+                figures=each.get("figures", {}),
             )
             for each in self.points
         ] or [self]
@@ -177,11 +198,12 @@ def _leading(rows: list[_Row], variables: list[str], most: int) -> list[str]:
 
 def _table(rows: list[_Row], variables: list[str]) -> list[str]:
     shown = _leading(rows, variables, _SHOWN_VARIABLES)
-    limits = [summary.limit_cells(row.result) if row.result else {} for row in rows]
-    headings = list(dict.fromkeys(heading for cells in limits for heading in cells))
-    lines = [["job", "overrides", "status", *_FIGURE_HEADINGS, *headings, *map(shortened, shown)]]
-    for row, cells in zip(rows, limits, strict=True):
-        figures = summary.result_cells(row.result) if row.result else [""] * len(_FIGURE_HEADINGS)
+    further = [row.cells() for row in rows]
+    headings = list(dict.fromkeys(heading for cells in further for heading in cells))
+    bounds = _FIGURE_HEADINGS if any(row.result for row in rows) else ()
+    lines = [["job", "overrides", "status", *bounds, *headings, *map(shortened, shown)]]
+    for row, cells in zip(rows, further, strict=True):
+        figures = summary.result_cells(row.result) if row.result else [""] * len(bounds)
         figures += [cells.get(heading, "") for heading in headings]
         figures += [number(row.decision[name]) if name in row.decision else "" for name in shown]
         lines.append([str(row.number), row.label, row.status_text, *figures])
@@ -209,12 +231,14 @@ def _unfinished_lines(rows: list[_Row]) -> list[str]:
 
 def _write_summary_csv(rows: list[_Row], variables: list[str], folder: Path) -> Path:
     path = folder / _TABLE
-    found = [
-        {point.key: point.value for point in metrics(row.result | {"decision": {}})} if row.result else {}
-        for row in rows
-    ]
-    limits = dict.fromkeys(key for values in found for key in values if key.startswith("limits."))
-    keys = [*_CSV_METRICS, *limits]
+    found = [row.values() for row in rows]
+    further = (
+        key
+        for row, values in zip(rows, found, strict=True)
+        for key in values
+        if row.figures or key.startswith("limits.")
+    )
+    keys = list(dict.fromkeys([*_CSV_METRICS, *further]))
     names = _leading(rows, variables, _STORED_VARIABLES)
     header = ["job", "overrides", "instance", "method", "status", *keys, "folder", "error"]
     header += [f"decision.{name}" for name in names]
@@ -226,7 +250,7 @@ def _write_summary_csv(rows: list[_Row], variables: list[str], folder: Path) -> 
     return path
 
 
-def _csv_cells(row: _Row, figures: list[float | None]) -> list[Any]:
+def _csv_cells(row: _Row, figures: list[Any]) -> list[Any]:
     instance = None
     method = None
     if row.result:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import time
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +22,8 @@ from sdexp.experiment.tasks.instances import build_instance, with_two_stages
 from sdexp.experiment.tasks.outputs import report_name
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.problem import Problem
+from sdexp.model.two_stages import require_two_stages
+from sdexp.records import Interval, LimitLevel
 from sdexp.reports.text import problem_lines
 from sdexp.storage.runs import RESULT
 
@@ -31,11 +36,11 @@ _SOLVING_SHARE = 0.5  # of what that leaves: writing the scenarios can take as l
 _LEAST_SOLVING_SHARE = 0.2  # of the limit, however late it is
 
 
-def explain(config: Config, context: RunContext) -> None:
+def explain(config: Config, context: RunContext) -> list[Point]:
     """Write a decision's scenarios, recourse and prices, and its report."""
     from sdexp.reports.html.pages import report_page  # which a solve need not wait for
 
-    problem = _two_stage_instance(config, context)
+    problem = with_two_stages(build_instance(config.instance, context.origin, config.limits), "explain")
     decision = sdexp.read_decision(config.task.decision)
     console.say(*problem_lines.heading(f"Explaining {config.task.decision} on", problem))
     pricing = pricing_arguments(config, context)
@@ -55,10 +60,13 @@ def explain(config: Config, context: RunContext) -> None:
             problem, evaluation, sample_size=config.task.scenarios, progress=show_progress, **working
         )
     _save(explanation, config, context, report_page(evaluation, explanation))
+    return [Point(label="", status=evaluation.status, result=evaluation.to_dict())]
 
 
-def compare(config: Config, context: RunContext) -> None:
+def compare(config: Config, context: RunContext) -> list[Point]:
     """Write the decisions' costs and their differences."""
+    from sdexp.answers.comparison import interval_in  # which needs pandas
+
     problem = build_instance(config.instance, context.origin, config.limits)
     read = sdexp.read_decision if isinstance(problem, Problem) else _read_contender
     decisions = {name: read(path) for name, path in _named_paths(config.task.decisions).items()}
@@ -73,6 +81,14 @@ def compare(config: Config, context: RunContext) -> None:
             **pricing_arguments(config, context),
         )
     _save(comparison, config, context)
+    points, first = [], comparison.costs.index[0]
+    for name, cost in comparison.costs.iterrows():
+        figures: dict[str, Any] = {"objective": interval_in(cost) if cost["feasible"] else None}
+        if name != first:
+            against = comparison.differences.xs(name).loc[first]
+            figures |= {"difference": interval_in(against), "verdict": against["verdict"]}
+        points.append(_point(f"decision={name}", figures, comparison.levels.get(name, ())))
+    return points
 
 
 def _read_contender(word: str) -> Any:
@@ -85,9 +101,11 @@ def _read_contender(word: str) -> Any:
     return sdexp.load_result(path) if path.is_dir() or path.name == RESULT else sdexp.read_decision(word)
 
 
-def crossvalidate(config: Config, context: RunContext) -> None:
+def crossvalidate(config: Config, context: RunContext) -> list[Point]:
     """Write the folds, the scenarios and each fold's decision."""
-    problem = _two_stage_instance(config, context)
+    problem = build_instance(config.instance, context.origin, config.limits)
+    if isinstance(problem, MultistageProblem) and problem.record is None:
+        require_two_stages(problem, "task=crossvalidate", "It takes many only with process='history'")
     console.say(*problem_lines.heading("Cross-validating", problem))
     with console.progress(context.prefix) as show_progress:
         validation = sdexp.crossvalidate(
@@ -98,6 +116,8 @@ def crossvalidate(config: Config, context: RunContext) -> None:
             **solving_arguments(config, context),
         )
     _save(validation, config, context)
+    figures = {"seen": validation.seen, "unseen": validation.unseen, "excess": validation.excess}
+    return [_point("", figures, validation.levels)]
 
 
 def frontier(config: Config, context: RunContext) -> list[Point]:
@@ -118,7 +138,7 @@ def frontier(config: Config, context: RunContext) -> list[Point]:
     ]
 
 
-def simulate(config: Config, context: RunContext) -> None:
+def simulate(config: Config, context: RunContext) -> list[Point]:
     """Write what a stored policy costs, decides and pays along sampled paths."""
     if config.time_limit is not None:
         raise InputError("task=simulate takes no time_limit; for a shorter run, lower task.paths")
@@ -136,6 +156,7 @@ def simulate(config: Config, context: RunContext) -> None:
     with console.progress(context.prefix) as show_progress:
         simulation = sdexp.simulate(problem, result, config.task.paths, progress=show_progress, **arguments)
     _save(simulation, config, context)
+    return [_point("", {"objective": simulation.mean})]
 
 
 def _simulated_instance(config: Config, context: RunContext) -> MultistageProblem:
@@ -157,8 +178,18 @@ def _simulated_instance(config: Config, context: RunContext) -> MultistageProble
     return problem
 
 
-def _two_stage_instance(config: Config, context: RunContext) -> Problem:
-    return with_two_stages(build_instance(config.instance, context.origin, config.limits), config.task.name)
+def _point(
+    label: str, figures: Mapping[str, Interval | str | None], levels: Sequence[LimitLevel] = ()
+) -> Point:
+    """A figure is None where an outcome is infeasible."""
+    status = "infeasible" if None in figures.values() else "done"
+    figures = dict(figures) | {f"limits.{level.name}.achieved": level.achieved for level in levels}
+    stored = {
+        heading: each if isinstance(each, str) else asdict(each)
+        for heading, each in figures.items()
+        if isinstance(each, str) or (each and math.isfinite(each.mean))
+    }
+    return Point(label=label, status=status, result=None, figures=stored)
 
 
 def _save(answer: Answer, config: Config, context: RunContext, page: bytes | None = None) -> None:

@@ -68,6 +68,31 @@ def test_crossvalidate_and_a_table_as_a_sample(cli):
     assert sampled.result["objective"]["half_width"] > 0
 
 
+def test_a_sweep_shows_each_jobs_answer(solved, cli):
+    def swept(name, *words):
+        outcome = cli("-m", *FARM, f"task={name}", *words, "seed=0,1", f"hydra.sweep.dir={name}")
+        assert outcome.status == 0, outcome.err
+        return outcome.out.partition("\nSweep ")[2], read_csv(f"{name}/summary.csv")
+
+    table, rows = swept("compare", "task.decisions=[present.csv,new]")
+    present, new = (float(row["mean"]) for row in read_csv("compare/1/costs.csv"))
+    assert [row["overrides"] for row in rows[2:]] == ["seed=1 decision=present", "seed=1 decision=new"]
+    assert [float(row["objective"]) for row in rows] == pytest.approx([present, farm.optimum()] * 2)
+    assert (float(rows[3]["difference"]), rows[3]["verdict"]) == (pytest.approx(new - present), "better")
+    assert "better" in table and "lower bound" not in table
+
+    table, rows = swept("explain", "task.decision=present.csv")
+    assert [float(row["objective"]) for row in rows] == pytest.approx([present] * 2)
+    assert "acres(wheat)" in table
+
+    table, rows = swept("crossvalidate", "task.folds=3")
+    days = read_csv("crossvalidate/1/scenarios.csv")
+    for kind in ("seen", "unseen"):
+        mean = sum(float(day["probability"]) * float(day[kind]) for day in days)
+        assert float(rows[1][kind]) == pytest.approx(mean)
+    assert "excess" in table
+
+
 def test_the_two_steps_of_explain_share_one_time_limit(cli, monkeypatch):
     """Each step takes all the time that it is given."""
     limits = []
