@@ -13,7 +13,7 @@ from benchmarks.support import Effort, Rows
 from benchmarks.timed_highs import TimedHighs, timed_highs
 from benchmarks.timed_solve import TimedSolve, timed_solve
 from sdexp import Interval, Result
-from sdexp.results import Status
+from sdexp.records import Status
 
 # HiGHS is stopped at this multiple of our CPU, since a longer wait would tell little more, but within limits.
 _HIGHS_MULTIPLE = 20

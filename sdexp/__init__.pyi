@@ -36,8 +36,8 @@ from .model.limits import CVaR as CVaR
 from .model.limits import Mean as Mean
 from .model.multistage.problem import MultistageProblem as MultistageProblem
 from .model.problem import Problem as Problem
+from .records import Interval as Interval
 from .results import Evaluation as Evaluation
-from .results import Interval as Interval
 from .results import PolicyResult as PolicyResult
 from .results import Result as Result
 from .results import ValueResult as ValueResult

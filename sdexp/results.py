@@ -12,18 +12,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sdexp.errors import CheckpointError
-from sdexp.records import RESULT_FORMAT as RESULT_FORMAT
-from sdexp.records import CostProfile as CostProfile
 from sdexp.records import EvaluationRecord, PolicyRecord, PolicyValueRecord, ResultRecord, ValueRecord
-from sdexp.records import Feasibility as Feasibility
-from sdexp.records import Interval as Interval
-from sdexp.records import LimitLevel as LimitLevel
-from sdexp.records import Phase as Phase
-from sdexp.records import Progress as Progress
-from sdexp.records import Replication as Replication
-from sdexp.records import Spread as Spread
-from sdexp.records import Status as Status
-from sdexp.records import StopReason as StopReason
 from sdexp.reports.rows import Described, Description, Detail
 
 _NO_SCENARIOS = (

@@ -23,8 +23,8 @@ from sdexp.model.problem import Problem
 from sdexp.model.risk import emphasis_of, mixed_costs
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
+from sdexp.records import LimitLevel, Phase
 from sdexp.reports.limit_rows import is_missed
-from sdexp.results import LimitLevel, Phase
 from sdexp.runtime.budget import (
     has_time_limit,
     optional,

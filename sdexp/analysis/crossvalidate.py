@@ -25,7 +25,8 @@ from sdexp.model.problem import Problem
 from sdexp.model.risk import mixed_costs
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.scaling import Units
-from sdexp.results import Interval, Result, Status
+from sdexp.records import Interval, Status
+from sdexp.results import Result
 from sdexp.runtime.executors import Executor
 from sdexp.sampling.samplers import Purpose, generator
 from sdexp.sampling.table import ScenarioTable

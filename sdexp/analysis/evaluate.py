@@ -17,7 +17,8 @@ from sdexp.estimation.validation import Validation, share_ruled_out
 from sdexp.model.problem import Problem
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.types import Floats
-from sdexp.results import Evaluation, Interval, Phase, Status
+from sdexp.records import Interval, Phase, Status
+from sdexp.results import Evaluation
 from sdexp.runtime.budget import has_time_limit, optional, time_share, unhurried
 from sdexp.runtime.executors import Executor
 from sdexp.runtime.ledger import Account, Ledger

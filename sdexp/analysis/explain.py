@@ -23,7 +23,7 @@ from sdexp.errors import NoDecisionError
 from sdexp.model.distributions import Discrete, Distribution
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
-from sdexp.results import Phase
+from sdexp.records import Phase
 from sdexp.runtime.budget import optional, time_share, unhurried
 from sdexp.runtime.executors import Executor
 from sdexp.runtime.ledger import Ledger

@@ -11,8 +11,9 @@ import pandas as pd
 from sdexp.answers import Frontier
 from sdexp.model.limits import Limit
 from sdexp.model.names.indices import Indices
+from sdexp.records import Interval
 from sdexp.reports import terms
-from sdexp.results import Interval, Result
+from sdexp.results import Result
 
 
 def frontier_of(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdexp.analysis.under_limits import Operated
-from sdexp.results import LimitLevel
+from sdexp.records import LimitLevel
 
 
 def levels_frame(levels: Sequence[LimitLevel]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from sdexp.model.distributions import Distribution
 from sdexp.model.labels import as_text
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.types import Bools, Floats, Ints
-from sdexp.results import Interval, LimitLevel
+from sdexp.records import Interval, LimitLevel
 from sdexp.runtime.budget import optional, time_share
 from sdexp.runtime.executors import Executor, in_threads
 from sdexp.sampling.table import ScenarioTable, scenario_names

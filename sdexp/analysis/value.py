@@ -22,7 +22,8 @@ from sdexp.model.extensive import extensive_form, with_foresight
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
-from sdexp.results import Interval, Phase, Result, Status, ValueResult
+from sdexp.records import Interval, Phase, Status
+from sdexp.results import Result, ValueResult
 from sdexp.runtime.budget import OutOfTimeError, time_is_up, time_share
 from sdexp.runtime.executors import Executor
 from sdexp.runtime.ledger import Account, Ledger

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sdexp.answers.answer import Answer
+from sdexp.records import Interval, LimitLevel
 from sdexp.reports.html.answer_plots import intervals_chart
 from sdexp.reports.html.svg import Chart
 from sdexp.reports.limit_rows import is_missed, levels_section, limit_alerts
 from sdexp.reports.numbers import count, interval, number, percent
 from sdexp.reports.rows import Description, Detail, Section, row
 from sdexp.reports.terms import objective_name
-from sdexp.results import Interval, LimitLevel
 
 _MOST_VARIABLES = 30  # that a report sets side by side
 

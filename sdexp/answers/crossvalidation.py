@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from sdexp.answers.answer import Answer
+from sdexp.records import Interval, LimitLevel
 from sdexp.reports.labelled import Labelled
 from sdexp.reports.limit_rows import achieved, levels_section
 from sdexp.reports.numbers import count, interval, percent
 from sdexp.reports.rows import Description, Detail, Section, row
 from sdexp.reports.terms import objective_name
-from sdexp.results import Interval, LimitLevel
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

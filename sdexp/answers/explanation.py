@@ -11,12 +11,12 @@ import pandas as pd
 from sdexp.answers.answer import Answer
 from sdexp.model.labels import as_text
 from sdexp.model.names.families import Families
+from sdexp.records import LimitLevel
 from sdexp.reports.labelled import Labelled, in_own_shape
 from sdexp.reports.limit_rows import levels_section, limit_alerts
 from sdexp.reports.numbers import count, number, percent
 from sdexp.reports.rows import Description, Detail, Section, row
 from sdexp.reports.terms import cost_or_profit, minimises
-from sdexp.results import LimitLevel
 
 _PAGE_ROWS = 10  # of each table
 _BRIEF_ROWS = 3

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from sdexp.answers.answer import Answer
+from sdexp.records import Interval
 from sdexp.reports.labelled import Labelled
 from sdexp.reports.numbers import count, interval, number
 from sdexp.reports.rows import Description, Detail, row
 from sdexp.reports.terms import cost_or_profit
-from sdexp.results import Interval
 
 _QUANTILE_DIGITS = 4
 

@@ -14,7 +14,7 @@ from sdexp.errors import InputError, UnsupportedError
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.problem import Problem
 from sdexp.model.two_stages import SIMULATE_INSTEAD, require_two_stages
-from sdexp.results import Progress
+from sdexp.records import Progress
 from sdexp.runtime.budget import time_limit
 from sdexp.runtime.executors import Executor, open_executor
 from sdexp.runtime.interrupts import no_interrupt_lost

@@ -19,8 +19,9 @@ from sdexp.errors import InfeasibleError, InputError, UnsupportedError
 from sdexp.formats.scenarios.horizon.translation import horizon_of
 from sdexp.messages import located, shown
 from sdexp.model.multistage.problem import MultistageProblem
+from sdexp.records import Status
 from sdexp.reports.numbers import percent
-from sdexp.results import Evaluation, PolicyResult, Status
+from sdexp.results import Evaluation, PolicyResult
 from sdexp.runtime.budget import time_share
 from sdexp.settings import AUTO, Settings
 from sdexp.solvers.checkpoints import Checkpointing

@@ -20,7 +20,7 @@ from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.problem import Problem
 from sdexp.model.two_stages import SIMULATE_INSTEAD
 from sdexp.model.types import Ints
-from sdexp.results import Phase, Progress
+from sdexp.records import Phase, Progress
 from sdexp.sampling.table import ScenarioTable
 from sdexp.settings import Settings, check_count
 

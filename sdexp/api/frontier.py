@@ -19,7 +19,8 @@ from sdexp.model.limits import Limit, check_share
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.names.lookup import NameLookup
 from sdexp.model.problem import Problem
-from sdexp.results import Phase, Progress, Result
+from sdexp.records import Phase, Progress
+from sdexp.results import Result
 from sdexp.settings import check_number
 from sdexp.solvers.checkpoints import Earlier
 from sdexp.solvers.limits.confidence import TooFewRowsError

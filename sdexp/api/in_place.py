@@ -13,7 +13,8 @@ from sdexp.formats.scenarios.blocks.marks import marks_of
 from sdexp.formats.scenarios.libraries import ModelReader, from_pypsa
 from sdexp.formats.scenarios.libraries.reading import Reading
 from sdexp.formats.scenarios.libraries.writers.outcome import Ending, Outcome
-from sdexp.results import Result, Status, StopReason
+from sdexp.records import Status, StopReason
+from sdexp.results import Result
 
 _ENDINGS = {
     InfeasibleError: Ending.INFEASIBLE,

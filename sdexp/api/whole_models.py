@@ -31,7 +31,8 @@ from sdexp.formats.scenarios.libraries.reading import Reading
 from sdexp.model.problem import Problem
 from sdexp.model.stage import Stage, canonical
 from sdexp.model.types import Floats
-from sdexp.results import Interval, Result, Status
+from sdexp.records import Interval, Status
+from sdexp.results import Result
 from sdexp.runtime.budget import OutOfTimeError, optional, seconds_left, time_share
 from sdexp.runtime.ledger import Account, Ledger
 from sdexp.settings import AUTO, Settings, Tolerance, check_choice

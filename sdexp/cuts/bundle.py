@@ -12,7 +12,7 @@ from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.cuts.stabilisers import Proximal
 from sdexp.cuts.start import Start
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import optional, seconds_left
 from sdexp.runtime.runner import iteration_limit, run_solver
 from sdexp.sampling.samplers import Purpose, generator

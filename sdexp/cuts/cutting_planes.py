@@ -14,7 +14,7 @@ from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.cuts.stabilisers import ACCURACY, Stabiliser
 from sdexp.cuts.start import Start
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import optional, time_is_up
 from sdexp.runtime.runner import Bounds
 from sdexp.settings import GAP_ROUNDING

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 
 LEAST_SHOWN_SHARE = 1e-2  # a constant that cancels the objective tightens the gap by no more than this
 

@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
-from sdexp.results import Interval
+from sdexp.records import Interval
 
 ALPHA = 0.05  # the probability that an interval misses
 _UPPER_LEVEL = 1 - ALPHA / 2

@@ -9,7 +9,7 @@ from sdexp.estimation.validation import Validation
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
-from sdexp.results import CostProfile, Interval
+from sdexp.records import CostProfile, Interval
 
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BINS = 40

@@ -19,7 +19,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.risk import emphasis_of
 from sdexp.model.simplified import has_shared_duals
 from sdexp.model.types import Floats
-from sdexp.results import Feasibility
+from sdexp.records import Feasibility
 from sdexp.sampling.samplers import Purpose, corner_outcomes
 
 ALWAYS_ENUMERATED = 2000  # scenarios: sampling would solve as many LPs

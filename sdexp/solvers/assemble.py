@@ -11,7 +11,8 @@ from sdexp.estimation.intervals import Estimate
 from sdexp.model.problem import Problem
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
-from sdexp.results import Evaluation, Interval, Replication, Result, Spread, Status
+from sdexp.records import Interval, Replication, Spread, Status
+from sdexp.results import Evaluation, Result
 from sdexp.runtime.ledger import Ledger
 from sdexp.solvers.instance import summarise, table_note
 from sdexp.solvers.run import Run

@@ -12,7 +12,7 @@ from sdexp.cuts.solution import Solution
 from sdexp.cuts.start import Start
 from sdexp.engines.workspace import Workspace
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.checkpoints import State
 from sdexp.sampling.importance import Mixture
 from sdexp.sampling.samplers import Purpose, Stream, generator, merge_repeats

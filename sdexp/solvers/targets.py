@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from sdexp.results import Result, Status
+from sdexp.records import Status
+from sdexp.results import Result
 from sdexp.solvers.run import Run
 
 # Near an objective of zero, ε is relative to this share of the cost's range in nine outcomes out of ten,

@@ -2,8 +2,8 @@
 
 from types import SimpleNamespace
 
+from sdexp.records import Progress
 from sdexp.reports.text.progress import ProgressLines
-from sdexp.results import Progress
 
 
 def test_progress_lines_are_throttled(capsys, monkeypatch):

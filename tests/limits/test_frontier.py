@@ -9,7 +9,7 @@ import pytest
 import sdexp
 from sdexp.errors import InfeasibleError, InputError
 from sdexp.experiment.cli import main
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.solvers.selector import attempts
 from tests.experiment.fixtures import empty_directory, empty_store  # noqa: F401
 from tests.limits import shop

@@ -6,8 +6,8 @@ import pytest
 
 import sdexp
 from sdexp.errors import SdexpError
+from sdexp.records import Interval, LimitLevel
 from sdexp.reports.text.summary import format_summary
-from sdexp.results import Interval, LimitLevel
 from tests.experiment.commands import read_csv
 from tests.reports.samples import instance, result
 

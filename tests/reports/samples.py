@@ -4,8 +4,16 @@ from dataclasses import fields
 from html.parser import HTMLParser
 
 from sdexp import results
-from sdexp.records import Milestone, StateProfile
-from sdexp.results import CostProfile, Feasibility, Interval, Replication, Spread, Status
+from sdexp.records import (
+    CostProfile,
+    Feasibility,
+    Interval,
+    Milestone,
+    Replication,
+    Spread,
+    StateProfile,
+    Status,
+)
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "仓库_Ω & {{ 7*7 }}", '"><img src=x>', r"\input{x}%$#^~"]
 VALUE = {

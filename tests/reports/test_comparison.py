@@ -3,9 +3,10 @@ import csv
 import pytest
 
 from sdexp.errors import InputError
+from sdexp.records import Interval, Spread, Status
 from sdexp.reports import write_comparison
 from sdexp.reports.published import published_for
-from sdexp.results import Evaluation, Interval, Spread, Status
+from sdexp.results import Evaluation
 from tests.generators.oracle import named
 from tests.reports.samples import EXACT, HOSTILE, Page, instance, result
 

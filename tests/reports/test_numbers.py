@@ -1,7 +1,7 @@
 import pytest
 
+from sdexp.records import Interval
 from sdexp.reports import numbers
-from sdexp.results import Interval
 
 
 @pytest.mark.parametrize(

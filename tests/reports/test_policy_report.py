@@ -7,10 +7,9 @@ import re
 import pytest
 
 from sdexp.experiment.tracking.content import metrics
-from sdexp.records import Milestone
+from sdexp.records import Feasibility, Interval, Milestone, Status
 from sdexp.reports import format_summary, write_comparison, write_report
 from sdexp.reports.text.summary import result_cells
-from sdexp.results import Feasibility, Interval, Status
 from tests.reports.samples import HOSTILE, Page, policy_result, result, state
 
 TWO_STAGE_WORDS = re.compile(

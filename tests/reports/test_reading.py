@@ -6,8 +6,9 @@ import pytest
 
 import sdexp
 from sdexp.errors import InputError
+from sdexp.records import Interval, Spread
 from sdexp.reports import format_summary, write_report
-from sdexp.results import Evaluation, Interval, Result, Spread, ValueResult
+from sdexp.results import Evaluation, Result, ValueResult
 from tests.reports.samples import VALUE, result
 
 

@@ -1,8 +1,9 @@
 import pytest
 
 import sdexp
+from sdexp.records import CostProfile, Interval, Replication
 from sdexp.reports import write_report
-from sdexp.results import CostProfile, Evaluation, Interval, Replication, ValueResult
+from sdexp.results import Evaluation, ValueResult
 from tests.reports.samples import HOSTILE, VALUE, Page, instance, result
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 import sdexp
+from sdexp.records import Feasibility, Interval, Replication, Status
 from sdexp.reports import format_summary, write_report
-from sdexp.results import Evaluation, Feasibility, Interval, Replication, Status, ValueResult
+from sdexp.results import Evaluation, ValueResult
 from tests.reports.samples import EXACT, VALUE, Page, instance, result
 
 NO_GAP = {"pessimistic_gap": None, "pessimistic_gap_relative": None, "average_gap": None}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import check_deadline, time_limit
 from sdexp.runtime.runner import Bounds, Monitor, iteration_limit, run_solver
 

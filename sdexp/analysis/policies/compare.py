@@ -15,8 +15,8 @@ from sdexp.answers import Comparison
 from sdexp.errors import UnboundedError
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.types import Floats
+from sdexp.records import Interval
 from sdexp.reports.numbers import interval
-from sdexp.results import Interval
 from sdexp.runtime.executors import Executor
 from sdexp.runtime.ledger import Ledger
 from sdexp.settings import Settings

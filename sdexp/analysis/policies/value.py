@@ -12,8 +12,9 @@ from sdexp.errors import NoDecisionError
 from sdexp.estimation.intervals import Estimate
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.types import Floats
+from sdexp.records import Interval, Status
 from sdexp.reports.numbers import percent
-from sdexp.results import Interval, PolicyResult, PolicyValueResult, Status
+from sdexp.results import PolicyResult, PolicyValueResult
 from sdexp.runtime.budget import OutOfTimeError, time_share
 from sdexp.runtime.executors import Executor
 from sdexp.runtime.ledger import Account, Ledger

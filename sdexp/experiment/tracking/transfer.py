@@ -19,8 +19,8 @@ from sdexp.experiment.tracking.location import sqlite_path
 from sdexp.experiment.tracking.messages import FetchRequest, LogRequest, Request
 from sdexp.experiment.tracking.relocation import artifact_root
 from sdexp.experiment.tracking.store import ensure_experiment, open_store
+from sdexp.records import RESULT_FORMAT
 from sdexp.reports.files import read_json
-from sdexp.results import RESULT_FORMAT
 from sdexp.storage.runs import REPORT, RESULT, latest, result_files
 from sdexp.storage.signatures import Kind, has_policy
 

@@ -23,7 +23,7 @@ from sdexp.model.types import Floats
 from sdexp.presolve.big_m import big_switches
 from sdexp.presolve.implied_bounds import with_implied_tops
 from sdexp.presolve.repeats import without_repeats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import has_time_limit, seconds_left, time_is_up
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.native import call_native

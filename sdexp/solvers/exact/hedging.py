@@ -22,7 +22,7 @@ from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.program import Program
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import time_is_up
 from sdexp.runtime.runner import Bounds
 

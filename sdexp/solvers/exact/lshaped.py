@@ -22,7 +22,7 @@ from sdexp.engines.workspace import Table
 from sdexp.errors import UnboundedError
 from sdexp.model.risk import is_worst_case
 from sdexp.model.types import Floats, Ints
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import alarm
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.executors import Executor

@@ -11,7 +11,8 @@ from sdexp.estimation.intervals import Estimate
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
-from sdexp.results import Phase, Replication, Result
+from sdexp.records import Phase, Replication
+from sdexp.results import Result
 from sdexp.runtime.budget import optional, time_share
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.executors import in_threads

@@ -11,7 +11,8 @@ from sdexp.engines.highs.model import Answer, Model, SolverStatus
 from sdexp.errors import NO_DECISION_YET, NoDecisionError, SolverError, UnboundedError
 from sdexp.model.problem import Problem
 from sdexp.model.program import Program
-from sdexp.results import Interval, Replication, Result, Spread, Status, StopReason
+from sdexp.records import Interval, Replication, Spread, Status, StopReason
+from sdexp.results import Result
 from sdexp.runtime.budget import has_time_limit, seconds_left
 from sdexp.runtime.ledger import Account, Ledger
 from sdexp.settings import Settings

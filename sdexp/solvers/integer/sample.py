@@ -16,7 +16,7 @@ from sdexp.cuts.start import Start
 from sdexp.errors import NoDecisionError
 from sdexp.model.coupling import linking_columns
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, optional, time_is_up
 from sdexp.runtime.runner import Bounds, run_solver
 from sdexp.solvers.integer.heuristics import local_search, polish, sketch

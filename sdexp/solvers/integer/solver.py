@@ -15,7 +15,7 @@ from sdexp.engines.workspace import Table
 from sdexp.model.risk import without_risk
 from sdexp.model.simplified import with_continuous_recourse
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import alarm, time_is_up
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.executors import Executor

@@ -20,7 +20,7 @@ from sdexp.model.limits import Limit
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
-from sdexp.results import LimitLevel
+from sdexp.records import LimitLevel
 from sdexp.sampling.samplers import Purpose, generator
 from sdexp.sampling.table import ScenarioTable, tables_of
 from sdexp.solvers.limits.feasibility import HOLDS

@@ -17,7 +17,7 @@ from sdexp.model.program import Program
 from sdexp.model.types import FAR, Bools, Floats
 from sdexp.presolve.envelope import envelope
 from sdexp.presolve.implied_bounds import Inequalities, implied_bounds
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import optional
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.runner import Monitor

@@ -15,7 +15,7 @@ from sdexp.errors import InfeasibleError
 from sdexp.model.program import Program
 from sdexp.model.risk import value_at_risk
 from sdexp.model.types import Bools, Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.solvers.limits.feasibility import HOLDS
 from sdexp.solvers.limits.form import Plan
 from sdexp.solvers.limits.pricing import Pricer

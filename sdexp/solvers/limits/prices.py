@@ -9,7 +9,7 @@ import numpy as np
 from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.errors import InfeasibleError, SolverError, UnboundedError
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import optional, time_is_up
 from sdexp.runtime.runner import Bounds, run_solver
 from sdexp.solvers.limits.form import are_alike

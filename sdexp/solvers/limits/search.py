@@ -14,7 +14,7 @@ from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.model.extensive import extensive_form
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import check_deadline, optional, time_is_up
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.runner import Bounds

@@ -12,7 +12,7 @@ from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.labels import as_text
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.types import Bools, Floats
-from sdexp.results import Interval, LimitLevel
+from sdexp.records import Interval, LimitLevel
 from sdexp.solvers.limits.feasibility import HOLDS
 from sdexp.solvers.limits.form import SHARE_ROUNDING, Limited, Plan
 from sdexp.solvers.limits.stages import Ask

@@ -14,7 +14,8 @@ from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.profile import cost_profile
 from sdexp.estimation.validation import over_the_support
 from sdexp.presolve.scaling import Units
-from sdexp.results import Phase, Result
+from sdexp.records import Phase
+from sdexp.results import Result
 from sdexp.runtime.budget import optional, time_share
 from sdexp.runtime.executors import Executor, in_threads
 from sdexp.runtime.ledger import Account

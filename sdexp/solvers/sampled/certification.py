@@ -12,7 +12,7 @@ from sdexp.cuts.pools.vertices import VertexPool
 from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.cuts.start import Start
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, time_is_up, time_share
 from sdexp.runtime.checkpoints import State
 from sdexp.solvers.integer.sample import solve_integer

@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from sdexp.results import Phase, StopReason
+from sdexp.records import Phase, StopReason
 from sdexp.runtime.budget import (
     OutOfTimeError,
     optional,

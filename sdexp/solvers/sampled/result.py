@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sdexp.estimation.intervals import Estimate
-from sdexp.results import Replication, Result, Status
+from sdexp.records import Replication, Status
+from sdexp.results import Result
 from sdexp.runtime.budget import time_is_up
 from sdexp.runtime.ledger import Account
 from sdexp.solvers.assemble import ONLY_THE_START, assemble, with_optimality_gap

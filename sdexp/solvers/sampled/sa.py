@@ -16,7 +16,7 @@ from sdexp.engines.recourse import Recourse
 from sdexp.model.problem import Problem
 from sdexp.model.region import Region
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, optional, time_share
 from sdexp.runtime.native import call_native
 from sdexp.runtime.runner import Bounds

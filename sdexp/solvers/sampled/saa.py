@@ -10,7 +10,7 @@ from sdexp.cuts.oracle import Oracle
 from sdexp.cuts.pools.pool import make_pool
 from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.engines.workspace import Table
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, time_is_up
 from sdexp.solvers.exact.table import solve_table
 from sdexp.solvers.job import Job, SampleSolution

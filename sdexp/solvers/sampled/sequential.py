@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from sdexp.results import Result, StopReason
+from sdexp.records import StopReason
+from sdexp.results import Result
 from sdexp.runtime.budget import seconds_left
 from sdexp.settings import TOLERANCES
 from sdexp.solvers.job import ENLARGEMENT, Job

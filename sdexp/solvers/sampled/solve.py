@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import time
 
-from sdexp.results import Phase, Result, StopReason
+from sdexp.records import Phase, StopReason
+from sdexp.results import Result
 from sdexp.runtime.budget import OutOfTimeError, time_is_up
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.ledger import Account

@@ -15,7 +15,7 @@ from sdexp.errors import UnsupportedError
 from sdexp.model.problem import Problem
 from sdexp.model.risk import without_risk
 from sdexp.presolve.big_m import has_big_switches
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.runner import StoppingRule, iteration_limit
 from sdexp.settings import AUTO, Settings
 from sdexp.solvers.job import Job

@@ -13,7 +13,7 @@ import numpy as np
 from sdexp.model.coupling import Coupling
 from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.problem import Problem
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.runner import Bounds, StoppingRule
 from sdexp.solvers.selector.suitability import is_network_design
 

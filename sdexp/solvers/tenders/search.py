@@ -19,7 +19,7 @@ from sdexp.cuts.start import Start
 from sdexp.engines.workspace import Table
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.listing import Block
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import time_is_up
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.runner import Bounds

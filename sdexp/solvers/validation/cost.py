@@ -28,7 +28,7 @@ from sdexp.estimation.validation import (
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
-from sdexp.results import CostProfile, Interval
+from sdexp.records import CostProfile, Interval
 from sdexp.runtime.budget import OutOfTimeError, time_share
 from sdexp.runtime.checkpoints import State
 from sdexp.settings import Settings

@@ -6,7 +6,7 @@ import pytest
 import sdexp
 from sdexp.cuts.solution import GapTolerance
 from sdexp.errors import SolverError
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, time_limit
 from sdexp.runtime.runner import Monitor, iteration_limit
 from sdexp.solvers.exact.extensive import ExtensiveForm

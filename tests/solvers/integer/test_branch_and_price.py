@@ -13,7 +13,7 @@ from sdexp.engines.highs.recourse import HighsEngine
 from sdexp.errors import SolverError
 from sdexp.generators import capacity_acquisition
 from sdexp.presolve.listing import listed_blocks
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import time_limit
 from sdexp.runtime.runner import run_solver
 from sdexp.solvers.tenders.search import BranchAndPrice

@@ -7,7 +7,7 @@ import pytest
 import sdexp
 from sdexp import generators
 from sdexp.errors import SolverError
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.runner import Bounds, iteration_limit
 from sdexp.solvers.exact.extensive import ExtensiveForm
 from sdexp.solvers.exact.lshaped import LShaped

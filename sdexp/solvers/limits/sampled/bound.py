@@ -16,7 +16,7 @@ import numpy as np
 from sdexp.errors import InfeasibleError, UnboundedError
 from sdexp.estimation.intervals import Estimate, mean_of
 from sdexp.model.types import Floats
-from sdexp.results import Replication
+from sdexp.records import Replication
 from sdexp.runtime.budget import optional, time_is_up, time_share
 from sdexp.solvers.limits.form import Limited
 from sdexp.solvers.limits.sampled.measure import Measured

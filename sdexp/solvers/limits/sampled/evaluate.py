@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from sdexp.model.types import Floats
-from sdexp.results import LimitLevel
+from sdexp.records import LimitLevel
 from sdexp.runtime.budget import optional
 from sdexp.runtime.executors import Executor, in_threads
 from sdexp.runtime.ledger import Ledger

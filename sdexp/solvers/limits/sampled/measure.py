@@ -15,7 +15,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.risk import mixed_costs, value_at_risk
 from sdexp.model.types import Bools, Floats
 from sdexp.presolve.scaling import Units
-from sdexp.results import Feasibility, Interval, LimitLevel
+from sdexp.records import Feasibility, Interval, LimitLevel
 from sdexp.sampling.samplers import corner_outcomes
 from sdexp.solvers.limits.form import Limited, Plan, has_costs
 from sdexp.solvers.limits.operate import without_recourse

@@ -11,7 +11,7 @@ from sdexp.errors import InfeasibleError
 from sdexp.estimation.intervals import ALPHA
 from sdexp.estimation.validation import KEPT_FAILURES
 from sdexp.model.types import Floats
-from sdexp.results import Phase
+from sdexp.records import Phase
 from sdexp.runtime.budget import optional, seconds_left, time_is_up, time_share
 from sdexp.runtime.ledger import Account, Ledger
 from sdexp.settings import TOLERANCES

@@ -10,7 +10,8 @@ import numpy as np
 
 from sdexp.errors import UnboundedError
 from sdexp.estimation.validation import ALWAYS_ENUMERATED
-from sdexp.results import Phase, Replication, Result, Status
+from sdexp.records import Phase, Replication, Status
+from sdexp.results import Result
 from sdexp.runtime.budget import OutOfTimeError, seconds_left, time_share
 from sdexp.runtime.executors import in_threads
 from sdexp.runtime.ledger import Account

@@ -13,7 +13,7 @@ from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.errors import InfeasibleError, SolverError, UnboundedError
 from sdexp.model.risk import value_at_risk
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, optional, time_is_up, time_share
 from sdexp.runtime.runner import Bounds
 from sdexp.solvers.limits.form import Limited

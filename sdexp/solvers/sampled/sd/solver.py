@@ -13,7 +13,7 @@ import numpy as np
 from sdexp.cuts.oracle import Oracle
 from sdexp.cuts.solution import GapTolerance
 from sdexp.model.types import Floats
-from sdexp.results import StopReason
+from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, optional, seconds_left, time_is_up, time_share
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.runner import Bounds, StoppingRule, run_solver
