@@ -12,7 +12,8 @@ import numpy as np
 from sdexp.engines.highs.model import Answer
 from sdexp.engines.highs.recourse import HighsEngine, Solution
 from sdexp.engines.lifting import Lifter
-from sdexp.engines.network.engine import NetworkEngine, node_signs
+from sdexp.engines.network.engine import NetworkEngine
+from sdexp.engines.network.incidence import node_signs
 from sdexp.engines.simplex.engine import MAX_ROWS, SimplexEngine
 from sdexp.engines.sparse.engine import SparseEngine
 from sdexp.engines.violation import ROUNDING, Violation

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from sdexp import generators
 from sdexp.engines.network.arrays import FANS_IN, FANS_OUT, SCATTERED
-from sdexp.engines.network.engine import node_signs
+from sdexp.engines.network.incidence import node_signs
 from sdexp.engines.network.layout import lay_out
 from sdexp.engines.recourse import Recourse, choose_engine
 from sdexp.errors import UnsupportedError

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.network.engine import Nodes, arc_ends, node_signs
+from sdexp.engines.network.incidence import Nodes, arc_ends, node_signs
 from sdexp.engines.violation import ROUNDING
 from sdexp.model.matrices import scatter
 from sdexp.model.stage import UNSHIFTED, Stage

@@ -1,1 +1,5 @@
-"""The network simplex engine, for second stages that are networks. `engine.py` recognises them."""
+"""The network engine: a primal network simplex method with real data, any arc bounds, and warm starts.
+
+`incidence` recognises a network, `engine` is its face, and `arrays` states the LP. `batch` takes an outcome
+through `start`, `pivoting` and `solution`, which work on a `tree`.
+"""

@@ -14,6 +14,9 @@ import numpy as np
 
 from sdexp.model.types import Bools, Floats, Ints
 
+TOLERANCE = 1e-9  # on flows and reduced costs, in a standardised problem
+ROUNDING = 1e-14  # grows with the terms of a sum, so a tolerance gains this share of their size
+
 # The values of `Tree.state`. The first two are the sign of the flow's possible change, and are multiplied by.
 ON_LOWER = 1
 ON_UPPER = -1
@@ -21,7 +24,7 @@ STAYS = 0  # in the tree, or fixed
 FREE = 2  # outside the tree at zero, with no bound
 IN_TREE = 3  # tells the tree's arcs from the fixed ones, only while flows are found or read
 
-# The values of `Graph.piece_kind`. See `network_layout`.
+# The values of `Graph.piece_kind`. See `layout`.
 FANS_OUT = 1  # one tail, and consecutive heads
 FANS_IN = -1  # one head, and consecutive tails
 SCATTERED = 0

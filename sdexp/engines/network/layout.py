@@ -1,8 +1,8 @@
 """The orders in which the network simplex method takes its arcs: to price them, and for a greedy start.
 
-It prices shuffled pieces, as many as may be fans.
-A *fan* joins one node to consecutive ones, as a source of a transportation problem does. Its potentials lie
-side by side, so its arcs are priced several at once. The shuffle makes any few pieces a fair sample.
+It prices them in pieces, which are fans wherever they can be. A *fan* joins one node to consecutive ones, as
+a source of a transportation problem does. Its potentials lie side by side, so its arcs are priced several at
+once. The pieces are shuffled, so that any few are a fair sample.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The upkeep of the network simplex method's spanning tree: its links, depths and potentials."""
+"""The network simplex method's spanning tree: its links, depths and potentials, and the arcs outside it."""
 
 from __future__ import annotations
 
@@ -7,8 +7,22 @@ from typing import Any
 import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel
-from sdexp.engines.network.arrays import Graph, Tree
+from sdexp.engines.network.arrays import FREE, Graph, Tree
 from sdexp.model.types import Ints
+
+
+@inlined
+def reduced_cost(graph: Graph, tree: Tree, arc: int) -> float:
+    """At the present potentials."""
+    return graph.cost[arc] - tree.potential[graph.tail[arc]] + tree.potential[graph.head[arc]]
+
+
+@kernel
+def resting_flow(graph: Graph, tree: Tree, arc: int) -> float:
+    """The flow on an arc outside the tree."""
+    if tree.state[arc] == FREE:
+        return 0.0
+    return graph.upper[arc] if tree.state[arc] < 0 else graph.lower[arc]
 
 
 @inlined
