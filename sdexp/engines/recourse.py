@@ -11,7 +11,8 @@ import numpy as np
 
 from sdexp.engines.highs.model import Answer
 from sdexp.engines.highs.recourse import HighsEngine, Solution
-from sdexp.engines.lifting import Lifter
+from sdexp.engines.lifting.gates import find_gates
+from sdexp.engines.lifting.lifter import Lifter
 from sdexp.engines.network.engine import NetworkEngine
 from sdexp.engines.network.incidence import node_signs
 from sdexp.engines.simplex.engine import MAX_ROWS, SimplexEngine
@@ -24,7 +25,6 @@ from sdexp.model.matrices import compact, on_the_right
 from sdexp.model.problem import Problem
 from sdexp.model.stage import UNSHIFTED, Stage
 from sdexp.model.types import Floats, Ints
-from sdexp.presolve.gates import find_gates
 from sdexp.runtime.budget import check_deadline
 
 _CUTS_PER_BATCH = 8  # each feasibility cut costs an LP, so only this many outcomes give one

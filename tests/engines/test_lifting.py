@@ -7,9 +7,9 @@ import pytest
 
 from sdexp import generators
 from sdexp.cuts.pools.pool import exact_cuts
+from sdexp.engines.lifting.gates import find_gates
 from sdexp.engines.workspace import open_recourse
 from sdexp.model.risk import with_cvar
-from sdexp.presolve.gates import find_gates
 from tests.disguised import Draft
 from tests.integer_problems import add_sites
 

@@ -1,42 +1,16 @@
-"""Cuts that are stronger than an LP's own tangent, and hold wherever the binary decisions are whole.
-
-An LP's duals price a gate (`presolve/gates.py`) at one multiplier, whether it is open or shut. So a shut site
-seems able to sell its whole capacity to its best customer. With the other rows' duals held, the gate's
-columns make a continuous knapsack, in which each has its limit. That is solved for both positions of the
-switch, and the cut joins the two values. Fischetti, Ljubić and Sinnl (2016) do so for facility location.
-"""
+"""Each gate's continuous knapsack, at both positions of its switch."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sdexp.engines.compiled import inlined, kernel
-from sdexp.model.coupling import Coupling
-from sdexp.model.stage import Stage
-from sdexp.model.types import Floats, Ints
-from sdexp.presolve.gates import Gates
+from sdexp.engines.lifting.arrays import Columns, Gates, Items
+from sdexp.model.types import Floats
 
 _LEAST_OPENING = 1e-9  # a switch that moves its gate by less, in some outcome, does nothing there
-
-
-class _Columns(NamedTuple):
-    """The second stage's matrix in compressed columns, and its costs."""
-
-    start: Ints
-    row: Ints
-    entry: Floats
-    cost: Floats  # the random ones are rewritten for each outcome
-    random: Ints  # which those are
-
-
-class _Items(NamedTuple):
-    """Room for one gate's knapsack."""
-
-    price: Floats  # the gate's multiplier at which the column's reduced cost is zero
-    size: Floats  # its entry times the most that it can be
 
 
 class _Knapsack(NamedTuple):
@@ -46,40 +20,6 @@ class _Knapsack(NamedTuple):
     least: float
     most: float
     paid: float  # what the columns at their own upper bounds take off the LP's cut
-
-
-class Lifter:
-    """Lifts the cuts of a stage that has these gates."""
-
-    def __init__(self, stage: Stage, coupling: Coupling, gates: Gates) -> None:
-        self._coupling = coupling
-        self._gates = gates
-        matrix = sparse.csc_array(stage.matrix)
-        self._columns = _Columns(
-            start=matrix.indptr.astype(int),
-            row=matrix.indices.astype(int),
-            entry=matrix.data,
-            cost=stage.cost.copy(),
-            random=stage.random["cost"].columns,
-        )
-        self._items = _Items(*np.zeros((2, np.diff(gates.start).max())))
-        self._lowest = np.zeros(len(stage.state.names))  # every switch at its lower bound
-        self._lowest[gates.switch] = stage.state.lower[gates.switch]
-
-    def lift(
-        self, outcomes: Floats, costs: Floats, x: Floats, values: Floats, duals: Floats
-    ) -> tuple[Floats, Floats]:
-        """From the LPs' values and duals at x, the lifted cuts' heights and gradients in the shift.
-
-        `costs` are the outcomes' random ones. Where a switch is whole, its gate adds nothing to the height.
-        """
-        low = self._coupling.shifts(outcomes, self._lowest)
-        high = self._coupling.shifts(outcomes, self._lowest + 1)
-        positions = (x - self._lowest)[self._gates.switch]
-        heights = values.copy()
-        gradients = duals.copy()
-        _lift(self._gates, self._columns, self._items, costs, low, high, positions, duals, heights, gradients)
-        return heights, gradients
 
 
 @inlined
@@ -95,7 +35,7 @@ def _limit(gates: Gates, column: int, cost: float, shift: Floats) -> float:
 
 @inlined
 def _gather(
-    gates: Gates, columns: _Columns, items: _Items, gate: int, multiplier: float, duals: Floats, shift: Floats
+    gates: Gates, columns: Columns, items: Items, gate: int, multiplier: float, duals: Floats, shift: Floats
 ) -> _Knapsack:
     """List the gate's columns that are worth using at some multiplier."""
     count = 0
@@ -130,7 +70,7 @@ def _gather(
 
 
 @inlined
-def _wanted(items: _Items, count: int, multiplier: float) -> float:
+def _wanted(items: Items, count: int, multiplier: float) -> float:
     """The room that the items ask for at this multiplier."""
     total = 0.0
     for k in range(count):
@@ -139,7 +79,7 @@ def _wanted(items: _Items, count: int, multiplier: float) -> float:
 
 
 @inlined
-def _clearing_multiplier(items: _Items, knapsack: _Knapsack, room: float) -> float:
+def _clearing_multiplier(items: Items, knapsack: _Knapsack, room: float) -> float:
     """The least at which the items fit, by bisection on their prices; inf if they never do."""
     low = knapsack.least
     high = knapsack.most
@@ -162,7 +102,7 @@ def _clearing_multiplier(items: _Items, knapsack: _Knapsack, room: float) -> flo
 
 
 @kernel
-def _gain(items: _Items, knapsack: _Knapsack, room: float, lp_multiplier: float) -> float:
+def _gain(items: Items, knapsack: _Knapsack, room: float, lp_multiplier: float) -> float:
     """By how much the knapsack's value, with this room in the gate, lies above the LP's cut."""
     multiplier = _clearing_multiplier(items, knapsack, room + knapsack.spare)
     if multiplier == np.inf:  # then there is no recourse, and any cut will do
@@ -174,10 +114,10 @@ def _gain(items: _Items, knapsack: _Knapsack, room: float, lp_multiplier: float)
 
 
 @kernel
-def _lift(
+def lift_cuts(
     gates: Gates,
-    columns: _Columns,
-    items: _Items,
+    columns: Columns,
+    items: Items,
     costs: Floats,  # (outcomes, random costs)
     low: Floats,  # (outcomes, rows) the shifts with every switch at its lower bound,
     high: Floats,  # and at its upper
@@ -186,6 +126,7 @@ def _lift(
     heights: Floats,  # (outcomes,) holds the LPs' values, and is raised
     gradients: Floats,  # (outcomes, rows) holds the duals, and is changed in the gates' rows
 ) -> None:
+    """Raise each outcome's cut by what its gates' knapsacks gain."""
     for b in range(len(heights)):
         if heights[b] == np.inf:
             continue

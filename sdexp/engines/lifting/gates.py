@@ -2,44 +2,19 @@
 
 A *gate* is a row with one side in which the only decision is a binary one, its *switch*: a site's capacity,
 say, which is zero unless the site is open. A *limit* bounds one of its columns by a row that no decision
-moves, as a customer's demand bounds a shipment. The two rules for limits are those of `implied_bounds.py`,
-here taken outcome by outcome.
+moves, as a customer's demand bounds a shipment. The two rules for limits are those of
+`presolve/implied_bounds.py`, here taken outcome by outcome.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
+from sdexp.engines.lifting.arrays import Gates, Limits
 from sdexp.model.stage import UNSHIFTED, Stage
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.scaling import without_far_bounds
-
-
-class Limits(NamedTuple):
-    """Some optimum has column − its lower bound ≤ max(0, base + factor · the row's shift), at any x."""
-
-    start: Ints  # (columns + 1,) where each column's limits begin
-    row: Ints
-    base: Floats
-    factor: Floats
-    needs_cost: Bools  # it holds only in the outcomes in which the column's cost is not negative
-
-
-class Gates(NamedTuple):
-    """Each is Σ entry · (column − its lower bound) ≤ room + sign · the row's shift. None shares a column."""
-
-    row: Ints
-    sign: Floats  # −1 where the row has a lower side, and was negated
-    room: Floats
-    switch: Ints  # a column of the state
-    start: Ints  # (gates + 1,) where each gate's columns and entries begin
-    column: Ints
-    entry: Floats
-    width: Floats  # (second-stage columns,) from the lower bound to the upper; inf if that is far
-    limits: Limits
 
 
 def find_gates(stage: Stage) -> Gates | None:
