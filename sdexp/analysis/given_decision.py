@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from sdexp.engines.feasibility_cuts import feasibility_cuts
 from sdexp.engines.qp.projection import project
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import InfeasibleError, InputError
@@ -126,7 +127,7 @@ def within_rounding(workspace: Workspace, x: Floats, failures: Floats) -> Floats
     if not len(failures) or problem.second.integer.any():
         return None
     try:
-        cuts = workspace.recourse().feasibility_cuts(failures, x)
+        cuts = feasibility_cuts(workspace.recourse(), failures, x)
         nearby = project(Region.of(problem.first).with_cuts(cuts), x)
     except (InfeasibleError, OutOfTimeError):
         return None

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.analysis.given_decision import in_a_sound_form
+from sdexp.engines.choice import solver_for_few_passes
 from sdexp.engines.highs.big_m import solve_milp
 from sdexp.engines.highs.model import Answer, Model, SolverStatus
-from sdexp.engines.recourse import Recourse, solver_for_few_passes
+from sdexp.engines.recourse import Recourse
 from sdexp.engines.workspace import Workspace
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.estimation.batches import BATCHES, Batches, Simulator, measure_all

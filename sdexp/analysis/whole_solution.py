@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.analysis.optimal_duals import in_growing_boxes
+from sdexp.engines.choice import solver_for_few_passes
 from sdexp.engines.highs.big_m import solve_milp
 from sdexp.engines.highs.model import Model, SolverStatus
-from sdexp.engines.recourse import Recourse, solver_for_few_passes
+from sdexp.engines.recourse import Recourse
 from sdexp.errors import UnboundedError
 from sdexp.formats.scenarios.blocks.problem import Decomposition
 from sdexp.model.program import Program

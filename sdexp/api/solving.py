@@ -22,7 +22,7 @@ from sdexp.api.calls import (
 )
 from sdexp.api.finishing import claim, finished
 from sdexp.api.starting import Starting, earlier_of
-from sdexp.engines.recourse import choose_engine, solver_for_few_passes
+from sdexp.engines.choice import choose_engine, solver_for_few_passes
 from sdexp.errors import InputError, UnsupportedError
 from sdexp.model.cost_spread import at_mean_costs
 from sdexp.model.multistage.problem import MultistageProblem

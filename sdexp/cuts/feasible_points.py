@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from sdexp.engines.feasibility_cuts import feasibility_cuts
 from sdexp.engines.qp.projection import project
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.errors import SolverError, UnboundedError
@@ -56,7 +57,7 @@ def solve_with_recourse(
         solutions = recourse.solve(outcomes, at, starts)
         if solutions.values.max() < np.inf:
             return region, at, solutions
-        region = region.with_cuts(recourse.feasibility_cuts(outcomes[np.isinf(solutions.values)], at))
+        region = region.with_cuts(feasibility_cuts(recourse, outcomes[np.isinf(solutions.values)], at))
         return region
 
     return move_to_recourse(attempt, x)

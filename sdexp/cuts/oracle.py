@@ -18,6 +18,7 @@ from sdexp.cuts.grouping import Grouping
 from sdexp.cuts.pools.pool import NoPool, Pool
 from sdexp.cuts.recalled import RecalledCuts
 from sdexp.cuts.start import Start
+from sdexp.engines.feasibility_cuts import feasibility_cuts
 from sdexp.engines.highs.feasibility import require_feasible
 from sdexp.engines.qp.projection import project
 from sdexp.engines.recourse import Solutions
@@ -121,7 +122,7 @@ def _solve_chunk(table: Table, task: _Task, chunk: _Chunk) -> _Solved:
     failed = np.isinf(values)
     cuts = np.zeros((0, 0))
     if failed.any():
-        cuts = recourse.feasibility_cuts(outcomes[failed], task.x, bases[failed])
+        cuts = feasibility_cuts(recourse, outcomes[failed], task.x, bases[failed])
     return _Solved(values, bases, slopes, own_slopes, cuts, for_the_pool, recourse.work)
 
 

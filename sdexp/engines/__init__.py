@@ -1,6 +1,6 @@
 """Recourse LPs and master problems: the only code that touches a solver or Numba.
 
-For a stage's LPs, start at `recourse`. It chooses among four engines: `network`, `simplex`, `sparse` and
-`highs`. For the first stage, `qp` solves SD's proximal master, and `interior` the multi-cut one.
-Compiled code is made by the decorators of `compiled`.
+For a second stage's LPs, start at `recourse`, which runs `network`, `simplex`, `sparse` or `highs`, as
+`choice` says. `period` does the same for one of many periods. `qp` and `interior` solve masters, and
+`barrier` large extensive forms. Compiled code is made by the decorators of `compiled`.
 """

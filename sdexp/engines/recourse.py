@@ -2,61 +2,28 @@
 
 from __future__ import annotations
 
-import math
 import time
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from sdexp.engines.choice import choose_engine, effort_of
 from sdexp.engines.highs.model import Answer
 from sdexp.engines.highs.recourse import HighsEngine, Solution
 from sdexp.engines.lifting.gates import find_gates
 from sdexp.engines.lifting.lifter import Lifter
 from sdexp.engines.network.engine import NetworkEngine
 from sdexp.engines.network.incidence import node_signs
-from sdexp.engines.simplex.engine import MAX_ROWS, SimplexEngine
+from sdexp.engines.simplex.engine import SimplexEngine
 from sdexp.engines.sparse.engine import SparseEngine
 from sdexp.engines.violation import ROUNDING, Violation
-from sdexp.errors import InfeasibleError, UnsupportedError
 from sdexp.model.coupling import Coupling
-from sdexp.model.extensive import extensive_nonzeros
 from sdexp.model.matrices import compact, on_the_right
-from sdexp.model.problem import Problem
 from sdexp.model.stage import UNSHIFTED, Stage
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.budget import check_deadline
 
-_CUTS_PER_BATCH = 8  # each feasibility cut costs an LP, so only this many outcomes give one
-_LEAST_GRADIENT = 1e-11  # in ω: a smaller one is rounding, and must not send its variable to an extreme
-_LEAST_SLOPE = 1e-10  # in x: a flatter feasibility cut does not depend on the decision
-_NEEDS = {
-    "network": "a network matrix, and with a fixed matrix and bounds",
-    "simplex": f"at most {MAX_ROWS} rows, and with a fixed matrix and bounds",
-    "sparse": "at least one row",
-}
-
-
-class _Effort(NamedTuple):
-    """An engine's work for one solve, in units of the simplex engine's work for one nonzero."""
-
-    per_nonzero: float
-    per_solve: int
-
-
-_EFFORTS = {
-    "network": _Effort(per_nonzero=1 / 8, per_solve=100),
-    "simplex": _Effort(per_nonzero=1, per_solve=100),
-    "sparse": _Effort(per_nonzero=1, per_solve=200),
-    "highs": _Effort(per_nonzero=4, per_solve=2000),
-}
-
-_MILP_EFFORT = _Effort(per_nonzero=60, per_solve=20_000)
-# Beyond these rows, sparse factors beat a dense inverse that has more entries than this for each nonzero.
-_FEW_ROWS = 300
-_INVERSE_PER_NONZERO = 80
-_FEW_SCENARIOS = 400
-_FEW_NONZEROS = 5_000  # in all of them
 _OPERATIONS_PER_EFFORT = 150  # of the sparse engine
 
 # A kernel hears neither Ctrl-C nor the deadline, so one call takes only so many LPs × rows × variables.
@@ -76,49 +43,6 @@ class Solutions(NamedTuple):
     def take(self, index: Ints | slice) -> Solutions:
         """The solutions of some of the outcomes."""
         return Solutions(*(part[index] for part in self))
-
-
-def choose_engine(stage: Stage, solver: str = "auto") -> str:
-    """The engine's name: "network", "simplex", "sparse" or "highs". For "auto" it is the first that suits.
-
-    Raises UnsupportedError if `solver` names one that does not fit the stage.
-    """
-    is_lp = stage.rows > 0 and not stage.integer.any()
-    is_fixed = is_lp and not stage.has_random(*UNSHIFTED)
-    fits = {
-        "network": is_fixed and node_signs(stage.matrix) is not None,
-        "simplex": is_fixed and stage.rows <= MAX_ROWS,
-        "sparse": is_lp,
-        "highs": True,
-    }
-    if solver == "auto":
-        fits["simplex"] &= stage.rows <= _FEW_ROWS or stage.rows**2 <= _INVERSE_PER_NONZERO * stage.matrix.nnz
-        return next(name for name, fit in fits.items() if fit)
-    if not fits[solver]:
-        raise UnsupportedError(
-            f"recourse.solver={solver} needs a continuous second stage with {_NEEDS[solver]}; "
-            "this one is not. Use recourse.solver=auto"
-        )
-    return solver
-
-
-def solver_for_few_passes(problem: Problem, solver: str = "auto") -> str:
-    """For "auto", HiGHS if it gets through the problem's table sooner than Numba can even be imported."""
-    count = problem.distribution.scenarios
-    is_small = count is not None and count <= _FEW_SCENARIOS and not problem.limits
-    is_small = is_small and extensive_nonzeros(problem, count or 0) <= _FEW_NONZEROS
-    return "highs" if is_small and solver == "auto" else solver
-
-
-def effort_of(stage: Stage, engine: str) -> int:
-    """`Recourse.effort`, for the engine of this name."""
-    effort = _EFFORTS[engine]
-    return int(effort.per_nonzero * stage.matrix.nnz) + effort.per_solve
-
-
-def milp_effort(stage: Stage) -> int:
-    """In the same units, for one scenario of integer recourse."""
-    return int(_MILP_EFFORT.per_nonzero * stage.matrix.nnz) + _MILP_EFFORT.per_solve
 
 
 def _compiled_engine(stage: Stage, name: str) -> NetworkEngine | SimplexEngine | SparseEngine | None:
@@ -234,7 +158,7 @@ class Recourse:
         batch = Solutions(outcomes, shifts, values, duals, bases)
         unsolved = np.isnan(values).nonzero()[0]
         if len(unsolved):
-            self._solve_in_highs(batch, costs, unsolved, starts, points)
+            self._leave_to_highs(batch, costs, unsolved, starts, points)
         self.solves += len(outcomes)
         self.seconds += time.perf_counter() - began
         return batch
@@ -258,7 +182,7 @@ class Recourse:
         values, duals = self._lifter.lift(solutions.outcomes, costs, x, solutions.values, solutions.duals)
         return solutions._replace(values=values, duals=duals)
 
-    def _solve_in_highs(
+    def _leave_to_highs(
         self, batch: Solutions, costs: Floats, unsolved: Ints, starts: Ints | None, points: Floats | None
     ) -> None:
         """Fill in these rows of the batch. One outcome's dual ray condemns others without an LP."""
@@ -310,49 +234,11 @@ class Recourse:
         shift = self.coupling.shifts(outcome[None], x)[0]
         return self.highs.quick_search(outcome, shift, self._random_costs(outcome))
 
-    def feasibility_cuts(self, outcomes: Floats, x: Floats, starts: Ints | None = None) -> Floats:
-        """Rows (a, b) with a·x ≤ b for every decision that has recourse, from outcomes infeasible at x.
-
-        Each row's largest entry of a is ±1. `starts` are the bases at which their solves ended.
-        Raises InfeasibleError if an outcome rules out every decision.
-        """
-        stride = math.ceil(len(outcomes) / _CUTS_PER_BATCH)
-        cuts = []
-        if starts is None:
-            starts = np.full((len(outcomes), self.stage.rows), -1, np.int32)
-        for outcome, start in zip(outcomes[::stride], starts[::stride], strict=True):
-            violation, slope = self._worst_violation(outcome, x, start)
-            size = np.abs(slope).max()
-            if size > _LEAST_SLOPE:
-                cuts.append(np.append(slope, slope @ x - violation) / size)
-            elif violation > ROUNDING:
-                raise InfeasibleError(
-                    "the problem is infeasible: some outcome has no feasible recourse, whatever the decision"
-                )
-        return np.array(cuts).reshape(-1, len(x) + 1)
-
-    def _violation(self, outcome: Floats, x: Floats, start: Ints) -> Violation:
-        """From the sparse engine's ray, which costs a few pivots, or else from an elastic LP in HiGHS."""
+    def violation(self, outcome: Floats, x: Floats, start: Ints) -> Violation:
+        """Of one outcome: from the sparse engine's ray, in a few pivots, or else from HiGHS's elastic LP."""
         shift = self.coupling.shifts(outcome[None], x)[0]
         if isinstance(self.compiled, SparseEngine):
             proven = self.compiled.violation(shift, self.compiled.numbers(outcome[None])[0], start)
             if proven is not None:
                 return proven
         return self.highs.least_violation(outcome, shift)
-
-    def _worst_violation(self, outcome: Floats, x: Floats, start: Ints) -> tuple[float, Floats]:
-        """The violation at x that this outcome's dual ray proves, and its slope in x.
-
-        A dual ray holds for every outcome, so it is taken at the possible outcome that is worst for it.
-        One sighting of a kind of infeasibility then rules out its rarer, worse forms too.
-        """
-        coupling = self.coupling
-        violation = self._violation(outcome, x, start)
-        rays = violation.ray[None]
-        gradient = coupling.gradients(rays, x)[0]  # in ω
-        worst = outcome
-        if not self.stage.has_random(*UNSHIFTED):
-            direction = np.where(abs(gradient) > _LEAST_GRADIENT, gradient, 0)
-            worst = self.stage.distribution.extreme(direction, outcome)
-        slope = coupling.slopes(rays, worst[None])[0] @ coupling.link
-        return violation.total + gradient @ (worst - outcome), slope

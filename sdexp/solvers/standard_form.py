@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.engines.recourse import solver_for_few_passes
+from sdexp.engines.choice import solver_for_few_passes
 from sdexp.engines.workspace import Workspace
 from sdexp.estimation.validation import can_enumerate, least_size
 from sdexp.model.cost_spread import with_spread_of

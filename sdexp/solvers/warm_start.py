@@ -17,7 +17,8 @@ from sdexp.cuts.chunks import LARGE_LP
 from sdexp.cuts.oracle import Oracle, ScenarioCuts
 from sdexp.cuts.recalled import RecalledCuts
 from sdexp.cuts.start import Guess
-from sdexp.engines.recourse import Recourse, choose_engine
+from sdexp.engines.choice import choose_engine
+from sdexp.engines.recourse import Recourse
 from sdexp.engines.risk import plain_bases, rewritten_bases
 from sdexp.model.fingerprint import Fingerprint
 from sdexp.model.matrices import row_keys

@@ -5,10 +5,11 @@ import pytest
 from scipy import sparse
 
 from sdexp import generators
+from sdexp.engines.choice import choose_engine
 from sdexp.engines.network.arrays import FANS_IN, FANS_OUT, SCATTERED
 from sdexp.engines.network.incidence import node_signs
 from sdexp.engines.network.layout import lay_out
-from sdexp.engines.recourse import Recourse, choose_engine
+from sdexp.engines.recourse import Recourse
 from sdexp.errors import UnsupportedError
 from sdexp.model.building.arrays import build_problem
 from tests.engines.random_problems import exact_recourse, network_matrix

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sdexp.cuts.pools.pool import make_pool
+from sdexp.engines.feasibility_cuts import feasibility_cuts
 from sdexp.engines.recourse import Recourse
 from sdexp.errors import InfeasibleError, UnboundedError
 from sdexp.model.building.arrays import build_problem
@@ -142,7 +143,7 @@ def test_feasibility_cuts_remove_x_and_keep_every_feasible_decision(engine):
             if not len(failed):
                 continue
             try:
-                cuts = recourse.feasibility_cuts(failed, x)
+                cuts = feasibility_cuts(recourse, failed, x)
             except InfeasibleError:
                 assert not len(feasible)
                 continue

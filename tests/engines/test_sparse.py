@@ -5,7 +5,9 @@ import pytest
 from scipy import sparse
 
 from sdexp import build_problem, generators
-from sdexp.engines.recourse import Recourse, choose_engine
+from sdexp.engines.choice import choose_engine
+from sdexp.engines.feasibility_cuts import feasibility_cuts
+from sdexp.engines.recourse import Recourse
 from sdexp.engines.sparse.arrays import Matrix, allocate
 from sdexp.engines.sparse.factors import factorise
 from sdexp.presolve.scaling import standardise
@@ -104,7 +106,7 @@ def test_folded_rows_that_cross_give_their_own_feasibility_cut():
     recourse = Recourse(problem.second, "sparse")
     outcomes = np.array([[-6.0], [-9.0]])
     assert recourse.solve(outcomes, np.array([5.0])).values == pytest.approx([2, np.inf])
-    assert recourse.feasibility_cuts(outcomes[1:], np.array([5.0])) == pytest.approx(np.array([[-1, -6]]))
+    assert feasibility_cuts(recourse, outcomes[1:], np.array([5.0])) == pytest.approx(np.array([[-1, -6]]))
     [shift] = recourse.coupling.shifts(outcomes[1:], np.array([5.0]))
     assert recourse.compiled.violation(shift, np.zeros(0), np.full(2, -1, np.int32)).total > 0
 

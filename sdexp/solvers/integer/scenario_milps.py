@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdexp.cuts.oracle import Oracle
+from sdexp.engines.choice import milp_effort
 from sdexp.engines.highs.model import SolverStatus
-from sdexp.engines.recourse import milp_effort
 from sdexp.engines.workspace import Table
 from sdexp.model.coupling import linking_columns
 from sdexp.model.risk import RiskProblem, mixed_costs, value_at_risk, without_risk

@@ -11,6 +11,7 @@ from sdexp.cuts.oracle import Oracle
 from sdexp.cuts.pools.vertices import VertexPool
 from sdexp.cuts.solution import GapTolerance, Solution
 from sdexp.cuts.start import Start
+from sdexp.engines.feasibility_cuts import feasibility_cuts
 from sdexp.model.types import Floats
 from sdexp.records import StopReason
 from sdexp.runtime.budget import OutOfTimeError, time_is_up, time_share
@@ -40,7 +41,7 @@ def solve_fixed_sample(
             oracle.lp_solves += len(start.trials)
             if not len(failed) or time_is_up():
                 break
-            oracle.region = oracle.region.with_cuts(recourse.feasibility_cuts(failed, found.x))
+            oracle.region = oracle.region.with_cuts(feasibility_cuts(recourse, failed, found.x))
             found = _solve(oracle, start, found.x, tolerance, passes)
     except OutOfTimeError:
         found.stop_reason = StopReason.TIME_LIMIT

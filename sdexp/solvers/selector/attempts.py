@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdexp.cuts.solution import GapTolerance, Solution
-from sdexp.engines.recourse import choose_engine, effort_of, milp_effort
+from sdexp.engines.choice import choose_engine, effort_of, milp_effort
 from sdexp.engines.workspace import Table
 from sdexp.errors import UnsupportedError
 from sdexp.model.problem import Problem

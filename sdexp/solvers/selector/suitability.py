@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdexp.engines.choice import choose_engine, effort_of
 from sdexp.engines.cut_sets.design import find_design
 from sdexp.engines.highs.model import solve_program
-from sdexp.engines.recourse import choose_engine, effort_of
 from sdexp.engines.violation import ROUNDING
 from sdexp.model.coupling import Coupling, linking_columns
 from sdexp.model.extensive import extensive_form, extensive_nonzeros

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sdexp.engines.feasibility_cuts import feasibility_cuts
 from sdexp.engines.highs.model import solve_program
 from sdexp.engines.qp.projection import project
 from sdexp.engines.workspace import Workspace
@@ -29,7 +30,7 @@ def mended_region(workspace: Workspace, region: Region, x: Floats, failures: Flo
     if workspace.problem.second.integer.any():  # integer recourse gives no feasibility cuts
         return None
     with optional(), time_share(*TIME_BEFORE_VALIDATION):
-        return region.with_cuts(workspace.recourse().feasibility_cuts(failures, x))
+        return region.with_cuts(feasibility_cuts(workspace.recourse(), failures, x))
     return None
 
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sdexp
-from sdexp.engines.recourse import choose_engine
+from sdexp.engines.choice import choose_engine
 from sdexp.errors import InfeasibleError, InputError, UnboundedError, UnsupportedError
 from tests.formats.extensive_forms import INF, Draft, own_optimum, supply, worst_fault
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.engines.recourse import choose_engine, effort_of, milp_effort
+from sdexp.engines.choice import choose_engine, effort_of, milp_effort
 from sdexp.errors import UnsupportedError
 from sdexp.estimation.intervals import Estimate, batch_means, skewed_mean_of
 from sdexp.model.types import Floats
