@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sdexp.cuts.pools.growing import Growing
-from sdexp.engines.pricing_kernel import ZERO, BasisTables, basis_duals, best_bases, reduce_costs
+from sdexp.engines.pricing.bases import ZERO, BasisTables, basis_duals, best_bases, reduce_costs
 from sdexp.engines.recourse import Solutions
 from sdexp.model.coupling import Coupling
 from sdexp.model.matrices import compressed_arrays, scatter

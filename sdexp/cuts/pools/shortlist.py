@@ -13,7 +13,7 @@ import numpy as np
 
 from sdexp.cuts.pools.growing import Growing
 from sdexp.cuts.pools.pool import Pool, exact_cuts
-from sdexp.engines.pricing_kernel import Lists, insert_cuts, scan_lists
+from sdexp.engines.pricing.shortlists import Lists, insert_cuts, scan_lists
 from sdexp.engines.recourse import Recourse, Solutions
 from sdexp.model.types import Floats, Ints
 

@@ -16,7 +16,8 @@ from scipy.linalg import block_diag
 from sdexp.cuts.cost_to_go import safe_offsets
 from sdexp.engines.period.arrays import CutTable
 from sdexp.engines.period.engine import PER_SCANNED
-from sdexp.engines.period.heights import Pieces, Weigh, highest_cuts, price_each, price_with
+from sdexp.engines.period.heights import highest_cuts
+from sdexp.engines.period.pieces import Pieces, Weigh, price_each, price_with
 from sdexp.model.matrices import distinct_rows
 from sdexp.model.multistage.period import Period
 from sdexp.model.types import FAR, Floats, Ints
