@@ -24,6 +24,7 @@ from sdexp.engines.period.highs import solve_in_highs
 from sdexp.engines.period.layout import lay_out
 from sdexp.engines.period.tour import tours
 from sdexp.engines.simplex import arrays as dense_arrays
+from sdexp.engines.simplex.engine import MAX_ROWS
 from sdexp.engines.sparse import arrays as sparse_arrays
 from sdexp.errors import UnsupportedError
 from sdexp.model.multistage.period import Period
@@ -32,9 +33,8 @@ from sdexp.runtime.budget import check_deadline
 from sdexp.runtime.native import call_native
 
 _DENSE_ROWS = 100  # with the slots. On longer periods the sparse method is faster
-_MOST_DENSE_ROWS = 1000
 _MOST_INTEGERS = 40  # with more, the kernels' plain search seldom ends in time
-_NODES_PER_INTEGER = 4  # a guess
+_NODES_PER_INTEGER = 4
 _RUN_EFFORT = 3_000_000  # of a run of LPs: long enough to pay for its start, and short enough to share out
 _RUN_LENGTHS = (4, 128)  # at least and at most
 _BRIEF_EFFORT = 200_000_000  # a longer run is made in a thread, so that Ctrl-C is heard
@@ -61,13 +61,18 @@ def plan_for(period: Period, states: int, kind: str = "auto") -> EnginePlan:
     program = period.program
     slots = states + 3
     rows = program.rows + slots
-    if kind == "network" or (kind == "simplex" and rows > _MOST_DENSE_ROWS):
+    if kind == "network" or (kind == "simplex" and rows > MAX_ROWS):
         raise UnsupportedError(f"recourse.solver={kind} cannot solve these periods; use auto")
     name = kind if kind != "auto" else "simplex" if rows <= _DENSE_ROWS else "sparse"
     if name == "sparse":
         slots += min(2 * states, rows // 20)  # each swap costs a factorisation
     numbers = program.matrix.nnz + program.columns + (slots + 2) * states + rows
     return EnginePlan(name, slots, numbers, _PER_NUMBER * numbers * (10 + rows / 20))
+
+
+def _nodes(integers: int) -> int:
+    """A guess at the LPs that one search takes."""
+    return 1 + _NODES_PER_INTEGER * integers
 
 
 class PeriodEngine:
@@ -89,7 +94,7 @@ class PeriodEngine:
     @property
     def effort_per_solve(self) -> float:
         """A guess, with any integers."""
-        return self.effort_per_lp * (1 + _NODES_PER_INTEGER * int(self.period.program.is_integer.sum()))
+        return self.effort_per_lp * _nodes(int(self.period.program.is_integer.sum()))
 
     def no_starts(self, futures: int) -> Starts:
         """For a first solve."""
@@ -99,7 +104,7 @@ class PeriodEngine:
     def run_length(self, request: Request) -> int:
         """Equal runs, of which there are a power of two, so that they share out evenly."""
         count = len(request.scenarios)
-        effort = self.effort_per_lp * (1 + _NODES_PER_INTEGER * len(request.integer))
+        effort = self.effort_per_lp * _nodes(len(request.integer))
         longest = min(max(_RUN_EFFORT / effort, _RUN_LENGTHS[0]), _RUN_LENGTHS[1])
         runs = 2 ** math.ceil(math.log2(max(count / longest, 1 + (count * effort > _RUN_EFFORT / 8))))
         return max(-(-count // runs), 1)
@@ -137,7 +142,7 @@ class PeriodEngine:
 
     def _most_effort(self, request: Request) -> float:
         """That one of its LPs or MILPs is likely to take."""
-        return 4 * self.effort_per_lp * (1 + _NODES_PER_INTEGER * len(request.integer)) ** 2
+        return 4 * self.effort_per_lp * _nodes(len(request.integer)) ** 2
 
     def _run(
         self, cuts: CutTable, starts: Starts, request: Request, order: Ints, length: int, into: Outcome

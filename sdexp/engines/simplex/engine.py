@@ -1,14 +1,13 @@
-"""The compiled simplex engine, for second stages of up to about a thousand rows."""
+"""A second stage in the dense kernels' form, and the call that solves a batch of its outcomes."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from sdexp.engines.simplex import inverse as simplex_inverse
 from sdexp.engines.simplex.arrays import PIVOTS, Lp, Work
 from sdexp.engines.simplex.batch import solve_batch
-from sdexp.engines.simplex.equilibration import equilibrate, nudges
+from sdexp.engines.simplex.equilibration import equilibrate, nudges, with_slacks
 from sdexp.model.stage import Stage
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.scaling import without_far_bounds
@@ -22,18 +21,11 @@ def _scaled_lp(stage: Stage, row_scale: Floats, column_scale: Floats) -> Lp:
     def by_variable(of_columns: Floats, of_rows: Floats) -> Floats:
         return np.append(of_columns / column_scale, of_rows * row_scale)
 
-    scaled = stage.matrix * row_scale[:, None] * column_scale
-    by_row = sparse.csr_array(sparse.hstack([scaled, -sparse.eye_array(stage.rows)]))
-    by_column = by_row.tocsc()
-    lengths = np.diff(by_column.indptr)
+    matrix = with_slacks(stage.matrix, row_scale, column_scale)
+    lengths = np.diff(matrix[0])  # of the columns
     relaxed = without_far_bounds(stage)
     return Lp(
-        column_start=by_column.indptr.astype(np.uint32),
-        column_row=by_column.indices.astype(np.uint32),
-        column_value=by_column.data,
-        row_start=by_row.indptr.astype(np.uint32),
-        row_column=by_row.indices.astype(np.uint32),
-        row_value=by_row.data,
+        *matrix,
         lower=by_variable(relaxed.lower, relaxed.row_lower),
         upper=by_variable(relaxed.upper, relaxed.row_upper),
         true_lower=by_variable(stage.lower, stage.row_lower),

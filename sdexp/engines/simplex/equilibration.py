@@ -31,6 +31,24 @@ def equilibrate(matrix: sparse.csr_array) -> tuple[Floats, Floats]:
     return 2.0 ** row_powers.round(), 2.0 ** column_powers.round()
 
 
+def with_slacks(
+    matrix: sparse.csr_array, row_scale: Floats, column_scale: Floats
+) -> tuple[Ints, Ints, Floats, Ints, Ints, Floats]:
+    """[W, −I] with W scaled: starts, sorted indices and values, in compressed columns and then in rows."""
+    scaled = matrix * row_scale[:, None] * column_scale
+    by_row = sparse.csr_array(sparse.hstack([scaled, -sparse.eye_array(len(row_scale))]))
+    by_row.sort_indices()
+    by_column = by_row.tocsc()
+    return (
+        by_column.indptr.astype(np.uint32),
+        by_column.indices.astype(np.uint32),
+        by_column.data,
+        by_row.indptr.astype(np.uint32),
+        by_row.indices.astype(np.uint32),
+        by_row.data,
+    )
+
+
 def nudges(lengths: Ints) -> Floats:
     """Small, distinct cost perturbations against dual degeneracy. They are the same on every call.
 

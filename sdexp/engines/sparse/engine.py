@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sdexp.engines.simplex.equilibration import equilibrate, nudges
+from sdexp.engines.simplex.equilibration import equilibrate, nudges, with_slacks
 from sdexp.engines.sparse.arrays import (
     OPERATIONS,
     PIVOTS,
@@ -23,7 +23,7 @@ from sdexp.engines.sparse.batch import Answers, solve_batch
 from sdexp.engines.violation import ROUNDING, Violation
 from sdexp.model.matrices import compact, on_the_right
 from sdexp.model.stage import Kind, Stage
-from sdexp.model.types import Bools, Floats, Ints
+from sdexp.model.types import Floats, Ints
 from sdexp.runtime.budget import check_deadline
 from sdexp.runtime.native import call_native
 
@@ -31,13 +31,6 @@ from sdexp.runtime.native import call_native
 _BRIEF_CALL = 1_000_000
 # The order of an outcome's random numbers. Costs come first, as they alone do for the other engines.
 _KINDS: tuple[Kind, ...] = ("cost", "lower", "row_lower", "upper", "row_upper", "matrix")
-
-
-def rows_to_fold(stage: Stage) -> Bools:
-    """Those with one entry, unless the row has a random one."""
-    is_folded = np.diff(stage.matrix.indptr) == 1
-    is_folded[stage.random["matrix"].rows] = False
-    return is_folded
 
 
 class SparseEngine:
@@ -161,15 +154,13 @@ def _typical_matrix(stage: Stage) -> sparse.csr_array:
 
 
 def _lay_out(stage: Stage) -> tuple[Source, Matrix]:
-    is_folded = rows_to_fold(stage)
+    is_folded = np.diff(stage.matrix.indptr) == 1
+    is_folded[stage.random["matrix"].rows] = False
     kept = np.flatnonzero(~is_folded)
     folded = np.flatnonzero(is_folded)
     typical = _typical_matrix(stage)[kept]
     row_scale, column_scale = equilibrate(typical)
-    scaled = typical * row_scale[:, None] * column_scale
-    by_row = sparse.csr_array(sparse.hstack([scaled, -sparse.eye_array(len(kept))]))
-    by_row.sort_indices()
-    by_column = by_row.tocsc()
+    matrix = Matrix(*with_slacks(typical, row_scale, column_scale))
 
     entries = stage.random["matrix"]
     entry_rows = np.searchsorted(kept, entries.rows)
@@ -185,29 +176,23 @@ def _lay_out(stage: Stage) -> tuple[Source, Matrix]:
         entries=entry_values,
         random_places=_random_places(stage).astype(np.uint32),
         entry_scale=row_scale[entry_rows] * column_scale[entries.columns],
-        entry_by_column=_places(by_column, entries.columns, entry_rows),
-        entry_by_row=_places(by_row, entry_rows, entries.columns),
+        entry_by_column=_places(matrix.column_start, matrix.column_row, entries.columns, entry_rows),
+        entry_by_row=_places(matrix.row_start, matrix.row_column, entry_rows, entries.columns),
         column_scale=column_scale,
         row_scale=row_scale,
         kept=kept.astype(np.uint32),
         folded=folded.astype(np.uint32),
         folded_column=folded_columns.astype(np.uint32),
         folded_entry=stage.matrix.data[stage.matrix.indptr[folded]] * column_scale[folded_columns],
-        nudge=nudges(np.diff(by_column.indptr)),
-    )
-    matrix = Matrix(
-        column_start=by_column.indptr.astype(np.uint32),
-        column_row=by_column.indices.astype(np.uint32),
-        column_value=by_column.data,
-        row_start=by_row.indptr.astype(np.uint32),
-        row_column=by_row.indices.astype(np.uint32),
-        row_value=by_row.data,
+        nudge=nudges(np.diff(matrix.column_start)),
     )
     return source, matrix
 
 
-def _places(compressed: sparse.sparray, lines: Ints, along: Ints) -> Ints:
+def _places(starts: Ints, indices: Ints, lines: Ints, along: Ints) -> Ints:
     """Where these entries are stored in a compressed matrix with sorted indices."""
-    width = max(compressed.shape)
-    stored_lines = np.repeat(np.arange(len(compressed.indptr) - 1), np.diff(compressed.indptr))
-    return np.searchsorted(stored_lines * width + compressed.indices, lines * width + along).astype(np.uint32)
+    width = int(indices.max(initial=0)) + 1
+    stored_lines = np.repeat(np.arange(len(starts) - 1), np.diff(starts.astype(int)))
+    return np.searchsorted(stored_lines * width + indices, lines.astype(int) * width + along).astype(
+        np.uint32
+    )
