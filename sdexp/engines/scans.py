@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel, trailing_zeros
-from sdexp.engines.simplex.arrays import ZERO
 from sdexp.model.types import Floats, Ints
 
+ZERO = 1e-12  # a factor this small is taken for rounding, and the work that it would cause is skipped
 _WORD = 64  # bits
 _INDEX_BITS = (1 << 32) - 1  # of a rank; its score keeps six decimal digits
 

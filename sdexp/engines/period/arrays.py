@@ -94,7 +94,6 @@ class Sheet(NamedTuple):
     upper: Floats
     column_value: Floats
     row_value: Floats
-    column_start: Ints
     row_start: Ints
     row_column: Ints
     value: Floats
@@ -139,13 +138,12 @@ class Answers(NamedTuple):
     leaving: Floats
     columns: Floats  # (LPs, columns), or (LPs, 0)
     duals: Floats  # (LPs, rows), or (LPs, 0)
-    multipliers: (
-        Floats  # the reduced cost or dual of each of the period's `lines`, also of a ray; or (LPs, 0)
-    )
+    # The reduced cost or dual of each of the period's `lines`, also of a ray.
+    multipliers: Floats  # (LPs, lines), or (LPs, 0)
 
 
-class Outcome(NamedTuple):
-    """What a batch gives back."""
+class Batch(NamedTuple):
+    """What the solves of a request give back."""
 
     answers: Answers
     ends: Starts  # −1 for a future that it has not met

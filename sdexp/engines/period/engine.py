@@ -14,8 +14,8 @@ from sdexp.engines.period.arrays import (
     STOP,
     SWAPS,
     Answers,
+    Batch,
     CutTable,
-    Outcome,
     Request,
     Starts,
 )
@@ -111,14 +111,14 @@ class PeriodEngine:
 
     def solve(
         self, cuts: CutTable, starts: Starts, request: Request, length: int, insist: bool = True
-    ) -> Outcome:
+    ) -> Batch:
         """In runs of this `length`. Unless it must `insist`, it leaves unsolved what the kernels fail on."""
         count, program = len(request.scenarios), self.period.program
         shapes = [len(self.period.entering), len(self.leaving)]
         shapes += [program.columns, program.rows] if request.in_full else [0, 0]
         shapes += [len(self.period.places) * request.with_multipliers]
         answers = Answers(np.full(count, np.nan), np.zeros(count), *(np.zeros((count, n)) for n in shapes))
-        outcome = Outcome(answers, self.no_starts(len(cuts.floors)), np.zeros(len(cuts.offsets), bool), 0)
+        batch = Batch(answers, self.no_starts(len(cuts.floors)), np.zeros(len(cuts.offsets), bool), 0)
 
         effort = 0.0
         is_compiled = self.name != "highs" and len(request.integer) <= _MOST_INTEGERS
@@ -126,26 +126,26 @@ class PeriodEngine:
             order = tours(request.sites, length)
             step = length * max(int(_BRIEF_EFFORT / (length * self._most_effort(request))), 1)
             for first in range(0, count, step):
-                effort += self._run(cuts, starts, request, order[first : first + step], length, outcome)
+                effort += self._run(cuts, starts, request, order[first : first + step], length, batch)
         unbounded_run = None
         for k in np.flatnonzero(np.isnan(answers.values)) if insist or not is_compiled else ():
             if k // length == unbounded_run:
                 continue
             future = int(self.future[request.scenarios[k]])
-            solve_in_highs(self.period, self.leaving, future, cuts, request, int(k), answers, outcome.used)
+            solve_in_highs(self.period, self.leaving, future, cuts, request, int(k), answers, batch.used)
             if answers.values[k] == -np.inf and self.stops_at_a_ray and not len(request.box):
                 unbounded_run = k // length
             numbers = self._numbers + len(self.leaving) * int(np.ptp(cuts.first[2 * future : 2 * future + 3]))
             times = _PER_HIGHS_INTEGER if len(request.integer) else 1
             effort += times * (_PER_HIGHS + _PER_HIGHS_NUMBER * numbers)
-        return outcome._replace(effort=effort)
+        return batch._replace(effort=effort)
 
     def _most_effort(self, request: Request) -> float:
         """That one of its LPs or MILPs is likely to take."""
         return 4 * self.effort_per_lp * _nodes(len(request.integer)) ** 2
 
     def _run(
-        self, cuts: CutTable, starts: Starts, request: Request, order: Ints, length: int, into: Outcome
+        self, cuts: CutTable, starts: Starts, request: Request, order: Ints, length: int, into: Batch
     ) -> float:
         """Returns its effort."""
         check_deadline()

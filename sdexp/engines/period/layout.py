@@ -80,7 +80,7 @@ def lay_out(
         solution = work.value, work.reduced, factors.basic, factors.position
     sheet = Sheet(
         *(numbers, cost, lower, upper, column_value, row_value),
-        *(matrix.column_start, matrix.row_start, matrix.row_column),
+        *(matrix.row_start, matrix.row_column),
         *solution,
         slot_cut=np.full(slots, -1),
         slot_used=np.zeros(slots, int),

@@ -18,7 +18,6 @@ from sdexp.engines.simplex.arrays import GAVE_UP, OPTIMAL, RISES, UPDATES
 from sdexp.engines.simplex.tolerances import CHECK_LENIENCY
 from sdexp.engines.sparse import arrays as sparse_arrays
 from sdexp.engines.sparse import basis, batch
-from sdexp.engines.sparse.arrays import PIVOTS
 from sdexp.engines.sparse.dual import run_dual
 from sdexp.model.types import Floats, Ints
 
@@ -47,7 +46,7 @@ def restart(dense: Dense | None, sparse: Sparse | None, wanted: Ints) -> bool:
     """Forget all but the LP, and take as much of this basis as is not singular. False if that fails."""
     if dense is not None:
         inverse.reset(dense.work)
-        inverse.install(dense.lp, dense.work, wanted, len(wanted) > 0)
+        inverse.install(dense.lp, dense.work, wanted, True)
     if sparse is not None:
         sparse.work.value[:] = 0.0
         sparse.work.move[:] = RISES
@@ -106,11 +105,10 @@ def finish(sheet: Sheet, dense: Dense | None, sparse: Sparse | None) -> int:
         return OPTIMAL if is_sound and is_primal_feasible(sheet, sheet) else GAVE_UP
     if sparse is not None:
         steps_left = sparse.work.counts[sparse_arrays.STEPS_LEFT]
-        pivots = sparse.work.counts[PIVOTS]
         if batch.finish(sparse.matrix, sparse.work, sparse.factors, sparse.room):
             # The primal method counts one step for finding that it need take none.
             has_moved = sparse.work.counts[sparse_arrays.STEPS_LEFT] < steps_left - 1
-            return MOVED if has_moved or sparse.work.counts[PIVOTS] > pivots else OPTIMAL
+            return MOVED if has_moved else OPTIMAL
     return GAVE_UP
 
 

@@ -47,8 +47,8 @@ def solve_lp(layout: Layout, sheet: Sheet, dense: Dense | None, sparse: Sparse |
                 continue
         slot = NONE
         status = MOVED
-        for _ in range(_SWAPS_PER_SLOT * len(sheet.slot_cut)):
-            if slot >= 0 or not _:
+        for turn in range(_SWAPS_PER_SLOT * len(sheet.slot_cut)):
+            if slot >= 0 or not turn:
                 status = resolve(sheet, dense, sparse, slot)
                 if status == INFEASIBLE:
                     return INFEASIBLE

@@ -29,8 +29,6 @@ OPTIMAL = 0
 INFEASIBLE = 1
 GAVE_UP = 2
 
-ZERO = 1e-12  # a factor this small is taken for rounding, and the work that it would cause is skipped
-
 _LINE = 8  # numbers in a cache line
 
 

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from sdexp.engines.compiled import NONE, inlined, kernel
-from sdexp.engines.scans import index_of, list_nonzeros, rank
-from sdexp.engines.simplex.arrays import UPDATES, ZERO, Lp, Work
+from sdexp.engines.scans import ZERO, index_of, list_nonzeros, rank
+from sdexp.engines.simplex.arrays import UPDATES, Lp, Work
 from sdexp.model.types import Floats, Ints
 
 # A pivot row with more than one nonzero in this many is swept whole, and a sparser one by its support.

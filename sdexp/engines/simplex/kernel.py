@@ -2,8 +2,7 @@
 
 From any basis, the costs are bent until it is dual feasible; the dual simplex method makes it primal
 feasible; and the primal method finishes with the true costs. An explicit inverse makes a pivot a few
-microseconds and the steepest-edge weights exact. `arrays` states the LP,
-and says what each array holds.
+microseconds and the steepest-edge weights exact. `arrays` states the LP, and says what each array holds.
 """
 
 from __future__ import annotations
@@ -25,12 +24,7 @@ from sdexp.engines.simplex.arrays import (
     Work,
 )
 from sdexp.engines.simplex.inverse import entering_column, exchange
-from sdexp.engines.simplex.tolerances import (
-    COST_ROUNDING,
-    LEAST_PIVOT,
-    STEPS_PER_ROW,
-    TOLERANCE,
-)
+from sdexp.engines.simplex.tolerances import COST_ROUNDING, LEAST_PIVOT, STEPS_PER_ROW, TOLERANCE
 from sdexp.model.types import Floats
 
 _VALUE_ROUNDING = 1e-14  # as `COST_ROUNDING`, for the bounds

@@ -13,12 +13,7 @@ import numpy as np
 from sdexp.engines.certificates import is_primal_feasible, proven_violation
 from sdexp.engines.compiled import NONE, inlined, kernel
 from sdexp.engines.simplex.arrays import GAVE_UP, INFEASIBLE, OPTIMAL, RISES
-from sdexp.engines.simplex.tolerances import (
-    CHECK_LENIENCY,
-    COST_ROUNDING,
-    STEPS_PER_ROW,
-    TOLERANCE,
-)
+from sdexp.engines.simplex.tolerances import CHECK_LENIENCY, COST_ROUNDING, STEPS_PER_ROW, TOLERANCE
 from sdexp.engines.sparse.arrays import PIVOTS, STEPS_LEFT, STOP, Elimination, Factors, Matrix, Source, Work
 from sdexp.engines.sparse.basis import gain, install, mend_values, price, refactorise
 from sdexp.engines.sparse.dual import run_dual

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.engines.period.arrays import CutTable, Outcome, Request, Starts
+from sdexp.engines.period.arrays import Batch, CutTable, Request, Starts
 from sdexp.engines.period.engine import PeriodEngine
 from sdexp.runtime.executors import INLINE, Executor
 
 
-def _solve(engines: list[PeriodEngine], task: tuple[Any, ...]) -> Outcome:
+def _solve(engines: list[PeriodEngine], task: tuple[Any, ...]) -> Batch:
     number, *arguments = task
     return engines[number].solve(*arguments)
 
@@ -52,7 +52,7 @@ class Workers:
 
     def solve(
         self, number: int, cuts: CutTable, starts: Starts, request: Request, length: int, insist: bool
-    ) -> list[Outcome]:
+    ) -> list[Batch]:
         """Of the request's parts, in order."""
         kind = (len(request.integer) > 0, request.ties.any())
         return self._map(
