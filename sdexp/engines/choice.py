@@ -36,6 +36,7 @@ _MILP_EFFORT = _Effort(per_nonzero=60, per_solve=20_000)
 # Beyond these rows, sparse factors beat a dense inverse that has more entries than this for each nonzero.
 _FEW_ROWS = 300
 _INVERSE_PER_NONZERO = 80
+# A table within these is small.
 _FEW_SCENARIOS = 400
 _FEW_NONZEROS = 5_000  # in all of them
 

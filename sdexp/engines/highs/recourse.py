@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sdexp.engines.highs.big_m import leaks, solve_milp, without_leaks
 from sdexp.engines.highs.model import Answer, Model, SolverStatus, require_taken, solve_program
-from sdexp.engines.violation import Violation
+from sdexp.engines.violation import Violation, elastic
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.program import Program
 from sdexp.model.stage import UNSHIFTED, Stage
@@ -125,16 +124,9 @@ class HighsEngine:
         rows = stage.rows
         if (stage.lower > stage.upper).any() or (stage.row_lower > stage.row_upper).any():
             return Violation(total=1.0, ray=np.zeros(rows), give=np.zeros(rows))  # no decision can mend this
-        identity = sparse.eye_array(rows)
-        elastic = Program(
-            cost=np.append(np.zeros(stage.columns), np.ones(2 * rows)),
-            lower=np.append(stage.lower, np.zeros(2 * rows)),
-            upper=np.append(stage.upper, np.full(2 * rows, np.inf)),
-            matrix=sparse.hstack([stage.matrix, -identity, identity]),
-            row_lower=stage.row_lower + shift,
-            row_upper=stage.row_upper + shift,
-        )
-        answer = solve_program(elastic, **_TIGHT)
+        row_lower, row_upper = stage.row_lower + shift, stage.row_upper + shift
+        shifted = Program(stage.cost, stage.lower, stage.upper, stage.matrix, row_lower, row_upper)
+        answer = solve_program(elastic(shifted, np.ones(rows, bool)), **_TIGHT)
         if answer.x is None or answer.row_duals is None:
             raise SolverError("HiGHS could not tell why a second-stage LP is infeasible")
         above, below = answer.x[stage.columns :].reshape(2, rows)

@@ -10,6 +10,7 @@ from scipy import sparse
 from sdexp.engines.highs.big_m import solve_milp, without_leaks
 from sdexp.engines.highs.model import Answer, Model, SolverStatus, solve_program
 from sdexp.engines.period.arrays import Answers, CutTable, Request
+from sdexp.engines.violation import elastic
 from sdexp.model.multistage.period import Period
 from sdexp.model.program import Program
 from sdexp.model.types import Bools, Floats, Ints
@@ -57,20 +58,6 @@ def fixed(program: Program, columns: Ints, lower: Floats, upper: Floats | None =
     program = replace(program, lower=program.lower.copy(), upper=program.upper.copy())
     program.lower[columns], program.upper[columns] = lower, lower if upper is None else upper
     return program
-
-
-def elastic(program: Program, giving: Bools) -> Program:
-    """These rows may give either way, at a cost of 1 a unit. Nothing else costs anything."""
-    identity = sparse.eye_array(program.rows, format="csc")[:, np.flatnonzero(giving)]
-    added = 2 * identity.shape[1]
-    return replace(
-        program,
-        cost=np.append(np.zeros(program.columns), np.ones(added)),
-        lower=np.append(program.lower, np.zeros(added)),
-        upper=np.append(program.upper, np.full(added, np.inf)),
-        matrix=sparse.hstack([program.matrix, -identity, identity]),
-        integer=np.append(program.is_integer, np.zeros(added, bool)),
-    )
 
 
 def solve_whole(program: Program) -> Answer:

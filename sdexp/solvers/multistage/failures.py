@@ -11,7 +11,8 @@ from sdexp.diagnosis.conflict import find_conflict
 from sdexp.diagnosis.wording import conflict_lines
 from sdexp.engines.period.arrays import CutTable
 from sdexp.engines.period.engine import PeriodEngine
-from sdexp.engines.period.highs import elastic, fixed, program_with_cuts, solve_whole
+from sdexp.engines.period.highs import fixed, program_with_cuts, solve_whole
+from sdexp.engines.violation import elastic
 from sdexp.errors import InfeasibleError, UnboundedError
 from sdexp.model.matrices import listed
 from sdexp.model.multistage.period import Period
