@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sdexp.analysis.policies.arena import PLANS, Contender, Decided
+from sdexp.analysis.policies.common_paths import PLANS, Contender, Decided
 from sdexp.analysis.policies.compare import compare_on_paths
 from sdexp.analysis.policies.fixing import by_period, fixed_problem, own_columns
 from sdexp.analysis.policies.policy_rules import lacking_state, needs_data
@@ -60,7 +60,7 @@ def _contender(problem: MultistageProblem, given: Any, has_data: bool) -> Conten
     if isinstance(given, PolicyResult | Policy):
         policy: Policy = given.policy if isinstance(given, PolicyResult) else given
         if policy.fingerprint != problem.fingerprint:
-            _check_guest(problem, policy, has_data)
+            _check_foreign(problem, policy, has_data)
         return policy
     if isinstance(given, Evaluation):
         is_expected = given.objective and not given.risk["weight"]
@@ -76,7 +76,7 @@ def _contender(problem: MultistageProblem, given: Any, has_data: bool) -> Conten
     return Decided(by_period(problem, decision), None, math.nan, [])
 
 
-def _check_guest(problem: MultistageProblem, policy: Policy, has_data: bool) -> None:
+def _check_foreign(problem: MultistageProblem, policy: Policy, has_data: bool) -> None:
     """Refuse another problem's policy, unless it can run on this one's paths."""
     own = policy.form
     require_an_end(own.problem, "compare")

@@ -179,15 +179,15 @@ def test_plans_keep_integers_whole():
 
 def test_another_problems_policy_is_priced_in_this_one(problem, result):
     independent = plant(moves=None)
-    guest = sdexp.solve(independent, workers=1)
+    foreign = sdexp.solve(independent, workers=1)
     careless = sdexp.solve(plant(lost=3.0), workers=1)
-    found = sdexp.compare(problem, {"own": result, "guest": guest, "careless": careless}, workers=1)
-    simulated = sdexp.simulate(independent, guest, PATHS, workers=1)
-    assert found.totals["guest"].to_numpy() == pytest.approx(simulated.totals.to_numpy())
+    found = sdexp.compare(problem, {"own": result, "foreign": foreign, "careless": careless}, workers=1)
+    simulated = sdexp.simulate(independent, foreign, PATHS, workers=1)
+    assert found.totals["foreign"].to_numpy() == pytest.approx(simulated.totals.to_numpy())
     assert careless.objective.mean < result.objective.mean < found.costs.loc["careless", "mean"]
-    unseen = sdexp.compare(independent, {"own": guest, "guest": result}, paths=UNSEEN, workers=1)
+    unseen = sdexp.compare(independent, {"own": foreign, "foreign": result}, paths=UNSEEN, workers=1)
     simulated = sdexp.simulate(problem, result, UNSEEN, workers=1)
-    assert unseen.totals["guest"].to_dict() == pytest.approx(simulated.totals.to_dict())
+    assert unseen.totals["foreign"].to_dict() == pytest.approx(simulated.totals.to_dict())
 
 
 def test_a_decision_gets_the_best_policy_that_keeps_to_it(problem, result):
@@ -315,7 +315,7 @@ def test_a_decision_that_no_policy_can_keep_to_is_infeasible():
         ("roling", {}, "contender 'x'.*'rolling', 'foresight'"),
         ({"sise": 3}, {}, "unknown column 'sise'.*size"),
         ({"size": -3}, {}, "'size' the value -3"),
-        ({"size": "big"}, {}, "not a finite number"),
+        ({"size": "big"}, {}, "needs a finite number"),
         ("rolling", {"paths": 0}, "paths"),
         ("rolling", {"paths": 10**9}, "take fewer"),
         ("rolling", {"paths": [[1.0, 2.0]]}, "each of the 4 periods"),

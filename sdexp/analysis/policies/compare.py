@@ -10,7 +10,7 @@ import pandas as pd
 
 from sdexp.analysis.compare import Costs, tables_of
 from sdexp.analysis.paths import Given
-from sdexp.analysis.policies.arena import Arena, Contender, Decided, Foresight, Trial
+from sdexp.analysis.policies.common_paths import CommonPaths, Contender, Decided, Foresight, Trial
 from sdexp.answers import Comparison
 from sdexp.errors import UnboundedError
 from sdexp.model.multistage.problem import MultistageProblem
@@ -35,7 +35,7 @@ def compare_on_paths(
     names, count = list(contenders), len(contenders)
     decided = {name: each for name, each in contenders.items() if isinstance(each, Decided)}
     everyone = [*contenders.values(), *(Foresight(each.fixed) for each in decided.values())]
-    trial = Arena(problem, everyone, executor, ledger).run(paths, settings.seed)
+    trial = CommonPaths(problem, everyone, executor, ledger).run(paths, settings.seed)
     totals, foreseen = np.split(trial.costs.totals, [count])
     for place, path in np.argwhere(np.isneginf(totals))[:1]:
         where = f"on path {trial.index.tolist()[path]!r}"

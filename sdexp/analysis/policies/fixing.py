@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sdexp.errors import InputError
-from sdexp.messages import shown, unknown
+from sdexp.formats.scenarios.horizon.translation import finite_value
+from sdexp.messages import unknown
 from sdexp.model.multistage.law import NO_FORMULA
 from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.problem import MultistageProblem
@@ -48,12 +48,7 @@ def by_period(problem: MultistageProblem, decision: Mapping[str, float]) -> Fixe
 
 
 def _checked(name: str, given: float, lower: float, upper: float, is_integer: bool) -> float:
-    try:
-        value = float(given)
-    except (TypeError, ValueError):
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"its value for {name!r} is {shown(given)}, not a finite number")
+    value = finite_value(name, given, "it")
     allowed = min(max(round(value) if is_integer else value, lower), upper)
     if abs(allowed - value) > _SLACK * max(abs(value), _SLACK):
         kind = "a whole number" if is_integer else "a value"

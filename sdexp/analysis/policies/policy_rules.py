@@ -53,7 +53,7 @@ class PolicyRule:
         return own
 
 
-class GuestRule:
+class ForeignRule:
     """For another problem's policy, which solves this one's models with its own cuts for their future."""
 
     def __init__(self, policy: Policy, form: StandardPeriods) -> None:

@@ -56,13 +56,13 @@ class Given(NamedTuple):
     def paths(self, problem: MultistageProblem, policy: Policy, rows: range) -> Paths:
         """The models are the problem's, even where another's policy has a scenario with those data."""
         data, build = [self.data[k] for k in rows], problem.build
-        is_guest = policy.fingerprint != problem.fingerprint
-        if is_guest and build is not None and build is not policy.build and not policy.situations.horizon:
+        is_foreign = policy.fingerprint != problem.fingerprint
+        if is_foreign and build is not None and build is not policy.build and not policy.situations.horizon:
             data = [[_Sealed(each) for each in path] for path in data]
             problem = replace(problem, build=lambda period, sealed: build(period, sealed.data))
         paths = paths_of(problem, policy, (self.names[rows].tolist(), data))
         for number, period in enumerate(problem.periods):
-            if period.law is not None and not is_guest:  # each policy has its own sample of a law
+            if period.law is not None and not is_foreign:  # each policy has its own sample of a law
                 for k in range(len(rows)):
                     paths.new[number][k] = Situation(0, model_of(policy.form, number, paths.at(k, number)))
                 paths.scenarios[:, number] = 0

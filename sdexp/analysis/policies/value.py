@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdexp.analysis.policies.arena import Arena, Foresight, Rolling, Trial
+from sdexp.analysis.policies.common_paths import CommonPaths, Foresight, Rolling, Trial
 from sdexp.errors import NoDecisionError
 from sdexp.estimation.intervals import Estimate
 from sdexp.model.multistage.problem import MultistageProblem
@@ -31,9 +31,9 @@ def value_of_policy(
     found: dict[str, Any] = dict.fromkeys(_FIGURES) | {"notes": list(result.notes)}
     try:
         with ledger.timed(Account.VALIDATE), time_share(1.0, _GRACE):
-            arena = Arena(problem, [result.policy, Rolling(), Foresight()], executor, ledger)
-            found |= _for_the_means(arena, result, found["notes"])
-            found |= _on_the_paths(arena.run(None, result.seed), result, found["notes"])
+            common = CommonPaths(problem, [result.policy, Rolling(), Foresight()], executor, ledger)
+            found |= _for_the_means(common, result, found["notes"])
+            found |= _on_the_paths(common.run(None, result.seed), result, found["notes"])
     except (OutOfTimeError, NoDecisionError):
         found["notes"].append("The time limit came before EEV, VSS and EVPI were known.")
         found["status"] = Status.LIMIT
@@ -45,8 +45,8 @@ def value_of_policy(
     return valued
 
 
-def _for_the_means(arena: Arena, result: PolicyResult, notes: list[str]) -> dict[str, Any]:
-    plan, form = arena.planner.mean_value_plan, arena.planner.form
+def _for_the_means(common: CommonPaths, result: PolicyResult, notes: list[str]) -> dict[str, Any]:
+    plan, form = common.planner.mean_value_plan, common.planner.form
     if plan is None:
         notes.append("The mean-value problem has no optimum, so there is no EV.")
         return {}

@@ -93,7 +93,7 @@ def compare(config: Config, context: RunContext) -> list[Point]:
 
 def _read_contender(word: str) -> Any:
     """The name of a plan, a run's folder or its result, or a decision's file."""
-    from sdexp.analysis.policies.arena import PLANS  # which a solve need not wait for
+    from sdexp.analysis.policies.common_paths import PLANS  # which a solve need not wait for
 
     if word in PLANS:
         return word

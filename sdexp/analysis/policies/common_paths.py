@@ -17,7 +17,7 @@ from sdexp.analysis.paths import Paths
 from sdexp.analysis.policies.fixing import Fixed
 from sdexp.analysis.policies.following import Report, Rule, discounts_along, follow
 from sdexp.analysis.policies.plans import Planner, plan_efforts, rolling_steps, with_foresight
-from sdexp.analysis.policies.policy_rules import GuestRule, PolicyRule, needs_data
+from sdexp.analysis.policies.policy_rules import ForeignRule, PolicyRule, needs_data
 from sdexp.analysis.policies.sources import Drawn, Given, Source, Tree
 from sdexp.errors import InputError, NoDecisionError
 from sdexp.model.multistage.problem import MultistageProblem
@@ -75,7 +75,7 @@ class Trial(NamedTuple):
     note: str  # on which paths those are
 
 
-class Arena:
+class CommonPaths:
     """One problem, on whose paths contenders are run."""
 
     def __init__(
@@ -85,17 +85,19 @@ class Arena:
         self._executor, self._ledger = executor, ledger
         own = (each for each in contenders if isinstance(each, Policy) and self._is_own(each))
         # It says what the paths' data mean. If no contender is the problem's own, one without cuts does.
-        self._host = next(own, None) or _without_cuts(problem)
+        self._reference = next(own, None) or _without_cuts(problem)
         means = (
             period if period.law is None else with_outcomes(period, period.law.distribution.mean[None])
             for period in problem.periods
         )
-        self.planner = Planner(self._host.form.of_sample(replace(problem, periods=tuple(means), build=None)))
+        self.planner = Planner(
+            self._reference.form.of_sample(replace(problem, periods=tuple(means), build=None))
+        )
 
     def _is_own(self, policy: Policy) -> bool:
         return policy.fingerprint == self._problem.fingerprint
 
-    def _is_guest(self, contender: Contender) -> TypeGuard[Policy]:
+    def _is_foreign(self, contender: Contender) -> TypeGuard[Policy]:
         return isinstance(contender, Policy) and not self._is_own(contender)
 
     def run(self, paths: int | tuple[Sequence[Hashable], Sequence[Any]] | None, seed: int) -> Trial:
@@ -106,7 +108,7 @@ class Arena:
         tree_effort, path_effort = self._efforts()
         is_listed = self._problem.paths <= _LISTED_PATHS and not self._problem.has_laws
         if paths is None and is_listed and tree_effort <= _TREE_EFFORT:
-            horizon = self._host.situations.horizon
+            horizon = self._reference.situations.horizon
             tree = Tree.of(self._problem, horizon is not None and horizon.process == "tree")
             with suppress(OutOfTimeError), time_share(_TREE_SHARE, _GRACE / 2):
                 totals = self._totals(tree, range(len(tree.names)))
@@ -125,7 +127,7 @@ class Arena:
             sum(isinstance(each, plan) for each in self._contenders) for plan in (Rolling, Foresight)
         )
         policies = len(self._contenders) - rolls - foresees
-        one_by_one = policies if problem.has_laws else sum(map(self._is_guest, self._contenders))
+        one_by_one = policies if problem.has_laws else sum(map(self._is_foreign, self._contenders))
         by_period = rolls * efforts + _ONE_BY_ONE * one_by_one * efforts[-1]
         return nodes @ by_period + foresees * nodes[-1] * efforts[0], by_period.sum() + foresees * efforts[0]
 
@@ -150,7 +152,7 @@ class Arena:
 
     def _trial(self, totals: Floats, weights: Floats, kind: str, index: pd.Index, note: str) -> Trial:
         costs = Costs(totals, totals, weights, kind, [False] * len(totals))
-        return Trial(costs, index, replace(self._host.form.units, constant=0.0), note)
+        return Trial(costs, index, replace(self._reference.form.units, constant=0.0), note)
 
     def _totals(self, source: Source, rows: range) -> Floats:
         """(contenders, paths)"""
@@ -161,12 +163,12 @@ class Arena:
             self._ledger.report(Phase.SIMULATE, done, count)
 
         report(0, 0.0)
-        paths = source.paths(self._problem, self._host, rows)
+        paths = source.paths(self._problem, self._reference, rows)
         discounts = discounts_along(self._problem, paths)
         totals = []
         for place, contender in enumerate(self._contenders):
             own, progress = paths, partial(report, place)
-            if self._is_guest(contender) and needs_data(contender, self._problem):
+            if self._is_foreign(contender) and needs_data(contender, self._problem):
                 own = source.paths(self._problem, contender, rows)
             totals.append(self._along(contender, own, discounts, progress))
         return np.array(totals)
@@ -176,7 +178,7 @@ class Arena:
             return with_foresight(self.planner, self._executor, contender.fixed, paths, discounts, report)
         if isinstance(contender, Rolling):
             rule = partial(rolling_steps, self.planner, self._executor)
-            return follow(rule, self._host.form.problem.initial, paths, discounts, report)
+            return follow(rule, self._reference.form.problem.initial, paths, discounts, report)
         policy = contender.policy if isinstance(contender, Decided) else contender
         if policy is None:
             return np.full(len(paths.scenarios), np.nan)
@@ -186,11 +188,11 @@ class Arena:
 
     def _rule(self, policy: Policy, fixed: Fixed) -> tuple[Rule, Floats]:
         """With the state that it starts from."""
-        problem, form = self._problem, self._host.form
+        problem, form = self._problem, self._reference.form
         if fixed or self._is_own(policy):
             return PolicyRule(policy, form, form.cost, fixed), problem.initial
         if not needs_data(policy, problem):
-            return GuestRule(policy, form), problem.initial
+            return ForeignRule(policy, form), problem.initial
         initial = dict(zip(problem.periods[0].entering_names, problem.initial, strict=True))
         names = policy.form.problem.periods[0].entering_names
         return PolicyRule(policy, policy.form, form.cost), np.array([initial[name] for name in names])
