@@ -14,7 +14,7 @@ from sdexp.model.types import Floats, Ints
 _ALWAYS_DENSE_CELLS = 30_000
 # A larger matrix is kept dense if it has at most this many cells for each nonzero.
 _DENSE_CELLS_PER_NONZERO = 8
-_STIRRER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 
 
 def compact(matrix: Any) -> Any:
@@ -90,8 +90,8 @@ def distinct_rows(rows: Floats, decimals: int = 11) -> tuple[Ints, Ints]:
 def row_keys(rows: Floats) -> Ints:
     """A hash of 64 bits for each. It sorts far faster than a row, and two never share one in practice."""
     bits = np.ascontiguousarray(rows + 0.0).view(np.uint64)  # adding zero turns −0 into 0
-    bits = (bits ^ (bits >> 32)) * (_STIRRER * np.arange(1, 2 * rows.shape[1], 2, dtype=np.uint64))
-    return ((bits ^ (bits >> 29)) * _STIRRER).sum(axis=1)
+    bits = (bits ^ (bits >> 32)) * (HASH_MULTIPLIER * np.arange(1, 2 * rows.shape[1], 2, dtype=np.uint64))
+    return ((bits ^ (bits >> 29)) * HASH_MULTIPLIER).sum(axis=1)
 
 
 class Listing(NamedTuple):

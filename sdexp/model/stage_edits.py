@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from sdexp.model.program import Program
 from sdexp.model.stage import Entry, Stage
-from sdexp.model.types import Bools, Floats
+from sdexp.model.types import Bools, Floats, Ints
+
+_Program = TypeVar("_Program", bound=Program)
 
 
 def with_column(stage: Stage, name: str, cost: float, lower: float) -> Stage:
@@ -46,13 +50,11 @@ def with_rows(
     )
 
 
-def without_rows(stage: Stage, is_dropped: Bools) -> Stage:
-    """The stage in which these rows have no bounds. They keep their places."""
-    return replace(
-        stage,
-        row_lower=np.where(is_dropped, -np.inf, stage.row_lower),
-        row_upper=np.where(is_dropped, np.inf, stage.row_upper),
-    )
+def without_rows(program: _Program, rows: Bools | Ints) -> _Program:
+    """The stage, or any other program, in which these rows have no bounds. They keep their places."""
+    lower, upper = program.row_lower.astype(float), program.row_upper.astype(float)
+    lower[rows], upper[rows] = -np.inf, np.inf
+    return replace(program, row_lower=lower, row_upper=upper)
 
 
 def with_entries(stage: Stage, entries: Iterable[Entry], loadings: sparse.csr_array) -> Stage:

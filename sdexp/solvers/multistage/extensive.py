@@ -21,7 +21,8 @@ from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.multistage.risk import NestedRisk, RiskForm, with_nested_risk
 from sdexp.model.program import Program
-from sdexp.model.types import Floats, Ints
+from sdexp.model.stage_edits import without_rows
+from sdexp.model.types import Floats
 from sdexp.presolve.big_m import big_switches
 from sdexp.runtime.budget import OutOfTimeError, seconds_left
 from sdexp.runtime.native import call_native
@@ -148,14 +149,8 @@ def _best_at_every_node(
                     [*(each.rows.ravel() for each in tree[number:]), *form.rows[number + 1 :]]
                 )
                 x, duals[later] = found.x, found.duals[later]
-        program = _without_rows(fixed(program, nodes.columns.ravel(), x[nodes.columns.ravel()]), nodes.rows)
+        program = without_rows(fixed(program, nodes.columns.ravel(), x[nodes.columns.ravel()]), nodes.rows)
     return x, duals
-
-
-def _without_rows(program: Program, rows: Ints) -> Program:
-    lower, upper = program.row_lower.copy(), program.row_upper.copy()
-    lower[rows], upper[rows] = -np.inf, np.inf
-    return replace(program, row_lower=lower, row_upper=upper)
 
 
 def _at_nodes(

@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sdexp.model.matrices import HASH_MULTIPLIER
 from sdexp.model.program import Program
 from sdexp.model.types import Floats, Ints
 
 Colours = NDArray[np.uint64]
-
-_STIRRER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def mixed(*parts: Any) -> Colours:
     """One colour for each place in these arrays of whole numbers."""
     bits = np.zeros(np.shape(parts[0]), np.uint64)
     for part in parts:
-        bits = (bits + np.asarray(part).astype(np.uint64) + _STIRRER) * _STIRRER
-        bits = (bits ^ (bits >> 31)) * _STIRRER
+        bits = (bits + np.asarray(part).astype(np.uint64) + HASH_MULTIPLIER) * HASH_MULTIPLIER
+        bits = (bits ^ (bits >> 31)) * HASH_MULTIPLIER
         bits ^= bits >> 29
     return bits
 
