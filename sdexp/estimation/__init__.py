@@ -1,1 +1,1 @@
-"""Intervals, validation and control variates."""
+"""Intervals, validation, control variates, and the search for disasters."""

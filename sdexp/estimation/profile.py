@@ -13,15 +13,10 @@ from sdexp.records import CostProfile, Interval
 
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BINS = 40
-# Costs that differ by less than this share are one value, and its histogram is given a width of its own:
-_SAME_COST = 1e-9
-_PADDING = 1e-6  # this share of the value on either side,
-_LEAST_PADDED = 1e-3  # or of this, if the value is nearer to zero.
-
-
-def _quantiles(values: Floats, weights: Floats | None, levels: object) -> Floats:
-    weights = None if weights is None else weights.ravel()
-    return np.quantile(values.ravel(), levels, weights=weights, method="inverted_cdf")  # type: ignore[call-overload]
+_SAME_COST = 1e-9  # relative: costs that differ by less are one value
+# Its histogram reaches this share of it to either side, or of `_LEAST_PADDED` if it is nearer to zero.
+_PADDING = 1e-6
+_LEAST_PADDED = 1e-3
 
 
 def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
@@ -57,13 +52,12 @@ def profile_of(
 ) -> CostProfile:
     """From total costs in the user's units, whose mean and CVaR have been estimated."""
     counts, edges = np.histogram(totals, _BINS, _histogram_range(totals), weights=weights)
+    quantiles = np.quantile(totals, _QUANTILES, weights=weights, method="inverted_cdf")
     return CostProfile(
         mean=mean,
         level=level,
         cvar=cvar,
-        quantiles=dict(
-            zip(map(str, _QUANTILES), _quantiles(totals, weights, _QUANTILES).tolist(), strict=True)
-        ),
+        quantiles=dict(zip(map(str, _QUANTILES), quantiles.tolist(), strict=True)),
         histogram_edges=edges.tolist(),
         histogram_shares=(counts / counts.sum()).tolist(),
     )

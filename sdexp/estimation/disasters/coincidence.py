@@ -26,6 +26,11 @@ _DEEPEST = 0.9  # of the way to its highest score: no block is tilted further, s
 _HOPELESS = 1e-30  # as its probability
 
 
+def _scores_at(points: Ints, blocks: Ints, scores: Floats) -> Floats:
+    """(points, those blocks), from their (blocks, bins) `scores`."""
+    return scores[np.arange(len(blocks)), points[:, blocks]]
+
+
 class Coincidence(NamedTuple):
     """It is at hand in a point whose blocks' scores add up to `level`."""
 
@@ -36,12 +41,12 @@ class Coincidence(NamedTuple):
 
     def is_at_hand(self, points: Ints) -> Bools:
         """For each point."""
-        return self.scores[np.arange(len(self.blocks)), points[:, self.blocks]].sum(axis=1) >= self.level
+        return _scores_at(points, self.blocks, self.scores).sum(axis=1) >= self.level
 
     def undone(self, points: Ints, usual: Ints, rng: np.random.Generator) -> Ints:
         """The points, with some of these blocks put back to their usual bins where it is at hand."""
         bins = points[:, self.blocks]
-        scores = np.maximum(self.scores[np.arange(len(self.blocks)), bins], 0.0)
+        scores = np.maximum(_scores_at(points, self.blocks, self.scores), 0.0)
         if scores.sum(axis=1).max(initial=0.0) < self.level:
             return points
         order = rng.permutation(len(self.blocks))
@@ -140,7 +145,7 @@ def _scores(effects: Effects, core: Ints, sign: float, most_probes: int) -> tupl
             scores[row] = z * (slope or _slope(z, near[block], grid.usual[block], core[block]))
         else:
             scores[row] = max(far[block], near[block], key=np.ptp)
-    return blocks, scores - scores[np.arange(len(blocks)), grid.usual[blocks], None]
+    return blocks, scores - _scores_at(grid.usual[None], blocks, scores).T
 
 
 def _slope(z: Floats, costs: Floats, one: int, other: int) -> float:
@@ -189,7 +194,7 @@ class _Family:
 
     def totals(self, points: Ints) -> Floats:
         """Each point's score."""
-        return self._scores[np.arange(len(self._blocks)), points[:, self._blocks]].sum(axis=1)
+        return _scores_at(points, self._blocks, self._scores).sum(axis=1)
 
     def first_tilts(self) -> list[Tilt]:
         """From mild to strong."""
@@ -198,7 +203,7 @@ class _Family:
     def fitted(self, points: Ints, masses: Floats) -> Tilt:
         """Cross-entropy: the tilt with the points' mean scores. Few points cannot tell many blocks apart."""
         masses = masses / masses.sum()
-        own = masses @ self._scores[np.arange(len(self._blocks)), points[:, self._blocks]]
+        own = masses @ _scores_at(points, self._blocks, self._scores)
         alike = self._alike(own.sum(), self._means.sum(axis=1))
         trust = 1 / (1 + len(own) * (masses @ masses))
         return self._tilt(trust * own + (1 - trust) * alike)

@@ -9,7 +9,7 @@ import numpy as np
 from sdexp.estimation.disasters.binned_cost import BinnedCost
 from sdexp.estimation.disasters.disaster import Disaster
 from sdexp.model.types import Bools, Floats, Ints
-from sdexp.sampling.importance import Mixture, Tilt
+from sdexp.sampling.importance import TRUE_LAW, Tilt
 
 _PLAIN_OUTCOMES = 128
 _TRIMMED = 0.15  # of those, at either end, before their spread is measured
@@ -27,7 +27,7 @@ class Effects:
         grid = binned.grid
         self.binned = binned
         self.usual_cost = float(binned.costs(grid.usual[None])[0])
-        plain = binned.costs(grid.draw(Mixture(), _PLAIN_OUTCOMES, rng))
+        plain = binned.costs(grid.draw(TRUE_LAW, _PLAIN_OUTCOMES, rng))
         plain = np.append(plain[~np.isnan(plain)], np.nan_to_num(self.usual_cost))
         plain = np.clip(plain, *np.quantile(plain, [_TRIMMED, 1 - _TRIMMED]))
         self.spread = float(np.sqrt(np.mean((plain - plain[-1]) ** 2)))

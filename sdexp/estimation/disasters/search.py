@@ -40,9 +40,9 @@ _KEPT_SHARE = 1 / 8  # of a coincidence's cost: with less, a block that was put 
 def find_disasters(workspace: Workspace, x: Floats, epsilon: float, rng: np.random.Generator) -> Disasters:
     """`epsilon` is relative to the decision's usual cost. At the deadline it returns what it has."""
     problem, recourse = workspace.problem, workspace.recourse()
-    effort = recourse.effort * (_MILP_FACTOR if problem.second.integer.any() else 1)
     if not problem.distribution.blocks:
         return Disasters(problem.distribution)
+    effort = recourse.effort * (_MILP_FACTOR if problem.second.integer.any() else 1)
     binned = BinnedCost(problem.distribution, lambda outcomes: recourse.solve(outcomes, x).values)
     return disasters_of(binned, float(problem.first_cost(x)), effort, epsilon, rng)
 
@@ -65,15 +65,15 @@ class _Search:
         self._first_cost = first_cost
         self._epsilon = epsilon
         self._rng = rng
-        self.binned = binned
-        self._grid = self.binned.grid
+        self._binned = binned
+        self._grid = binned.grid
         self._known: list[Coincidence] = []
         self._idle = 0  # coincidences since the last that mattered
         self._idle_since = 0  # and the LPs that had been solved then
         self.disasters = Disasters(self._grid.law, unfound=1.0)
 
     def run(self) -> None:
-        effects = Effects(self.binned, self._rng, most_probes=self._budget // 4)
+        effects = Effects(self._binned, self._rng, most_probes=self._budget // 4)
         magnitude = max(abs(self._first_cost + effects.usual_cost), effects.spread)
         self.disasters = replace(
             self.disasters,
@@ -90,7 +90,7 @@ class _Search:
             points = self._grid.draw(flattened, size, self._rng)
             self._look_into(effects, self._undone(points))
             is_done = len(self.disasters.found) == found
-            if self.binned.lp_solves > self._budget:
+            if self._binned.lp_solves > self._budget:
                 # The rest is to what was found as these points' costs are, without the known ones and with.
                 whole, left = (
                     np.abs(effects.residuals(each)).sum() for each in (points, self._undone(points))
@@ -128,7 +128,7 @@ class _Search:
         likelihoods = np.log(self._grid.chances[self._grid.blocks, suspects]).sum(axis=1)
         for merits in (sizes, likelihoods):
             self._idle = 0
-            self._idle_since = self.binned.lp_solves
+            self._idle_since = self._binned.lp_solves
             for point in suspects[np.argsort(-merits, kind="stable")]:
                 self._take_apart(effects, point)
 
@@ -146,7 +146,7 @@ class _Search:
             point = np.where(core == self._grid.usual, point, self._grid.usual)
 
     def _has_patience(self) -> bool:
-        solves = self.binned.lp_solves
+        solves = self._binned.lp_solves
         is_cheap = solves - self._idle_since < _IDLE_SHARE * self._budget
         return solves <= self._budget and (self._idle < _PATIENCE or is_cheap)
 
@@ -157,7 +157,7 @@ class _Search:
         if disaster is not None and disasters.is_worth_a_tilt(disaster, SAMPLE):
             self.disasters = replace(disasters, found=(*disasters.found, disaster))
             self._idle = 0
-            self._idle_since = self.binned.lp_solves
+            self._idle_since = self._binned.lp_solves
 
     def _undone(self, points: Ints) -> Ints:
         for coincidence in self._known:

@@ -21,9 +21,7 @@ from sdexp.solvers.job import SampleSolution
 
 TRIAL_ROUNDS = 20
 _RELAXATION_SHARE = 0.3  # of the time: the integer search needs the rest
-_COMPROMISE_RHO = (
-    0.1  # times the problem's curvature: it holds the compromise near the replications' decisions
-)
+_COMPROMISE_RHO = 0.1  # times the problem's curvature: it holds the compromise near the decisions
 _EXPORTED_VERTICES = 512  # that a replication hands to the control variates
 _VOTING_OUTCOMES = 4096  # that choose those vertices
 

@@ -94,13 +94,14 @@ def _choose(
 
     rho = float(np.mean([each.rho for each in solutions]))
     compromise = form.tidy(compromise_decision(problem, region, models, average, rho))
+    decision = Decision(compromise, compromise=compromise, average=form.tidy(average))
     if not settings.certified:
-        return Decision(compromise, 0, compromise, form.tidy(average))
+        return decision
     if settings.is_sequential:  # the average is the one whose optimality gap needs no further outcomes
-        return Decision(feasible_average, 0, compromise, form.tidy(average))
+        return replace(decision, x=feasible_average)
     pays, lp_solves = _compromise_pays(compromise, feasible_average, models, run.simulator())
     better = compromise if pays else feasible_average
-    return Decision(better, lp_solves, compromise, form.tidy(average), is_compared=lp_solves > 0)
+    return replace(decision, x=better, lp_solves=lp_solves, is_compared=lp_solves > 0)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sdexp.model.risk import emphasis_of
 from sdexp.model.types import Floats
 from sdexp.runtime.budget import optional, seconds_left, time_share, unhurried
 from sdexp.runtime.ledger import Account
-from sdexp.sampling.importance import Mixture, flattenings
+from sdexp.sampling.importance import TRUE_LAW, Mixture, flattenings
 from sdexp.sampling.samplers import Purpose, draw_sample, generator
 from sdexp.settings import TOLERANCES
 from sdexp.solvers.methods import METHODS
@@ -76,7 +76,7 @@ def search_at_pilots(run: Run) -> None:
     job = run.job
     law = job.problem.distribution
     pilot = _Pilot(run)
-    mixture = Mixture()
+    mixture = TRUE_LAW
     dearest = []
     with run.ledger.timed(Account.SOLVE), optional(), suppress(SdexpError), time_share(*SEARCH_TIME):
         if job.start.floor < -_DEEP_FLOOR * job.start.magnitude(job.problem.first_cost(job.start.x)):

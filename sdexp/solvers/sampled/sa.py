@@ -112,8 +112,7 @@ class _Descent:
         self.points.append(x)
         self.costs.append(problem.first_cost(x) + value)
 
-        curve = problem.quadratic_slope(x)
-        gradient = problem.first.cost + slope + curve
+        gradient = problem.first.cost + slope + problem.quadratic_slope(x)
         self._x = project(self.region, x - length * gradient)
         require_bounded(self._x, self.points[0])
 

@@ -16,13 +16,13 @@ from sdexp.solvers.targets import meets_target_gap, shortfall
 
 _MOST_LEVELS = 12
 
-# An optimality gap falls about as fast as the samples grow. They grow by a power of two, which suits Sobol's
-_OVERSHOOT = 1.3  # points, and by this much more than that asks for, so that the next level is the last,
-_FASTEST_GROWTH = 16  # but no faster than a noisy gap warrants.
+# An optimality gap falls about as fast as the samples grow. A power of two suits Sobol's points.
+_OVERSHOOT = 1.3  # of the growth that the gap asks for, so that the next level is the last
+_FASTEST_GROWTH = 16  # since the gap is noisy
 
-# Unless the user sets the target, no level is begun that would take more work, in units of `Recourse.effort`,
-_NOMINAL_BUDGET = 5e8  # than this at `nominal`,
-_BUDGET_GROWTH = 5  # and this many times as much for a tenth of its ε.
+# Unless the user sets the target, a level's work is limited, in units of `Recourse.effort`.
+_NOMINAL_BUDGET = 5e8
+_BUDGET_GROWTH = 5  # for a tenth of the ε
 # For a level that is forecast to meet the target. With integers there is no forecast, since the search's own
 # gap does not fall as the samples grow.
 _LAST_LEVEL_BUDGETS = 20

@@ -13,6 +13,7 @@ import numpy as np
 
 from sdexp.cuts.solution import Solution
 from sdexp.diagnosis.explain import why_no_recourse
+from sdexp.engines.workspace import Workspace
 from sdexp.estimation.batches import Simulator
 from sdexp.estimation.intervals import Estimate
 from sdexp.estimation.profile import cost_profile
@@ -49,11 +50,11 @@ Key = tuple[int, ...]
 _COST = 0
 _RISK_OBJECTIVE = 1
 _SPREAD = 2
-_FIRST_ATTEMPT = 2  # another number would give every seed other outcomes
+_FIRST_ATTEMPT = 2  # arbitrary, but a change would give every seed other outcomes
 
 
 def attempt_key(level: int, attempt: int) -> Key:
-    """Fresh outcomes for each tightening, and for each decision that is tried in it."""
+    """Fresh outcomes for each level, and for each decision that is tried in it."""
     return level, _FIRST_ATTEMPT + attempt
 
 
@@ -136,11 +137,11 @@ def validate(
     `vertices` are the replications', for the objective's control variate.
     """
     x = x[: form.given.first.columns]
+    estimator = _Estimator(settings, precision, simulator, key)
     if form.plain is not form.objective and not form.has_risk:
-        spread = _validate_with_spread(form, settings, x, vertices, precision, simulator, key)
+        spread = _with_spread(form, estimator, x, vertices)
         return _with_the_worst(form, settings, x, spread, simulator)
-    plain_vertices = [] if form.has_risk else vertices
-    plain = _estimate(settings, x, plain_vertices, precision, simulator.on(form.plain), (*key, _COST))
+    plain = estimator.cost(form.plain, x, _COST, () if form.has_risk else vertices)
     if plain.cost is None:
         return ValidatedCost(plain, None, plain.lp_solves)
     profile = cost_profile(plain, float(form.plain.problem.first_cost(x)), settings.risk_level, form.units)
@@ -156,10 +157,7 @@ def validate(
         mixed = mixed_costs(plain.values, threshold, settings.risk_weight, settings.risk_level)
         cost = Estimate(float(form.plain.problem.first_cost(x) + plain.weights @ mixed))
         return ValidatedCost(replace(plain, cost=cost), profile, plain.lp_solves)
-    x = np.append(x, threshold)
-    objective = _estimate(
-        settings, x, vertices, precision, simulator.on(form.objective), (*key, _RISK_OBJECTIVE)
-    )
+    objective = estimator.cost(form.objective, np.append(x, threshold), _RISK_OBJECTIVE, vertices)
     return ValidatedCost(objective, profile, plain.lp_solves + objective.lp_solves)
 
 
@@ -185,27 +183,22 @@ def _with_the_worst(
     return ValidatedCost(replace(plain, cost=cost), profile, lp_solves)
 
 
-def _validate_with_spread(
-    form: StandardForm,
-    settings: Settings,
-    x: Floats,
-    vertices: Sequence[State],
-    precision: Precision,
-    simulator: Simulator,
-    key: Key,
+def _with_spread(
+    form: StandardForm, estimator: _Estimator, x: Floats, vertices: Sequence[State]
 ) -> ValidatedCost:
     """The spread of a first-stage cost is only noise to the mean, so the profile alone is drawn with it."""
-    objective = _estimate(settings, x, vertices, precision, simulator.on(form.objective), (*key, _COST))
+    objective = estimator.cost(form.objective, x, _COST, vertices)
     if objective.cost is None:
         return ValidatedCost(objective, None, objective.lp_solves)
     # The costs may have far more outcomes than the problem that was solved, or be continuous.
-    affordable = replace(precision, must_enumerate=False)
-    plain = _estimate(settings, x, [], affordable, simulator.on(form.plain), (*key, _SPREAD))
+    affordable = replace(estimator.precision, must_enumerate=False)
+    plain = replace(estimator, precision=affordable).cost(form.plain, x, _SPREAD)
     lp_solves = objective.lp_solves + plain.lp_solves
     if plain.cost is None:
         return ValidatedCost(plain, None, lp_solves)
     first_cost = float(form.plain.problem.first_cost(x))
-    profile = cost_profile(replace(plain, cost=objective.cost), first_cost, settings.risk_level, form.units)
+    level = estimator.settings.risk_level
+    profile = cost_profile(replace(plain, cost=objective.cost), first_cost, level, form.units)
     return ValidatedCost(objective, profile, lp_solves)
 
 
@@ -214,50 +207,50 @@ def expected_cost(
     settings: Settings, x: Floats, precision: Precision, simulator: Simulator, key: Key
 ) -> Validation:
     """Of the simulator's own problem, on the outcomes that `validate` draws for the same key."""
-    return _estimate(settings, x, [], precision, simulator, (*key, _COST))
+    return _Estimator(settings, precision, simulator, key).cost(simulator.workspace, x, _COST)
 
 
-def _estimate(
-    settings: Settings,
-    x: Floats,
-    vertices: Sequence[State],
-    precision: Precision,
-    simulator: Simulator,
-    key: Key,
-) -> Validation:
-    try:
-        validation = _enumerate_or_sample(settings, x, vertices, precision, simulator, key)
-    except OutOfTimeError:
-        return Validation.unfinished()
-    if precision.is_a_later_look and validation.cost is not None:
-        return replace(validation, cost=validation.cost.at_99_percent())
-    return validation
+@dataclass(frozen=True)
+class _Estimator:
+    """What the estimates of one validation share."""
 
+    settings: Settings
+    precision: Precision
+    simulator: Simulator
+    key: Key
 
-def _enumerate_or_sample(
-    settings: Settings,
-    x: Floats,
-    vertices: Sequence[State],
-    precision: Precision,
-    simulator: Simulator,
-    key: Key,
-) -> Validation:
-    """Over the whole support where that is cheap, and otherwise by the protocol's estimator."""
-    whole = None
-    if precision.must_enumerate or can_enumerate(simulator.workspace):
-        with time_share(ENUMERATION_TIME_SHARE):
-            whole = validate_exactly(simulator, x)
-    if whole and (precision.must_enumerate or settings.certified or whole.cost is None):
-        return whole
+    def cost(self, workspace: Workspace, x: Floats, what: int, vertices: Sequence[State] = ()) -> Validation:
+        """Of x in that problem. `what` is the last part of the key."""
+        try:
+            validation = self._enumerate_or_sample(
+                self.simulator.on(workspace), x, (*self.key, what), vertices
+            )
+        except OutOfTimeError:
+            return Validation.unfinished()
+        if self.precision.is_a_later_look and validation.cost is not None:
+            return replace(validation, cost=validation.cost.at_99_percent())
+        return validation
 
-    least = least_size(settings.risk_level)
-    if settings.certified:
-        wanted, most_solves, alpha = precision.wanted, precision.most_solves, precision.stopping_alpha
-        return validate_controlled(simulator, x, vertices, wanted, least, most_solves, alpha, *key)
+    def _enumerate_or_sample(
+        self, simulator: Simulator, x: Floats, key: Key, vertices: Sequence[State]
+    ) -> Validation:
+        """Over the whole support where that is cheap, and otherwise by the protocol's estimator."""
+        settings, precision = self.settings, self.precision
+        whole = None
+        if precision.must_enumerate or can_enumerate(simulator.workspace):
+            with time_share(ENUMERATION_TIME_SHARE):
+                whole = validate_exactly(simulator, x)
+        if whole and (precision.must_enumerate or settings.certified or whole.cost is None):
+            return whole
 
-    share = min(_CLASSIC_WIDTH / 2, (settings.target_gap or 1.0) / _CLASSIC_HALF_WIDTHS)
-    sampled = validate_plainly(simulator, x, lambda mean: share * precision.magnitude(mean), least, *key)
-    if whole:  # `classic` samples the cost, but what enumeration proved of feasibility stands
-        sampled.feasibility = whole.feasibility
-        sampled.lp_solves += whole.lp_solves
-    return sampled
+        least = least_size(settings.risk_level)
+        if settings.certified:
+            wanted, most_solves, alpha = precision.wanted, precision.most_solves, precision.stopping_alpha
+            return validate_controlled(simulator, x, vertices, wanted, least, most_solves, alpha, *key)
+
+        share = min(_CLASSIC_WIDTH / 2, (settings.target_gap or 1.0) / _CLASSIC_HALF_WIDTHS)
+        sampled = validate_plainly(simulator, x, lambda mean: share * precision.magnitude(mean), least, *key)
+        if whole:  # `classic` samples the cost, but what enumeration proved of feasibility stands
+            sampled.feasibility = whole.feasibility
+            sampled.lp_solves += whole.lp_solves
+        return sampled

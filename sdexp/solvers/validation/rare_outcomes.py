@@ -15,7 +15,7 @@ from sdexp.model.problem import Problem
 from sdexp.model.risk import emphasis_of
 from sdexp.model.types import Floats
 from sdexp.runtime.budget import has_time_limit, time_share
-from sdexp.sampling.importance import Mixture
+from sdexp.sampling.importance import TRUE_LAW, Mixture
 from sdexp.sampling.samplers import Purpose, generator
 from sdexp.settings import Settings
 from sdexp.solvers.standard_form import StandardForm
@@ -63,7 +63,7 @@ def with_disasters_at(
 
 def note_on_the_dearest(form: StandardForm, disasters: Disasters | None, cost: Estimate | None) -> list[str]:
     """Of those that a plain sample would miss, if any. `cost` is the decision's, in standard units."""
-    missed = [] if disasters is None else disasters.missed_by(Mixture(), SAMPLE)
+    missed = [] if disasters is None else disasters.missed_by(TRUE_LAW, SAMPLE)
     if not missed or cost is None:
         return []
     size = abs(form.units.objective(cost.mean) / form.units.cost)

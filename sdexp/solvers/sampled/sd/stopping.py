@@ -31,12 +31,12 @@ _USUAL_IMBALANCE = 10.0  # beyond this, the curvature is scaled up by the excess
 # `classic` is judged at no less than that fixed ρ.
 _PATIENT_WINDOWS = 8
 
-# With a wide tender each outcome may need a dual solution of its own, and then the ratios level off below
-# their least mean for good. Certification solves every outcome's LP, so `certified` need not wait for them.
-_WIDE_TENDER = 200
+# Each outcome may need a dual solution of its own, and then the ratios level off below their least mean for
+# good. Certification solves every outcome's LP, so `certified` waits for them only this long.
 _LEVELLING_WINDOWS = 2  # the first holds the ratios of a nearly empty pool
-_LEVELLING_OUTCOMES = 512  # and fewer outcomes than this may yet fill it,
-_NARROW_OUTCOMES = 4096  # or than this with any other tender: some dozens of products have as many vertices
+_WIDE_TENDER = 200
+_WIDE_OUTCOMES = 512  # at least, with a wider tender than that
+_NARROW_OUTCOMES = 4096  # with any other, whose pool is likelier to fill
 
 # Where only the noise in the slope keeps the gap open, the gap falls as 1/n, so the size that meets the rule
 # can be forecast. `certified` then stops iterating, and leaves the further outcomes to certification.
@@ -45,9 +45,7 @@ LONGEST_LEAP = 4  # times the sample so far, so that the incumbent is still a go
 _LEAST_SAVING = 1e7
 _OTHER_GAP_SHARE = 0.25  # of the tolerance, which the rest of the gap may fill
 _FORECAST_BOOTSTRAPS = 8
-_FORECAST_SHARE = (
-    0.9  # the rule is tried again and again, so it is first met when about this share would pass
-)
+_FORECAST_SHARE = 0.9  # the rule is tried often, so it is first met when about this share would pass
 
 
 class _Gaps(NamedTuple):
@@ -105,7 +103,7 @@ class InSampleRule:
 
     def _pool_is_futile(self, sd: Decomposition) -> bool:
         """Given that its older members still price the sample poorly, will they always?"""
-        least = _LEVELLING_OUTCOMES if sd.recourse.coupling.width > _WIDE_TENDER else _NARROW_OUTCOMES
+        least = _WIDE_OUTCOMES if sd.recourse.coupling.width > _WIDE_TENDER else _NARROW_OUTCOMES
         patience = max(_LEVELLING_WINDOWS * self._settings.tolerance.window, least)
         return self._settings.certified and len(sd) >= patience
 
