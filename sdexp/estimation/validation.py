@@ -201,7 +201,8 @@ def validate_plainly(
 ) -> Validation:
     """Plain Monte Carlo with normal quantiles, as in the dissertation."""
     batches = Batches(simulator, RecourseCost(x), "mc", Purpose.VALIDATION, *key)
-    batches.begin(least // 2)
+    first_size = least // 2
+    batches.begin(first_size)
     first_cost = Estimate(float(simulator.problem.first_cost(x)))
     while not np.isinf(batches.values).any():
         cost = first_cost.plus(batches.estimate(batches.values[..., 0]))
@@ -210,7 +211,7 @@ def validate_plainly(
         if growth <= 1 or size <= batches.size or not batches.grow_in_time(size):
             validation = _conclude(simulator, x, batches, cost, 0)
             validation.is_imprecise = growth > 1
-            validation.limited = growth > 1
+            validation.limited = growth > 1 or batches.size < first_size
             return validation
     return _conclude(simulator, x, batches, None, 0)
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 import sdexp
 from sdexp import build_problem
+from sdexp.estimation.batches import Batches
 from sdexp.estimation.intervals import mean_of
 from sdexp.solvers.run import prepare
 from sdexp.solvers.sampled.solve import solve_level
@@ -95,3 +96,14 @@ def test_auto_allows_for_stopping_when_its_interval_looks_narrow(monkeypatch):
     plain = sdexp.solve(problem, tol="loose", workers=1).objective
     assert cautious.mean == plain.mean
     assert cautious.half_width / plain.half_width == pytest.approx(2.241 / 1.96, rel=1e-3)
+
+
+@pytest.mark.parametrize("protocol", ["certified", "classic"])
+def test_an_interval_from_too_few_outcomes_is_a_limit_however_narrow(protocol, monkeypatch):
+    problem = newsvendor(stats.uniform(100, 0.1), first_names=["order"])
+    asked = {"tol": "loose", "protocol": protocol, "time_limit": 1000, "workers": 1}
+    assert sdexp.evaluate(problem, {"order": 90}, **asked).status == "converged"
+    monkeypatch.setattr(Batches, "grow_in_time", lambda *given: False)  # as when the time has run out
+    hurried = sdexp.evaluate(problem, {"order": 90}, **asked)
+    assert (hurried.status, hurried.feasibility.outcomes) == ("limit", 64)
+    assert "so few may miss rare outcomes" in hurried.notes[0]
