@@ -58,6 +58,11 @@ def scatter(targets: Ints, size: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(count), (np.arange(count), targets)), shape=(count, size))
 
 
+def entry_owners(starts: Ints) -> Ints:
+    """From its `indptr`: the row of each stored entry of a CSR matrix, or the column of each of a CSC one."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
 def components(count: int, tails: Ints, heads: Ints) -> Ints:
     """The number of each node's connected component, in the graph with these edges."""
     edges = sparse.coo_array((np.ones(len(tails)), (tails, heads)), (count, count))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdexp.model.matrices import components
+from sdexp.model.matrices import components, entry_owners
 from sdexp.model.multistage.period import Parts, Period
 from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.multistage.risk import NestedRisk
@@ -167,9 +167,7 @@ def _envelope(problem: MultistageProblem) -> tuple[Envelope, list[Ints]]:
             numbers[period.entering] = columns[-1][periods[number - 1].leaving]
         columns.append(numbers)
         is_own.append(own)
-        entry_rows.append(
-            height + np.repeat(np.arange(period.program.rows), np.diff(period.program.matrix.indptr))
-        )
+        entry_rows.append(height + entry_owners(period.program.matrix.indptr))
         width += int(own.sum())
         height += period.program.rows
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from sdexp.model.matrices import entry_owners
 from sdexp.model.problem import Problem
 from sdexp.model.stage import Entry, Stage
 from sdexp.model.types import FAR, Floats
@@ -231,8 +232,7 @@ def _row_maxima(matrix: sparse.sparray) -> Floats:
     """The largest magnitude in each row; zero for an empty one."""
     by_row = sparse.csr_array(matrix)
     maxima = np.zeros(by_row.shape[0])
-    row_of_entry = np.repeat(np.arange(len(maxima)), np.diff(by_row.indptr))
-    np.maximum.at(maxima, row_of_entry, np.abs(by_row.data))
+    np.maximum.at(maxima, entry_owners(by_row.indptr), np.abs(by_row.data))
     return maxima
 
 

@@ -16,6 +16,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import spilu
 
 from sdexp.engines.barrier.kernel import CANCELLED, backward, eliminate, forward, trace_fill
+from sdexp.model.matrices import entry_owners
 from sdexp.model.types import Floats, Ints
 
 _SHORT_COLUMN = 3  # one with no more entries is eliminated first, as in the normal equations
@@ -73,7 +74,7 @@ class Factors:
         size, head = pattern.shape
         tail = size - head
         counts = np.diff(pattern.indptr)
-        owners = np.repeat(np.arange(head), counts)
+        owners = entry_owners(pattern.indptr)
         in_tail = pattern.indices >= head
         tail_counts = np.bincount(owners[in_tail], minlength=head)
         is_long = tail_counts > max(_LONG_SHARE * tail, _DENSE_SPEED)

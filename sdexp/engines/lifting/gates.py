@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.engines.lifting.arrays import Gates, Limits
+from sdexp.model.matrices import entry_owners
 from sdexp.model.stage import UNSHIFTED, Stage
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.scaling import without_far_bounds
@@ -86,7 +87,7 @@ def _limits(stage: Stage, lower: Floats, upper: Floats, is_unmoved: Bools) -> Li
     sides = np.append(stage.row_upper[upper_rows], -stage.row_lower[lower_rows])
     by_column = sparse.csc_array(sparse.vstack([stage.matrix[upper_rows], -stage.matrix[lower_rows]]))
     owners = by_column.indices
-    columns = np.repeat(np.arange(stage.columns), np.diff(by_column.indptr))
+    columns = entry_owners(by_column.indptr)
     entries = by_column.data
 
     # A positive entry limits its column, since the other terms can only be so low.

@@ -9,6 +9,7 @@ from sdexp.engines.period.methods import Dense, Sparse
 from sdexp.engines.simplex.arrays import Lp, Work
 from sdexp.engines.simplex.equilibration import nudges
 from sdexp.engines.sparse.arrays import Matrix, allocate
+from sdexp.model.matrices import entry_owners
 from sdexp.model.multistage.period import Period
 from sdexp.model.types import FAR, Floats, Ints
 
@@ -24,7 +25,7 @@ class _Pattern:
         self.variables = program.columns + 1 + self.rows
         in_slot, self._of_state = np.unique(np.append(leaving, program.columns), return_inverse=True)
         self._slot_entries = program.matrix.nnz + np.arange(slots * len(in_slot)).reshape(slots, len(in_slot))
-        own_rows = np.repeat(np.arange(program.rows), np.diff(program.matrix.indptr))
+        own_rows = entry_owners(program.matrix.indptr)
         slot_rows = np.repeat(np.arange(program.rows, self.rows), len(in_slot))
         slacks = np.arange(program.columns + 1, self.variables)
         self.row = np.concatenate([own_rows, slot_rows, np.arange(self.rows)])

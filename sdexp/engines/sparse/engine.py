@@ -21,7 +21,7 @@ from sdexp.engines.sparse.arrays import (
 )
 from sdexp.engines.sparse.batch import Answers, solve_batch
 from sdexp.engines.violation import ROUNDING, Violation
-from sdexp.model.matrices import compact, on_the_right
+from sdexp.model.matrices import compact, entry_owners, on_the_right
 from sdexp.model.stage import Kind, Stage
 from sdexp.model.types import Floats, Ints
 from sdexp.runtime.budget import check_deadline
@@ -192,7 +192,7 @@ def _lay_out(stage: Stage) -> tuple[Source, Matrix]:
 def _places(starts: Ints, indices: Ints, lines: Ints, along: Ints) -> Ints:
     """Where these entries are stored in a compressed matrix with sorted indices."""
     width = int(indices.max(initial=0)) + 1
-    stored_lines = np.repeat(np.arange(len(starts) - 1), np.diff(starts.astype(int)))
+    stored_lines = entry_owners(starts.astype(int))
     return np.searchsorted(stored_lines * width + indices, lines.astype(int) * width + along).astype(
         np.uint32
     )

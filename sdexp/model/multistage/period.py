@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from sdexp.errors import InputError, UnsupportedError
+from sdexp.model.matrices import entry_owners
 from sdexp.model.multistage.law import Formula, Law
 from sdexp.model.multistage.signature import Signature, signature_of
 from sdexp.model.program import Program
@@ -168,7 +169,7 @@ class Period:
         """For each of the `places`, its column; or its row, counted on from the columns."""
         program = self.program
         columns, rows = np.arange(program.columns), program.columns + np.arange(program.rows)
-        entries = np.repeat(rows, np.diff(program.matrix.indptr))
+        entries = rows[entry_owners(program.matrix.indptr)]
         return np.concatenate([columns, columns, rows, columns, rows, entries, [0]])[self.places]
 
     def with_numbers(self, numbers: Floats, table: Floats) -> Period:

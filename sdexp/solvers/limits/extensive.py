@@ -13,6 +13,7 @@ from sdexp.engines.highs.model import Answer, solve_program
 from sdexp.engines.workspace import Table
 from sdexp.errors import UnboundedError
 from sdexp.model.extensive import extensive_form
+from sdexp.model.matrices import entry_owners
 from sdexp.model.program import Program
 from sdexp.model.types import FAR, Bools, Floats
 from sdexp.presolve.envelope import envelope
@@ -98,7 +99,7 @@ def _switched_rows(
     lower, upper = _column_bounds(limited, whole, scenarios)
     terms.eliminate_zeros()
     least_terms = terms.data * np.where(terms.data > 0, lower[terms.indices], upper[terms.indices])
-    least = np.bincount(np.repeat(np.arange(len(sides)), np.diff(terms.indptr)), least_terms, len(sides))
+    least = np.bincount(entry_owners(terms.indptr), least_terms, len(sides))
     sizes = np.clip(sides - least, 0.0, UNBOUNDED_M) * may_waive.ravel()[waivers]
     switches = sparse.csr_array((sizes, (np.arange(len(sides)), waivers)), (len(sides), may_waive.size))
     return terms, switches, sides

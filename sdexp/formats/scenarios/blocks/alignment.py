@@ -19,9 +19,9 @@ from sdexp.formats.scenarios.blocks.colours import (
     row_types,
     summed,
 )
-from sdexp.formats.scenarios.blocks.graph import rows_of_entries
 from sdexp.formats.scenarios.blocks.split import NotDecomposableError, Owners
 from sdexp.model.building.blocks import MAX_TABLE_NUMBERS
+from sdexp.model.matrices import entry_owners
 from sdexp.model.program import Program
 from sdexp.model.types import Floats, Ints
 
@@ -115,7 +115,7 @@ class _Graph:
         self._columns, self._rows = columns, rows
         self.scenarios = int(columns.scenario.max()) + 1
         matrix = program.matrix
-        row, column = rows.numbers()[rows_of_entries(matrix)], columns.numbers()[matrix.indices]
+        row, column = rows.numbers()[entry_owners(matrix.indptr)], columns.numbers()[matrix.indices]
         in_w, in_t = (row >= 0) & (column >= 0), (row >= 0) & (column < 0)
         self._row, self._column, self._values = row[in_w], column[in_w], of_numbers(matrix.data[in_w])
         self._t_row, self._t_column = row[in_t], matrix.indices[in_t]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from sdexp.model.matrices import entry_owners
 from sdexp.model.types import Bools, Floats, Ints
 
 _DOMINANT = 5  # times the next largest block: such a block most likely holds several scenarios,
@@ -27,11 +28,6 @@ class Blocks(NamedTuple):
         next_largest, largest = np.sort(np.append([0.0, 0.0], self.sizes))[-2:]
         is_giant = largest > max(_DOMINANT * next_largest, _LEAST_DOMINANT_SHARE * self.sizes.sum())
         return int(self.sizes.argmax()) if is_giant else None
-
-
-def rows_of_entries(matrix: sparse.csr_array) -> Ints:
-    """For each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 def graph_of(matrix: sparse.csr_array, is_first: Bools, is_left_out: Bools) -> sparse.csr_array:
@@ -55,7 +51,7 @@ def blocks_of(matrix: sparse.csr_array, is_first: Bools, is_left_out: Bools) -> 
 
 def footprints(matrix: sparse.csr_array, is_first: Bools, blocks: Blocks) -> sparse.csr_array:
     """(blocks, columns), with a one for each first-stage column that a block's rows hold."""
-    owners = blocks.of_row[rows_of_entries(matrix)]
+    owners = blocks.of_row[entry_owners(matrix.indptr)]
     counts = is_first[matrix.indices] & (owners >= 0)
     places = (owners[counts], matrix.indices[counts])
     return sparse.csr_array((np.ones(len(places[0])), places), (len(blocks.sizes), len(is_first))).sign()
@@ -63,7 +59,7 @@ def footprints(matrix: sparse.csr_array, is_first: Bools, blocks: Blocks) -> spa
 
 def owners_of_rows(matrix: sparse.csr_array, owner_of_column: Ints) -> tuple[Ints, Bools]:
     """An owner of each row's columns, or −1 if they have none; and whether they have several."""
-    rows, owners = rows_of_entries(matrix), owner_of_column[matrix.indices]
+    rows, owners = entry_owners(matrix.indptr), owner_of_column[matrix.indices]
     rows, owners = rows[owners >= 0], owners[owners >= 0]
     of_row, is_shared = np.full(matrix.shape[0], -1), np.zeros(matrix.shape[0], bool)
     of_row[rows] = owners

@@ -14,7 +14,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sdexp.formats.scenarios.blocks.colours import column_types, mixed, of_numbers, ranks, row_types, summed
-from sdexp.formats.scenarios.blocks.graph import Blocks, footprints, rows_of_entries
+from sdexp.formats.scenarios.blocks.graph import Blocks, footprints
+from sdexp.model.matrices import entry_owners
 from sdexp.model.program import Program
 from sdexp.model.types import Bools, Floats, Ints
 
@@ -53,11 +54,11 @@ def _kinds(program: Program, is_first: Bools, blocks: Blocks) -> Iterator[tuple[
     """Ways to tell the kinds apart, and whether each is believed only if all scenarios get the same."""
     count = len(blocks.sizes)
     seen = footprints(program.matrix, is_first, blocks)
-    same_decisions = summed(rows_of_entries(seen), mixed(seen.indices), count)
+    same_decisions = summed(entry_owners(seen.indptr), mixed(seen.indices), count)
     yield same_decisions, True
 
     matrix = program.matrix
-    rows = rows_of_entries(matrix)
+    rows = entry_owners(matrix.indptr)
     own = (blocks.of_row[rows] >= 0) & ~is_first[matrix.indices]
     rows, columns = rows[own], matrix.indices[own]
     entries = mixed(row_types(program)[rows], column_types(program)[columns], np.bincount(rows)[rows])

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sdexp.formats.scenarios.history.autoregression import Regression
 from sdexp.formats.scenarios.history.series import Series
+from sdexp.model.matrices import entry_owners
 from sdexp.model.multistage.period import Period
 from sdexp.model.multistage.signature import Signature
 from sdexp.model.program import Program
@@ -90,7 +91,7 @@ def _varying(period: Period) -> tuple[dict[Entry, Floats], Floats]:
     """Its table, as `Period.of` takes it, and its constants."""
     matrix = period.program.matrix
     is_random = period.parts(np.isin(np.arange(len(period.numbers)), period.places))
-    rows = np.repeat(np.arange(period.program.rows), np.diff(matrix.indptr))
+    rows = entry_owners(matrix.indptr)
     entries = []
     for kind in _VECTORS:
         places = np.flatnonzero(getattr(is_random, kind)).tolist()
