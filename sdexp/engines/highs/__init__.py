@@ -1,1 +1,1 @@
-"""HiGHS: any LP, MILP or convex QP. `model.py` is the only file that calls it."""
+"""HiGHS: any LP, MILP or convex QP. Start at `Model` in `model.py`. No other engine calls it directly."""

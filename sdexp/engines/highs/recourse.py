@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdexp.engines.highs.big_m import leaks, solve_milp, without_leaks
-from sdexp.engines.highs.model import Answer, Model, SolverStatus, require_taken, solve_program
+from sdexp.engines.highs.model import Answer, Model, SolverStatus, solve_program
 from sdexp.engines.violation import Violation, elastic
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.program import Program
@@ -49,15 +49,15 @@ class HighsEngine:
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
         self._model = Model(stage, **_TIGHT, **_SMALL_MILP)
-        self._has_big_m = bool(stage.integer.any()) and has_big_switches(stage)
+        self._integer = bool(stage.integer.any())
+        self._has_big_m = self._integer and has_big_switches(stage)
         self._integer_answer = Answer(SolverStatus.FAILED)  # the last one, if the second stage is a MILP
         self._dearest = np.abs(stage.cost).max()
         self._rows = np.arange(stage.rows, dtype=np.int32)
-        self._cost_columns = stage.random["cost"].columns.astype(np.int32)
+        self._cost_columns = stage.random["cost"].columns
         self._random_matrix_or_bounds = stage.has_random(*UNSHIFTED)
         # The stage without the noise that the shift and the costs bring.
         self._unshifted = stage.with_entries_of(*UNSHIFTED) if self._random_matrix_or_bounds else stage
-        self._integer = bool(stage.integer.any())
         entries = stage.random["matrix"]
         places = zip(entries.rows, entries.columns, strict=True)
         self._stored_entries = np.array([stage.matrix[place] for place in places])
@@ -134,7 +134,6 @@ class HighsEngine:
 
     def _load(self, outcome: Floats, shift: Floats, costs: Floats) -> None:
         """Change the model to this outcome's."""
-        highs = self._model.highs
         row_lower, row_upper = self._stage.row_lower, self._stage.row_upper
         if self._random_matrix_or_bounds:
             bounds = self._unshifted.vectors_at(outcome)
@@ -146,7 +145,7 @@ class HighsEngine:
                 self._model.set_entry(row, column, value)
         self._model.set_row_bounds(row_lower + shift, row_upper + shift)
         if len(costs):
-            require_taken(highs.changeColsCost(len(costs), self._cost_columns, costs))
+            self._model.set_cost(costs, self._cost_columns)
 
     def _read_solution(self) -> Solution:
         highs = self._model.highs
