@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from sdexp.model.types import Floats, Ints
 
 # Up to this many cells, SciPy's overhead for a product outweighs the zeros of a dense matrix.
-_ALWAYS_DENSE_CELLS = 30_000
+ALWAYS_DENSE_CELLS = 30_000
 # A larger matrix is kept dense if it has at most this many cells for each nonzero.
 _DENSE_CELLS_PER_NONZERO = 8
 HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
@@ -20,7 +20,7 @@ HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
 def compact(matrix: Any) -> Any:
     """A sparse matrix in the form that multiplies faster: a dense array if small or full, and else CSR."""
     rows, columns = matrix.shape
-    if rows * columns <= max(_ALWAYS_DENSE_CELLS, _DENSE_CELLS_PER_NONZERO * matrix.nnz):
+    if rows * columns <= max(ALWAYS_DENSE_CELLS, _DENSE_CELLS_PER_NONZERO * matrix.nnz):
         return matrix.toarray()
     return sparse.csr_array(matrix)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from sdexp.engines.barrier.factors import Factors
 from sdexp.engines.barrier.form import EqualityForm
+from sdexp.engines.interior.kernel import longest_step
 from sdexp.model.types import Floats
 
 _REGULARISATION = 1e-9  # on both diagonals
@@ -115,8 +116,8 @@ class Path:
 
     def _lengths(self, direction: Point) -> Floats:
         """Of the primal and the dual step, as far as a bound and at most 1."""
-        changes = direction.primal[self._form.free :] / self._positive, direction.dual / self.point.dual
-        return -1 / np.array([shares.min(initial=-1.0) for shares in changes])
+        primal = longest_step(self._positive, direction.primal[self._form.free :])
+        return np.minimum([primal, longest_step(self.point.dual, direction.dual)], 1.0)
 
     def on_the_face(self) -> Floats:
         """Columns that are nearer to a bound than their duals are to zero go there, and the rest mend (1).

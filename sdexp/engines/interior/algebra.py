@@ -1,4 +1,4 @@
-"""What both forms of the interior-point method share: constraints on a step, and Cholesky's method."""
+"""What `columns.py` and `rows.py` share: constraints on a step, and Cholesky's method."""
 
 from __future__ import annotations
 
@@ -8,13 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sdexp.model.matrices import stacked
+from sdexp.model.matrices import ALWAYS_DENSE_CELLS, stacked
 from sdexp.model.region import Region
 from sdexp.model.types import Floats, Ints
 
 _FAR = 1e12  # a bound beyond this is no bound
 _EQUALITY_WIDTH = 1e-11  # bounds this close leave no interior, and are taken for an equality
-_DENSE_CELLS = 30_000  # up to this size, SciPy's overhead outweighs a matrix's zeros
 # The shares by which a diagonal is raised, in turn, until Cholesky's method succeeds.
 _LIFTS = 10.0 ** np.arange(-15, 3, 2)
 _LEAST_DIAGONAL = 1e-12  # what a lift takes its share of, where the diagonal is zero
@@ -48,7 +47,7 @@ class NewtonStep(NamedTuple):
 def step_constraints(region: Region, centre: Floats) -> Constraints:
     """The region's bounds and rows, as constraints on the step from `centre`."""
     columns = len(centre)
-    is_small = columns * (columns + region.rows) <= _DENSE_CELLS
+    is_small = columns * (columns + region.rows) <= ALWAYS_DENSE_CELLS
     lines = stacked(np.eye(columns) if is_small else sparse.eye_array(columns), region.matrix)
     levels = lines @ centre
     lower = np.append(region.lower, region.row_lower) - levels
@@ -77,6 +76,8 @@ def cholesky(matrix: Floats) -> Floats:
 
     Only the matrix's upper triangle is read, and only the answer's lower triangle means anything.
     """
+    if not len(matrix):
+        return matrix
     diagonal = matrix.diagonal().copy()
     for lift in _LIFTS:
         np.fill_diagonal(matrix, diagonal * (1 + lift) + lift * _LEAST_DIAGONAL)

@@ -68,7 +68,7 @@ class _NormalFactors:
         half = border * np.sqrt(self._inverse)[:, None]
         matrix[rows:, rows:] = half.T @ half
         matrix.flat[:: size + 1] += np.append(softness, np.ones(border.shape[1]))
-        self._factor = cholesky(matrix) if size else matrix
+        self._factor = cholesky(matrix)
 
     def solve(self, rhs: Floats) -> Floats:
         part = self._part
@@ -90,7 +90,7 @@ class _SparseFactors:
         self._factors = self._factorise(matrix, extra, softness)
         self._responses = self._solve_sparse(np.vstack([border, np.zeros((len(softness), border.shape[1]))]))
         schur = border.T @ self._responses[: len(border)] + np.eye(border.shape[1])
-        self._factor = cholesky(schur) if len(schur) else schur
+        self._factor = cholesky(schur)
 
     def _factorise(self, matrix: sparse.csc_array, extra: Floats, softness: Floats) -> SuperLU:
         for lift in _SPARSE_LIFTS:

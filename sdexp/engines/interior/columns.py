@@ -25,7 +25,9 @@ _RANK_TOLERANCE = 1e-10  # a singular value below this share of the largest mark
 class ColumnSpace:
     """The parts of Newton's matrix that no iteration changes. Its equalities have orthonormal rows."""
 
-    def __init__(self, region: Region, centre: Floats, quadratic: Any, rho: float, link: Any) -> None:
+    def __init__(
+        self, region: Region, centre: Floats, quadratic: Any, rho: float, link_transposed: Any
+    ) -> None:
         constraints = step_constraints(region, centre)
         equalities, targets = _orthonormalise(as_dense(constraints.equalities), constraints.targets)
         self.constraints = constraints._replace(
@@ -33,7 +35,7 @@ class ColumnSpace:
         )
         self.hessian = rho * np.eye(len(centre)) + (0.0 if quadratic is None else as_dense(quadratic))
         self._projector = equalities.T @ equalities
-        self._link_transposed = link.T.tocsr() if sparse.issparse(link) else link.T
+        self._link_transposed = link_transposed
 
     def factorise(self, root: Floats, square: Floats, ratios: Floats) -> SaddleSystem:
         """The system whose M is H + linkᵀ (rootᵀ root + square) link + Gᵀ diag(ratios) G."""

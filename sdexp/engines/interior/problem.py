@@ -1,4 +1,4 @@
-"""The master that `interior` states, as the data and the residuals of its equations (1) to (5)."""
+"""The master that `method.py` states, as the data and the residuals of its equations (1) to (5)."""
 
 from __future__ import annotations
 
@@ -85,11 +85,11 @@ class StepProblem:
         self.has_many_groups = len(weights) >= _GROUPS_PER_COLUMN * len(centre) + _LEAST_MANY_GROUPS
         rank = min(len(cuts.groups) - len(weights), tenders)  # of what the cuts add to Newton's matrix
         space = ColumnSpace if _is_narrow(region, quadratic, rank) else RowSpace
-        self.space = space(region, centre, quadratic, rho, link)
-        self.constraints = self.space.constraints
-        self.cost = cost if quadratic is None else cost + quadratic @ centre
         self.link = link
         self.link_transposed = link.T.tocsr() if sparse.issparse(link) else link.T
+        self.space = space(region, centre, quadratic, rho, self.link_transposed)
+        self.constraints = self.space.constraints
+        self.cost = cost if quadratic is None else cost + quadratic @ centre
         self.weights = weights
         self.groups = cuts.groups
         self.starts = np.searchsorted(cuts.groups, np.arange(len(weights) + 1))  # of each group's cuts

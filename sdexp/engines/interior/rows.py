@@ -20,7 +20,9 @@ from sdexp.model.types import Floats
 class RowSpace:
     """The parts of Newton's matrix that no iteration changes."""
 
-    def __init__(self, region: Region, centre: Floats, quadratic: Any, rho: float, link: Any) -> None:
+    def __init__(
+        self, region: Region, centre: Floats, quadratic: Any, rho: float, link_transposed: Any
+    ) -> None:
         columns = len(centre)
         self.constraints = step_constraints(region, centre)
         self.hessian = rho * sparse.eye_array(columns, format="csr")
@@ -28,7 +30,7 @@ class RowSpace:
             self.hessian += sparse.csr_array(quadratic)
         self._columns = columns
         self.lines = columns + region.rows
-        self._link_transposed = sparse.csr_array(link.T)
+        self._link_transposed = sparse.csr_array(link_transposed)
 
         # A row with two finite sides is two inequalities, but needs only one unknown.
         lines = np.unique(self.constraints.inequality_lines)

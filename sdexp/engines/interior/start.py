@@ -44,9 +44,7 @@ def warm_point(problem: StepProblem, last: WarmStart, accuracy: float) -> Point 
     if len(last.row_duals) != len(constraints.floors) or len(last.prices) != len(constraints.targets):
         return None
     rise = max(_GAINS_PER_RISE * last.gain, accuracy)
-    cut_slack = rise - problem.heights
-    cut_dual = problem.shares[problem.cuts] / cut_slack
-    cut_dual *= (problem.weights / problem.group_sums(cut_dual))[problem.groups]
+    cut_slack, cut_dual = _cuts_start(problem, rise)
 
     # A row that binds at the centre gets the slack that puts its last dual on the path.
     least_share = _ROW_RISES / max(len(problem.weights), len(constraints.floors))
@@ -69,8 +67,16 @@ def starting_point(problem: StepProblem, centre: Floats, rho: float, likely_gain
     reach = min(reach, _GAINS_PER_RISE * likely_gain / problem.steepness)
     reach = max(reach, problem.violation)
     rise = problem.steepness * reach  # of the objective, over such a step
-    slack = np.append(rise - problem.heights, np.maximum(-constraints.floors, reach))
-    dual = problem.shares / slack
-    dual[problem.cuts] *= (problem.weights / problem.group_sums(dual[problem.cuts]))[problem.groups]
-    dual[problem.rows] *= rise * max(1.0, _LEAST_ROW_SHARE / problem.shares[-1])
-    return Point(np.zeros(len(centre)), np.zeros(len(constraints.targets)), slack, dual)
+    cut_slack, cut_dual = _cuts_start(problem, rise)
+    row_slack = np.maximum(-constraints.floors, reach)
+    row_dual = problem.shares[problem.rows] / row_slack
+    row_dual *= rise * max(1.0, _LEAST_ROW_SHARE / problem.shares[-1])
+    step, prices = np.zeros(len(centre)), np.zeros(len(constraints.targets))
+    return Point(step, prices, np.append(cut_slack, row_slack), np.append(cut_dual, row_dual))
+
+
+def _cuts_start(problem: StepProblem, rise: float) -> tuple[Floats, Floats]:
+    """The cuts' slacks, with each epigraph column `rise` above its group; and duals that satisfy (2)."""
+    slack = rise - problem.heights
+    dual = problem.shares[problem.cuts] / slack
+    return slack, dual * (problem.weights / problem.group_sums(dual))[problem.groups]

@@ -1,4 +1,4 @@
-"""One iteration of the interior-point method. The equations' numbers are those in `interior`."""
+"""One iteration of the interior-point method. The equations' numbers are those in `method.py`."""
 
 from __future__ import annotations
 
