@@ -19,7 +19,7 @@ from sdexp.cuts.pools.growing import Growing
 from sdexp.engines.pricing.bases import ZERO, BasisTables, basis_duals, best_bases, reduce_costs
 from sdexp.engines.recourse import Solutions
 from sdexp.model.coupling import Coupling
-from sdexp.model.matrices import compressed_arrays, scatter
+from sdexp.model.matrices import compressed_arrays, listed, scatter
 from sdexp.model.stage import Stage
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.scaling import without_far_bounds
@@ -59,13 +59,12 @@ class BasisPool:
         self._ends = np.clip(ends - self._mean, -_ENDLESS, _ENDLESS)
 
         # The second stage in equality form: its columns, then a slack for each row.
-        self._matrix = sparse.csc_array(sparse.hstack([stage.matrix, -sparse.eye_array(stage.rows)]))
-        self._by_column = compressed_arrays(self._matrix)
+        self._transposed = sparse.csc_array(sparse.hstack([stage.matrix, -sparse.eye_array(stage.rows)])).T
+        self._by_column = compressed_arrays(self._transposed)
         self._lower = np.append(stage.lower, stage.row_lower)
         self._upper = np.append(stage.upper, stage.row_upper)
         self._has_lower = np.isfinite(self._lower)
         self._has_upper = np.isfinite(self._upper)
-        self._lengths = np.diff(self._matrix.indptr)
         self._movable = np.flatnonzero(self._lower < self._upper)
         self._free = np.flatnonzero(~self._has_lower & ~self._has_upper)
         spread = scatter(costs.columns, stage.columns + stage.rows).T @ costs.loadings[:, self._variables]
@@ -117,11 +116,9 @@ class BasisPool:
 
     def _columns(self, basis: Ints) -> sparse.csc_array:
         """The basis's own matrix. SciPy's indexing would take as long as the factorisation does."""
-        matrix = self._matrix
-        lengths = self._lengths[basis]
-        starts = np.append(0, np.cumsum(lengths))
-        entries = np.repeat(matrix.indptr[basis] - starts[:-1], lengths) + np.arange(starts[-1])
-        parts = (matrix.data[entries], matrix.indices[entries], starts.astype(matrix.indptr.dtype))
+        owners, rows, values = listed(self._transposed, basis)
+        starts = np.searchsorted(owners, np.arange(len(basis) + 1))
+        parts = (values, rows.astype(np.int32), starts.astype(np.int32))
         return sparse.csc_array(parts, shape=(len(basis), len(basis)))
 
     def _reduced_costs(self, basis: Ints, duals: Floats) -> tuple[Floats, Floats]:

@@ -18,9 +18,8 @@ from sdexp.model.types import Bools, Floats, Ints
 from sdexp.presolve.scaling import without_far_bounds
 
 _MOST_NODES = 400  # the search for sets takes nodes × arcs for each step
-_BUILT_SHARE = (
-    0.7  # of the flows, at least, have a decision. With fewer, as in lot sizing, cut sets tell little
-)
+# At least this share of the flows have a decision. With fewer, as in lot sizing, cut sets tell little.
+_BUILT_SHARE = 0.7
 
 
 class Design(NamedTuple):
@@ -39,25 +38,22 @@ def find_design(first: Stage, stage: Stage, outcomes: Floats) -> Design | None:
     The `first` stage says which decisions are whole. It may have more columns than the other sees.
     """
     is_count = first.integer & (first.lower >= 0)
-    if (
-        not is_count.any()
-        or not stage.rows
-        or stage.has_random(*UNSHIFTED)
-        or (nodes := node_signs(stage.matrix)) is None
-    ):
+    if not is_count.any() or not stage.rows or stage.has_random(*UNSHIFTED):
         return None
-    design = _design_of(stage, nodes, is_count, outcomes) if len(nodes.rows) <= _MOST_NODES else None
-    if design is None:
+    nodes = node_signs(stage.matrix)
+    if nodes is None or len(nodes.rows) > _MOST_NODES:
         return None
+    design = _design_of(stage, nodes, is_count, outcomes)
+    return design if design is not None and _needs_building(design) else None
+
+
+def _needs_building(design: Design) -> bool:
+    """Does some node's demand or supply exceed what the arcs without a decision can carry?"""
     is_given = design.decision < 0
     given_in, given_out = np.zeros((2, *design.demand.shape))
     np.add.at(given_in.T, design.head[is_given], design.capacity.T[is_given])
     np.add.at(given_out.T, design.tail[is_given], design.capacity.T[is_given])
-    return (
-        design
-        if ((design.demand > given_in + ROUNDING) | (-design.demand > given_out + ROUNDING)).any()
-        else None
-    )
+    return bool(((design.demand > given_in + ROUNDING) | (-design.demand > given_out + ROUNDING)).any())
 
 
 def _design_of(stage: Stage, nodes: Nodes, is_count: Bools, outcomes: Floats) -> Design | None:
@@ -91,10 +87,8 @@ def _design_of(stage: Stage, nodes: Nodes, is_count: Bools, outcomes: Floats) ->
     gates = gates[np.unique(flows[gates], return_index=True)[1]]  # one for each flow
     unbuilt = widest.copy()
     unbuilt[:, flows[gates]] = np.minimum(widest[:, flows[gates]], sides[:, gates])
-    forced = np.maximum(
-        -unbuilt[:, count:], np.minimum(unbuilt[:, :count], 0.0)
-    )  # flows are counted from here
-    origins = np.hstack([forced, -forced])
+    forced = np.maximum(-unbuilt[:, count:], np.minimum(unbuilt[:, :count], 0.0))
+    origins = np.hstack([forced, -forced])  # flows are counted from here
 
     sided = np.append(rows, rows + stage.rows)
     is_used = np.isin(sided, gates)

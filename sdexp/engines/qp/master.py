@@ -57,8 +57,7 @@ class ProximalMaster:
         self._quadratic = quadratic
         self._solvers = _SOLVER_ORDERS[solver]
         self._dense_columns = QUICK_COLUMNS if solver == "auto" else _MOST_DENSE_COLUMNS
-        self._region_multipliers = np.zeros(0)  # of the last answer's bounds and rows, for a warm start
-        self._interior_start = WarmStart()
+        self.reset()
 
     @cached_property
     def _plain_hessian(self) -> Floats:
@@ -67,7 +66,7 @@ class ProximalMaster:
 
     def reset(self) -> None:
         """Forget the warm starts."""
-        self._region_multipliers = np.zeros(0)
+        self._region_multipliers = np.zeros(0)  # of the last answer's bounds and rows
         self._interior_start = WarmStart()
 
     def solve(
@@ -170,5 +169,6 @@ class ProximalMaster:
 
 
 def fits_densely(region: Region, most_columns: int) -> bool:
+    """Whether a master over the region is small enough to be a dense QP."""
     columns = len(region.lower)
     return columns <= most_columns and region.rows * columns <= _MOST_DENSE_CELLS

@@ -105,9 +105,8 @@ def solve_by_highs(qp: Qp) -> QpAnswer | None:
 
 def solve_by_osqp(qp: Qp) -> QpAnswer | None:
     """OSQP's first-order method, cold. None if it gives up."""
-    from sdexp.engines.qp.osqp_program import (
-        ProximalProgram,  # OSQP is slow to import, and rarely chosen here
-    )
+    # OSQP is slow to import, and rarely chosen here.
+    from sdexp.engines.qp.osqp_program import ProximalProgram
 
     answer = ProximalProgram(qp.program(), _OSQP_ACCURACY).solve(qp.cost)
     return None if answer is None else QpAnswer(*answer)
