@@ -67,6 +67,7 @@ def is_network_design(problem: Problem) -> bool:
     """Is it one where cut-set inequalities close most of the gap? HiGHS finds few, so a tree is far faster.
 
     Its own flow covers do as well where each flow takes one arc, or costs more than the arcs do to build.
+    That takes the mean-value LP, whose answer presolve can change.
     """
     first, mean = problem.first, problem.distribution.mean[None]
     design = None if problem.second.integer.any() else find_design(first, without_risk(problem).second, mean)
@@ -112,19 +113,21 @@ def why_extensive(problem: Problem, scenarios: int) -> str | None:
         return "The second stage has integers, and limits tie its scenarios together"
     if problem.has_chances:  # whose big Ms are weak at any size
         return None
-    if extensive_nonzeros(problem, scenarios) > _SMALL_DESIGN_NONZEROS and is_network_design(problem):
-        return None
+    reason = _why_no_cuts(problem, scenarios)
+    is_tiny = extensive_nonzeros(problem, scenarios) <= _SMALL_DESIGN_NONZEROS
+    return None if reason and not is_tiny and is_network_design(problem) else reason
+
+
+def _why_no_cuts(problem: Problem, scenarios: int) -> str | None:
+    """By its sizes alone."""
     if not _has_too_many_tenders(problem) and extensive_nonzeros(problem, scenarios) <= _SMALL_NONZEROS:
         return "The problem is small"
-    each = _TENDER_PER_SCENARIO if problem.has_integers else _LINEAR_TENDER_PER_SCENARIO
-    is_wide = Coupling(problem.second).width > max(_WIDE_TENDER, each * scenarios)
     if reason := why_no_tree(problem, scenarios):
         return reason
-    return (
-        "The first stage is too wide for cuts to learn quickly"
-        if is_wide and problem.quadratic is None
-        else None
-    )
+    each = _TENDER_PER_SCENARIO if problem.has_integers else _LINEAR_TENDER_PER_SCENARIO
+    if problem.quadratic is None and Coupling(problem.second).width > max(_WIDE_TENDER, each * scenarios):
+        return "The first stage is too wide for cuts to learn quickly"
+    return None
 
 
 def why_no_tree(problem: Problem, scenarios: int) -> str | None:
