@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import sdexp
 from tests.experiment.commands import read_csv, read_json, tracked_runs
 from tests.limits import shop
 
@@ -93,6 +94,18 @@ def test_a_comparison_lies_beside_a_run_with_limits_and_spares_a_users_file(cli)
     Path("run/comparison_limits.csv").write_text("mine")
     outcome = cli(*compare)
     assert "comparison_limits.csv has been changed" in outcome.err and "Comparing" not in outcome.out
+
+
+def test_a_sweep_of_comparisons_says_which_decision_misses_a_limit(cli):
+    shop.model_file(Path(), "limits: [{mean: stock_a, at_most: 99, name: shelf}]")
+    decision = sdexp.solve(sdexp.read_model("shop.yaml"), workers=1).decision
+    for name, stock in (("fits", 90), ("spills", 120)):
+        lines = (f"{column},{value}\n" for column, value in (decision | {"stock_a": stock}).items())
+        Path(f"{name}.csv").write_text("name,value\n" + "".join(lines))
+    cli("-m", *SHOP, "task=compare", "task.decisions=fits.csv,spills.csv", "hydra.sweep.dir=sweep")
+    rows = read_csv("sweep/summary.csv")
+    assert [float(row["limits.shelf.achieved"]) for row in rows] == pytest.approx([90, 120])
+    assert [(row["limits.shelf.met"], row["verdict"]) for row in rows] == [("yes", ""), ("NO", "worse")]
 
 
 def test_a_sweep_of_frontiers_has_a_row_for_each_point(cli):

@@ -24,6 +24,7 @@ from sdexp.model.multistage.problem import MultistageProblem
 from sdexp.model.problem import Problem
 from sdexp.model.two_stages import require_two_stages
 from sdexp.records import Interval, LimitLevel
+from sdexp.reports.limit_rows import verdict
 from sdexp.reports.text import problem_lines
 from sdexp.storage.runs import RESULT
 
@@ -84,6 +85,7 @@ def compare(config: Config, context: RunContext) -> list[Point]:
     points, first = [], comparison.costs.index[0]
     for name, cost in comparison.costs.iterrows():
         figures: dict[str, Any] = {"objective": interval_in(cost) if cost["feasible"] else None}
+        figures |= {"difference": "", "verdict": ""}
         if name != first:
             against = comparison.differences.xs(name).loc[first]
             figures |= {"difference": interval_in(against), "verdict": against["verdict"]}
@@ -183,11 +185,13 @@ def _point(
 ) -> Point:
     """A figure is None where an outcome is infeasible."""
     status = "infeasible" if None in figures.values() else "done"
-    figures = dict(figures) | {f"limits.{level.name}.achieved": level.achieved for level in levels}
+    figures = dict(figures)
+    for level in levels:
+        figures[f"limits.{level.name}.achieved"] = level.achieved
+        figures[f"limits.{level.name}.met"] = verdict(level)
     stored = {
-        heading: each if isinstance(each, str) else asdict(each)
+        heading: each if isinstance(each, str) else asdict(each) if each and math.isfinite(each.mean) else ""
         for heading, each in figures.items()
-        if isinstance(each, str) or (each and math.isfinite(each.mean))
     }
     return Point(label=label, status=status, result=None, figures=stored)
 
