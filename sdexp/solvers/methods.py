@@ -78,7 +78,7 @@ _SAA = {"sampler": None, "sample_size": 200, "solver": "lshaped"}
 _SAA_CHOICES = {"solver": ("lshaped", "extensive")}  # by decomposition, or whole in HiGHS
 _INTEGERS: tuple[Feature, ...] = ("integer first stage", "integer recourse")
 _NOT_BY_SD: tuple[Feature, ...] = ("integer recourse", "random matrix or bounds", "limits")
-_NOT_BY_PERIODS: tuple[Feature, ...] = ("two stages", "continuous", "quadratic")
+_NOT_BY_PERIODS: tuple[Feature, ...] = ("two stages", "quadratic", "limits")
 
 METHODS = {
     method.name: method
@@ -100,7 +100,7 @@ METHODS = {
         Method("sd", _SD, refuses=_NOT_BY_SD),
         Method("rcsd", _SD, refuses=_NOT_BY_SD),
         Method("sddp", {"max_iterations": None}, refuses=_NOT_BY_PERIODS),
-        Method("nested", {"max_iterations": None}, refuses=_NOT_BY_PERIODS),
+        Method("nested", {"max_iterations": None}, refuses=(*_NOT_BY_PERIODS, "continuous")),
     )
 }
 
