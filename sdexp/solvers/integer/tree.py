@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -56,38 +56,27 @@ class Node:
     origin: Origin | None = None
 
 
-class Tree:
-    """Nodes are taken by their bounds, least first, except in a *plunge* from parent to child.
+class _Bounded(Protocol):
+    bound: float
 
-    A node within the wanted gap of the incumbent stays open, so that a resumed search may want a smaller gap.
-    """
 
-    def __init__(self, root: Box) -> None:
-        self.root = root
+_Node = TypeVar("_Node", bound=_Bounded)
+
+
+class OpenNodes(Generic[_Node]):
+    """They are taken by their bounds, least first, except in a *plunge* from parent to child."""
+
+    def __init__(self, root: _Node) -> None:
         self.taken = 0
         self._serials = itertools.count()
-        self.start_over(-np.inf)
+        self._leave_only(root)
 
-    def start_over(self, bound: float) -> None:
-        """Leave only the root, with this bound."""
-        self._waiting: list[tuple[float, int, Node]] = []  # a heap, in which ties go to the newest
-        self._plunging: list[Node] = []
-        self._current: Node | None = None
-        self._settled = np.inf  # the least bound of the nodes that could not be divided any further
-        self.put(self.node(self.root, bound))
-
-    def node(self, box: Box, bound: float, origin: Origin | None = None) -> Node:
-        """A new node, which is not yet in the tree."""
-        columns = np.flatnonzero((box.lower != self.root.lower) | (box.upper != self.root.upper))
-        return Node(bound, np.array([columns, box.lower[columns], box.upper[columns]]), origin)
-
-    def box(self, node: Node) -> Box:
-        """A node's bounds on the decision."""
-        box = Box(self.root.lower.copy(), self.root.upper.copy())
-        columns = node.changes[0].astype(int)
-        box.lower[columns] = node.changes[1]
-        box.upper[columns] = node.changes[2]
-        return box
+    def _leave_only(self, root: _Node) -> None:
+        self._waiting: list[tuple[float, int, _Node]] = []  # a heap, in which ties go to the newest
+        self._plunging: list[_Node] = []
+        self._current: _Node | None = None
+        self._settled = np.inf  # the least bound of the nodes that were closed without being divided
+        self.put(root)
 
     @property
     def bound(self) -> float:
@@ -101,7 +90,7 @@ class Tree:
         waiting = self._waiting[0][0] if self._waiting else np.inf
         return min([waiting, *(node.bound for node in self._plunging)])
 
-    def take(self, cutoff: float) -> Node | None:
+    def take(self, cutoff: float) -> _Node | None:
         """The next node with a bound below the cutoff. It counts as open until `finish` is called."""
         while self._plunging and self._plunging[-1].bound >= cutoff:
             self.put(self._plunging.pop())
@@ -118,9 +107,54 @@ class Tree:
         """The node that was taken has been ruled out, divided, settled or put back."""
         self._current = None
 
-    def put(self, node: Node) -> None:
+    def put(self, node: _Node) -> None:
         """Let a node wait for its turn."""
         heapq.heappush(self._waiting, (node.bound, -next(self._serials), node))
+
+    def put_children(self, children: list[_Node], plunges: bool) -> None:
+        """With `plunges`, the last of them is taken next."""
+        for child in children:
+            if len(self._waiting) > _MOST_WAITING or (plunges and child is children[-1]):
+                self._plunging.append(child)
+            else:
+                self.put(child)
+
+    def settle(self, node: _Node) -> None:
+        """Close a node without dividing it. Its bound goes on counting."""
+        self._settled = min(self._settled, node.bound)
+
+    def prune(self, value: float) -> None:
+        """Drop the waiting nodes that cannot beat this value."""
+        self._waiting = [entry for entry in self._waiting if entry[0] < value]
+        heapq.heapify(self._waiting)
+
+
+class Tree(OpenNodes[Node]):
+    """Its nodes are boxes of the decision.
+
+    A node within the wanted gap of the incumbent stays open, so that a resumed search may want a smaller gap.
+    """
+
+    def __init__(self, root: Box) -> None:
+        self.root = root
+        super().__init__(self.node(root, -np.inf))
+
+    def start_over(self, bound: float) -> None:
+        """Leave only the root, with this bound."""
+        self._leave_only(self.node(self.root, bound))
+
+    def node(self, box: Box, bound: float, origin: Origin | None = None) -> Node:
+        """A new node, which is not yet in the tree."""
+        columns = np.flatnonzero((box.lower != self.root.lower) | (box.upper != self.root.upper))
+        return Node(bound, np.array([columns, box.lower[columns], box.upper[columns]]), origin)
+
+    def box(self, node: Node) -> Box:
+        """A node's bounds on the decision."""
+        box = Box(self.root.lower.copy(), self.root.upper.copy())
+        columns = node.changes[0].astype(int)
+        box.lower[columns] = node.changes[1]
+        box.upper[columns] = node.changes[2]
+        return box
 
     def branch(self, node: Node, halves: list[tuple[Box, Origin]], ceiling: float) -> None:
         """Divide a node into those halves that are not empty. `ceiling` is the best cost so far."""
@@ -136,23 +170,6 @@ class Tree:
     def split(self, node: Node, parts: list[Box]) -> None:
         """Divide a node into these parts, of which the last is taken next."""
         self.put_children([self.node(part, node.bound) for part in parts], plunges=True)
-
-    def put_children(self, children: list[Node], plunges: bool) -> None:
-        """With `plunges`, the last of them is taken next."""
-        for child in children:
-            if len(self._waiting) > _MOST_WAITING or (plunges and child is children[-1]):
-                self._plunging.append(child)
-            else:
-                self.put(child)
-
-    def settle(self, node: Node) -> None:
-        """Close a node that is neither ruled out nor divisible. Its bound goes on counting."""
-        self._settled = min(self._settled, node.bound)
-
-    def prune(self, value: float) -> None:
-        """Drop the waiting nodes that cannot beat this value."""
-        self._waiting = [entry for entry in self._waiting if entry[0] < value]
-        heapq.heapify(self._waiting)
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint keeps."""

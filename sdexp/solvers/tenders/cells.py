@@ -37,8 +37,7 @@ class Cells:
         roots["lower"], roots["upper"], roots["block"] = lower, upper, np.arange(recourse.blocks)
         self.table = roots.copy()
         self._widths = np.where(upper > lower, upper - lower, np.inf)
-        counts = np.diff(recourse.starts[:: recourse.scenarios], append=len(recourse.cost))
-        self._add(roots, np.arange(len(recourse.cost), dtype=np.int32), counts)
+        self._add(roots, np.arange(len(recourse.cost), dtype=np.int32), recourse.block_sizes)
 
     def halves(self, numbers: Ints) -> Ints:
         """Of cells in which `least` is below `most`."""

@@ -39,21 +39,23 @@ class ListedRecourse:
         costs, hard, soft = zip(
             *(_in_scenarios(stage, vectors, table.outcomes, block) for block in blocks), strict=True
         )
-        self.blocks, self.scenarios = len(blocks), len(table.weights)
+        self.blocks, scenarios = len(blocks), len(table.weights)
         self.hard = max(1, *map(len, hard))
         self.width = self.hard + max(map(len, soft))
         self.weights = np.tile(np.maximum(table.weights, np.finfo(float).tiny), self.blocks)  # by owner
         self.owner = np.repeat(
-            np.arange(len(self.weights)), np.repeat([c.shape[1] for c in costs], self.scenarios)
+            np.arange(len(self.weights)), np.repeat([c.shape[1] for c in costs], scenarios)
         )
         self.starts = np.flatnonzero(np.diff(self.owner, prepend=-1))  # of each owner's points
         self.cost = np.concatenate(costs, axis=None)
+        self.block_starts = self.starts[::scenarios]
+        self.block_sizes = np.diff(self.block_starts, append=len(self.cost))
 
         self.tenders = np.zeros((self.blocks, self.width, table.problem.first.columns))
         self.least = np.zeros((self.blocks, self.width))
         self.need = np.zeros((self.width, len(self.cost)))
-        prices = np.zeros((self.width, self.blocks, self.scenarios))
-        for block, start in enumerate(self.starts[:: self.scenarios]):
+        prices = np.zeros((self.width, self.blocks, scenarios))
+        for block, start in enumerate(self.block_starts):
             for axis, need in (*enumerate(hard[block]), *enumerate(soft[block], self.hard)):
                 self.tenders[block, axis], self.least[block, axis] = need.tender, need.least
                 self.need[axis, start : start + need.levels.size] = need.levels.ravel()
@@ -62,8 +64,7 @@ class ListedRecourse:
 
     def costs(self, x: Floats) -> Floats:
         """Of each scenario's recourse; inf where there is none."""
-        counts = np.diff(self.starts[:: self.scenarios], append=len(self.cost))
-        lacking = self.need - np.repeat((self.tenders @ x).T, counts, axis=1)
+        lacking = self.need - np.repeat((self.tenders @ x).T, self.block_sizes, axis=1)
         fines = (self.prices[:, self.owner] * np.maximum(lacking[self.hard :], 0.0)).sum(axis=0)
         costs = np.where((lacking[: self.hard] <= FEASIBLE).all(axis=0), self.cost + fines, np.inf)
         return np.minimum.reduceat(costs, self.starts).reshape(self.blocks, -1).sum(axis=0)

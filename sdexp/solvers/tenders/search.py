@@ -7,10 +7,7 @@ convex already. The rest of the gap is closed by branching, on integer decisions
 
 from __future__ import annotations
 
-import heapq
-import itertools
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +20,7 @@ from sdexp.records import StopReason
 from sdexp.runtime.budget import time_is_up
 from sdexp.runtime.checkpoints import State
 from sdexp.runtime.runner import Bounds
-from sdexp.solvers.integer.tree import Box
+from sdexp.solvers.integer.tree import Box, OpenNodes
 from sdexp.solvers.tenders.cells import Cells
 from sdexp.solvers.tenders.master import Columns, Master, Mixture
 from sdexp.solvers.tenders.recourse import FEASIBLE, ListedRecourse
@@ -42,7 +39,8 @@ _PRICING_WORK = 700  # of some cells, beside one for each
 _STEP_WORK = 1_000_000  # after so much halving, the runner has its turn
 
 
-class _Node(NamedTuple):
+@dataclass(slots=True)
+class _Node:
     bound: float
     box: Box  # of the decision
     levels: Box  # (blocks, width) each
@@ -67,14 +65,11 @@ class BranchAndPrice:
         self._artificial = _ARTIFICIAL * (recourse.blocks * largest + np.abs(self._first.cost).sum() + 1)
 
         self._best = Solution(start.x, is_decision=False)
-        self._nodes = self._work = 0
+        self._work = 0
         self._is_diving = True  # until it has been to a leaf, and has a decision
-        self._serials = itertools.count()
-        self._closed = np.inf  # the least bound of the nodes that are closed
         root = _Node(-np.inf, Box.of(self._first), levels, np.arange(recourse.blocks), self._master.columns)
-        self._node = root
-        self._enter(root)
-        self._open: list[tuple[float, int, _Node]] = []
+        self._tree = OpenNodes(root)
+        self._enter_next()
         self._proven = -np.inf if state is None else state["bound"]
         if state is not None and state["x"] is not None:
             self._offer(state["x"])
@@ -84,7 +79,7 @@ class BranchAndPrice:
         recourse = self._recourse
         box = Box.of(self._first)
         least = np.maximum(-self._master.highest(box, -recourse.tenders), recourse.least)
-        highest = np.maximum.reduceat(recourse.need, recourse.starts[:: recourse.scenarios], axis=1).T
+        highest = np.maximum.reduceat(recourse.need, recourse.block_starts, axis=1).T
         most = np.minimum(self._master.highest(box, recourse.tenders) + FEASIBLE / 2, highest)
         return Box(least, np.maximum(least, most))
 
@@ -92,35 +87,35 @@ class BranchAndPrice:
         """A round of column generation at the current node, which ends with the node's last."""
         if len(self._cells.table) > _MOST_CELLS:
             return StopReason.SEARCH_BUDGET
+        node, tree = self._node, self._tree
         mixture = self._master.solve()
         if mixture is None:
-            self._node = self._node._replace(bound=np.inf)
+            node.bound = np.inf
         elif self._generate_columns(mixture):
             return None
-        node = self._node
         children = [] if mixture is None or node.bound >= self._cutoff() else self._children(mixture)
+        tree.put_children(children, plunges=self._is_diving)
         if not children:
-            self._closed = min(self._closed, node.bound)
+            tree.settle(node)
             self._is_diving = not self._best.is_decision
-        dive = children.pop() if children and self._is_diving else None
-        for child in children:
-            heapq.heappush(self._open, (child.bound, -next(self._serials), child))
-        if dive or (self._open and self._open[0][0] < self._cutoff()):
-            self._enter(dive or heapq.heappop(self._open)[-1])
-        elif self._bound() < self._cutoff() or not self._best.is_decision:
+        tree.finish()
+        if not self._enter_next() and (self._bound() < self._cutoff() or not self._best.is_decision):
             return StopReason.SEARCH_BUDGET  # the extensive form can tell infeasible from very costly
         return StopReason.GAP_CLOSED if self._bound() >= self._cutoff() else None
 
-    def _enter(self, node: _Node) -> None:
-        """Its master has the columns within its levels, and a costly one at the lowest for each block."""
+    def _enter_next(self) -> bool:
+        """Is a node left? Its master has the columns within its levels, and a costly one for each block."""
+        node = self._tree.take(self._cutoff())
+        if node is None:
+            return False
         self._node = node
-        self._nodes += 1
         blocks, (lower, upper) = self._recourse.blocks, node.levels
         block, levels, _ = node.columns
         is_within = (lower[block] <= levels) & (levels <= upper[block])
         inherited = node.columns.take(np.flatnonzero(is_within.all(axis=1)))
         artificial = Columns(np.arange(blocks), lower, np.full(blocks, self._artificial))
         self._master.restart(node.box, artificial.joined(inherited))
+        return True
 
     def _generate_columns(self, mixture: Mixture) -> bool:
         """Raise the node's bound, and say whether another round may raise it further."""
@@ -176,9 +171,7 @@ class BranchAndPrice:
         np.minimum.at(lowest, block, least)
         bound = mixture.objective + lowest.sum() - _ROUNDING * np.abs(mixture.worth).sum()
         may_win = bound + least - lowest[block] <= self._best.value
-        self._node = node._replace(
-            bound=max(node.bound, min(bound, self._best.value)), cells=numbers[may_win]
-        )
+        node.bound, node.cells = max(node.bound, min(bound, self._best.value)), numbers[may_win]
 
         gaining = np.flatnonzero(most < -precision)
         gaining = gaining[np.lexsort((most[gaining], block[gaining]))]
@@ -190,7 +183,7 @@ class BranchAndPrice:
         blocks, (block, levels, cost) = self._recourse.blocks, self._master.columns
         reduced = cost + (mixture.prices[block] * levels).sum(axis=1) - mixture.worth[block]
         kept = blocks + np.argsort(reduced[blocks:], kind="stable")[: _KEPT_COLUMNS * mixture.prices.size]
-        node = self._node._replace(columns=self._master.columns.take(kept))
+        node = replace(self._node, columns=self._master.columns.take(kept))
 
         shares = np.maximum(mixture.shares, 0.0)[:, None]
         means, spreads = np.zeros((2, *mixture.prices.shape))
@@ -203,7 +196,7 @@ class BranchAndPrice:
         upper[is_mixed] = np.minimum(
             upper[is_mixed], self._master.highest(node.box, self._recourse.tenders[is_mixed]) + FEASIBLE / 2
         )
-        node = node._replace(levels=Box(node.levels.lower, np.maximum(upper, node.levels.lower)))
+        node.levels = Box(node.levels.lower, np.maximum(upper, node.levels.lower))
         if (shares * (levels > node.levels.upper[block] + FEASIBLE)).max() > _WHOLE:
             return [node]
 
@@ -214,14 +207,14 @@ class BranchAndPrice:
             ]
             below = np.floor(mixture.x[column])
             ranges = [(node.box.lower[column], below), (below + 1, node.box.upper[column])]
-            return [node._replace(box=node.box.with_range(column, *ends)) for ends in ranges]
+            return [replace(node, box=node.box.with_range(column, *ends)) for ends in ranges]
         if not is_mixed.any():
             return []
         place = np.unravel_index((is_mixed * spreads * (mixture.prices + _WHOLE)).argmax(), means.shape)
         ranges = [(node.levels.lower[place], means[place]), (means[place], node.levels.upper[place])]
         if shares[(block == place[0]) & (levels[:, place[1]] < means[place])].sum() > 1 / 2:
             ranges.reverse()
-        return [node._replace(levels=node.levels.with_range(place, *ends)) for ends in ranges]
+        return [replace(node, levels=node.levels.with_range(place, *ends)) for ends in ranges]
 
     def _fractional(self, x: Floats) -> Ints:
         return np.flatnonzero(np.abs(x - self._first.rounded(x)) > _WHOLE)
@@ -243,15 +236,14 @@ class BranchAndPrice:
         return value - self._gap(value) if value < np.inf else value
 
     def _bound(self) -> float:
-        least = min(self._closed, self._node.bound, self._open[0][0] if self._open else np.inf)
-        return min(self._best.value, max(self._proven, least))
+        return min(self._best.value, max(self._proven, self._tree.bound))
 
     def bounds(self) -> Bounds:
         """The bound is the least of the open nodes'."""
         value = self._best.value
         gap = self._gap(value) if value < np.inf else 0.0
         work = self._work + self._cells.work + self._master.work
-        return Bounds(self._bound(), value, gap, self._nodes, work, f"node {self._nodes:,}")
+        return Bounds(self._bound(), value, gap, self._tree.taken, work, f"node {self._tree.taken:,}")
 
     def state(self) -> State:
         """The decision and the bound."""
