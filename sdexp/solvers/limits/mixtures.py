@@ -22,6 +22,15 @@ from sdexp.solvers.limits.optimality import Prices
 from sdexp.solvers.limits.stages import Ask
 
 CAP_ROUNDING = 1e-8  # in standard units, by which a plan may pass a cap that it cannot keep otherwise
+_TIGHT = {"primal_feasibility_tolerance": 0.1 * TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
+
+
+class Slacks(NamedTuple):
+    """The columns by which the limits' rows may give."""
+
+    entries: Floats  # (limits, slacks)
+    cost: float  # of a unit of each
+    most: float = np.inf
 
 
 class Point(NamedTuple):
@@ -76,19 +85,29 @@ def _average(points: Sequence[Point], shares: Floats) -> Point:
 
 def _solve(values: Floats, excesses: Floats, slack: float) -> tuple[Floats | None, Floats]:
     """The shares, and the caps' multipliers. A last column lets all caps give, by at most `slack`."""
-    caps, count = excesses.shape
-    matrix = np.block([[excesses, -np.ones((caps, 1))], [np.ones(count), 0.0]])
+    caps = len(excesses)
+    shares, duals = best_shares(values, excesses, 0.0, Slacks(np.ones((caps, 1)), 1.0, slack), **_TIGHT)
+    return None if shares is None else shares / shares.sum(), np.maximum(duals, 0.0)
+
+
+def best_shares(
+    costs: Floats, excesses: Floats, room: float, slacks: Slacks, **tolerances: float
+) -> tuple[Floats | None, Floats]:
+    """The master LP: shares that sum to one, with excesses·shares ≤ room + slacks; and those rows' prices.
+
+    `excesses` is (limits, columns). The shares are None if HiGHS finds none.
+    """
+    limits, count = excesses.shape
+    extra = slacks.entries.shape[1]
     program = Program(
-        cost=np.append(values, 1.0),
-        lower=np.zeros(count + 1),
-        upper=np.append(np.full(count, np.inf), slack),
-        matrix=sparse.csc_array(matrix),
-        row_lower=np.append(np.full(caps, -np.inf), 1.0),
-        row_upper=np.append(np.zeros(caps), 1.0),
+        cost=np.append(costs, np.full(extra, slacks.cost)),
+        lower=np.zeros(count + extra),
+        upper=np.append(np.full(count, np.inf), np.full(extra, slacks.most)),
+        matrix=sparse.csc_array(np.block([[excesses, -slacks.entries], [np.ones(count), np.zeros(extra)]])),
+        row_lower=np.append(np.full(limits, -np.inf), 1.0),
+        row_upper=np.append(np.full(limits, room), 1.0),
     )
-    tight = {"primal_feasibility_tolerance": 0.1 * TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
-    answer = solve_program(program, presolve="off", **tight)
+    answer = solve_program(program, presolve="off", **tolerances)
     if answer.x is None or answer.row_duals is None:
-        return None, np.zeros(caps)
-    shares = np.maximum(answer.x[:count], 0.0)
-    return shares / shares.sum(), np.maximum(-answer.row_duals[:caps], 0.0)
+        return None, np.zeros(limits)
+    return np.maximum(answer.x[:count], 0.0), -answer.row_duals[:limits]

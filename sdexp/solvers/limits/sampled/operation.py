@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from sdexp.engines.highs.model import solve_program
 from sdexp.errors import SolverError
-from sdexp.model.program import Program
 from sdexp.model.types import Floats
 from sdexp.runtime.budget import time_is_up
 from sdexp.solvers.limits.form import Limited
+from sdexp.solvers.limits.mixtures import Slacks, best_shares
 from sdexp.solvers.limits.sampled.rule import Responder, Rule
 from sdexp.solvers.limits.sampled.samples import Sample, sides_of
 
@@ -91,26 +89,20 @@ class Scales(NamedTuple):
 
 
 def blend(columns: Sequence[Column], aims: Floats, scales: Scales) -> Blend:
-    """A load may pass its aim at the dearest price."""
+    """A load may pass its aim at the dearest price. Unlike the caps of `mix`, the aims are only estimates."""
     costs, loads, errors = (np.array(part) for part in list(zip(*columns, strict=True))[2:])
-    count, limits = loads.shape
-    matrix = np.block(
-        [[((loads - aims) / scales.loads).T, -np.eye(limits)], [np.ones(count), np.zeros(limits)]]
+    shares, duals = best_shares(
+        (costs - costs.min()) / scales.objective,
+        ((loads - aims) / scales.loads).T,
+        0.1 * ROUNDING,
+        Slacks(np.eye(len(aims)), _DEAREST),
+        primal_feasibility_tolerance=0.01 * ROUNDING,
     )
-    program = Program(
-        cost=np.append((costs - costs.min()) / scales.objective, np.full(limits, _DEAREST)),
-        lower=np.zeros(count + limits),
-        upper=np.full(count + limits, np.inf),
-        matrix=sparse.csc_array(matrix),
-        row_lower=np.append(np.full(limits, -np.inf), 1.0),
-        row_upper=np.append(np.full(limits, 0.1 * ROUNDING), 1.0),
-    )
-    answer = solve_program(program, presolve="off", primal_feasibility_tolerance=0.01 * ROUNDING)
-    if answer.x is None or answer.row_duals is None:
+    if shares is None:
         raise SolverError("HiGHS failed on a mixture of rules; look for very large or very small numbers")
-    used = np.flatnonzero(answer.x[:count] > 0)
-    shares = answer.x[used] / answer.x[used].sum()
-    prices = -answer.row_duals[:limits] * scales.objective / scales.loads
+    used = np.flatnonzero(shares)
+    shares = shares[used] / shares[used].sum()
+    prices = duals * scales.objective / scales.loads
     excess = np.maximum((shares @ loads[used] - aims) / scales.loads - ROUNDING, 0.0).sum()
     return Blend(
         [columns[k] for k in used.tolist()],

@@ -149,15 +149,18 @@ def _with_own_thresholds(table: LimitedTable, solution: Solution) -> Floats:
 
 
 def multipliers_of(solved: Sequence[Solved]) -> Floats:
-    """The caps' prices; NaN if no table has them."""
-    known = [each.solution.multipliers for each in solved if each.solution.multipliers is not None]
-    return np.mean(known, axis=0) if known else np.full(len(solved[0].table.limited.caps), np.nan)
+    """By limit. A chance's is NaN, and so is a cap's if no table has it."""
+    limited = solved[0].table.limited
+    prices = np.full(len(limited.limits), np.nan)
+    if known := [each.solution.multipliers for each in solved if each.solution.multipliers is not None]:
+        prices[: len(limited.caps)] = np.mean(known, axis=0)
+    return prices
 
 
 def prices_of(source: Source, solved: Sequence[Solved], spreads: Floats) -> Floats:
     """What a unit of each side saves, or NaN. With no multiplier, it is the slope between two sides."""
     limited, caps = source.limited, len(source.limited.caps)
-    prices = np.append(multipliers_of(solved), np.full(len(limited.chances), np.nan))
+    prices = multipliers_of(solved)
     steps = _STEP * spreads / np.sqrt(len(solved[0].table.weights))
     steps[caps:] = np.minimum(steps[caps:], np.minimum(limited.allowances, 1 - limited.allowances) / 2)
     sloped = range(0 if limited.problem.second.integer.any() else caps, len(prices))

@@ -28,10 +28,8 @@ _ROOM = 2.0
 
 def untuned(solved: Sequence[Solved]) -> Rule:
     """The tables' average decision. It waives only where it must."""
-    limited = solved[0].table.limited
-    prices = np.append(multipliers_of(solved), np.full(len(limited.chances), np.nan))
-    scales = Scales.of(limited, solved[0].solution.value)
-    return Rule(decisions_of(solved)[0], scales.usable(prices)[None], np.ones(1))
+    scales = Scales.of(solved[0].table.limited, solved[0].solution.value)
+    return Rule(decisions_of(solved)[0], scales.usable(multipliers_of(solved))[None], np.ones(1))
 
 
 class Tuner:
