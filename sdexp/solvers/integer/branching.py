@@ -9,12 +9,17 @@ import numpy as np
 
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.solvers.integer.proven import Relaxation
-from sdexp.solvers.integer.tree import Box, Origin
+from sdexp.solvers.integer.tree import WHOLE, Box, Node, Origin
 
 _RELIABLE = 2  # branchings each way, after which a column's pseudo-costs are believed
 _PROBES = 8  # columns at one node that are tried on the master before then
 _LEAST_GAIN = 1e-6  # of the largest: with no gain one way, a column is still ranked by the other
 _STEP_ROUNDING = 1e-6
+
+
+def is_fractional(x: Floats) -> Bools:
+    """For each value."""
+    return np.abs(x - x.round()) > WHOLE
 
 
 class PseudoCosts:
@@ -24,8 +29,13 @@ class PseudoCosts:
         self._gains = np.zeros((2, columns))  # down, then up; for each unit of the step, and summed
         self._counts = np.zeros((2, columns))
 
-    def learn(self, origin: Origin, objective: float) -> None:
-        """From the master's first objective in a child."""
+    def learn(self, node: Node, objective: float) -> None:
+        """From the master's objective in a node, if it is the first since the branching that made it."""
+        if node.origin is not None:
+            self._add(node.origin, objective)
+            node.origin = None
+
+    def _add(self, origin: Origin, objective: float) -> None:
         place = (int(origin.is_up), origin.column)
         self._gains[place] += max(objective - origin.objective, 0.0) / origin.step
         self._counts[place] += 1
@@ -42,7 +52,7 @@ class PseudoCosts:
                 objective = probe(child)
                 if objective == np.inf:  # then only one child is left to search
                     return int(column)
-                self.learn(origin, objective)
+                self._add(origin, objective)
         return int(fractional[self._scores(relaxation.x, fractional).argmax()])
 
     def _scores(self, x: Floats, columns: Ints) -> Floats:

@@ -20,13 +20,12 @@ from sdexp.cuts.masters.shared import (
     warm_model,
 )
 from sdexp.engines.highs.model import Answer, SolverStatus, solve_program
-from sdexp.errors import SolverError
 from sdexp.model.matrices import compact
 from sdexp.model.program import Program
 from sdexp.model.stage import Stage
 from sdexp.model.types import FAR, Floats, Ints
 from sdexp.solvers.integer.cut_pool import CutPool
-from sdexp.solvers.integer.proven import FAILED, IDLE_CUTS, IDLE_SOLVES, ProvenMaster, Relaxation
+from sdexp.solvers.integer.proven import ProvenMaster, Relaxation
 from sdexp.solvers.integer.tree import Box
 
 _CUTS_AT_ONCE = 8  # that are taken from the pool, and one more for each epigraph column
@@ -45,12 +44,9 @@ class NodeMaster(ProvenMaster):
         self._stage = stage
         self._own_rows = compact(stage.matrix)
         self._pool = pool
-        self._centre = centre
-        self._reach = FIRST_REACH * radius
         self._unit = magnitude / UNITS_OF_VALUE
         self._held = np.flatnonzero(pool.is_of_cost)  # the cuts' places in the pool
-        self._own_count = stage.rows
-        self._build(TOLERANCE)
+        super().__init__(stage.rows, centre, FIRST_REACH * radius)
 
     def follow(self, magnitude: float) -> None:
         """Change the unit of cost, if it is far from what suits a value of this size."""
@@ -73,21 +69,14 @@ class NodeMaster(ProvenMaster):
             relaxation = Relaxation(
                 x=np.clip(answer.x[:columns], box.lower, box.upper),
                 epigraph=answer.x[columns:] * self._unit,
-                objective=answer.objective * self._unit,
-                bound=bound * self._unit,
+                objective=self._unscaled(answer.objective),
+                bound=self._unscaled(bound),
                 reduced_costs=reduced_costs[:columns] * self._unit,
             )
             if not self.take_broken_cuts(relaxation, slack):
                 if is_unbounded:
                     self._reach *= 2
                 return relaxation
-
-    def probe(self, box: Box) -> float:
-        """A guess at the optimum, from the held cuts alone; inf if the box looks infeasible."""
-        self._model.set_bounds(*box)
-        status = self._model.run()
-        self._count_work()
-        return self._model.objective * self._unit if status == SolverStatus.OPTIMAL else np.inf
 
     def solve_with_integers(self, nodes: int) -> Answer:
         """Hand the master to HiGHS as a MILP, with every feasibility cut. Only x and the status serve."""
@@ -124,8 +113,8 @@ class NodeMaster(ProvenMaster):
         self._held = self._pool.thin(self._held)
 
     def _release_idle_cuts(self) -> None:
-        is_idle = self._idle > IDLE_SOLVES
-        if np.count_nonzero(is_idle) < IDLE_CUTS:
+        is_idle = self._idle_cuts()
+        if not is_idle.any():
             return
         self._model.delete_rows(self._stage.rows + np.flatnonzero(is_idle))
         self._held = self._held[~is_idle]
@@ -161,6 +150,9 @@ class NodeMaster(ProvenMaster):
         self._at_root = self._program(self._rows, self._sides)
         self._model = warm_model(self._at_root, tolerance)
 
+    def _unscaled(self, objective: float) -> float:
+        return objective * self._unit
+
     def _entries(self) -> int:
         return int(self._rows.size + self._stage.matrix.nnz)
 
@@ -178,14 +170,3 @@ class NodeMaster(ProvenMaster):
             return False
         distance = np.abs(point[: len(self._centre)] - self._centre).max()
         return bool(max(FAR, self._reach) < distance and self._reach < LONGEST_REACH)
-
-    def _solve_nearby(self, box: Box) -> Answer:
-        """An unbounded master still has an optimum within some reach of the centre."""
-        while self._reach < LONGEST_REACH:
-            lower = np.maximum(box.lower, self._centre - self._reach)
-            upper = np.minimum(box.upper, self._centre + self._reach)
-            answer = self._run(Box(lower, upper))
-            if answer.x is not None:
-                return answer
-            self._reach *= 2
-        raise SolverError(FAILED)

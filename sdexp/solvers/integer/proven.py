@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdexp.cuts.masters.shared import LOOSE_TOLERANCE, TOLERANCE, TRIES
+from sdexp.cuts.masters.shared import LONGEST_REACH, LOOSE_TOLERANCE, TOLERANCE, TRIES
 from sdexp.engines.highs.model import Answer, Model, SolverStatus
 from sdexp.errors import SolverError
 from sdexp.model.program import Program
-from sdexp.model.types import Floats, Ints
+from sdexp.model.types import Bools, Floats, Ints
 from sdexp.solvers.integer.tree import Box
 
 FAILED = "HiGHS failed on a master problem; look for very large or very small numbers"
 _FREE_NOISE = 1e-6  # a reduced cost that points to no bound proves nothing, unless it is this small
 
-IDLE_SOLVES = 10  # a cut that has been slack for longer goes back to the pool,
-IDLE_CUTS = 20  # once there are this many such
+_IDLE_SOLVES = 10  # a cut that has been slack for longer goes back to the pool,
+_IDLE_CUTS = 20  # once there are this many such
 
 # Its work, in units of `Recourse.effort`.
 SOLVE_EFFORT = 2500
@@ -40,14 +40,22 @@ class Relaxation(NamedTuple):
 
 
 class ProvenMaster(ABC):
-    """Its rows are its `_own_count`, and then the cuts that it holds, each of which is at least its side."""
+    """Its rows are its own, and then the cuts that it holds, each of which is at least its side.
+
+    While it is unbounded, it is solved within some `reach` of the `centre`, which grows.
+    """
 
     _model: Model
     _at_root: Program  # with its costs, its bounds, and at least its own rows
-    _own_count: int
     _sides: Floats  # of the cuts
     _idle: Ints  # solves since each last was tight
-    work = 0
+
+    def __init__(self, own_rows: int, centre: Floats, reach: float) -> None:
+        self._own_count = own_rows
+        self._centre = centre
+        self._reach = reach
+        self.work = 0
+        self._build(TOLERANCE)
 
     @abstractmethod
     def _build(self, tolerance: float) -> None:
@@ -64,6 +72,39 @@ class ProvenMaster(ABC):
     @abstractmethod
     def _reduced(self, cost: Floats, own_duals: Floats, cut_duals: Floats) -> Floats:
         """The cost, less the rows at these multipliers."""
+
+    @abstractmethod
+    def _unscaled(self, objective: float) -> float:
+        """From its own unit of cost to the search's."""
+
+    def probe(self, box: Box) -> float:
+        """A guess at the optimum, from the held cuts alone; inf if the box looks infeasible."""
+        self._model.set_bounds(*box)
+        status = self._model.run()
+        self._count_work()
+        return self._unscaled(self._model.objective) if status == SolverStatus.OPTIMAL else np.inf
+
+    def _idle_cuts(self) -> Bools:
+        """By held cut: is it time to release it?"""
+        is_idle = self._idle > _IDLE_SOLVES
+        return is_idle & (np.count_nonzero(is_idle) >= _IDLE_CUTS)
+
+    def _solve_nearby(self, box: Box) -> Answer:
+        """An unbounded master still has an optimum within some reach of the centre."""
+        width = len(self._centre)
+        while self._reach < LONGEST_REACH:
+            near = Box(box.lower.copy(), box.upper.copy())
+            near.lower[:width] = np.maximum(box.lower[:width], self._centre - self._reach)
+            near.upper[:width] = np.minimum(box.upper[:width], self._centre + self._reach)
+            answer = self._run_bounded(near)
+            if answer.x is not None:
+                return answer
+            self._reach *= 2
+        raise SolverError(FAILED)
+
+    def _run_bounded(self, box: Box) -> Answer:
+        """In a finite box. A master whose epigraph has no floor must give it one."""
+        return self._run(box)
 
     def _run(self, box: Box) -> Answer:
         self._model.set_bounds(*box)

@@ -85,10 +85,10 @@ class _Heuristics:
     def improve(self, search: BranchAndCut) -> None:
         """Better the incumbent, if it is new, and give the search the cuts of what was found."""
         found = self._found
-        if self._relaxed is None and not search.incumbent.value < found.value:
+        if self._relaxed is None and not search.primal.incumbent.value < found.value:
             return
-        found.x = search.incumbent.x
-        found.value = search.incumbent.value
+        found.x = search.primal.incumbent.x
+        found.value = search.primal.incumbent.value
         improvements = self._first_guesses()
         if found.value < np.inf:
             passes_before = self._oracle.passes
@@ -102,8 +102,8 @@ class _Heuristics:
     def hand_over(self, search: BranchAndCut) -> None:
         """Offer the search the best decision so far, unless a feasibility cut has ruled it out since."""
         found = self._found
-        if found.value < np.inf and search.allows(found.x):
-            search.offer(Candidate(found.x, found.value, self._start.magnitude(found.value)))
+        if found.value < np.inf and search.primal.allows(found.x):
+            search.primal.offer(Candidate(found.x, found.value, self._start.magnitude(found.value)))
 
     def _first_guesses(self) -> list[Tangents]:
         """From the relaxation's solution. A swap breaks a fixed-charge design, so that needs good ones."""

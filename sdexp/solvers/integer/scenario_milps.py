@@ -29,8 +29,6 @@ _LEAST_ROUND = 4
 _MOST_ROUND = 256
 _TASKS = 8  # in one round, for the workers
 
-# One MILP's work, in units of `Recourse.effort`.
-
 
 class _Depth(IntEnum):
     """How far a scenario has been solved. Most of a hard MILP's work lies in the last of its gap."""
@@ -87,7 +85,7 @@ class ScenarioMilps:
         self._premiums = np.zeros(count)  # each scenario's, weighted and summed over the decisions
         self._tries = np.zeros(count)
         self._effort = milp_effort(table.problem.second)
-        self.work_each = count * self._effort  # decision
+        self.work_each = count * self._effort  # of one decision's MILPs
         self.solves = 0
 
     @property

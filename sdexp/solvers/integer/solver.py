@@ -53,7 +53,7 @@ class TreeSearch:
         first = oracle.evaluate_feasible(x if cut_sets is None else cut_sets.built(x))
         self.search = BranchAndCut(oracle, start, first, tolerance, groups, milps, cut_sets)
         if cut_sets is not None:
-            self.search.begin_from(first.x)
+            self.search.primal.begin_from(first.x)
         self._moves = self.search.iterate()
 
     @classmethod
@@ -80,7 +80,7 @@ class TreeSearch:
         if state is None:
             solver = cls(oracle, start, start.x, tolerance, groups, milps)
             if warm is not None and warm.earlier.decision:
-                solver.search.begin_from(start.x)
+                solver.search.primal.begin_from(start.x)
             return solver
         oracle.region = oracle.region.with_cuts(state["feasibility_cuts"])
         oracle.passes = state["passes"]
@@ -98,7 +98,7 @@ class TreeSearch:
     def step(self) -> StopReason | None:
         """As far as the next pass or round of MILPs."""
         search = self.search
-        search.is_hurried = self._is_hurried()
+        search.primal.is_hurried = self._is_hurried()
         before = self._solves, search.tree.taken // _NODES_IN_A_STEP
         reason = None
         for _ in self._moves:
@@ -106,28 +106,29 @@ class TreeSearch:
                 break
         else:
             reason = StopReason.GAP_CLOSED if search.is_closed else StopReason.PASS_LIMIT
-        if search.incumbent.value < np.inf and len(self._values) < self._oracle.passes:
-            self._values.append(search.incumbent.value)
+        value = search.primal.incumbent.value
+        if value < np.inf and len(self._values) < self._oracle.passes:
+            self._values.append(value)
         return reason
 
     def bounds(self) -> Bounds:
         """Its iterations are the passes at integer points."""
         search = self.search
-        value = search.incumbent.value
-        tolerance = value - search.cutoff if value < np.inf else 0.0
+        value = search.primal.incumbent.value
+        tolerance = value - search.primal.cutoff if value < np.inf else 0.0
         position = f"node {search.tree.taken:,}"
         return Bounds(search.bound, value, tolerance, search.separator.integer_passes, search.work, position)
 
     def answer(self, reason: StopReason) -> Solution:
         """A decision whose MILPs are unfinished has no value."""
         search = self.search
-        incumbent = search.incumbent
-        hopeful = search.hopeful() if incumbent.value == np.inf else None
+        incumbent = search.primal.incumbent
+        hopeful = search.primal.hopeful() if incumbent.value == np.inf else None
         return Solution(
             x=incumbent.x if hopeful is None else hopeful.x,
             value=incumbent.value,
             bound=search.bound,
-            stop_reason=StopReason.GAP_CLOSED if search.bound >= search.cutoff else reason,
+            stop_reason=StopReason.GAP_CLOSED if search.bound >= search.primal.cutoff else reason,
             is_decision=incumbent.value < np.inf or hopeful is not None,
             costs=incumbent.costs,
             values=self._values,
@@ -139,7 +140,7 @@ class TreeSearch:
         """What a checkpoint keeps."""
         return {
             "search": self.search.state(),
-            "x": self.search.inner,
+            "x": self.search.relaxer.inner,
             "groups": self._groups,
             "values": list(self._values),
             "feasibility_cuts": self._oracle.region.cuts,

@@ -10,6 +10,7 @@ from sdexp.errors import NO_DECISION, InfeasibleError
 from sdexp.model.coupling import Coupling
 from sdexp.model.stage import UNSHIFTED
 from sdexp.model.types import Bools, Floats, Ints
+from sdexp.solvers.integer.branching import is_fractional
 from sdexp.solvers.integer.tree import WHOLE
 from sdexp.solvers.limits.layout import Layout
 from sdexp.solvers.limits.master import Cuts, Master
@@ -53,7 +54,7 @@ class FeasibilityCuts:
         self._last_searched = decisions
         x, work = decisions[layout.x], cut_sets.work
         is_held = decisions[layout.waivers].sum(axis=1) <= WHOLE
-        broken = cut_sets.broken(x, np.abs(x - x.round()).max() <= WHOLE, is_held)
+        broken = cut_sets.broken(x, not is_fractional(x).any(), is_held)
         for cut in zip(*broken, strict=True):
             if family := cut_sets.in_each_outcome(*cut):
                 direction, sides = family

@@ -12,15 +12,7 @@ from sdexp.cuts.masters.shared import LONGEST_REACH, LOOSE_TOLERANCE, TOLERANCE,
 from sdexp.engines.highs.model import Answer, SolverStatus
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.types import Bools, Floats, Ints
-from sdexp.solvers.integer.proven import (
-    ENTRIES_PER_EFFORT,
-    FAILED,
-    IDLE_CUTS,
-    IDLE_SOLVES,
-    SOLVE_EFFORT,
-    ProvenMaster,
-    Relaxation,
-)
+from sdexp.solvers.integer.proven import ENTRIES_PER_EFFORT, FAILED, SOLVE_EFFORT, ProvenMaster, Relaxation
 from sdexp.solvers.integer.tree import Box
 from sdexp.solvers.limits.layout import Layout
 
@@ -47,7 +39,7 @@ class Cuts(NamedTuple):
 
 
 class Master(ProvenMaster):
-    """An unbounded one is solved within some `reach` of the `centre`, which grows."""
+    """It keeps its own pool of cuts, in which some hold only where certain waivers are zero."""
 
     def __init__(self, layout: Layout, centre: Floats, reach: float) -> None:
         self.layout = layout
@@ -55,7 +47,6 @@ class Master(ProvenMaster):
         program = layout.program()
         self._at_root = replace(program, cost=self._scale * program.cost)
         self._own_transposed = sparse.csr_array(program.matrix.T)
-        self._centre, self._reach = centre, reach
         self.pool = self._held = Cuts(sparse.csr_array((0, layout.columns)), np.zeros(0))
         self._conditions = sparse.csr_array((0, layout.decisions))  # by cut of the pool
         self._origins = np.zeros(0, int)  # of the held cuts in the pool; −1 for those that are not kept there
@@ -66,8 +57,7 @@ class Master(ProvenMaster):
         self._may_be_set = np.where(layout.integer, layout.box.upper, 0.0)  # in the node that was entered
         self._is_void = np.zeros(0, bool)  # by cut of the pool: its condition may fail in that node
         self.multipliers = np.zeros(len(layout.limited.caps))  # of the last solve
-        self._own_count = program.rows
-        self._build(TOLERANCE)
+        super().__init__(program.rows, centre, reach)
 
     def _build(self, tolerance: float) -> None:
         self._model = warm_model(self._at_root, tolerance)
@@ -117,9 +107,7 @@ class Master(ProvenMaster):
         """Before the solves of a node, and now and then between them."""
         self._may_be_set = np.where(self.layout.integer, box.upper, 0.0)
         self._is_void = self._conditions @ self._may_be_set > 0
-        is_released = self._idle > IDLE_SOLVES
-        if np.count_nonzero(is_released) < IDLE_CUTS:
-            is_released[:] = False
+        is_released = self._idle_cuts()
         if self._is_void.any():
             is_released |= (self._origins >= 0) & self._is_void[self._origins]
         if is_released.any():
@@ -154,17 +142,10 @@ class Master(ProvenMaster):
         return Relaxation(
             x=np.clip(answer.x[:decisions], box.lower, box.upper),
             epigraph=answer.x[decisions:],
-            objective=answer.objective / self._scale,
-            bound=bound / self._scale,
+            objective=self._unscaled(answer.objective),
+            bound=self._unscaled(bound),
             reduced_costs=reduced_costs[:decisions] / self._scale,
         )
-
-    def probe(self, box: Box) -> float:
-        """A guess at the optimum, from the held cuts alone; inf if the box looks infeasible."""
-        self._model.set_bounds(*box)
-        status = self._model.run()
-        self._count_work()
-        return self._model.objective / self._scale if status == SolverStatus.OPTIMAL else np.inf
 
     def ranges(self, box: Box, columns: Ints, cutoff: float) -> Box:
         """The box, with these columns confined to where the held cuts keep the objective within `cutoff`."""
@@ -187,6 +168,9 @@ class Master(ProvenMaster):
     def _sides(self) -> Floats:  # type: ignore[override]
         return self._held.sides
 
+    def _unscaled(self, objective: float) -> float:
+        return objective / self._scale
+
     def _entries(self) -> int:
         return int(self._held.matrix.nnz + self._at_root.matrix.nnz)
 
@@ -198,27 +182,14 @@ class Master(ProvenMaster):
         shares = held.data * np.repeat(cut_duals, np.diff(held.indptr))
         return cost - np.bincount(held.indices, shares, len(cost)) - self._own_transposed @ own_duals
 
-    def _solve_nearby(self, box: Box) -> Answer:
-        """An unbounded master still has an optimum within some reach of the centre."""
-        width = len(self._centre)
-        while self._reach < LONGEST_REACH:
-            near = Box(box.lower.copy(), box.upper.copy())
-            near.lower[:width] = np.maximum(box.lower[:width], self._centre - self._reach)
-            near.upper[:width] = np.minimum(box.upper[:width], self._centre + self._reach)
-            floors = np.maximum(self._at_root.lower[len(box.lower) :], -_DEPTH * self._reach)
-            answer = self._run(
-                Box(
-                    np.append(near.lower, floors),
-                    np.append(near.upper, self._at_root.upper[len(box.lower) :]),
-                )
-            )
-            self._model.set_bounds(self._at_root.lower, self._at_root.upper)
-            if answer.x is not None:
-                return answer
-            if answer.status != SolverStatus.INFEASIBLE:
-                raise SolverError(FAILED)
-            self._reach *= 2
-        raise SolverError(FAILED)
+    def _run_bounded(self, box: Box) -> Answer:
+        own, decisions = self._at_root, self.layout.decisions
+        floors = np.maximum(own.lower[decisions:], -_DEPTH * self._reach)
+        answer = self._run(Box(np.append(box.lower, floors), np.append(box.upper, own.upper[decisions:])))
+        self._model.set_bounds(own.lower, own.upper)
+        if answer.x is None and answer.status != SolverStatus.INFEASIBLE:
+            raise SolverError(FAILED)
+        return answer
 
     def look_further(self) -> None:
         """For an unbounded master, whose cuts are right nearby."""

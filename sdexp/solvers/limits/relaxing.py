@@ -8,9 +8,9 @@ from enum import Enum, auto
 import numpy as np
 
 from sdexp.model.types import Floats, Ints
-from sdexp.solvers.integer.branching import PseudoCosts
+from sdexp.solvers.integer.branching import PseudoCosts, is_fractional
 from sdexp.solvers.integer.proven import Relaxation
-from sdexp.solvers.integer.tree import WHOLE, Box, Node
+from sdexp.solvers.integer.tree import Box, Node
 from sdexp.solvers.limits.master import Master
 from sdexp.solvers.limits.pricing import Pricer
 from sdexp.solvers.limits.separation import Separator
@@ -54,7 +54,7 @@ class Relaxer:
 
     def fractional(self, relaxation: Relaxation) -> Ints:
         """Its decisions that should be whole, and are not."""
-        return np.flatnonzero(self.layout.integer & (np.abs(relaxation.x - relaxation.x.round()) > WHOLE))
+        return np.flatnonzero(self.layout.integer & is_fractional(relaxation.x))
 
     def relax(self, box: Box, depth: Depth, node: Node | None = None) -> Relaxing:
         """The last optimum; None if the box cannot beat the incumbent. It raises the `node`'s bound."""
@@ -70,9 +70,7 @@ class Relaxer:
             if relaxation is None:
                 node.bound = np.inf
                 return None
-            if node.origin is not None:
-                self.pseudo_costs.learn(node.origin, relaxation.objective)
-                node.origin = None
+            self.pseudo_costs.learn(node, relaxation.objective)
             node.bound = max(node.bound, relaxation.bound)
             if node.bound >= separator.cutoff:
                 return None
@@ -111,11 +109,11 @@ class Relaxer:
                     return None if node.bound >= separator.cutoff else relaxation
                 master.look_further()
 
-    def _toward(self, x: Floats, box: Box, is_fractional: bool) -> Floats:
+    def _toward(self, x: Floats, box: Box, has_fractions: bool) -> Floats:
         """In-out separation, as in `solvers/integer/in_out.py`. Whole decisions stay as they are."""
         incumbent, columns = self.separator.incumbent, self.layout.x
-        inner = self.inner if incumbent is None or is_fractional else incumbent.plan.x
-        stays = self.layout.integer[columns] & (not is_fractional)
+        inner = self.inner if incumbent is None or has_fractions else incumbent.plan.x
+        stays = self.layout.integer[columns] & (not has_fractions)
         self.inner = np.clip(
             np.where(stays, x, inner + self._step * (x - inner)), box.lower[columns], box.upper[columns]
         )

@@ -9,6 +9,7 @@ import numpy as np
 from sdexp.cuts.solution import GapTolerance
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.types import Bools, Floats
+from sdexp.solvers.integer.branching import is_fractional
 from sdexp.solvers.integer.proven import Relaxation
 from sdexp.solvers.integer.tree import WHOLE, Box
 from sdexp.solvers.limits.feasibility import HOLDS, FeasibilityCuts
@@ -278,4 +279,4 @@ class Separator:
 
 
 def _is_whole(values: Floats) -> bool:
-    return bool((np.abs(values - values.round()) <= WHOLE).all())
+    return not is_fractional(values).any()
