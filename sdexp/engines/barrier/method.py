@@ -27,6 +27,7 @@ _LEAST_SHIFT = 0.01  # of the start, into its bounds
 _PROJECTIONS = 3
 _HELD = 1e30
 _LEAST = 1e-10
+_OUT_OF_REACH = 1e-6  # of a unit on a row's side: what a projection leaves of it, unless it can be had
 
 
 class Point(NamedTuple):
@@ -138,3 +139,11 @@ class Path:
             moves = self._factors.solve(np.zeros(self._columns), form.sides - form.matrix @ values)[0]
             values = np.clip(values + np.where(is_held, 0.0, moves), lower, upper)
         return values
+
+    def has_one_price(self, row: int) -> bool:
+        """After `on_the_face`. The row has many optimal prices unless its side can move within that face."""
+        left = np.zeros(len(self._form.sides))
+        left[row] = 1.0
+        for _ in range(_PROJECTIONS):
+            left -= self._form.matrix @ self._factors.solve(np.zeros(self._columns), left)[0]
+        return bool(np.abs(left).max() <= _OUT_OF_REACH)

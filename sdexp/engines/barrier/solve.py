@@ -6,7 +6,8 @@ by weak duality. Whatever it cannot prove, infeasibility and unboundedness inclu
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sdexp.engines.barrier.method import Path
 from sdexp.engines.highs.model import Answer, SolverStatus
 from sdexp.model.program import Program
 from sdexp.model.types import Bools, Floats
-from sdexp.runtime.budget import check_deadline, time_is_up
+from sdexp.runtime.budget import check_deadline, optional, time_is_up
 from sdexp.runtime.native import call_native
 
 _LEAST_NONZEROS = 20_000  # HiGHS solves a smaller LP in a moment, with nothing to compile
@@ -37,28 +38,41 @@ _ROW_TOLERANCE = 1e-11
 _COST_TOLERANCE = 1e-10
 _ROUNDING = 1e-13  # of their terms, besides
 _REACH = 10  # such a reduced cost is charged for a move of this many times its column's size
+_LOOSENED = 1e-3  # in standard units: how far past a kink in the optimum its slope is taken
 
 
-def solve_by_barrier(program: Program) -> Answer | None:
+def solve_by_barrier(program: Program, priced: Sequence[int] = ()) -> Answer | None:
     """For a program in standard units. None if HiGHS is needed.
 
-    The point is no vertex if several are optimal, but what is at a bound is exactly there.
+    The point is no vertex if several are optimal, but what is at a bound is exactly there. Nor are the
+    duals. So those of the `priced` rows are made the optimum's slopes as their upper sides rise; if that
+    fails, there are no duals.
     """
     if program.quadratic is not None or program.is_integer.any() or program.matrix.nnz < _LEAST_NONZEROS:
         return None
     with np.errstate(all="ignore"):  # a NaN ends the path, and passes no check
-        for x, duals in _candidates(program):
+        for x, duals, path in _candidates(program):
             value, bound = float(program.cost @ x), _proven_bound(program, x, duals)
             gap = _GAP * max(abs(value), _LEAST_OBJECTIVE)
             is_off, is_slack = _rows_off_and_slack(program, x)
             if not is_off.any() and abs(value - bound) <= gap and np.abs(x).max() < FARTHEST:
-                return Answer(
-                    SolverStatus.OPTIMAL, x, value, min(bound, value), np.where(is_slack, 0.0, duals)
-                )
+                kinked = [row for row in priced if not (is_slack[row] or path.has_one_price(row))]
+                prices = _duals_past(program, kinked) if kinked else np.where(is_slack, 0.0, duals)
+                return Answer(SolverStatus.OPTIMAL, x, value, min(bound, value), prices)
     return None
 
 
-def _candidates(program: Program) -> Iterator[tuple[Floats, Floats]]:
+def _duals_past(program: Program, kinked: list[int]) -> Floats | None:
+    """With these rows a little looser. Where one can be no tighter, the path's own dual has no limit."""
+    row_upper = program.row_upper.copy()
+    row_upper[kinked] += _LOOSENED
+    with optional():
+        if answer := solve_by_barrier(replace(program, row_upper=row_upper)):
+            return answer.row_duals
+    return None
+
+
+def _candidates(program: Program) -> Iterator[tuple[Floats, Floats, Path]]:
     """Points within their bounds, with the rows' duals, from the end of the path."""
     form = EqualityForm(program)
     factors = call_native(lambda: cheapest_factors(form.matrix, _MOST_WORK * form.matrix.nnz**_GROWTH))
@@ -73,7 +87,7 @@ def _candidates(program: Program) -> Iterator[tuple[Floats, Floats]]:
         if path.gap <= _GAP * max(abs(path.objective), _LEAST_OBJECTIVE / form.cost_unit):
             trials += 1
             x = np.clip(form.restored(path.on_the_face()), program.lower, program.upper)
-            yield x, form.cost_unit * path.point.prices
+            yield x, form.cost_unit * path.point.prices, path
         is_lost = short_steps == _MOST_SHORT_STEPS or not path.gap <= _DIVERGED * least_gap
         if is_lost or trials == _MOST_TRIALS or time_is_up():
             return

@@ -109,11 +109,15 @@ class ExtensiveForm:
         return StopReason.TIME_LIMIT if time_is_up() or not is_integer else StopReason.SEARCH_BUDGET
 
     def _solve_lp(self) -> Answer:
-        answer = None if self._only_highs else solve_by_barrier(self._program)
+        answer = None if self._only_highs else solve_by_barrier(self._program, self._priced_rows())
         if answer is None:
             return self._model.solve(seconds_left())
         self._costs = self._scenario_costs(answer)
         return answer
+
+    def _priced_rows(self) -> range:
+        """Those whose duals are reported."""
+        return range(0)
 
     def _scenario_costs(self, answer: Answer) -> Floats | None:
         """The proven gap bounds what any scenario's recourse can be too dear by, if it is likely enough."""

@@ -143,6 +143,9 @@ class LimitedExtensiveForm(ExtensiveForm):
     def _begin_from(self, x: Floats) -> None:
         """A plan is no whole point, so HiGHS only has its value to beat."""
 
+    def _priced_rows(self) -> range:
+        return range(self._program.rows - len(self._limited.caps), self._program.rows)
+
     def _scenario_costs(self, answer: Answer) -> None:
         """Those of a plan are settled afterwards."""
 

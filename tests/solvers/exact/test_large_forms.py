@@ -23,8 +23,8 @@ def proofs(monkeypatch):
     """For each LP that the interior-point method is offered, whether it has solved it."""
     seen = []
 
-    def noted(program):
-        answer = barrier.solve_by_barrier(program)
+    def noted(*given):
+        answer = barrier.solve_by_barrier(*given)
         seen.append(answer is not None)
         return answer
 
@@ -81,6 +81,16 @@ def test_caps_have_their_shadow_prices(proofs):
     assert ours.limits[0].shadow_price == pytest.approx(theirs.limits[0].shadow_price, rel=1e-5)
     assert ours.limits[0].shadow_price != 0
     assert ours.limits[1].shadow_price == 0
+
+
+@pytest.mark.parametrize("pattern", ["short*", "move*"])
+def test_a_cap_that_can_be_no_tighter_is_priced_by_loosening_it(pattern, proofs):
+    roomy = generators.stocking(items=90, depots=4, scenarios=12, space=20)
+    none, some = (roomy.requiring(sdexp.Mean(pattern, at_most=most)) for most in (0, 0.01))
+    ours, looser = sdexp.solve(none, workers=1), sdexp.solve(some, "extensive", workers=1)
+    assert proofs == [True]
+    slope = (looser.objective.mean - ours.objective.mean) / 0.01
+    assert ours.limits[0].shadow_price == pytest.approx(slope, rel=1e-4)
 
 
 def test_infeasibility_and_unboundedness_are_still_explained():
