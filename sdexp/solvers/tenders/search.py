@@ -250,5 +250,10 @@ class BranchAndPrice:
         return {"x": self._best.x if self._best.is_decision else None, "bound": self._bound()}
 
     def answer(self, reason: StopReason) -> Solution:
-        """With each scenario's cost."""
-        return replace(self._best, bound=self._bound(), stop_reason=reason, lp_solves=self._master.solves)
+        """With each scenario's cost. A search that gives up with no decision leaves no bound.
+
+        It may have found infeasible what the next solver's wider tolerances allow, and would end that one.
+        """
+        is_vain = reason == StopReason.SEARCH_BUDGET and not self._best.is_decision
+        bound = -np.inf if is_vain else self._bound()
+        return replace(self._best, bound=bound, stop_reason=reason, lp_solves=self._master.solves)

@@ -1,17 +1,19 @@
 """Integer recourse that sees continuous decisions, against extensive forms that are written in the tests."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import sdexp
 from sdexp.cuts.solution import GapTolerance
 from sdexp.engines.highs.recourse import HighsEngine
 from sdexp.errors import SolverError
 from sdexp.generators import capacity_acquisition
+from sdexp.model.stage_edits import with_column, with_rows
 from sdexp.presolve.listing import listed_blocks
 from sdexp.records import StopReason
 from sdexp.runtime.budget import time_limit
@@ -97,6 +99,20 @@ def test_the_extensive_form_takes_over_from_a_slow_search(monkeypatch):
     assert (result.method, result.status) == ("extensive", "converged")
     assert "so the extensive form took over" in result.notes[1]
     assert brackets(result, best())
+
+
+def test_a_row_that_holds_only_within_rounding_leaves_the_extensive_form_its_whole_search():
+    problem = capacity_acquisition(scenarios=8)
+    first = with_column(problem.first, "share", cost=0.0, lower=1 + 3e-9)
+    row = np.zeros((1, first.columns))
+    row[0, [0, -1]] = 1.0
+    first = with_rows(first, ["whole"], sparse.csr_array(row), lower=-np.inf, upper=1.0)
+    technology = sparse.hstack([problem.technology, sparse.csr_array((problem.second.rows, 1))])
+    problem = replace(problem, first=first, technology=technology)
+    result = sdexp.solve(problem, workers=1)
+    assert result.status == "converged"
+    near = pytest.approx(optimum(problem), rel=1e-4)
+    assert (result.objective.mean, result.lower_bound.mean) == (near, near)
 
 
 def test_a_run_that_time_ends_has_valid_bounds_and_resumes(clock, tmp_path):
