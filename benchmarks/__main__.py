@@ -30,7 +30,7 @@ from benchmarks import (
 from benchmarks.support import Effort, print_table
 from sdexp.errors import SdexpError
 
-# In the order of docs/benchmarks.md, whose every figure they give.
+# They give every figure of the manual.
 IN_THE_MANUAL = {
     "first_answer": first_answer.first_answer,
     "field": field.field,
@@ -49,6 +49,8 @@ IN_THE_MANUAL = {
     "limit_agreement": agreement.limit_agreement,
     "limits_under_laws": limits_under_laws.limits_under_laws,
     "period_coverage": period_coverage.period_coverage,
+    "period_laws": period_laws.period_laws,
+    "learned_policies": learned_policies.learned_policies,
     "default_gaps": optimality_gaps.default_gaps,
     "integer": variety.integer,
     "baseline": baseline.same_gap,
@@ -76,8 +78,6 @@ FOR_TUNING = {
     "validation": baseline.validation,
     "engines": engines.engines,
     "growth": engines.growth,
-    "learned_policies": learned_policies.learned_policies,
-    "period_laws": period_laws.period_laws,
     "resume": long_runs.resume,
     "startup": long_runs.startup,
 }

@@ -11,7 +11,7 @@ from sdexp.errors import UnsupportedError
 from sdexp.estimation.batches import BATCHES, CHUNK, Simulator, measure_all
 from sdexp.estimation.validation import RecourseCost
 from sdexp.model.problem import Problem
-from sdexp.model.risk import mixed_costs, value_at_risk
+from sdexp.model.risk import mean_cvar_parts
 from sdexp.model.types import Floats
 from sdexp.runtime.budget import OutOfTimeError
 from sdexp.sampling.table import ScenarioTable
@@ -53,8 +53,7 @@ def with_risk(totals: Floats, weights: Floats, settings: Settings) -> Floats:
     """Each outcome's part in the mean-CVaR objective. The threshold is the value at risk under `weights`."""
     if not settings.risk_weight or np.isinf(totals[weights > 0]).any():
         return totals
-    threshold = value_at_risk(totals, weights, settings.risk_level)
-    return mixed_costs(totals, threshold, settings.risk_weight, settings.risk_level)
+    return mean_cvar_parts(totals, weights, settings.risk_weight, settings.risk_level)
 
 
 def table_as_sample(problem: Problem, settings: Settings) -> ScenarioTable:

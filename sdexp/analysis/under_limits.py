@@ -15,7 +15,7 @@ from sdexp.estimation.intervals import weighted_mean
 from sdexp.estimation.shares import effective_rows, share_interval
 from sdexp.model.distributions import Distribution
 from sdexp.model.labels import as_text
-from sdexp.model.risk import mixed_costs, value_at_risk
+from sdexp.model.risk import mean_cvar_parts
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.records import Interval, LimitLevel
 from sdexp.runtime.budget import optional, time_share
@@ -173,8 +173,7 @@ class Operated:
             width = None  # unless the sample shows the tail
             if limit.kind == "mean" or (1 - limit.level) * rows > 1:
                 if limit.kind == "cvar":
-                    threshold = value_at_risk(values, outcomes.weights, limit.level)
-                    values = mixed_costs(values, threshold, 1.0, limit.level)
+                    values = mean_cvar_parts(values, outcomes.weights, 1.0, limit.level)
                 means = outcomes.by_row(values) @ outcomes.companion_weights
                 width = abs(quantity.scale) * weighted_mean(means, row_weights).half_width
             beyond = limit.sign * (level.achieved.mean - level.target)

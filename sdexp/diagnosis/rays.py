@@ -31,7 +31,7 @@ from sdexp.estimation.validation import is_cheap_to_list
 from sdexp.model.extensive import extensive_form
 from sdexp.model.problem import Problem
 from sdexp.model.program import Program
-from sdexp.model.risk import mixed_costs, value_at_risk, with_cvar
+from sdexp.model.risk import mean_cvar_parts, with_cvar
 from sdexp.model.simplified import relaxed
 from sdexp.model.stage import Stage
 from sdexp.model.types import INFINITY, Floats
@@ -214,7 +214,7 @@ class Recession:
                 return np.inf
         values = np.concatenate(costs)
         level = self._settings.risk_level
-        cvar = weights @ mixed_costs(values, value_at_risk(values, weights, level), 1.0, level)
+        cvar = weights @ mean_cvar_parts(values, weights, 1.0, level)
         share = self._settings.risk_weight
         terms = np.append(
             self._problem.first.cost * direction, [(1 - share) * weights @ values, share * cvar]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdexp.estimation.intervals import BlindSpot, Estimate, batch_means, mean_of
 from sdexp.estimation.validation import Validation
-from sdexp.model.risk import mixed_costs, value_at_risk
+from sdexp.model.risk import mean_cvar_parts
 from sdexp.model.types import Floats
 from sdexp.presolve.scaling import Units
 from sdexp.records import CostProfile, Interval
@@ -21,8 +21,7 @@ _LEAST_PADDED = 1e-3
 
 def _cvar(validation: Validation, first_cost: float, level: float) -> Estimate:
     """The mean of VaR + (cost − VaR)⁺ / (1 − level)."""
-    threshold = value_at_risk(validation.values, validation.weights, level)
-    tails = first_cost + mixed_costs(validation.values, threshold, 1.0, level)
+    tails = first_cost + mean_cvar_parts(validation.values, validation.weights, 1.0, level)
     if validation.weights is None:
         return mean_of(tails.mean(axis=1)).widened(BlindSpot())
     if tails.ndim > 1:

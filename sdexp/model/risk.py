@@ -86,6 +86,11 @@ def mixed_costs(costs: Floats, threshold: float | Floats, weight: float, level: 
     return tails if weight == 1 else (1 - weight) * costs + weight * tails
 
 
+def mean_cvar_parts(costs: Floats, weights: Floats | None, weight: float, level: float) -> Floats:
+    """`mixed_costs` at their best threshold, so that their mean is the objective itself."""
+    return mixed_costs(costs, value_at_risk(costs, weights, level), weight, level)
+
+
 def with_tail(problem: Problem, summed: Floats | None, level: float) -> tuple[Problem, Floats, Floats]:
     """With a threshold t, and the excess e over it of `summed`·y, or of the recourse's cost.
 

@@ -18,7 +18,7 @@ from sdexp.engines.choice import milp_effort
 from sdexp.engines.highs.model import SolverStatus
 from sdexp.engines.workspace import Table
 from sdexp.model.coupling import linking_columns
-from sdexp.model.risk import RiskProblem, mixed_costs, value_at_risk, without_risk
+from sdexp.model.risk import RiskProblem, mean_cvar_parts, value_at_risk, without_risk
 from sdexp.model.simplified import with_continuous_recourse
 from sdexp.model.types import Bools, Floats, Ints
 from sdexp.runtime.executors import Executor
@@ -161,8 +161,7 @@ class ScenarioMilps:
         weights = self._table.weights
         problem = self._problem
         if isinstance(problem, RiskProblem):
-            threshold = value_at_risk(costs, weights, problem.level)
-            costs = mixed_costs(costs, threshold, problem.weight, problem.level)
+            costs = mean_cvar_parts(costs, weights, problem.weight, problem.level)
         return float(weights @ costs)
 
     def state(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdexp.errors import SolverError, UnboundedError
 from sdexp.model.labels import as_text
-from sdexp.model.risk import mixed_costs, value_at_risk
+from sdexp.model.risk import mean_cvar_parts
 from sdexp.model.types import Bools, Floats
 from sdexp.records import Interval, LimitLevel
 from sdexp.solvers.limits.feasibility import HOLDS
@@ -89,7 +89,7 @@ def mean_cvar(values: Floats, weights: Floats, weight: float, level: float) -> f
     if weight and level == 1:
         return float((1 - weight) * weights @ values + weight * values.max())
     if weight:
-        values = mixed_costs(values, value_at_risk(values, weights, level), weight, level)
+        values = mean_cvar_parts(values, weights, weight, level)
     return float(weights @ values)
 
 

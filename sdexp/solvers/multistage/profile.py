@@ -8,7 +8,7 @@ import numpy as np
 
 from sdexp.estimation.intervals import weighted_mean
 from sdexp.estimation.profile import profile_of
-from sdexp.model.risk import mixed_costs, value_at_risk
+from sdexp.model.risk import mean_cvar_parts
 from sdexp.model.types import Floats, Ints
 from sdexp.presolve.periods import StandardPeriods
 from sdexp.records import CostProfile, Interval, StateProfile
@@ -83,7 +83,7 @@ def policy_profile(
     level = settings.risk_level
     cvar = Interval(units.cost * float(totals.max()), 0.0 if is_whole else None)  # a sample misses the worst
     if level < 1:
-        tail = weighted_mean(mixed_costs(totals, value_at_risk(totals, weights, level), 1.0, level), weights)
+        tail = weighted_mean(mean_cvar_parts(totals, weights, 1.0, level), weights)
         cvar = Interval(units.cost * tail.mean, 0.0 if is_whole else abs(units.cost) * tail.half_width)
     return Profile(profile_of(units.cost * totals, weights, mean, level, cvar), tuple(states.values()))
 

@@ -41,9 +41,7 @@ _FIRST_ENLARGEMENT = 4  # of SD's sample
 _FIRST_SAMPLE = 1024  # SAA's
 
 _EXACT_METHODS = ("lshaped", "extensive", "branch_and_price")
-_HEDGED_SAMPLES = (
-    5  # a distribution up to this many samples large is less work for `ph` than its replications
-)
+_HEDGED_SAMPLES = 5  # a distribution of up to so many samples is less work for `ph` than its replications
 _REWEIGHTINGS = 3
 # While a sample is still unbounded, the next is so many times larger, up to this size.
 _BOUNDING_GROWTH = 8
@@ -70,9 +68,7 @@ class Plan:
     exact_method: str | None = None  # with which the whole distribution is solved; None if it is sampled
     notes: tuple[str, ...] = ()
     treatment: Treatment = Treatment.USUAL
-    reweightings: int = (
-        0  # how often it may yet begin again, on samples that hold the disasters it has missed
-    )
+    reweightings: int = 0  # how often it may yet begin again, on samples that hold the disasters it missed
     dearest_disaster: str = ""  # the first that made it do so, in words
     follows_a_ray: bool = False  # a sample of the method that was asked for has been unbounded
 
@@ -95,8 +91,8 @@ def choose(problem: Problem, has_risk: bool = False) -> Choice:
     if not has_risk and blocks_to_price(problem, count):
         cause = "The integer recourse falls into blocks with few solutions"
         return Choice("branch_and_price", f"{cause}, {solves}, by branch and price.")
-    if cause := why_extensive(problem, count) or "":
-        return Choice("extensive", f"{cause}, {solves}, as one extensive form.")
+    if for_extensive := why_extensive(problem, count):
+        return Choice("extensive", f"{for_extensive}, {solves}, as one extensive form.")
     return Choice("lshaped", f"The table is small enough, {solves}, by the L-shaped method.")
 
 

@@ -12,7 +12,7 @@ from sdexp.estimation.intervals import ALPHA, BlindSpot, Estimate
 from sdexp.estimation.profile import cost_profile
 from sdexp.estimation.validation import KEPT_FAILURES, Validation, share_ruled_out
 from sdexp.model.problem import Problem
-from sdexp.model.risk import mixed_costs, value_at_risk
+from sdexp.model.risk import mean_cvar_parts
 from sdexp.model.types import Bools, Floats
 from sdexp.presolve.scaling import Units
 from sdexp.records import Feasibility, Interval, LimitLevel
@@ -102,7 +102,7 @@ def measure(
 
     def mean_cvar(values: Floats, weight: float, level: float) -> Estimate:
         if weight:
-            values = mixed_costs(values, value_at_risk(values, weights, level), weight, level)
+            values = mean_cvar_parts(values, weights, weight, level)
         return sample.mean_of(rule.shares @ values)
 
     def share_of(events: Bools, allowance: float) -> Estimate:
