@@ -246,8 +246,10 @@ class BranchAndPrice:
         return Bounds(self._bound(), value, gap, self._tree.taken, work, f"node {self._tree.taken:,}")
 
     def state(self) -> State:
-        """The decision and the bound."""
-        return {"x": self._best.x if self._best.is_decision else None, "bound": self._bound()}
+        """The decision and the bound. As in `answer`, a bound counts only beside a decision."""
+        if not self._best.is_decision:
+            return {"x": None, "bound": -np.inf}
+        return {"x": self._best.x, "bound": self._bound()}
 
     def answer(self, reason: StopReason) -> Solution:
         """With each scenario's cost. A search that gives up with no decision leaves no bound.
