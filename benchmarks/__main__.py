@@ -102,8 +102,14 @@ def main() -> None:
         help="more problems for the field benchmarks: subfolders of SMPS files or a model.yaml, "
         "with any optima in the columns 'name' and 'optimum' of its references.csv",
     )
-    group = parser.add_argument_group("for problems of many periods or with limits")
-    group.add_argument("--first-seed", type=int, default=0, help="--replications gives the number of seeds")
+    group = parser.add_argument_group("for some of the benchmarks")
+    group.add_argument(
+        "--first-seed",
+        type=int,
+        default=0,
+        help="for default_gaps, the agreements, and coverage over periods or limits, "
+        "where --replications gives the number of seeds",
+    )
     group.add_argument("--methods", nargs="+", default=(), help="for the agreements; by default all")
     group.add_argument("--recourse-solver", default="auto", help="for the agreements")
     group.add_argument("--baseline-seconds", type=float, help="of CPU, for periods; by default 120")

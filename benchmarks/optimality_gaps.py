@@ -124,7 +124,7 @@ def default_gaps(effort: Effort) -> Rows:
     """With no method named, on the dissertation's table 3.5 and on its large problems."""
     warm_up()
     for name in effort.instances(*TABLE_3_5.split(), "retail140", "baa99_256", "sgsc", "scft46"):
-        result = sdexp.solve(instance(name), tol=effort.tol())
+        result = sdexp.solve(instance(name), tol=effort.tol(), seed=effort.first_seed)
         yield {
             "problem": name,
             "method": result.method,
