@@ -1,4 +1,4 @@
-"""Against what people do today: HiGHS on a sampled extensive form, and plain Monte Carlo validation."""
+"""Against what people do today: a sampled extensive form, and plain Monte Carlo validation."""
 
 from __future__ import annotations
 
