@@ -78,7 +78,7 @@ class ValidatedCost:
 
     @property
     def notes(self) -> list[str]:
-        """Why there is no cost, if there is none; or why it is in alpha."""
+        """Why there is no cost, if there is none; or why it is in doubt."""
         if self.objective.cost is not None:
             return [OPEN_DISASTERS] if self.objective.has_open_disasters else []
         seen = self.objective.feasibility
